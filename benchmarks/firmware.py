@@ -13,8 +13,8 @@ from pathlib import Path
 
 from benchmarks.timing import show
 from guard import load_device
-from guard.firmware.device_source import DeviceSource
-from guard.firmware.folder import write_folder
+from guard.export.c.device_source import DeviceSource
+from guard.export.c.folder import write_folder
 from hil.conform.link import open_link
 from hil.conform.qemu import emulated
 from hil.conform.run import conform

@@ -6,9 +6,9 @@ from numbers import Integral, Real
 from guard.budgets import Budget, budgets_of
 from guard.compiler import bottom_step, compile_device
 from guard.core import journal, limiter
+from guard.core.constants import Constants
 from guard.core.ledger import NEVER
 from guard.core.limiter import Limiter
-from guard.core.tables import Tables
 from guard.decision import Decision
 from guard.device import Device
 from guard.errors import InputError, suggest
@@ -43,8 +43,8 @@ class Guard:
             raise InputError(f"{off_time_us} is no time", "Give 0 or more microseconds.", place="off_time_us")
         self.device = device
         self.store_warning: str | None = None  # why history could not be taken up whole
-        tables, self._budgets = _compiled(device)
-        self._core = core = Limiter(tables)
+        constants, self._budgets = _compiled(device)
+        self._core = core = Limiter(constants)
         self._radios = list(device.radios)
         self._modes: dict[tuple[str, str | None], int] = {}
         for index, mode in enumerate(device.modes):
@@ -65,7 +65,7 @@ class Guard:
             self.store_warning = _FINDINGS.get(found)
             if found >= journal.DAMAGED:
                 self._spent_until_us = max(
-                    (b.longest_hold_us + b.slot_us for b in core.tables.budgets), default=0
+                    (b.longest_hold_us + b.slot_us for b in core.constants.budgets), default=0
                 )
 
     def request(
@@ -175,7 +175,7 @@ class Guard:
             raise InputError(f"unknown state '{state}'", suggest(state, names), self.device.file)
         self.tick(now_us)
         self._tabs.close()
-        self._core.lanes = self._core.tables.lanes[names.index(state) if state else 0]
+        self._core.lanes = self._core.constants.lanes[names.index(state) if state else 0]
 
     def tick(self, now_us: int) -> None:
         """Let the store learn that time has passed. Call it every second or so while nothing is requested."""
@@ -284,7 +284,7 @@ class Guard:
             (0, "power_dbm"),
             (top, "the request"),
             (lane.top_step, self._capping_rule(index) if lane.top_step else ""),
-            (core.radios[lane.radio].table.rows[0].step, "the back-off table"),
+            (core.radios[lane.radio].constants.rows[0].step, "the back-off table"),
             key=lambda cap: cap[0],
         )
         need = "the request needs" if bottom < lane.bottom_step else "min_power_dbm is"
@@ -311,17 +311,17 @@ class Guard:
         return True
 
 
-_last_compiled: list[tuple[Device, Tables, list[Budget]]] = []
+_last_compiled: list[tuple[Device, Constants, list[Budget]]] = []
 
 
-def _compiled(device: Device) -> tuple[Tables, list[Budget]]:
+def _compiled(device: Device) -> tuple[Constants, list[Budget]]:
     """Remembers the last device, as simulated resets make one guard after another for it."""
-    for known, tables, budgets in _last_compiled:
+    for known, constants, budgets in _last_compiled:
         if known is device:
-            return tables, budgets
-    tables, budgets = compile_device(device), budgets_of(device)
-    _last_compiled[:] = [(device, tables, budgets)]
-    return tables, budgets
+            return constants, budgets
+    constants, budgets = compile_device(device), budgets_of(device)
+    _last_compiled[:] = [(device, constants, budgets)]
+    return constants, budgets
 
 
 def _rejection(reason: str) -> Decision:

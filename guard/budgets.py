@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from guard.device import DEFAULT, Device, Mode
 from guard.errors import InputError
-from guard.files.toml import key_path
+from guard.formats.toml import key_path
 from guard.rules import RULES, Envelope, Term
 from guard.units import format_duration
 

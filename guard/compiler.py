@@ -1,4 +1,4 @@
-"""From a device to the core's tables. Floats and regulations end here, each rounded toward safety."""
+"""From a device to the core's constants. Floats and regulations end here, each rounded toward safety."""
 
 import hashlib
 import json
@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from guard.budgets import Budget, budgets_of
-from guard.core.tables import FULL, BudgetTable, Charge, Lane, RadioTable, Row, Tables
+from guard.core.constants import FULL, BudgetConstants, Charge, Constants, Lane, RadioConstants, Row
 from guard.device import Device, Mode, Radio
 from guard.errors import InputError
-from guard.files.toml import key_path
+from guard.formats.toml import key_path
 from guard.rules import Term
 from guard.units import STEP_DB, US_PER_S, from_db, steps_down, to_db
 
@@ -19,7 +19,7 @@ _MAX_SLOTS = 1024
 _PRICE_BITS = 18  # a ratio of 1 costs 2**18 or more per µs, so rounding a price wastes under 4 ppm
 
 
-def compile_device(device: Device) -> Tables:
+def compile_device(device: Device) -> Constants:
     """Raises InputError if the reserves cannot fit."""
     budgets = budgets_of(device)
     plans = [_plan(device, budget) for budget in budgets]
@@ -32,7 +32,7 @@ def compile_device(device: Device) -> Tables:
     ticks = device.store_writes // 2 - 2
     shortest_s = min((budget.windows_s[0] for budget in budgets), default=3600)
     leases = _leases(plans, lanes, device.store_writes - ticks - 4)
-    return Tables(
+    return Constants(
         budgets=tuple(plan._replace(lease=lease) for plan, lease in zip(plans, leases, strict=True)),
         radios=tuple(_radio(device, radio, names, budgets) for radio in device.radios.values()),
         lanes=lanes,
@@ -94,7 +94,7 @@ def _payer(device: Device, radio: Radio, budget: Budget, terms: list[Term], shif
     )
 
 
-def _plan(device: Device, budget: Budget) -> BudgetTable:
+def _plan(device: Device, budget: Budget) -> BudgetConstants:
     windows_s = budget.windows_s
     shift = round(windows_s[-1] * US_PER_S).bit_length() + _PRICE_BITS - (FULL.bit_length() - 1)
     terms: dict[str, list[Term]] = {name: [] for name in device.radios}
@@ -136,7 +136,7 @@ def _plan(device: Device, budget: Budget) -> BudgetTable:
             key_path(("radios", greediest, "reserve")),
         )
     dearest = min(max(payer.burst_cost for payer in payers), FULL << shift)
-    return BudgetTable(
+    return BudgetConstants(
         slot_us, shift, tuple(ceilings), tuple(refills), tuple(depths), longest_hold_us, dearest, 0
     )
 
@@ -152,7 +152,7 @@ def _prices(top_price: float, step_db: float, steps: int) -> tuple[int, ...]:
 
 
 def _lane(
-    device: Device, budgets: list[Budget], plans: list[BudgetTable], key: tuple[int, int], mode: Mode
+    device: Device, budgets: list[Budget], plans: list[BudgetConstants], key: tuple[int, int], mode: Mode
 ) -> Lane:
     bottom = bottom_step(mode, mode.min_power_dbm)
     charges = []
@@ -164,7 +164,7 @@ def _lane(
     return Lane(list(device.radios).index(mode.radio), top_step(budgets, key), bottom, tuple(charges))
 
 
-def _radio(device: Device, radio: Radio, names: list[str], budgets: list[Budget]) -> RadioTable:
+def _radio(device: Device, radio: Radio, names: list[str], budgets: list[Budget]) -> RadioConstants:
     rows = [Row(0, 0, 0)]
     for row in radio.backoff:
         if row.used:
@@ -179,10 +179,10 @@ def _radio(device: Device, radio: Radio, names: list[str], budgets: list[Budget]
         if not budget.is_airtime and any(device.modes[mode].radio == radio.name for _, mode in budget.terms)
     ]
     silences = sorted(map(names.index, {radio.name, *device.excluded_by(radio.name)}))
-    return RadioTable(radio.max_burst_us, tuple(silences), tuple(rows), tuple(watched))
+    return RadioConstants(radio.max_burst_us, tuple(silences), tuple(rows), tuple(watched))
 
 
-def _leases(plans: list[BudgetTable], lanes: tuple[tuple[Lane, ...], ...], writes: int) -> list[int]:
+def _leases(plans: list[BudgetConstants], lanes: tuple[tuple[Lane, ...], ...], writes: int) -> list[int]:
     """The smallest leases that run out at most `writes` times in the shortest window.
 
     All leases are renewed together. So a budget that never drains faster than another needs no writes

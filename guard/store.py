@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Protocol
 
-from guard.files.output import replacing
+from guard.formats.output import replacing
 
 _MAX_FILE_BYTES = 2**20
 

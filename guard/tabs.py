@@ -4,9 +4,9 @@ Such airtime goes on the radio's tab, checked against one number, and is charged
 runs. Costs add, so every decision is the one that the core would have made.
 """
 
+from guard.core.constants import Lane
 from guard.core.ledger import NEVER
 from guard.core.limiter import Limiter
-from guard.core.tables import Lane
 from guard.decision import Decision
 
 
@@ -20,8 +20,8 @@ class Tab:
     def __init__(self, core: Limiter, index: int) -> None:
         self.index = index
         self.radio = core.radios[index]
-        self.rivals = len(self.radio.table.silences) > 1
-        self.max_burst_us = self.radio.table.max_burst_us
+        self.rivals = len(self.radio.constants.silences) > 1
+        self.max_burst_us = self.radio.constants.max_burst_us
         self.mode: str | None = None
         self.power_dbm: float | None = None
         self.min_power_dbm: float | None = None
@@ -47,7 +47,7 @@ class Tabs:
         self.core = core
         self.tabs = [Tab(core, index) for index in range(len(core.radios))]
         # All budgets on one scale, so that one number can stand for the tightest.
-        shifts = [ledger.table.shift for ledger in core.ledgers]
+        shifts = [ledger.constants.shift for ledger in core.ledgers]
         self._scale = [max(shifts) - shift for shift in shifts]
 
     def open(self, tab: Tab, lane: Lane, step: int, duration_us: int, decision: Decision) -> int:
@@ -91,9 +91,9 @@ class Tabs:
             if core.journal:
                 left = min(left, ledger.lease)
             spare = min(spare, left << self._scale[budget])
-        if tab.row + 1 < len(tab.radio.table.rows):
-            rise = tab.radio.table.rows[tab.row + 1].rise
-            for budget in tab.radio.table.watched:
+        if tab.row + 1 < len(tab.radio.constants.rows):
+            rise = tab.radio.constants.rows[tab.row + 1].rise
+            for budget in tab.radio.constants.watched:
                 ledger = core.ledgers[budget]
-                spare = min(spare, ((rise << ledger.table.shift) - ledger.held) << self._scale[budget])
+                spare = min(spare, ((rise << ledger.constants.shift) - ledger.held) << self._scale[budget])
         return spare

@@ -3,5 +3,5 @@
 import serial
 
 # Makes stub:// a pyserial URL.
-if "hil.stubs" not in serial.protocol_handler_packages:
-    serial.protocol_handler_packages.append("hil.stubs")
+if "hil.link" not in serial.protocol_handler_packages:
+    serial.protocol_handler_packages.append("hil.link")

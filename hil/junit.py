@@ -6,11 +6,11 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from guard.audit import AuditResult
-from guard.files.output import open_output
+from guard.formats.output import open_output
 from guard.rules import LIMIT
+from hil.link.transcript import Mismatch
 from hil.overlay import Overlay
 from hil.result import Result
-from hil.transcript import Mismatch
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 

@@ -25,7 +25,7 @@ class Rig:
 
     @property
     def on_stubs(self) -> bool:
-        from hil.ports import kind_of
+        from hil.link.ports import kind_of
 
         return any(kind_of(port) != "serial" for port in self.bench.values())
 
@@ -38,7 +38,7 @@ class Rig:
     ) -> Result:
         """As `txguard hil`. Raises what ended the run, and ends the session if a radio may still be on."""
         from guard.units import parse_duration_us
-        from hil.session import run_bench
+        from hil.run.session import run_bench
 
         result = run_bench(
             self.device,

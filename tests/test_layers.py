@@ -8,38 +8,71 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["guard", "sim", "hil", "txguard"]
+# Lowest first: each name may import only those before it. The packages, and then the parts of each.
+ORDER = {
+    "": "guard sim hil txguard",
+    "guard": "errors units formats core device decision log combinations rules budgets compiler audit "
+    "evaluation files store tabs api export powertable",
+    "sim": "airtime capture link gate traffic scenario loading turns engine resets simulation parallel "
+    "worstcase tuning sweep",
+    "hil": "errors drivers stubs bench link result overlay junit run conform plugin",
+    "txguard": "powertable view terminal report views api cli __main__",
+}
 
 
-def nodes(folder):
-    return [node for path in (ROOT / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
+def sources(name):
+    path = ROOT / name.replace(".", "/")
+    return list(path.rglob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
 
 
-def imports(folder):
-    found = nodes(folder)
-    names = {alias.name for node in found if isinstance(node, ast.Import) for alias in node.names}
-    return names | {node.module for node in found if isinstance(node, ast.ImportFrom)}
+def nodes(name):
+    return [node for path in sources(name) for node in ast.walk(ast.parse(path.read_bytes()))]
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_run_one_way(layer):
-    assert not {name.partition(".")[0] for name in imports(layer)} & set(LAYERS[LAYERS.index(layer) + 1 :])
+def imports(name):
+    """Those inside functions too. `from a import b` counts as `a.b`."""
+    found = nodes(name)
+    plain = {alias.name for node in found if isinstance(node, ast.Import) for alias in node.names}
+    starts = [node for node in found if isinstance(node, ast.ImportFrom)]
+    assert not any(node.level for node in starts), "a relative import would escape this test"
+    return plain | {f"{node.module}.{alias.name}" for node in starts for alias in node.names}
+
+
+def within(names, packages):
+    return {name for name in names if any(f"{name}.".startswith(f"{package}.") for package in packages)}
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_imports_run_one_way(package):
+    parts = [f"{package}.{part}".lstrip(".") for part in ORDER[package].split()]
+    wrong = {part: within(imports(part), parts[index + 1 :]) for index, part in enumerate(parts)}
+    assert {part: names for part, names in wrong.items() if names} == {}
+
+
+@pytest.mark.parametrize("package", ORDER[""].split())
+def test_the_order_names_every_part(package):
+    paths = [
+        *(ROOT / package).glob("*.py"),
+        *(path.parent for path in (ROOT / package).glob("*/__init__.py")),
+    ]
+    assert {path.stem for path in paths} - {"__init__"} == set(ORDER[package].split())
+
+
+def test_formats_know_nothing_of_radios():
+    ours = within(imports("guard.formats"), ["guard"])
+    assert ours == within(ours, ["guard.errors", "guard.units", "guard.formats"])
 
 
 def test_the_core_is_integers_only():
-    outside = {name for name in imports("guard/core") if not name.startswith("guard.core")}
-    assert outside <= {"collections.abc", "itertools", "operator", "struct", "typing", "zlib"}
-    for node in nodes("guard/core"):
+    allowed = ["guard.core", "collections.abc", "itertools", "operator", "struct", "typing", "zlib"]
+    assert imports("guard.core") == within(imports("guard.core"), allowed)
+    for node in nodes("guard.core"):
         assert not isinstance(node, ast.Div)
         assert not (isinstance(node, ast.Constant) and isinstance(node.value, float))
 
 
 def test_the_audit_shares_nothing_with_the_core():
-    assert not [
-        name
-        for name in imports("guard/audit")
-        if name.startswith(("guard.core", "guard.compiler", "guard.api"))
-    ]
+    assert not within(imports("guard.audit"), ["guard.core", "guard.compiler", "guard.api"])
 
 
 def test_starting_the_command_imports_nothing_heavy():

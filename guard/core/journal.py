@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
+from guard.core.constants import FULL, Constants
 from guard.core.ledger import Ledger
-from guard.core.tables import FULL, Tables
 
 FORMAT = 1
 MAGIC = b"TXGD"
@@ -32,8 +32,10 @@ def record_bytes(budgets: int) -> int:
 
 
 class Journal:
-    def __init__(self, tables: Tables, ledgers: list[Ledger], write: Callable[[int, bytes], bool]) -> None:
-        self.tables = tables
+    def __init__(
+        self, constants: Constants, ledgers: list[Ledger], write: Callable[[int, bytes], bool]
+    ) -> None:
+        self.constants = constants
         self.ledgers = ledgers
         self.write = write  # True once the bank durably holds the record
         self.bank = 0  # the next to write
@@ -55,21 +57,21 @@ class Journal:
         self.sequence = newest.sequence if newest else 0
         if not newest:
             found, clock_us = DAMAGED, 0
-        elif newest.fingerprint != self.tables.fingerprint or len(newest.budgets) != len(self.ledgers):
+        elif newest.fingerprint != self.constants.fingerprint or len(newest.budgets) != len(self.ledgers):
             found, clock_us = OTHER_BUDGETS, 0
         else:
             self.sound = other is not None and other.sequence + 1 == newest.sequence
             found, clock_us = RESUMED if self.sound else ONE_BANK_LOST, newest.clock_us
         for index, ledger in enumerate(self.ledgers):
-            table = ledger.table
-            ledger.slot = clock_us // table.slot_us
+            constants = ledger.constants
+            ledger.slot = clock_us // constants.slot_us
             if newest and found < DAMAGED:
                 _load(ledger, newest.budgets[index], clock_us)
             else:
-                ledger.hold(FULL << table.shift, clock_us + table.longest_hold_us)
+                ledger.hold(FULL << constants.shift, clock_us + constants.longest_hold_us)
             if found == ONE_BANK_LOST:
                 # The lost bank may have been the newer one, and its lease may have been used.
-                ledger.hold(table.dearest + table.lease, clock_us + table.longest_hold_us)
+                ledger.hold(constants.dearest + constants.lease, clock_us + constants.longest_hold_us)
             # Reserves start empty and the first slot is not a whole one, or each reset would top them up.
             ledger.tokens = [0] * len(ledger.tokens)
             ledger.unearned = 1
@@ -88,7 +90,7 @@ class Journal:
         in_hand = [ledger.lease for ledger in self.ledgers]
         for budget, ledger in enumerate(self.ledgers):
             if ledger.lease or budget in costs:
-                ledger.lease = costs.get(budget, 0) + ledger.table.lease
+                ledger.lease = costs.get(budget, 0) + ledger.constants.lease
         if self._commit(now_us):
             return True
         for ledger, lease in zip(self.ledgers, in_hand, strict=True):
@@ -106,12 +108,14 @@ class Journal:
 
     def _plan_tick(self, now_us: int) -> None:
         """The first three of a boot come early, so that a short boot still counts."""
-        tick_us, uptime_us = self.tables.tick_us, now_us - self.boot_us
+        tick_us, uptime_us = self.constants.tick_us, now_us - self.boot_us
         self.tick_at_us = now_us + (3 * uptime_us + (tick_us >> 5) if uptime_us < tick_us >> 2 else tick_us)
 
     def _commit(self, now_us: int) -> bool:
-        tables = self.tables
-        record = _HEADER.pack(MAGIC, FORMAT, len(self.ledgers), self.sequence + 1, tables.fingerprint, now_us)
+        constants = self.constants
+        record = _HEADER.pack(
+            MAGIC, FORMAT, len(self.ledgers), self.sequence + 1, constants.fingerprint, now_us
+        )
         record += b"".join(_dump(ledger, now_us) for ledger in self.ledgers)
         if not self.write(self.bank, record + _CRC.pack(zlib.crc32(record))):
             return False
@@ -119,23 +123,23 @@ class Journal:
         self.sequence += 1
         self.sound = True
         self.pending = any(ledger.held or ledger.lease for ledger in self.ledgers)
-        self.tick_at_us = now_us + tables.tick_us
+        self.tick_at_us = now_us + constants.tick_us
         return True
 
 
 def _dump(ledger: Ledger, now_us: int) -> bytes:
     """Bins lie on the guard's own time grid, so a record that is loaded and stored again drifts no later."""
-    table, size = ledger.table, len(ledger.ring)
+    constants, size = ledger.constants, len(ledger.ring)
     bin_slots = (size - 1) // (BINS - 1) + 1
-    lease_turns = (now_us + table.longest_hold_us) // table.slot_us - ledger.slot
+    lease_turns = (now_us + constants.longest_hold_us) // constants.slot_us - ledger.slot
     still_held = list(ledger.still_held())
     levels = []
     for index in range(BINS):
         turns = max(index * bin_slots - ledger.slot % bin_slots, 0)
         held = still_held[min(turns, size)] + (ledger.lease if turns <= lease_turns else 0)
         # Rounded up. No more than the whole budget was ever truly held.
-        levels.append(min((held + (1 << table.shift) - 1) >> table.shift, FULL))
-    return _BUDGET.pack(bin_slots * table.slot_us, *levels)
+        levels.append(min((held + (1 << constants.shift) - 1) >> constants.shift, FULL))
+    return _BUDGET.pack(bin_slots * constants.slot_us, *levels)
 
 
 def _load(ledger: Ledger, stored: tuple[int, ...], clock_us: int) -> None:
@@ -144,8 +148,8 @@ def _load(ledger: Ledger, stored: tuple[int, ...], clock_us: int) -> None:
     for index in reversed(range(BINS)):
         if levels[index] > loaded:
             bin_end_us = (clock_us // bin_us + index + 1) * bin_us - 1
-            until_us = min(bin_end_us, clock_us + ledger.table.longest_hold_us)
-            ledger.hold((levels[index] - loaded) << ledger.table.shift, until_us)
+            until_us = min(bin_end_us, clock_us + ledger.constants.longest_hold_us)
+            ledger.hold((levels[index] - loaded) << ledger.constants.shift, until_us)
             loaded = levels[index]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from operator import sub
 
-from guard.core.tables import BudgetTable
+from guard.core.constants import BudgetConstants
 
 NEVER = 1 << 62
 
@@ -14,26 +14,26 @@ class Ledger:
 
     __slots__ = (
         "ceilings",
+        "constants",
         "held",
         "lease",
         "ring",
         "room",
         "slot",
         "slot_us",
-        "table",
         "tokens",
         "unearned",
     )
 
-    def __init__(self, table: BudgetTable) -> None:
-        self.table = table
-        self.slot_us = table.slot_us
-        self.ceilings = [ceiling << table.shift for ceiling in table.ceilings]
+    def __init__(self, constants: BudgetConstants) -> None:
+        self.constants = constants
+        self.slot_us = constants.slot_us
+        self.ceilings = [ceiling << constants.shift for ceiling in constants.ceilings]
         self.ring = [0] * len(self.ceilings)
         self.slot = 0  # the current one, counted from time 0
         self.held = 0  # the sum of the ring
         self.room = self.ceilings[-1]  # what anyone may spend; negative while reserves run past it
-        self.tokens = list(table.depths)  # what each radio may spend whatever the room
+        self.tokens = list(constants.depths)  # what each radio may spend whatever the room
         self.unearned = 0  # coming slot turns that refill no reserve
         self.lease = 0  # stored as spent, and not yet used
 
@@ -47,10 +47,10 @@ class Ledger:
             self.held -= self.ring[slot % size]
             self.ring[slot % size] = 0
         self.slot += turns
-        for radio, refill in enumerate(self.table.refills):
+        for radio, refill in enumerate(self.constants.refills):
             if refill:
                 earned = refill * (turns - self.unearned)
-                self.tokens[radio] = min(self.tokens[radio] + earned, self.table.depths[radio])
+                self.tokens[radio] = min(self.tokens[radio] + earned, self.constants.depths[radio])
         self.unearned = 0
         self.measure_room()
 
@@ -87,14 +87,14 @@ class Ledger:
         """The same, from the radio's reserve alone."""
         if cost <= self.tokens[radio]:
             return 0
-        if cost > self.table.depths[radio]:
+        if cost > self.constants.depths[radio]:
             return NEVER
-        turns = (cost - self.tokens[radio] - 1) // self.table.refills[radio] + 1
+        turns = (cost - self.tokens[radio] - 1) // self.constants.refills[radio] + 1
         return (self.slot + turns + self.unearned) * self.slot_us
 
     def below_at_us(self, level: int) -> int:
         """When less than `level` (positive, in 1/FULL of the budget) is first held: 0 for now."""
-        amount = level << self.table.shift
+        amount = level << self.constants.shift
         turns = next(turns for turns, held in enumerate(self.still_held()) if held < amount)
         return (self.slot + turns) * self.slot_us if turns else 0
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from guard.core.constants import Constants, Lane, RadioConstants
 from guard.core.journal import Journal
 from guard.core.ledger import NEVER, Ledger
-from guard.core.tables import Lane, RadioTable, Tables
 
 # What `request` returns in place of a step
 DEFER, REJECT = -1, -2
@@ -16,10 +16,10 @@ _MAX_OFF_US = 1 << 40  # 12 days, longer than any window
 
 
 class RadioState:
-    __slots__ = ("free_at_us", "row", "silenced_by", "table")
+    __slots__ = ("constants", "free_at_us", "row", "silenced_by")
 
-    def __init__(self, table: RadioTable, index: int) -> None:
-        self.table = table
+    def __init__(self, constants: RadioConstants, index: int) -> None:
+        self.constants = constants
         self.row = 0
         self.free_at_us = 0
         self.silenced_by = index
@@ -28,11 +28,11 @@ class RadioState:
 class Limiter:
     """Keeps its own time, which runs on across resets: the caller's clock plus `offset_us`."""
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables = tables
-        self.ledgers = [Ledger(table) for table in tables.budgets]
-        self.radios = [RadioState(table, index) for index, table in enumerate(tables.radios)]
-        self.lanes = tables.lanes[0]  # those of the current state
+    def __init__(self, constants: Constants) -> None:
+        self.constants = constants
+        self.ledgers = [Ledger(budget) for budget in constants.budgets]
+        self.radios = [RadioState(radio, index) for index, radio in enumerate(constants.radios)]
+        self.lanes = constants.lanes[0]  # those of the current state
         self.journal: Journal | None = None
         self.started = False
         self.offset_us = 0
@@ -46,7 +46,7 @@ class Limiter:
         self, banks: tuple[bytes, bytes], write: Callable[[int, bytes], bool], off_time_us: int
     ) -> int:
         """Take up a store, before the first request. Returns how it was found."""
-        self.journal = Journal(self.tables, self.ledgers, write)
+        self.journal = Journal(self.constants, self.ledgers, write)
         found, clock_us = self.journal.resume(banks)
         self.now_us = clock_us + min(off_time_us, _MAX_OFF_US)
         return found
@@ -57,8 +57,8 @@ class Limiter:
         """The first step from `top` to `bottom` that fits, or DEFER or REJECT. Charges it if `spend`."""
         lane = self.lanes[mode]
         radio = self.radios[lane.radio]
-        rows = radio.table.rows
-        if not 0 < duration_us <= radio.table.max_burst_us:
+        rows = radio.constants.rows
+        if not 0 < duration_us <= radio.constants.max_burst_us:
             return self._reject(DURATION)
         if bottom > lane.bottom_step:
             bottom = lane.bottom_step
@@ -99,7 +99,7 @@ class Limiter:
 
     def follow_tables(self) -> None:
         for radio in self.radios:
-            if len(radio.table.rows) > 1:
+            if len(radio.constants.rows) > 1:
                 self._follow_table(radio)
 
     def charge(self, lane: Lane, step: int, airtime_us: int, end_us: int) -> None:
@@ -107,7 +107,7 @@ class Limiter:
             self.ledgers[budget].spend(lane.radio, prices[step] * airtime_us, end_us + hold_us)
 
     def silence(self, sender: int, until_us: int) -> None:
-        for index in self.radios[sender].table.silences:
+        for index in self.radios[sender].constants.silences:
             radio = self.radios[index]
             if until_us > radio.free_at_us:
                 radio.free_at_us, radio.silenced_by = until_us, sender
@@ -115,7 +115,7 @@ class Limiter:
     def _highest_step(self, lane: Lane, duration_us: int, step: int, bottom: int) -> int:
         """Past `bottom` if none fits."""
         radio = self.radios[lane.radio]
-        rows = radio.table.rows
+        rows = radio.constants.rows
         self.cause = AS_ASKED
         if lane.top_step > step:
             step, self.cause = lane.top_step, CAP
@@ -142,10 +142,10 @@ class Limiter:
 
     def _follow_table(self, radio: RadioState) -> None:
         used = 0
-        for budget in radio.table.watched:
+        for budget in radio.constants.watched:
             ledger = self.ledgers[budget]
-            used = max(used, ledger.held >> ledger.table.shift)
-        rows = radio.table.rows
+            used = max(used, ledger.held >> ledger.constants.shift)
+        rows = radio.constants.rows
         while radio.row + 1 < len(rows) and used >= rows[radio.row + 1].rise:
             radio.row += 1
         while used < rows[radio.row].fall:
@@ -156,7 +156,7 @@ class Limiter:
             costs = {budget: prices[step] * duration_us for budget, _, prices in lane.charges}
             if not self.journal.cover(self.now_us, costs):
                 self.cause = STORE
-                self.retry_at_us = self.now_us + self.tables.tick_us - self.offset_us
+                self.retry_at_us = self.now_us + self.constants.tick_us - self.offset_us
                 return DEFER
         end_us = self.now_us + duration_us
         self.charge(lane, step, duration_us, end_us)
@@ -175,11 +175,11 @@ class Limiter:
                 at_us, self.cause, self.culprit = ready_us, BUDGET, budget
         if at_us == NEVER:
             return REJECT
-        rows, row = radio.table.rows, radio.row
+        rows, row = radio.constants.rows, radio.row
         if rows[row].step > bottom:
             while rows[row - 1].step > bottom:
                 row -= 1
-            for budget in radio.table.watched:
+            for budget in radio.constants.watched:
                 ready_us = self.ledgers[budget].below_at_us(rows[row].fall)
                 if ready_us > at_us:
                     at_us, self.cause = ready_us, TABLE

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from guard.budgets import budgets_of
 from guard.compiler import bottom_step, top_step
 from guard.device import BackoffRow, Device, Mode, Radio
-from guard.files.output import csv_cell
+from guard.formats.output import csv_cell
 from guard.units import STEP_DB, steps_down
 
 

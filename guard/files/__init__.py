@@ -1,1 +1,1 @@
-"""Reading and writing the files that users own."""
+"""Device files, transmission files and meter logs."""

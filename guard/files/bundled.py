@@ -1,4 +1,4 @@
-"""The devices, scenarios and benches that ship with txguard and are found by bare name."""
+"""The devices, scenarios and benches that are found by bare name, and the C that ships with txguard."""
 
 from os import PathLike
 from pathlib import Path
@@ -8,8 +8,15 @@ from guard.errors import InputError, suggest
 
 Folder = Literal["devices", "scenarios", "benches"]
 
-_ROOT = Path(__file__).resolve().parents[2]
-_CONFIGS = _ROOT / "txguard_configs" if (_ROOT / "txguard_configs").is_dir() else _ROOT / "configs"
+
+def _data_folder(name: str) -> Path:
+    """A wheel holds it with our prefix, and a clone without."""
+    root = Path(__file__).resolve().parents[2]
+    return root / f"txguard_{name}" if (root / f"txguard_{name}").is_dir() else root / name
+
+
+FIRMWARE = _data_folder("firmware")
+_CONFIGS = _data_folder("configs")
 
 
 def bundled_names(folder: Folder) -> list[str]:

@@ -13,7 +13,7 @@ from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
 from guard.errors import InputError, suggest
 from guard.files import bundled
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, StateKeys
-from guard.files.toml import Keys, TomlFile
+from guard.formats.toml import Keys, TomlFile
 from guard.rules import RULES
 from guard.rules.base import format_band
 

@@ -15,9 +15,9 @@ from tomlkit.exceptions import TOMLKitError
 from guard.device import BackoffRow
 from guard.errors import InputError
 from guard.files import bundled
-from guard.files.output import open_output
-from guard.files.text import decode, guessed_code_page, read_blocks
-from guard.files.toml import MAX_BYTES, TomlFile
+from guard.formats.output import open_output
+from guard.formats.text import decode, guessed_code_page, read_blocks
+from guard.formats.toml import MAX_BYTES, TomlFile
 
 Tables = Mapping[str, Sequence[BackoffRow]]  # by radio
 

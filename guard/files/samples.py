@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guard.errors import InputError, suggest
-from guard.tables.cells import Heading, fold, heading, quote, unit_named
-from guard.tables.column import POWER_MW, TIME_US, Column
-from guard.tables.source import Chunk
-from guard.tables.table import Table, open_table
-from guard.tables.times import Times
+from guard.formats.sheets.cells import Heading, fold, heading, quote, unit_named
+from guard.formats.sheets.column import POWER_MW, TIME_US, Column
+from guard.formats.sheets.sheet import Sheet, open_sheet
+from guard.formats.sheets.source import Chunk
+from guard.formats.sheets.times import Times
 
 MAX_OFFSET_DB = 200
 MAX_POWER_MW = 1e10
@@ -62,15 +62,15 @@ def read_samples(
         powers = _candidates(cells, power_column, POWER_MW, _POWER_WORDS)
         return 2 * bool(times and powers and len({*times, *powers}) > 1)
 
-    with open_table(path, score, _HEADER_FIX, any_header=True) as table:
-        time_index, power_index = _choose_columns(table, time_column, power_column)
-        times = Times(table, time_index, _TIME_UNIT_FIX, time_unit)
-        powers = _Powers(table, power_index, unit)
+    with open_sheet(path, score, _HEADER_FIX, any_header=True) as sheet:
+        time_index, power_index = _choose_columns(sheet, time_column, power_column)
+        times = Times(sheet, time_index, _TIME_UNIT_FIX, time_unit)
+        powers = _Powers(sheet, power_index, unit)
         if notes is not None:
             offset = f", plus {offset_db:g} dB" if offset_db else ""
-            notes.append(f"Time is {table.label(time_index)}, and power {table.label(power_index)}{offset}.")
+            notes.append(f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}.")
         origin, last_us = None, -math.inf
-        for chunk in table.chunks():
+        for chunk in sheet.chunks():
             nearest_us, rest_us = times.read(chunk)
             origin = origin or (nearest_us[0], rest_us[0])
             time_us = (nearest_us - origin[0]) + (rest_us - origin[1])
@@ -80,13 +80,13 @@ def read_samples(
             last_us = time_us[-1]
             yield Samples(time_us, powers.read_mw(chunk) * 10 ** (offset_db / 10))
         if origin is None:
-            raise table.error("there are no samples below the header", "Check the export.")
+            raise sheet.error("there are no samples below the header", "Check the export.")
         powers.check_noise()
 
 
 class _Powers:
-    def __init__(self, table: Table, index: int, unit: str | None) -> None:
-        self._column = Column(table, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)
+    def __init__(self, sheet: Sheet, index: int, unit: str | None) -> None:
+        self._column = Column(sheet, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)
         self._highest_mw = 0.0
         self._lowest = (0.0, 0, "")  # mW, line, cell
 
@@ -111,7 +111,7 @@ class _Powers:
         if -lowest_mw > max(NOISE_MW, NOISE_SHARE * self._highest_mw):
             fix = "If the column is in dBm, say so in its header or with --unit dBm. If not, zero the sensor."
             cause = f"{quote(cell)} is a negative power, and too large to be noise"
-            raise self._column.table.error(cause, fix, line, self._column.index)
+            raise self._column.sheet.error(cause, fix, line, self._column.index)
 
 
 def _option_unit(text: str | None, units: Collection[str], flag: str) -> str | None:
@@ -137,50 +137,50 @@ def _candidates(
     return [i for i in sorted(by_unit | by_word) if not _OTHER_WORDS & {*headings[i].words}]
 
 
-def _choose_columns(table: Table, time_column: str | int | None, power_column: str | int | None) -> list[int]:
+def _choose_columns(sheet: Sheet, time_column: str | int | None, power_column: str | int | None) -> list[int]:
     found = [
-        _choose(table, time_column, "time", TIME_US, _TIME_WORDS),
-        _choose(table, power_column, "power", POWER_MW, _POWER_WORDS),
+        _choose(sheet, time_column, "time", TIME_US, _TIME_WORDS),
+        _choose(sheet, power_column, "power", POWER_MW, _POWER_WORDS),
     ]
-    if len(table.names) == 2 or (any(table.names[:2]) and not any(table.names[2:])):
+    if len(sheet.names) == 2 or (any(sheet.names[:2]) and not any(sheet.names[2:])):
         if found == [None, None]:
             found[0] = 0  # safe to assume: powers taken for times would not keep increasing
         if None in found:
             found[found.index(None)] = 0 if 1 in found else 1
     for what, index in zip(("time", "power"), found, strict=True):
         if index is None:
-            fix = f"Give --{what}-column with a name or number: {_listing(table, range(len(table.names)))}."
-            raise table.error(f"no column is marked as the {what}", fix)
-    if power_column is None and _OTHER_WORDS & {*table.headings[found[1] or 0].words}:
+            fix = f"Give --{what}-column with a name or number: {_listing(sheet, range(len(sheet.names)))}."
+            raise sheet.error(f"no column is marked as the {what}", fix)
+    if power_column is None and _OTHER_WORDS & {*sheet.headings[found[1] or 0].words}:
         fix = "Log the conducted power that the radio sends. If this is it, name it with --power-column."
-        raise table.error("this is not a conducted power", fix, column=found[1])
+        raise sheet.error("this is not a conducted power", fix, column=found[1])
     if found[0] == found[1]:
-        raise table.error(
+        raise sheet.error(
             "one column is taken for both time and power", "Set --time-column and --power-column."
         )
     return [index for index in found if index is not None]
 
 
 def _choose(
-    table: Table, chosen: str | int | None, what: str, units: Collection[str], words: Collection[str]
+    sheet: Sheet, chosen: str | int | None, what: str, units: Collection[str], words: Collection[str]
 ) -> int | None:
     flag = f"--{what}-column"
     if chosen is not None and (isinstance(chosen, int) or chosen.strip().isdecimal()):
-        if not 1 <= int(chosen) <= len(table.names):
-            raise table.error(f"there is no column {chosen}", f"Give {flag} from 1 to {len(table.names)}.")
+        if not 1 <= int(chosen) <= len(sheet.names):
+            raise sheet.error(f"there is no column {chosen}", f"Give {flag} from 1 to {len(sheet.names)}.")
         return int(chosen) - 1
-    found = _candidates(table.names, chosen, units, words)
+    found = _candidates(sheet.names, chosen, units, words)
     if len(found) > 1:
-        raise table.error(
-            f"several columns may be the {what}: {_listing(table, found)}", f"Choose with {flag}."
+        raise sheet.error(
+            f"several columns may be the {what}: {_listing(sheet, found)}", f"Choose with {flag}."
         )
     if chosen is not None and not found:
-        fix = suggest(chosen, filter(None, table.names)) if any(table.names) else f"Give {flag} a number."
-        raise table.error(f"{flag} names {quote(chosen)}, which is not a column", fix)
+        fix = suggest(chosen, filter(None, sheet.names)) if any(sheet.names) else f"Give {flag} a number."
+        raise sheet.error(f"{flag} names {quote(chosen)}, which is not a column", fix)
     return found[0] if found else None
 
 
-def _listing(table: Table, indexes: Sequence[int]) -> str:
+def _listing(sheet: Sheet, indexes: Sequence[int]) -> str:
     return ", ".join(
-        f"{i + 1} {quote(table.names[i])}" if table.names[i] else f"{i + 1}" for i in indexes[:20]
+        f"{i + 1} {quote(sheet.names[i])}" if sheet.names[i] else f"{i + 1}" for i in indexes[:20]
     )

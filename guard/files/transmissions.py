@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from guard.device import Device
 from guard.errors import InputError
-from guard.files.output import csv_cell, open_output
+from guard.files.transmission_rows import HEADER_FIX, RECORD, RowReader, header_score
+from guard.formats.output import csv_cell, open_output
+from guard.formats.sheets.cells import quote
+from guard.formats.sheets.sheet import Sheet, open_sheet
+from guard.formats.sheets.source import CHUNK_ROWS, place
 from guard.log import Batch
-from guard.tables.cells import quote
-from guard.tables.source import CHUNK_ROWS, place
-from guard.tables.table import Table, open_table
-from guard.tables.transmission_rows import HEADER_FIX, RECORD, RowReader, header_score
 from guard.units import US_PER_S
 
 # start_us, radio, mode, power_dbm, duration_us
@@ -39,12 +39,12 @@ def read_transmissions(
     """
     # Only the last row shows whether a file is sorted, so the parsed rows wait on disk until then.
     with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
-        with open_table(path, header_score, HEADER_FIX) as table:
-            reader = RowReader(table, device)
-            in_order = _spool((reader.read(chunk) for chunk in table.chunks()), spool, path)
+        with open_sheet(path, header_score, HEADER_FIX) as sheet:
+            reader = RowReader(sheet, device)
+            in_order = _spool((reader.read(chunk) for chunk in sheet.chunks()), spool, path)
         if warnings is not None:
             warnings += [warning for warning in reader.warnings() if warning not in warnings]
-        overlaps = None if allow_overlap else _OverlapCheck(table, device)
+        overlaps = None if allow_overlap else _OverlapCheck(sheet, device)
         origin_us = None if reader.times.stamped else 0
         for records in _replay(spool) if in_order else _sort(spool):
             if overlaps:
@@ -133,8 +133,8 @@ def _sort(spool: IO[bytes]) -> Iterator[_Records]:
 class _OverlapCheck:
     """Compares each row with its radio's previous one, on the figures as written."""
 
-    def __init__(self, table: Table, device: Device) -> None:
-        self._table = table
+    def __init__(self, sheet: Sheet, device: Device) -> None:
+        self._sheet = sheet
         self._device = device
         self._radio = np.array([list(device.radios).index(mode.radio) for mode in device.modes])
         self._latest: _Records = np.empty(0, RECORD)  # of each radio
@@ -151,8 +151,8 @@ class _OverlapCheck:
             cause = (
                 f"radio {quote(self._device.modes[later['mode']].radio)} overlaps itself: this starts "
                 f"{_seconds(max(1, round(excess_us[first])))} s before the end of the transmission on "
-                f"{place(self._table.source, earlier['line'])}"
+                f"{place(self._sheet.source, earlier['line'])}"
             )
             fix = "A radio sends one thing at a time: check both rows, and the unit of the durations."
-            raise self._table.error(cause, fix, int(later["line"]))
+            raise self._sheet.error(cause, fix, int(later["line"]))
         self._latest = rows[np.append(~same_radio, True)]

@@ -12,7 +12,7 @@ from hil.bench import Port
 from hil.conform import frames
 from hil.conform.frames import REPLY, Deframer, Frame, Message
 from hil.errors import LinkError
-from hil.ports import PORT_ERRORS, make_serial, open_serial
+from hil.link.ports import PORT_ERRORS, make_serial, open_serial
 
 _TRIES = 5
 _POLL_S = 0.05

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from guard import Device, InputError
 from guard.audit import AuditResult, audit
 from guard.errors import suggest
-from guard.firmware.calls import Recorder
-from guard.firmware.device_source import DeviceSource
-from guard.firmware.exercise import exercise
+from guard.export.c.device_source import DeviceSource
 from guard.log import Batch
+from hil.conform.calls import Recorder
 from hil.conform.checker import Checker, Difference
+from hil.conform.exercise import exercise
 from hil.conform.frames import PROTOCOL
 from hil.conform.link import Link
 from hil.conform.target import RecordedTarget
@@ -95,7 +95,7 @@ def conform(
                 on_counter=True,
             )
         else:
-            target = RecordedTarget(device, len(source.tables.budgets), checker)
+            target = RecordedTarget(device, len(source.constants.budgets), checker)
             run_attack(attacks[name], device, target, seed, most, head_start)
         checker.flush()
         audited = None if name == MIXED else audit(device, [Batch.from_rows(checker.granted)])

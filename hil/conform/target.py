@@ -2,8 +2,8 @@
 
 from guard import Decision, Device
 from guard.core.journal import record_bytes
-from guard.firmware.calls import Recorder
-from guard.firmware.powers import FULL_POWER, NO_POWER, at_least_cdbm, at_most_cdbm
+from guard.export.c.powers import FULL_POWER, NO_POWER, at_least_cdbm, at_most_cdbm
+from hil.conform.calls import Recorder
 from hil.conform.checker import Checker
 
 _BOOT_US = -10_000  # every boot starts this long before the 32-bit counter wraps

@@ -9,7 +9,7 @@ from guard.budgets import longest_window_s
 from guard.device import DEFAULT, Mode, Radio
 from guard.errors import suggest
 from guard.files import bundled
-from guard.files.toml import Keys, TomlFile
+from guard.formats.toml import Keys, TomlFile
 from guard.units import US_PER_S
 from sim.link.rates import PHYS, WIDEST_MHZ
 from sim.scenario.flow import NEVER_US, Backlog, Flow, Leg, Messages
@@ -45,26 +45,26 @@ def parse_scenario(file: TomlFile, device: Device, seed: int = 0) -> Scenario:
     keys = file.validate(ScenarioKeys)
     for name in keys.radios:
         _check_name(file, ("radios", name), "radio", name, device.radios)
-    tables = [_Table(file, keys, radio) for radio in device.radios.values()]
-    tables = [table for table in tables if table.is_active()]
-    if not tables:
+    sections = [_Section(file, keys, radio) for radio in device.radios.values()]
+    sections = [section for section in sections if section.is_active()]
+    if not sections:
         fix = f"Add [radios.NAME] for one of {', '.join(device.radios)}, or [every.KIND]."
         raise InputError("no radio of the device has any traffic", fix, file.name)
     for index, change in enumerate(keys.changes):
-        _check_change(file, index, change, device, [table.radio.name for table in tables])
+        _check_change(file, index, change, device, [section.radio.name for section in sections])
     changes = sorted(keys.changes, key=lambda change: change.at_s)
-    flows = tuple(table.flow(keys.load, changes) for table in tables)
+    flows = tuple(section.flow(keys.load, changes) for section in sections)
     spells: dict[str, Backlog | Messages] = {}
-    for table, flow in zip(tables, flows, strict=True):
+    for section, flow in zip(sections, flows, strict=True):
         if spells.setdefault(flow.dice, flow.demand) != flow.demand:
             fix = "Give them the same mean_on_s and on_share."
-            raise table.error("together", "radios that are on together have different spells", fix)
+            raise section.error("together", "radios that are on together have different spells", fix)
     duration_s = keys.duration_s or 2 * longest_window_s(device)
     name = keys.name or Path(file.name).stem
     return Scenario(name, flows, seed, round(duration_s * US_PER_S), tuple(_dead_links(flows, device)))
 
 
-class _Table:
+class _Section:
     """A radio's own table, laid over that of its kind."""
 
     def __init__(self, file: TomlFile, scenario: ScenarioKeys, radio: Radio) -> None:

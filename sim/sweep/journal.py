@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from guard import InputError
-from guard.files.output import open_output
+from guard.formats.output import open_output
 from sim.sweep.plan import Case
 from sim.sweep.point import Measured
 

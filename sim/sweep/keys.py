@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from guard import InputError
 from guard.errors import suggest
 from guard.files.device_schema import DeviceKeys
-from guard.files.toml import TomlFile, key_path
+from guard.formats.toml import TomlFile, key_path
 from sim.scenario.schema import ScenarioKeys
 
 KeyPath = tuple[str | int, ...]

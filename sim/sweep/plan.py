@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 from guard import Device, InputError
 from guard.files import bundled
 from guard.files.device_file import parse_device
-from guard.files.toml import TomlFile, key_path
+from guard.formats.toml import TomlFile, key_path
+from sim.loading import is_scenario, load_traffic
 from sim.scenario import read_scenario_file
 from sim.sweep.grid import MAX_RUNS, parse_axis
 from sim.sweep.keys import KeyPath, Places, altered, resolve
 from sim.sweep.point import Point, Recording, Settings
-from sim.traffic.loading import is_scenario, load_traffic
 
 MAX_RECORDING_BYTES = 32 * 2**20  # every run is sent a copy
 

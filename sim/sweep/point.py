@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from guard import Device, Guard, InputError
 from guard.files.device_file import parse_device
-from guard.files.toml import TomlFile
+from guard.formats.toml import TomlFile
 from sim.scenario import Scenario, parse_scenario
 from sim.simulation import Backoff, audited_run, run_warnings, with_backoff
 from sim.traffic.base import Traffic

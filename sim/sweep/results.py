@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from guard.files.output import csv_cell, open_output
+from guard.formats.output import csv_cell, open_output
 from sim.sweep.grid import value_text
 from sim.sweep.point import Figures
 

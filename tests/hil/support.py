@@ -10,7 +10,7 @@ import numpy as np
 
 from guard import load_device
 from hil.bench import load_bench
-from hil.session import run_bench
+from hil.run.session import run_bench
 
 # Each radio alone is at twice its limit: Plimit is 3 dB under its power.
 RADIOS = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.session import replay
+from hil.run.session import replay
 
 
 def only_board(result):

@@ -12,8 +12,9 @@ from guard.budgets import brief_list, warnings_of
 from guard.device import DEFAULT
 from guard.errors import suggest
 from guard.units import format_duration, from_db
-from txguard import summary, terminal
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import exposure as summary
 
 if TYPE_CHECKING:
     from guard.audit.meter import MeterAudit

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from guard import Device
-from txguard import summary, terminal
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import exposure as summary
 
 if TYPE_CHECKING:
     from hil.conform.run import Case, Conformance
@@ -37,7 +38,7 @@ def conform(
 
     The board runs the reference firmware from `txguard export --format c`. Its store is overwritten.
     """
-    from guard.firmware.device_source import DeviceSource
+    from guard.export.c.device_source import DeviceSource
     from hil.conform import run
     from hil.conform.link import open_link
     from hil.errors import LinkError
@@ -110,7 +111,7 @@ def _show(device: Device, result: Conformance) -> None:
 
 
 def _show_difference(device: Device, case: Case) -> None:
-    from guard.firmware.calls import spell
+    from hil.conform.calls import spell
 
     difference = case.first_difference
     assert difference

@@ -5,8 +5,9 @@ import typer
 from guard import evaluation
 from guard.device import DEFAULT
 from guard.rules import RULES
-from txguard import exhibit, terminal
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import evaluation as exhibit
 
 
 def evaluate(

@@ -12,10 +12,11 @@ from guard.budgets import warnings_of
 from guard.errors import suggest
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
-from guard.files.output import open_output
+from guard.formats.output import open_output
 from guard.rules.base import format_band
-from txguard import summary, terminal
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import exposure as summary
 
 
 class Job(NamedTuple):
@@ -94,8 +95,8 @@ def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Wr
 
 
 def _c(job: Job) -> Written:
-    from guard.firmware.device_source import DeviceSource
-    from guard.firmware.folder import write_folder
+    from guard.export.c.device_source import DeviceSource
+    from guard.export.c.folder import write_folder
 
     _refuse_chip_options(job)
     source = DeviceSource(job.device)
@@ -104,8 +105,8 @@ def _c(job: Job) -> Written:
 
 
 def _vectors(job: Job) -> Written:
-    from guard.firmware.device_source import DeviceSource
-    from guard.firmware.vectors import write_vectors
+    from guard.export.c.device_source import DeviceSource
+    from hil.conform.vectors import write_vectors
 
     _refuse_chip_options(job)
     source, requests = DeviceSource(job.device), job.requests or 10_000

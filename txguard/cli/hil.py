@@ -57,11 +57,11 @@ def hil(
     With no port, they are loopback stubs. Drivers: dtm, esp-cert-test, hci, rn2483.
     By default every radio is saturated for twice the longest window.
     """
-    from hil import session
     from hil.bench import load_bench
     from hil.junit import write_junit
+    from hil.run import session
     from sim.traffic.recorded import Playback
-    from txguard import bench_summary
+    from txguard.views import bench as bench_summary
 
     options.check_outputs(
         [log, transcript, junit, report], [device_name, bench_name, traffic, replay, meter, store]
@@ -136,8 +136,8 @@ def stub(
     if sys.platform == "win32":
         raise InputError("Windows has no pseudo-terminals", f"Use the port stub://{driver}.")
     from guard.files.transmissions import write_named_rows
+    from hil.link.terminal import serve
     from hil.stubs import make_stub
-    from hil.stubs.terminal import serve
 
     options.check_outputs([record], [])
     asked = [(key, value) for key, _, value in (fault.partition("=") for fault in faults or ())]
@@ -167,7 +167,7 @@ def stub(
 
 def ports(as_json: options.Json = False) -> None:
     """List the serial ports that are plugged in. None is opened."""
-    from hil.ports import plugged_in
+    from hil.link.ports import plugged_in
 
     found = plugged_in()
     if as_json:

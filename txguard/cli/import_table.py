@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from guard.budgets import warnings_of
-from guard.files.output import open_output
+from guard.formats.output import open_output
 from guard.rules.base import format_band
 from txguard import terminal
 from txguard.cli import options
 
 if TYPE_CHECKING:
-    from guard.powertable import Imported
+    from txguard.powertable import Imported
 
 
 def import_table(

@@ -6,8 +6,8 @@ import typer
 
 from guard import load_device
 from guard.files import bundled
-from guard.files.text import read_text
-from guard.files.toml import MAX_BYTES
+from guard.formats.text import read_text
+from guard.formats.toml import MAX_BYTES
 from guard.rules import RULES
 from txguard import terminal
 from txguard.cli.options import Json

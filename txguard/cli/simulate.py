@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from guard.units import format_duration
-from txguard import summary, terminal
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import exposure as summary
 
 if TYPE_CHECKING:
     from sim.simulation import Simulation
@@ -52,7 +53,7 @@ def simulate(
     """
     from guard.files.transmissions import write_transmissions
     from sim import simulation
-    from sim.traffic.loading import load_traffic
+    from sim.loading import load_traffic
     from sim.traffic.recorded import Playback
 
     options.check_outputs([log, report], [device_name, traffic_name])

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from guard.errors import InputError, suggest
-from txguard import summary, terminal
+from txguard import terminal
 from txguard.cli import options
 from txguard.cli.simulate import Backoff
+from txguard.views import exposure as summary
 
 if TYPE_CHECKING:
     from sim.sweep import Results

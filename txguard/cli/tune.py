@@ -8,8 +8,9 @@ import typer
 
 from guard import InputError
 from guard.device import BackoffRow
-from txguard import terminal, tuning_summary
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import tuning as tuning_summary
 
 
 def tune(
@@ -54,9 +55,9 @@ def tune(
     from guard.files.device_file import parse_device
     from guard.files.rewrite import DeviceText
     from sim import tuning
+    from sim.loading import is_scenario
     from sim.parallel import open_pool
     from sim.scenario import load_scenario
-    from sim.traffic.loading import is_scenario
 
     options.check_outputs([out, report], [traffic_name])  # --out may be the device file itself
     options.check_outputs([report], [device_name])

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from txguard import terminal, worst_case_summary
+from txguard import terminal
 from txguard.cli import options
+from txguard.views import worst_case as worst_case_summary
 
 if TYPE_CHECKING:
     from sim.worstcase.study import WorstCase

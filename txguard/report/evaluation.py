@@ -2,8 +2,8 @@
 
 from guard.evaluation import Evaluation
 from guard.rules import RULES
-from txguard import exhibit
 from txguard.report.page import Block, Formula, Page, Section
+from txguard.views import evaluation as exhibit
 
 _METHOD: list[Block] = [
     "Every mode is taken at its maximum power, tune-up tolerance included, sending without pause, and at "

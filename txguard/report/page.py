@@ -7,9 +7,9 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from guard.files.output import open_output
-from txguard.summary import Grid
+from guard.formats.output import open_output
 from txguard.terminal import plain
+from txguard.views.exposure import Grid
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from guard import Device
 from guard.audit import AuditResult
 from guard.audit.result import Floats
 from sim.simulation import static_backoff_db
-from txguard import summary
 from txguard.report.charts import exposure_chart, power_chart
 from txguard.report.page import Section
+from txguard.views import exposure as summary
 
 
 def audit_sections(

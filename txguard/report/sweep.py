@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from guard.files.output import open_output
+from guard.formats.output import open_output
 from sim.sweep import Results
 from sim.sweep.grid import value_text
 from sim.sweep.results import Spread, is_exposure

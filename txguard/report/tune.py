@@ -4,10 +4,10 @@ from matplotlib.artist import Artist
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from sim.tuning import Tuning
-from txguard import tuning_summary
 from txguard.report import charts
 from txguard.report.page import Chart, Page, Section
-from txguard.tuning_summary import NAMES
+from txguard.views import tuning as tuning_summary
+from txguard.views.tuning import NAMES
 
 _BAR_COLOURS = {"tuned": charts.COLOURS[0], "bound": "#d9dee5"}
 _MAX_PANELS = 16

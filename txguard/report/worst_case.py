@@ -4,11 +4,11 @@ from matplotlib.ticker import PercentFormatter
 
 from sim.worstcase.comparison import Standing
 from sim.worstcase.study import WorstCase
-from txguard import worst_case_summary as summary
 from txguard.report import charts
 from txguard.report.page import Block, Chart, Page, Section
 from txguard.report.run import audit_sections
-from txguard.summary import percent
+from txguard.views import worst_case as summary
+from txguard.views.exposure import percent
 
 _WIDEST = 3.0  # times the limit; a longer bar is cut, and its label gives the figure
 

@@ -11,8 +11,8 @@ import pytest
 
 from guard import InputError, load_device
 from guard.device import BackoffRow
-from guard.firmware.device_source import DeviceSource
-from guard.firmware.folder import write_folder
+from guard.export.c.device_source import DeviceSource
+from guard.export.c.folder import write_folder
 from hil.conform import frames
 from hil.conform.frames import Deframer, Frame, Message
 from hil.conform.link import Link

@@ -7,9 +7,9 @@ import pytest
 
 from guard import InputError, load_device
 from guard.files import bundled
+from sim.loading import load_traffic
 from sim.scenario import load_scenario, parse_scenario, read_scenario_file
 from sim.scenario.schema import ChangeKeys, FlowKeys, ScenarioKeys
-from sim.traffic.loading import load_traffic
 from tests.sim.scenario.support import device, radio, scenario_from
 
 GATEWAY = load_device("gateway")

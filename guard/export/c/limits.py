@@ -1,0 +1,41 @@
+"""What the C's fixed-width integers can hold. Python's do not overflow, so only export asks."""
+
+from guard.budgets import budgets_of
+from guard.core.constants import FULL, Constants
+from guard.core.journal import BINS
+from guard.device import Device
+from guard.errors import InputError
+from guard.formats.toml import key_path
+
+
+def check_fits(device: Device, constants: Constants) -> None:
+    """Raises InputError if a table entry, or a sum that the C could form, would overflow."""
+    budgets = budgets_of(device)
+    for lanes in constants.lanes:
+        for mode, lane in zip(device.modes, lanes, strict=True):
+            for budget, _, prices in lane.charges:
+                if prices[0] >> 32:
+                    ratio = max(
+                        term.ratio
+                        for (_, index), term in budgets[budget].terms.items()
+                        if device.modes[index] is mode
+                    )
+                    raise InputError(
+                        f"{mode.key} is {ratio:,.0f} times the limit of {budgets[budget].label}, "
+                        "so its price would overflow the C's 32 bits",
+                        "Lower power_dbm, or check the gain and the distance.",
+                        device.file,
+                        key_path(("radios", mode.radio)),
+                    )
+    longest_burst_us = max(radio.max_burst_us for radio in constants.radios)
+    for budget_of, plan in zip(budgets, constants.budgets, strict=True):
+        slots = len(plan.ceilings)
+        bin_us = ((slots - 1) // (BINS - 1) + 1) * plan.slot_us
+        # A stored level has 16 bits, and a lost bank adds a request and a lease. A new lease may follow.
+        most = (2 * FULL << plan.shift) + 2 * (plan.dearest + plan.lease) + sum(plan.depths)
+        if max(bin_us, 2 * plan.slot_us + longest_burst_us) >> 32 or slots >> 15 or most >> 62:
+            raise InputError(
+                f"the sums of {budget_of.label} could overflow in C",
+                "Shorten window_s or max_burst_ms.",
+                device.file,
+            )

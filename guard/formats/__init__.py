@@ -1,0 +1,1 @@
+"""Text, TOML, sheets and safe output. Nothing here knows of radios."""

@@ -1,0 +1,1 @@
+"""The one reader behind every sheet of rows that users hand in."""

@@ -1,0 +1,64 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, a unit alongside."""
+
+import re
+from collections.abc import Iterable
+
+from guard.errors import InputError
+from guard.formats.sheets.cells import plain, quote
+
+_NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)([eE][-+]?\d+)? ?([^\d.,+-].*)?", re.ASCII)
+_SPECIAL = re.compile(r"([-+]?(?:nan|inf|infinity|∞)) ?(dbm|m?w)?", re.IGNORECASE)
+_SIMPLE = re.compile(r"\d*([.,]?)\d*")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that these cells use where they can only be decimal."""
+    marks = set()
+    for cell in cells:
+        match = _NUMBER.fullmatch(plain(cell))
+        if match and (match[3] or not _EITHER_WAY.fullmatch(match[2])):
+            marks.add(_decimal_mark(match[2]))
+    return {mark for mark in marks if mark}
+
+
+def split_number(cell: str, marks: set[str]) -> tuple[str, str]:
+    """The number as `float` takes it, and the text after it. `marks` settle what 1,234 and 1.234 mean.
+
+    Raises an InputError that has no place yet.
+    """
+    text = plain(cell)
+    match = _NUMBER.fullmatch(text)
+    if not match and (special := _SPECIAL.fullmatch(text)):
+        return special[1].replace("∞", "inf"), special[2] or ""
+    if not match or (mark := _decimal_mark(match[2])) is None:
+        raise not_a_number(cell)
+    sign, digits, exponent, suffix = match.groups("")
+    if not exponent and _EITHER_WAY.fullmatch(digits) and not is_decimal(mark, marks):
+        cause = f"{quote(cell)} is ambiguous: its '{mark}' may be a decimal mark or may group thousands"
+        raise InputError(cause, "Use one decimal mark throughout, and no thousands separators.")
+    whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
+    if not whole.isdigit():
+        whole = re.sub(r"\D", "", whole)
+    return f"{sign}{whole}{'.' * bool(mark)}{fraction}{exponent}", suffix
+
+
+def is_decimal(mark: str, marks: set[str]) -> bool:
+    """A point is decimal unless the sheet writes commas; a comma only if the sheet writes nothing else."""
+    return marks != {","} if mark == "." else marks == {","}
+
+
+def not_a_number(cell: str) -> InputError:
+    if cell.strip().startswith("="):
+        fix = "Open the file in a spreadsheet program and save it again, or enter the value."
+        return InputError(f"the formula {quote(cell)} has no stored result", fix)
+    return InputError(f"{quote(cell)} is not a number", "Write it like 12.5, -3 or 1e-3.")
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """Empty for a whole number, None for a malformed one."""
+    if simple := _SIMPLE.fullmatch(digits):
+        return simple[1]
+    grouped = _GROUPED.fullmatch(digits)
+    return (grouped[2] or "") if grouped else None

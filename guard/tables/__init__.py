@@ -1,1 +1,0 @@
-"""The one reader behind every table that users hand in."""

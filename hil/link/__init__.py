@@ -1,0 +1,1 @@
+"""How bytes reach a board: ports, wires, the clock and the transcript."""

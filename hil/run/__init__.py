@@ -1,0 +1,1 @@
+"""A run on the bench: traffic through the guard and onto boards."""

@@ -1,0 +1,169 @@
+"""One run from end to end: ports, store, signals and transcript around the runner, and the audit after it."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from guard import Device, InputError, MemoryStore
+from guard.files.transmissions import write_transmissions
+from guard.formats.output import open_output
+from hil.bench import Bench, boards_of
+from hil.drivers import DRIVERS
+from hil.link.clock import Clock, VirtualClock
+from hil.link.ports import kind_of
+from hil.link.transcript import Header, Mismatch, Recorder, open_replay
+from hil.link.wires import SerialWires
+from hil.result import Result
+from hil.run.history import History, Past, default_store, open_history
+from hil.run.judge import judge
+from hil.run.runner import Record, Runner
+from hil.stubs import Emission
+from sim.loading import load_traffic
+from sim.traffic.recorded import Playback
+
+# Ctrl-Z is among them, because a suspended host stops no radio.
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
+
+
+def run_bench(
+    device: Device,
+    bench: Bench,
+    traffic: str | None = None,
+    duration_us: int | None = None,
+    seed: int = 0,
+    *,
+    playback: Playback | None = None,
+    real_time: bool = False,
+    store: Path | None = None,
+    log: Path | None = None,
+    transcript: Path | None = None,
+    progress: Callable[[int, int | None], None] | None = None,
+) -> Result:
+    """Run `traffic`, as `--traffic` names it. Time is virtual if every port is a stub, unless `real_time`.
+
+    Real ports always have a store. Raises InputError for what is wrong before any port is opened; any
+    later error, a refused board included, is in the result.
+    """
+    playback = (playback or Playback())._replace(duration_us=duration_us)
+    offered = load_traffic(traffic, device, seed, playback)
+    duration_us = duration_us or offered.duration_us
+    on_stubs = all(port.is_stub for port in bench.values())
+    store = store or (None if on_stubs else default_store(device))
+    virtual_time = on_stubs and not real_time
+    ports = {name: bench[radios[0]] for name, radios in boards_of(bench).items()}
+    wires = SerialWires(ports, VirtualClock() if virtual_time else Clock())
+    result = None
+    try:
+        with _signals_to(wires), ExitStack() as files:
+            history = files.enter_context(open_history(store, device)) if store else None
+            past = history.past if history else Past()
+            header = Header(
+                device=device.name,
+                recorded=datetime.now(UTC).isoformat(),
+                radios=bench,
+                port_kinds={radio: kind_of(port) for radio, port in bench.items()},
+                virtual_time=virtual_time,
+                traffic=traffic,
+                seed=seed,
+                duration_us=duration_us,
+                capture_radio=playback.radio,
+                transmitter=playback.transmitter,
+                loop=playback.loop,
+                store=[past.store.read(bank).hex() for bank in (0, 1)] if past.store else None,
+                off_time_us=past.off_time_us,
+                left_on=list(past.left_on),
+                left_on_us=past.left_on_us,
+            )
+            recorder = None
+            if transcript:
+                recorder = Recorder(wires, header, files.enter_context(open_output(transcript)))
+            runner = Runner(device, bench, offered, recorder or wires, past)
+            if history:
+                history.begin(name for name, port in bench.items() if not DRIVERS[port.driver].ENDS_BY_ITSELF)
+            with closing(wires):
+                runner.run(duration_us, progress and (lambda done_us: progress(done_us, duration_us)))
+            result = judge(device, header, offered, runner, _stub_records(bench, wires), store)
+            if log:
+                _write_log(log, result)
+            if history:
+                _close_history(history, runner.record)
+            if recorder and recorder.failure:
+                raise recorder.failure
+    except InputError as error:
+        if result is None:
+            raise
+        # A file that cannot be written must not hide a radio that may be on.
+        return replace(result, error=result.error or error)
+    return result
+
+
+def replay(device: Device, transcript: Path, traffic: str | None = None, log: Path | None = None) -> Result:
+    """Run again on what the boards answered then. The result's error is a Mismatch if anything differs."""
+    with open_replay(transcript) as wires:
+        header = wires.header
+        if unknown := [radio for radio in header.radios if radio not in device.radios]:
+            fix = f"Name the device file of '{header.device}'."
+            raise InputError(f"{device.file} has no radio '{unknown[0]}'", fix, transcript)
+        store = None
+        if header.store:
+            store = MemoryStore()
+            store.banks = [bytes.fromhex(bank) for bank in header.store]
+        playback = Playback(header.capture_radio, header.transmitter, header.loop, header.duration_us)
+        offered = load_traffic(traffic or header.traffic, device, header.seed, playback)
+        past = Past(store, header.off_time_us, tuple(header.left_on), header.left_on_us)
+        runner = Runner(device, header.radios, offered, wires, past)
+        runner.run(header.duration_us)
+        try:
+            wires.finish()
+        except Mismatch as mismatch:
+            runner.record.error, runner.record.may_be_on = mismatch, []
+    result = replace(judge(device, header, offered, runner, {}, None), replayed=True)
+    if log:
+        _write_log(log, result)
+    return result
+
+
+def _write_log(path: Path, result: Result) -> None:
+    if result.started:
+        with write_transmissions(path, result.device) as write:
+            write(result.log)
+
+
+def _stub_records(bench: Bench, wires: SerialWires) -> dict[tuple[str, ...], list[Emission]]:
+    """By the radios of each stub, and on the run's clock."""
+    return {
+        tuple(boards_of(bench)[name]): [_shifted(emission, wires.origin_us) for emission in stub.record]
+        for name, stub in wires.stubs.items()
+    }
+
+
+def _shifted(emission: Emission, origin_us: int) -> Emission:
+    end_us = None if emission.end_us is None else emission.end_us - origin_us
+    return replace(emission, start_us=emission.start_us - origin_us, end_us=end_us)
+
+
+def _close_history(history: History, record: Record) -> None:
+    if record.started_us is None:
+        history.abandon()
+    else:
+        history.end(record.may_be_on)
+
+
+@contextmanager
+def _signals_to(wires: SerialWires) -> Iterator[None]:
+    """A signal only raises a flag, so that a second one cannot tear through the stop or the log."""
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in _SIGNALS:
+            number = getattr(signal, name, None)
+            if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):  # nohup
+                before[number] = signal.signal(number, lambda number, frame: setattr(wires, "signal", number))
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

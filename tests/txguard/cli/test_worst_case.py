@@ -1,0 +1,105 @@
+from pathlib import Path
+
+import pytest
+
+from guard.files.bundled import bundled_names
+from sim.worstcase import study
+from sim.worstcase.baselines import FixedWindow
+from tests.support import FULL, fcc_toml, radio_toml
+
+BURST = "max_burst_ms = 4000"
+RULE = "fcc-mpe-general"
+
+slow = pytest.mark.skipif(not FULL, reason="slow: set TXGUARD_REQUIRE_TOOLS=1 to run it")
+
+
+def device(ratio, extra=""):
+    Path("d.toml").write_text(fcc_toml(radio_toml("a", ratio, f"{BURST}\n{extra}")))
+    return "d.toml"
+
+
+def test_figures_and_a_trace_that_replays(cli):
+    done = cli("worst-case", device(4), "--json", "--log", "worst.csv", "--seed", 3)
+    rule = done.json["rules"][RULE]
+    assert (done.status, done.json["compliant"]) == (0, True)
+    assert [rule[key] for key in ("unguarded_peak", "max_duty", "full_power_s")] == pytest.approx(
+        [4, 0.25, 450]
+    )
+    assert 0.99 <= rule["peak"] == max(case["peak"] for case in done.json["cases"].values()) <= 1
+    assert cli("audit", "d.toml", "worst.csv", "--json").json["rules"][RULE]["peak"] == pytest.approx(
+        rule["peak"]
+    )
+    replay = cli("simulate", "d.toml", "--traffic", "worst.csv", "--json").json
+    assert 0.99 <= replay["rules"][RULE]["peak"] <= 1
+
+
+def test_baselines_go_over_and_the_exit_status_stays(cli):
+    done = cli("worst-case", device(1), "--distance", 10, "--compare", "--json", "--report", "page.html")
+    peaks = {name: standing["peak"] for name, standing in done.json["compare"].items()}
+    assert done.status == 0
+    assert min(peaks["fixed-window"], peaks["token-bucket"]) > 1.5 > 1 >= peaks["txguard"]
+    assert "models of published algorithms" in Path("page.html").read_text()
+
+
+def test_a_limiter_that_fails_is_reported(cli, monkeypatch):
+    monkeypatch.setattr(study, "GuardTarget", lambda device, stored: FixedWindow(device))
+    done = cli("worst-case", device(4))
+    assert done.status == 1
+    assert "OVER THE LIMIT" in done.out
+
+
+def test_a_device_that_needs_no_guard(cli):
+    name = device(0.5, "backoff = [{ used = 0, db = 3 }]")
+    rule = cli("worst-case", name, "--json").json["rules"][RULE]
+    assert (rule["max_duty"], rule["full_power_s"]) == (1, None)
+    assert "even with no guard: the device can reach 50.00%" in cli("worst-case", name).out
+
+
+def test_tables_do_not_hide_the_limit(cli):
+    found = cli("worst-case", device(4, "backoff = [{ used = 0, db = 10 }]"), "--json").json
+    assert found["cases"]["saturation"]["peak"] == pytest.approx(0.4)
+    assert 0.99 <= found["cases"]["without-tables"]["peak"] == found["rules"][RULE]["peak"] <= 1
+
+
+def test_a_rule_that_concerns_no_mode(cli):
+    done = cli(
+        "worst-case", device(4), "--rule", "etsi-srd", "--compare", "--log", "a.csv", "--report", "a.html"
+    )
+    assert done.status == 0
+    assert "does not apply" in done.out
+
+
+def test_an_attack_that_is_cut_short_says_so(cli, monkeypatch):
+    monkeypatch.setattr(study, "MAX_REQUESTS", 10)
+    assert "saturation was stopped after 10 requests" in cli("worst-case", device(4)).out
+
+
+def test_the_trace_may_not_replace_the_device(cli):
+    done = cli("worst-case", device(4), "--log", "d.toml")
+    assert (done.status, done.out) == (2, "")
+
+
+@slow
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        *bundled_names("devices"),
+        "gateway --distance 5",
+        "gateway --distance 5 --rule icnirp2020-general",
+        "wifi-bt-srd-hub --distance 5",
+        "devkit --rule etsi-srd",
+    ],
+)
+def test_bundled_devices_reach_their_limit_and_never_pass_it(cli, arguments):
+    rules = cli("worst-case", *arguments.split(), "--json").json["rules"].values()
+    peak, unguarded = (max(rule[key] for rule in rules) for key in ("peak", "unguarded_peak"))
+    assert 0.99 * min(unguarded, 1) <= peak <= 1 + 1e-9
+
+
+@slow
+def test_the_documented_comparison_is_current(cli):
+    printed = " ".join(cli("worst-case", "gateway", "--compare").out.split())
+    for page in ("README.md", "docs/worst-case.md"):
+        text = (Path(__file__).parents[3] / page).read_text(encoding="utf-8")
+        table = text[text.index("| txguard |") :].partition("\n\n")[0]
+        assert " ".join(table.replace("|", " ").split()) in printed

@@ -1,0 +1,40 @@
+"""What an import is asked, and what it finds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from guard.device import Device
+from txguard.powertable.check import Disagreement
+from txguard.powertable.layout import Skipped
+
+
+@dataclass(frozen=True)
+class Options:
+    name: str | None = None
+    rules: Sequence[str] = ()
+    distance_cm: float | None = None  # replaces the table's
+    gain_dbi: float | None = None  # for rows that give none
+    bands: Sequence[str] = ()  # "2412-2462" or "WiFi=2412-2462", in MHz, for rows that give none
+    sheet: str | None = None
+    table: int | None = None  # from 1, where the file holds several
+
+
+class ColumnReading(NamedTuple):
+    table: int
+    heading: str
+    read_as: str
+    unit: str | None
+    continued: int  # blank cells that took the value above
+
+
+@dataclass(frozen=True)
+class Imported:
+    text: str  # the device file
+    device: Device
+    places: dict[str, str]  # by Mode.key, the row that each mode came from
+    columns: list[ColumnReading]
+    checked: int
+    disagreements: list[Disagreement]
+    skipped: list[Skipped]  # every row that is neither a header nor a mode
+    notes: list[str]  # all that was inferred or assumed

@@ -1,0 +1,1 @@
+"""Each result as one view, which the terminal, the JSON and the page render."""

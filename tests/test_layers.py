@@ -16,7 +16,7 @@ ORDER = {
     "sim": "airtime capture link gate traffic scenario loading turns engine resets simulation parallel "
     "worstcase tuning sweep",
     "hil": "errors drivers stubs bench link result overlay junit run conform plugin",
-    "txguard": "powertable view terminal report views api cli __main__",
+    "txguard": "powertable terminal views report cli __main__",
 }
 
 

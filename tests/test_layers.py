@@ -15,8 +15,8 @@ ORDER = {
     "evaluation files store tabs api export powertable",
     "sim": "airtime capture link gate traffic scenario loading turns engine resets simulation parallel "
     "worstcase tuning sweep",
-    "hil": "errors drivers stubs bench link result overlay junit run conform plugin",
-    "txguard": "powertable terminal views report cli __main__",
+    "hil": "errors drivers stubs bench link result overlay junit run conform",
+    "txguard": "shadows powertable terminal views report plugin cli __main__",
 }
 
 

@@ -1,12 +1,18 @@
-"""The pytest plugin. Every pytest run loads it, so the bench is imported only when a test asks for it."""
+"""The pytest plugin. Every pytest run loads it, even in a project with a `guard`, `sim` or `hil` of its own.
+
+So ours are imported only when a test asks for a fixture.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pytest
+
+from txguard.shadows import HiddenError, check_not_hidden
 
 if TYPE_CHECKING:
     from guard import Device
@@ -31,10 +37,10 @@ class Rig:
 
     def run(
         self,
-        traffic: str | Path | None = None,
+        traffic: str | PathLike[str] | None = None,
         duration: str | None = None,
         seed: int = 0,
-        transcript: Path | None = None,
+        transcript: str | PathLike[str] | None = None,
     ) -> Result:
         """As `txguard hil`. Raises what ended the run, and ends the session if a radio may still be on."""
         from guard.units import parse_duration_us
@@ -43,7 +49,7 @@ class Rig:
         result = run_bench(
             self.device,
             self.bench,
-            None if traffic is None else str(traffic),
+            None if traffic is None else fspath(traffic),
             None if duration is None else parse_duration_us(duration, "duration"),
             seed,
             real_time=self.real_time,
@@ -78,7 +84,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    if "txguard_radio" not in metafunc.fixturenames:
+    if (
+        "txguard_radio" not in metafunc.fixturenames or _hidden()
+    ):  # the fixture says so; other tests still run
         return
     from hil.bench import stubs_for
 
@@ -117,8 +125,18 @@ def _lend(request: pytest.FixtureRequest, rig: Rig) -> Rig:
     return rig
 
 
+def _hidden() -> str | None:
+    try:
+        check_not_hidden()
+    except HiddenError as error:
+        return f"txguard: {error}."
+    return None
+
+
 def _rig(config: pytest.Config) -> Rig:
     if _RIG not in config.stash:
+        if hidden := _hidden():
+            pytest.fail(hidden, pytrace=False)
         from guard import InputError, load_device
         from hil.bench import load_bench
 

@@ -1,0 +1,78 @@
+"""What users stored with the first release opens whole. Mend the code, never the files.
+
+`gateway.toml` is the device as it was released, and `gateway` is whatever is bundled today.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from guard import load_device
+from tests.released import probes
+from tests.released.probes import STATES, SWEEP, recorded
+
+CONTENTS = recorded("contents")
+
+
+@pytest.fixture(autouse=True)
+def folder(cli, tmp_path):
+    probes.lay_out(tmp_path)
+
+
+@pytest.mark.parametrize("name", CONTENTS["devices"])
+def test_device_files(name):
+    today = "; ".join(f"{path}={value}" for path, value in probes.leaves(load_device(name)))
+    assert set(CONTENTS["devices"][name].split("; ")) <= set(today.split("; "))
+
+
+@pytest.mark.parametrize("command", CONTENTS["readings"])
+def test_logs_scenarios_benches_and_transcripts(cli, command):
+    status, found = probes.run_json(cli, command)
+    released, today = CONTENTS["readings"][command], dict(probes.leaves(found))
+    assert status == 0
+    assert {path: today.get(path) for path in released} == pytest.approx(released)
+
+
+@pytest.mark.parametrize("name", STATES)
+def test_guard_state(name):
+    left_s = probes.left_s(f"{name}.toml", STATES[name], f"{name}.state")
+    assert left_s == pytest.approx(CONTENTS["left_s"][name], rel=0.02)
+
+
+@pytest.mark.parametrize("name", STATES)
+def test_guard_state_of_a_bundled_name(name):
+    # Today's device may set more aside. What was spent still counts, and the rest is not forfeited.
+    left_s = probes.left_s(name, STATES[name], f"{name}.state")
+    assert 0 < left_s <= 1.02 * CONTENTS["left_s"][name]
+    assert left_s < probes.left_s(name, STATES[name])
+
+
+@pytest.mark.parametrize("device", ["gateway.toml", "gateway"])
+def test_a_sweep_journal(cli, device):
+    status, found = probes.run_json(cli, SWEEP.format(device, "sweep", "10,20"))
+    assert (status, found["resumed"]) == (0, 2)
+    for run, released in zip(found["runs"], CONTENTS["sweep"], strict=True):
+        assert {key: run[key] for key in released} == released
+
+
+@pytest.mark.parametrize("device", ["devkit.toml", "devkit"])
+def test_a_benchs_history(cli, device):
+    run = "hil", device, "--duration", "1s", "--store", "left-on.store", "--json", "--port"
+    refused = cli(*run, "srd=rn2483@stub://rn2483")
+    assert refused.status == 3
+    assert refused.json["may_be_on"] == ["bt"]
+    # A note that cannot be read would count every radio as left on, and refuse this run too.
+    stopped = cli(*run, "bt=dtm@stub://dtm")
+    assert stopped.status == 0, stopped.err
+    assert not [warning for warning in stopped.json["warnings"] if "store" in warning]
+
+
+def test_a_benchs_history_is_found_in_the_state_folder(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    Path("txguard").mkdir()
+    for suffix in ("store", "store.json"):
+        shutil.copy(f"left-on.{suffix}", f"txguard/devkit-e92c9062.{suffix}")
+    refused = cli("hil", "devkit", "--duration", "1s", "--port", "srd=rn2483@loop://", "--json")
+    assert refused.status == 3
+    assert refused.json["may_be_on"] == ["bt"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+from guard.formats.toml import TomlFile
 from guard.units import DIPOLE_DBI, from_db
 
 DEFAULT = "default"  # the name of an only mode, and of the state that the top of the file describes
@@ -99,6 +100,9 @@ class Device:
     radios: Mapping[str, Radio]
     states: Mapping[str, State]  # the first is DEFAULT
     warnings: tuple[str, ...] = ()
+    # What it was read from, for `tune` and `sweep`, which work on the file
+    source: TomlFile | None = field(default=None, compare=False, repr=False)
+    given_distance_cm: float | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:

@@ -16,7 +16,7 @@ ORDER = {
     "sim": "airtime capture link gate traffic scenario loading turns engine resets simulation parallel "
     "worstcase tuning sweep",
     "hil": "errors drivers stubs bench link result overlay junit run conform",
-    "txguard": "shadows powertable terminal views report plugin cli __main__",
+    "txguard": "shadows powertable view terminal report views api plugin cli __main__",
 }
 
 

@@ -12,6 +12,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from txguard.view import Grid, Section, View
+
+_PIPE_WIDTH = 1000
+
 
 def plain(text: object) -> str:
     """The text with control characters spelt out, so that it cannot steer the terminal."""
@@ -23,56 +27,101 @@ def plain(text: object) -> str:
 
 def console(stderr: bool = False) -> Console:
     # In a pipe nothing is wrapped or cut, so that it can be searched.
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 1000
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _PIPE_WIDTH
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
-def say(text: object = "", style: str = "") -> None:
-    console().print(Text(plain(text), style), soft_wrap=True)
+def show(view: View, as_json: bool = False) -> None:
+    if as_json:
+        print_json(view.to_dict())
+    else:
+        print(_render(console(), _parts(view)), end="")
 
 
-def verdict(good: bool, text: str) -> None:
-    say()
-    say(text, "bold green" if good else "bold red")
+def as_text(view: View) -> str:
+    """As `show` prints it into a pipe."""
+    return _render(Console(width=_PIPE_WIDTH, color_system=None, force_jupyter=False), _parts(view))
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for index, warning in enumerate(warnings):
-        if not index:
-            say()
-        say(f"Warning: {warning.rstrip('.')}.", "yellow")
+def say(text: object = "") -> None:
+    print(_render(console(), [_line(text)]), end="")
 
 
 def error(message: object) -> None:
-    console(stderr=True).print(Text(f"Error: {plain(message)}", "red"), soft_wrap=True)
+    print(_render(console(stderr=True), [_line(f"Error: {message}", "red")]), end="", file=sys.stderr)
 
 
-def table(
-    headers: Sequence[str], rows: Iterable[Sequence[object]], text_columns: Sequence[int] = (0,)
-) -> None:
-    """Columns are set right, as numbers, but for `text_columns`."""
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, header in enumerate(headers):
-        grid.add_column(plain(header), justify="left" if index in text_columns else "right", overflow="fold")
-    for row in rows:
-        grid.add_row(*(Text(plain(cell)) for cell in row))
-    out = console()
-    with out.capture() as captured:
-        out.print(grid)
-    print("", *(line.rstrip() for line in captured.get().splitlines()), sep="\n")
+def _parts(view: View) -> Iterator[Text | Table]:
+    yield from map(_line, view.notes)
+    for section in view.sections:
+        if not section.page_only:
+            yield from _section(section)
+    if view.warnings:
+        yield _line()
+        yield from (_line(f"Warning: {warning.rstrip('.')}.", "yellow") for warning in view.warnings)
+    if view.verdict:
+        yield _line()
+        yield _line(view.verdict.text, "bold green" if view.verdict.passed else "bold red")
+    yield from map(_line, view.written)
+
+
+def _section(section: Section) -> Iterator[Text | Table]:
+    if section.headed:
+        yield _line()
+        yield _line(section.title, "bold")
+    is_set_off = section.headed
+    for block in section.blocks:
+        if isinstance(block, Grid):
+            yield _line()
+            yield _table(block)
+            is_set_off = False
+        elif isinstance(block, str):
+            if not is_set_off:
+                yield _line()
+            yield _line(block)
+            is_set_off = True
+
+
+def _line(text: object = "", style: str = "") -> Text:
+    return Text(plain(text), style)
+
+
+def _table(grid: Grid) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    width = len(grid.headers) - grid.detail_columns
+    for index, header in enumerate(grid.headers[:width]):
+        table.add_column(
+            _line(header), justify="left" if index in grid.text_columns else "right", overflow="fold"
+        )
+    if grid.curves:
+        table.add_column("Over time", overflow="fold")
+    for index, row in enumerate(grid.rows):
+        curve = [_sparkline(grid.curves[index])] if grid.curves else []
+        table.add_row(*map(_line, [*row[:width], *curve]))
+    return table
+
+
+def _render(out: Console, parts: Iterable[Text | Table]) -> str:
+    """Rich only lays out. Were it to write, it would turn a closed pipe into status 1."""
+    lines = []
+    for part in parts:
+        with out.capture() as captured:
+            out.print(part, soft_wrap=isinstance(part, Text))
+        lines += [line.rstrip() for line in captured.get().removesuffix("\n").split("\n")]
+    return "".join(f"{line}\n" for line in lines)
 
 
 def print_json(result: dict[str, object]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
-def sparkline(values: Sequence[float], full: float = 1.0, width: int = 24) -> str:
-    """Each character is the highest value of its stretch, from 0 to `full`."""
+def _sparkline(values: Sequence[float], width: int = 20) -> str:
+    """Each character is the highest value of its stretch, from 0 to 1."""
     bars = "▁▂▃▄▅▆▇█" if (sys.stdout.encoding or "").lower().startswith("utf") else "_.:-=+*#"
     count = len(values)
     starts = [column * count // width for column in range(width + 1)]
     tops = (max(values[start : max(end, start + 1)]) for start, end in pairwise(starts))
-    return "".join(bars[min(max(int(top / full * len(bars)), 0), len(bars) - 1)] for top in tops)
+    return "".join(bars[min(max(int(top * len(bars)), 0), len(bars) - 1)] for top in tops)
 
 
 @contextmanager

@@ -28,41 +28,65 @@ def load_device(
 
     `distance_cm` replaces the distance of the device and of its modes, and `rules` its rules.
     """
-    file = TomlFile.read(bundled.find("devices", source), source)
-    return parse_device(file, distance_cm=distance_cm, rules=rules)
+    return parse_device(read_device_file(source), distance_cm=distance_cm, rules=rules)
+
+
+def read_device_file(source: str | PathLike[str]) -> TomlFile:
+    return TomlFile.read(bundled.find("devices", source), source)
 
 
 def parse_device(
     file: TomlFile, *, distance_cm: float | None = None, rules: Sequence[str] | None = None
 ) -> Device:
-    if distance_cm is not None and not 0.01 <= distance_cm <= 1e6:
-        raise InputError(f"{distance_cm:g} cm is no distance", "Give 0.01 cm to 10 km.", place="--distance")
     keys = file.validate(DeviceKeys)
-    radios = {
-        name: _radio(file, name, radio, keys.distance_cm, distance_cm) for name, radio in keys.radios.items()
-    }
+    radios = {name: _radio(file, name, radio, keys.distance_cm) for name, radio in keys.radios.items()}
     _check_names(file, keys, radios, rules)
     device = Device(
         name=keys.name or file.name.replace("\\", "/").rpartition("/")[2].removesuffix(".toml"),
         file=file.name,
-        rules=tuple(dict.fromkeys(rules or keys.rules)),
+        rules=tuple(dict.fromkeys(keys.rules)),
         exclusive=tuple(tuple(group) for group in keys.exclusive),
         window_s=keys.window_s,
         clock_ppm=keys.clock_ppm,
         store_writes=keys.store_writes,
         radios=radios,
         states={DEFAULT: State(DEFAULT), **{n: _state(file, n, s, radios) for n, s in keys.states.items()}},
+        source=file,
     )
-    budgets = budgets_of(device)
+    device = with_options(device, distance_cm, rules)
     # A what-if distance or rule may be evaluated and audited even where no guard could keep the reserves.
     if distance_cm is None and not rules:
-        check_reserves(device, budgets)
-    return replace(device, warnings=tuple(_warnings(keys, device, distance_cm)))
+        check_reserves(device, budgets_of(device))
+    return replace(device, warnings=(*_warnings(keys, device), *device.warnings))
 
 
-def _radio(
-    file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None, forced_cm: float | None
-) -> Radio:
+def with_options(device: Device, distance_cm: float | None, rules: Sequence[str] | None) -> Device:
+    """The device at another distance or under other rules. Raises InputError if a rule cannot be applied."""
+    if distance_cm is not None:
+        if not 0.01 <= distance_cm <= 1e6:
+            raise InputError(
+                f"{distance_cm:g} cm is no distance", "Give 0.01 cm to 10 km.", place="--distance"
+            )
+        radios = {name: _at_distance(radio, distance_cm) for name, radio in device.radios.items()}
+        device = replace(device, radios=radios, given_distance_cm=distance_cm)
+        if own := [state.name for state in device.states.values() if state.distance_cm]:
+            warning = f"{brief_list(own)}: a state keeps its own distance, not {distance_cm:g} cm"
+            device = replace(device, warnings=(*device.warnings, warning))
+    if rules:
+        for rule in rules:
+            if rule not in RULES:
+                raise InputError(f"unknown rule '{rule}'", suggest(rule, RULES), place="--rule")
+        device = replace(device, rules=tuple(dict.fromkeys(rules)))
+    budgets_of(device)  # for its errors
+    return device
+
+
+def _at_distance(radio: Radio, distance_cm: float) -> Radio:
+    modes = {name: replace(mode, distance_cm=distance_cm) for name, mode in radio.modes.items()}
+    return replace(radio, modes=modes)
+
+
+def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None) -> Radio:
     for index, (before, row) in enumerate(pairwise(keys.backoff), 1):
         if row.used <= before.used or row.db < before.db:
             fix = "From row to row, let `used` rise and never let `db` fall."
@@ -76,7 +100,7 @@ def _radio(
             # Most rules are far more lenient at a few MHz, so this slip would pass for compliance.
             fix = f"Write it in MHz: {format_band((1000 * mode.band_mhz[0], 1000 * mode.band_mhz[1]))}."
             raise file.error([*place, "band_mhz"], f"{format_band(mode.band_mhz)} looks like GHz", fix)
-        modes[mode_name] = replace(mode, distance_cm=forced_cm or mode.distance_cm or default_cm)
+        modes[mode_name] = replace(mode, distance_cm=mode.distance_cm or default_cm)
     max_burst_ms = keys.max_burst_ms or (3000 if keys.kind == "srd" else 20)
     return Radio(
         name=name,
@@ -117,10 +141,9 @@ def _mode(file: TomlFile, place: Keys, radio: str, name: str, keys: ModeKeys) ->
 def _check_names(
     file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio], rules: Sequence[str] | None
 ) -> None:
-    for rule in rules or keys.rules:
+    for rule in () if rules else keys.rules:
         if rule not in RULES:
-            cause, fix = f"unknown rule '{rule}'", suggest(rule, RULES)
-            raise InputError(cause, fix, place="--rule") if rules else file.error(["rules"], cause, fix)
+            raise file.error(["rules"], f"unknown rule '{rule}'", suggest(rule, RULES))
     for group in keys.exclusive:
         for name in group:
             if name not in radios:
@@ -166,7 +189,7 @@ def _state(file: TomlFile, name: str, keys: StateKeys, radios: dict[str, Radio])
     return State(name, keys.distance_cm, plimit_dbm)
 
 
-def _warnings(keys: DeviceKeys, device: Device, forced_cm: float | None) -> Iterator[str]:
+def _warnings(keys: DeviceKeys, device: Device) -> Iterator[str]:
     no_gain = [
         name
         for name, radio in keys.radios.items()
@@ -176,6 +199,3 @@ def _warnings(keys: DeviceKeys, device: Device, forced_cm: float | None) -> Iter
         yield f"{brief_list(no_gain)}: no gain_dbi is given, so 0 dBi is assumed"
     if low := [mode.key for mode in device.modes if mode.band_mhz[0] < 10]:
         yield f"{brief_list(low)}: band_mhz is under 10 MHz. If you meant GHz, multiply it by 1000"
-    own_distance = [state.name for state in device.states.values() if state.distance_cm]
-    if forced_cm and own_distance:
-        yield f"{brief_list(own_distance)}: a state keeps its own distance, not {forced_cm:g} cm"

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,11 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from guard.device import BackoffRow
+from guard.device import BackoffRow, Device
 from guard.errors import InputError
 from guard.files import bundled
-from guard.formats.output import open_output
+from guard.files.device_file import parse_device
+from guard.formats.output import write_kept
 from guard.formats.text import decode, guessed_code_page, read_blocks
 from guard.formats.toml import MAX_BYTES, TomlFile
 
@@ -48,6 +49,26 @@ class DeviceText:
                     return cls(file, encoding, _MARK * text.startswith(_MARK), newline)
         return cls(file, "utf-8", "", "\n")
 
+    @classmethod
+    def of(cls, device: Device) -> "DeviceText":
+        """The file that a device was read from, with the tables that it has now.
+
+        Raises InputError if the device differs from it in more than its tables, distance and rules.
+        """
+        if device.source:
+            text = cls(device.source, "utf-8", "", "\n")
+            with suppress(InputError):  # the file on disk, if it is unchanged, knows its encoding
+                on_disk = cls.read(device.source.name)
+                text = on_disk if on_disk.file.text == device.source.text else text
+            tables = {name: radio.backoff for name, radio in device.radios.items()}
+            if tables.keys() == text.file.data["radios"].keys():
+                file = TomlFile.parse(text.with_tables(tables), text.file.name)
+                read = parse_device(file, distance_cm=device.given_distance_cm, rules=device.rules)
+                if replace(read, warnings=device.warnings) == device:
+                    return replace(text, file=file)
+        fix = "Make the change in a device file, and name that."
+        raise InputError("the device no longer matches its file, which this works on", fix, device.file)
+
     def with_tables(self, tables: Tables) -> str:
         """The text with these radios' tables replaced. Raises InputError rather than change anything else."""
         wanted, text = deepcopy(self.file.data), self.file.text
@@ -62,10 +83,13 @@ class DeviceText:
         fix = "Give each radio one [radios.NAME] table, with its modes right after it."
         raise InputError("the back-off tables cannot be placed in this layout", fix, self.file.name)
 
-    def write(self, path: Path, tables: Tables) -> None:
-        text = self.mark + self.with_tables(tables).replace("\n", self.newline)
-        with open_output(path) as stream:
-            stream.buffer.write(text.encode(self.encoding))
+    def write(self, path: Path, tables: Tables) -> list[str]:
+        """Returns a warning if that replaces another device's file."""
+        own, new = (
+            (self.mark + text.replace("\n", self.newline)).encode(self.encoding)
+            for text in (self.file.text, self.with_tables(tables))
+        )
+        return write_kept(path, new, unless=own)
 
 
 def _without_row_tables(text: str, name: str) -> str:

@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol
 import serial
 
 from hil.bench import Port
+from hil.link import protocol_stub
 from hil.link.clock import Clock, VirtualClock
 from hil.link.ports import PORT_ERRORS, make_serial, open_serial
-from hil.stubs import StubBoard, protocol_stub
+from hil.stubs import StubBoard
 
 _READ_BYTES = 4096
 

@@ -38,9 +38,14 @@ def default_store(device: Device) -> Path:
     return Path(root) / "txguard" / f"{name}-{hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]}.store"
 
 
+def store_files(path: Path) -> tuple[Path, Path, Path]:
+    """The store, its note and its lock."""
+    return path, Path(f"{path}.json"), Path(f"{path}.lock")
+
+
 class History:
     def __init__(self, path: Path, radios: Iterable[str]) -> None:
-        self._path = path.with_name(f"{path.name}.json")
+        _, self._path, _ = store_files(path)
         self._now_us = _clocks_us()
         self._then_us, self._ended, left_on = self._now_us, True, []
         try:
@@ -87,7 +92,7 @@ class History:
 @contextmanager
 def open_history(path: Path, device: Device) -> Iterator[History]:
     """Raises InputError if the store cannot be written, is some other file, or is in use."""
-    lock_path = path.parent / f"{path.name}.lock"
+    *_, lock_path = store_files(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists():

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 
 from guard import InputError
@@ -12,15 +13,15 @@ from sim.sweep.point import Measured
 _MAGIC = "txguard sweep journal "
 
 
-def journal_path(out: Path) -> Path:
-    return out.with_name(f"{out.name}.journal")
+def journal_path(out: str | PathLike[str]) -> Path:
+    return Path(f"{Path(out)}.journal")
 
 
 class Journal:
     """Nothing is written until a run has finished. Raises InputError if the file is not a journal."""
 
-    def __init__(self, path: Path, fingerprint: str) -> None:
-        self.path = path
+    def __init__(self, path: str | PathLike[str], fingerprint: str) -> None:
+        self.path = Path(path)
         self._header = _MAGIC + fingerprint
         self._done: dict[str, Measured] = {}
         header, *lines = self._read().split("\n")

@@ -8,12 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from itertools import combinations, product
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from guard import Device, InputError
-from guard.files import bundled
-from guard.files.device_file import parse_device
+from guard.files.device_file import parse_device, read_device_file
 from guard.formats.toml import TomlFile, key_path
 from sim.loading import is_scenario, load_traffic
 from sim.scenario import read_scenario_file
@@ -83,12 +83,16 @@ class Plan:
 
 
 def plan_sweep(
-    device_name: str, traffic_name: str | None, vary: Sequence[str], seeds: range, settings: Settings
+    device_name: str | PathLike[str] | TomlFile,
+    traffic_name: str | PathLike[str] | None,
+    vary: Sequence[str],
+    seeds: range,
+    settings: Settings,
 ) -> Plan:
     """`vary` holds `KEY=VALUES`. Raises InputError for a wrong key, or if no point of the grid is valid."""
-    file = TomlFile.read(bundled.find("devices", device_name), device_name)
+    file = device_name if isinstance(device_name, TomlFile) else read_device_file(device_name)
     device = parse_device(file, distance_cm=settings.distance_cm, rules=settings.rules)
-    traffic = _traffic(traffic_name, device, settings)
+    traffic = _traffic(None if traffic_name is None else fspath(traffic_name), device, settings)
     scenario = traffic if isinstance(traffic, TomlFile) else None
     axes = [Axis(key, values, resolve(key, file, scenario)) for key, values in map(parse_axis, vary)]
     _check_overlap(axes)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path
+from os import PathLike
 from typing import Any, NamedTuple
 
 from guard.formats.output import csv_cell, open_output
@@ -31,6 +31,7 @@ class Results:
     rows: list[Row]  # in the order of the grid, however the runs finished
     resumed: int
     warnings: list[str]
+    crashed: int = 0  # of the failed runs, those that no input is to blame for
 
     @property
     def failed(self) -> list[Row]:
@@ -52,7 +53,7 @@ class Results:
             found.append((values, Spread(sum(known) / len(known), min(known), max(known)) if known else None))
         return found
 
-    def write_csv(self, path: Path) -> None:
+    def write_csv(self, path: str | PathLike[str]) -> None:
         columns = self.columns
         with open_output(path) as stream:
             stream.write(",".join(map(csv_cell, [*self.keys, "seed", *columns, "error"])) + "\n")

@@ -24,7 +24,7 @@ def run_sweep(
     cases = plan.cases()
     wanted = [index for index, case in enumerate(cases) if journal.get(case) is None]
     resumed = len(cases) - len(wanted)
-    errors = {}
+    errors, crashed = {}, 0
     progress(resumed, len(cases), {})
     with open_pool(jobs if scheduler is not None or len(wanted) > 1 else 1, scheduler) as pool:
         finished = pool.map(measure, (plan.point(cases[index]) for index in wanted))
@@ -32,6 +32,7 @@ def run_sweep(
             if isinstance(result, Exception):
                 kind = "" if isinstance(result, InputError) else f"{type(result).__name__}: "
                 errors[wanted[position]] = f"{kind}{result}"
+                crashed += bool(kind)
             else:
                 journal.add(cases[wanted[position]], result)
             progress(done, len(cases), {} if isinstance(result, Exception) else result.figures)
@@ -51,4 +52,4 @@ def run_sweep(
         warnings.append(doubt if count == len(rows) else f"in {count:,} of {len(rows):,} runs: {doubt}")
     if len(doubts) > _MAX_WARNINGS:
         warnings.append(f"{len(doubts) - _MAX_WARNINGS:,} rarer warnings are left out")
-    return Results([axis.key for axis in plan.axes], rows, resumed, warnings)
+    return Results([axis.key for axis in plan.axes], rows, resumed, warnings, crashed)

@@ -1,22 +1,16 @@
 """`txguard hil`, `stub` and `ports`."""
 
-from __future__ import annotations
-
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from guard import InputError
-from guard.errors import suggest
 from txguard import terminal
 from txguard.cli import options
-
-if TYPE_CHECKING:
-    from hil.overlay import Overlay
-    from hil.result import Result
+from txguard.view import Grid, Section, View
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -57,62 +51,38 @@ def hil(
     With no port, they are loopback stubs. Drivers: dtm, esp-cert-test, hci, rn2483.
     By default every radio is saturated for twice the longest window.
     """
-    from hil.bench import load_bench
-    from hil.junit import write_junit
-    from hil.run import session
-    from sim.traffic.recorded import Playback
-    from txguard.views import bench as bench_summary
+    from txguard.api.hil import run_hil
 
-    options.check_outputs(
-        [log, transcript, junit, report], [device_name, bench_name, traffic, replay, meter, store]
-    )
-    device = options.open_device(device_name, distance_cm, rules)
-    if replay:
-        if any((ports, bench_name, duration, seed, radio, transmitter, loop, real_time, store, transcript)):
-            fix = "Give only the outputs, the meter, --distance, --rule, and --traffic if its file moved."
-            raise InputError("a replay takes its bench and timing from the transcript", fix, place="--replay")
-        result = session.replay(device, replay, traffic, log)
-    else:
-        bench = load_bench(device, bench_name, ports or ())
-        if meter:
-            _measured_radio(list(bench), meter_radio)
-        duration_us = options.duration_us(duration)
-        with terminal.progress() as update:
-            result = session.run_bench(
-                device,
-                bench,
-                traffic,
-                duration_us,
-                seed,
-                playback=Playback(radio, transmitter, loop),
-                real_time=real_time,
-                store=store,
-                log=log,
-                transcript=transcript,
-                progress=lambda done_us, total_us: update("running", done_us, total_us),
-            )
-    # First, so that nothing that fails below can hide a radio that may be on.
-    if bench_summary.failed(result):
-        where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
-        terminal.error(f"{result.error}{where}")
-    measured = None
-    try:
-        if meter and result.started:
-            measured = _overlay(result, meter, meter_radio, meter_offset_db, meter_start_s)
-        if junit:
-            write_junit(junit, result, measured, bench_summary.notes(result, measured))
-        if report and result.started:
-            bench_summary.write_report(report, result, measured)
-    except InputError as error:
-        if not result.may_be_on:
-            raise
-        terminal.error(error)
-    status = bench_summary.status(result, measured)
-    if as_json and status != 2:
-        terminal.print_json(bench_summary.as_json(result, measured))
-    elif (result.started or result.replayed) and not as_json:
-        bench_summary.show(result, measured)
-    raise typer.Exit(status)
+    with terminal.progress() as update:
+        ran = run_hil(
+            device_name,
+            port=ports,
+            bench=bench_name,
+            traffic=traffic,
+            duration=duration,
+            seed=seed,
+            radio=radio,
+            transmitter=transmitter,
+            loop=loop,
+            real_time=real_time,
+            store=store,
+            log=log,
+            transcript=transcript,
+            replay=replay,
+            junit=junit,
+            report=report,
+            meter=meter,
+            meter_radio=meter_radio,
+            meter_offset_db=meter_offset_db,
+            meter_start_s=meter_start_s,
+            distance=distance_cm,
+            rule=rules,
+            progress=update,
+            alarm=terminal.error,
+        )
+    if ran.status != 2 if as_json else ran.is_shown:
+        terminal.show(ran.view, as_json)
+    raise typer.Exit(ran.status)
 
 
 def stub(
@@ -138,8 +108,9 @@ def stub(
     from guard.files.transmissions import write_named_rows
     from hil.link.terminal import serve
     from hil.stubs import make_stub
+    from txguard.api.inputs import check_outputs
 
-    options.check_outputs([record], [])
+    check_outputs([record], [])
     asked = [(key, value) for key, _, value in (fault.partition("=") for fault in faults or ())]
     board = make_stub(driver, [*asked, *([("model", model)] if model else [])])
     if board.faults.replug_us:
@@ -170,34 +141,12 @@ def ports(as_json: options.Json = False) -> None:
     from hil.link.ports import plugged_in
 
     found = plugged_in()
-    if as_json:
-        terminal.print_json({"ports": [port._asdict() for port in found]})
-    elif found:
-        rows = [[cell or "" for cell in port] for port in found]
-        terminal.table(["Port", "By serial number", "USB ID", "Description"], rows, range(4))
-    else:
-        terminal.say("No serial port is plugged in. With no --port, `txguard hil` runs on stubs.")
-
-
-def _measured_radio(radios: list[str], asked: str | None) -> str:
-    if asked is None and len(radios) > 1:
-        fix = f"Add --meter-radio with one of {', '.join(radios)}."
-        raise InputError("a meter log does not say which radio sent", fix)
-    if asked is not None and asked not in radios:
-        raise InputError(f"'{asked}' is not on the bench", suggest(asked, radios), place="--meter-radio")
-    return asked or radios[0]
-
-
-def _overlay(
-    result: Result, path: Path, radio: str | None, offset_db: float, start_s: float | None
-) -> Overlay:
-    from guard.files.samples import read_samples
-    from hil.overlay import overlay
-
-    radio = _measured_radio(list(result.boards), radio)
-    if start_s is not None and not abs(start_s) < 1e9:
-        raise InputError(f"{start_s} is no time", "Give seconds.", place="--meter-start-s")
-    try:
-        return overlay(result, radio, lambda: read_samples(path, offset_db=offset_db), start_s)
-    except InputError as error:
-        raise InputError(error.cause, error.fix, error.file or path, error.place) from None
+    rows = [[cell or "" for cell in port] for port in found]
+    grid = Grid(["Port", "By serial number", "USB ID", "Description"], rows, (0, 1, 2, 3))
+    view = View(
+        "Serial ports",
+        {"ports": [port._asdict() for port in found]},
+        notes=[] if found else ["No serial port is plugged in. With no --port, `txguard hil` runs on stubs."],
+        sections=[Section("Ports", [grid])] if found else [],
+    )
+    options.finish(view, as_json)

@@ -10,21 +10,19 @@ from guard.formats.text import read_text
 from guard.formats.toml import MAX_BYTES
 from guard.rules import RULES
 from txguard import terminal
-from txguard.cli.options import Json
+from txguard.cli.options import Json, finish
+from txguard.view import Grid, Section, View
 
 
 def rules(as_json: Json = False) -> None:
     """List the rules, their clauses, windows and sources."""
-    if as_json:
-        keys = ("clause", "windows", "evidence", "caveat", "formula")
-        terminal.print_json(
-            {"rules": {name: {key: getattr(r, key) for key in keys} for name, r in RULES.items()}}
-        )
-        return
+    keys = ("clause", "windows", "evidence", "caveat", "formula")
+    figures = {"rules": {name: {key: getattr(r, key) for key in keys} for name, r in RULES.items()}}
     rows = [
         [r.name, r.clause, r.windows, "; ".join(filter(None, (r.evidence, r.caveat)))] for r in RULES.values()
     ]
-    terminal.table(["Rule", "Clause", "Windows", "Checked against"], rows, text_columns=range(4))
+    grid = Grid(["Rule", "Clause", "Windows", "Checked against"], rows, (0, 1, 2, 3))
+    finish(View("Rules", figures, sections=[Section("Rules", [grid])]), as_json)
 
 
 def devices(
@@ -37,11 +35,7 @@ def devices(
             terminal.say(line)
         return
     found = {key: load_device(key) for key in ([name] if name else bundled.bundled_names("devices"))}
-    if as_json:
-        listed = {
-            key: {"name": d.name, "radios": list(d.radios), "rules": d.rules} for key, d in found.items()
-        }
-        terminal.print_json({"devices": listed})
-        return
+    listed = {key: {"name": d.name, "radios": list(d.radios), "rules": d.rules} for key, d in found.items()}
     rows = [[key, device.name, ", ".join(device.rules)] for key, device in found.items()]
-    terminal.table(["Device", "Name", "Rules"], rows, text_columns=range(3))
+    grid = Grid(["Device", "Name", "Rules"], rows, (0, 1, 2))
+    finish(View("Devices", {"devices": listed}, sections=[Section("Devices", [grid])]), as_json)

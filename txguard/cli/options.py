@@ -1,12 +1,12 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from guard import Device, InputError, load_device
-from guard.units import parse_duration_us
+from txguard import terminal
+from txguard.view import View
 
 DeviceName = Annotated[
     str, typer.Argument(metavar="DEVICE", help="A device file, or a name from `txguard devices`.")
@@ -40,24 +40,7 @@ Scheduler = Annotated[
 ]
 
 
-def open_device(name: str, distance_cm: float | None, rules: list[str] | None) -> Device:
-    return load_device(name, distance_cm=distance_cm, rules=rule_names(rules))
-
-
-def rule_names(rules: list[str] | None) -> list[str]:
-    return [rule.strip() for given in rules or () for rule in given.split(",")]
-
-
-def duration_us(text: str | None, flag: str = "--duration") -> int | None:
-    return None if text is None else parse_duration_us(text, flag)
-
-
-def check_outputs(outputs: list[Path | None], inputs: list[str | Path | None]) -> None:
-    """Refuse, before a long run, an output that cannot be written or would replace another of its files."""
-    taken = {Path(name).resolve() for name in inputs if name and Path(name).is_file()}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError("this run already reads or writes that file", "Choose another name.", path)
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise InputError("cannot be written", "Name a file in a folder that exists.", path)
-        taken.add(path.resolve())
+def finish(view: View, as_json: bool, status: int | None = None) -> NoReturn:
+    """Render a command's view, and end with its status."""
+    terminal.show(view, as_json)
+    raise typer.Exit(view.status if status is None else status)

@@ -16,8 +16,8 @@ from matplotlib.ticker import PercentFormatter
 from guard import Device
 from guard.audit import AuditResult
 from guard.audit.result import Floats
-from txguard.report.page import Chart
 from txguard.terminal import plain
+from txguard.view import Picture
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a7a7a", "#b8ab12")
@@ -63,10 +63,14 @@ def legend(canvas: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     )
 
 
-def embed(canvas: Figure, caption: str) -> Chart:
+def embed(canvas: Figure, caption: str) -> Picture:
     image = io.BytesIO()
     canvas.savefig(image, format="png", dpi=150, metadata={"Software": None})
-    return Chart(f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", caption)
+    return embed_png(image.getvalue(), caption)
+
+
+def embed_png(image: bytes, caption: str) -> Picture:
+    return Picture(f"data:image/png;base64,{base64.b64encode(image).decode()}", caption)
 
 
 def power_chart(
@@ -74,7 +78,7 @@ def power_chart(
     result: AuditResult,
     sustainable_dbm: Mapping[str, float],
     measured_mw: Mapping[str, Floats] | None = None,
-) -> Chart:
+) -> Picture:
     """A panel for each radio that sent. `measured_mw` is a meter's highest reading in each bin, by radio."""
     names = list(device.radios)
     shown = [name for name in names if result.transmissions[name]][:_MAX_POWER_PANELS] or names[:1]
@@ -113,7 +117,7 @@ def power_chart(
 
 def exposure_chart(
     device: Device, result: AuditResult, other: AuditResult | None = None, other_name: str = "unguarded"
-) -> Chart:
+) -> Picture:
     with figure(len(result.rules), 2.5) as (canvas, panels):
         draw_exposure(canvas, panels, device, result, other, other_name)
         caption = "Each rule's worst budget, stacked by radio. Each step of time shows its peak."

@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -11,7 +10,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from guard.formats.output import open_output
 from sim.sweep import Results
 from sim.sweep.grid import value_text
 from sim.sweep.results import Spread, is_exposure
@@ -29,8 +27,8 @@ _TITLES = {
 _GAP = Spread(math.nan, math.nan, math.nan)
 
 
-def write_plot(path: Path, results: Results, metrics: Sequence[str], title: str) -> list[str]:
-    """PNG or SVG, by the suffix. Returns warnings."""
+def plot_image(results: Results, metrics: Sequence[str], title: str, kind: str = "png") -> bytes:
+    """`kind` is "png" or "svg"."""
     with charts.figure(len(metrics), 2.6) as (canvas, panels):
         entries: dict[str, Artist] = {}
         for metric, panel in zip(metrics, panels, strict=True):
@@ -52,12 +50,15 @@ def write_plot(path: Path, results: Results, metrics: Sequence[str], title: str)
             heading = "\n".join(map(charts.label, results.keys[1:]))
             names = [f" {charts.label(name)}" for name in entries]
             canvas.legend(entries.values(), names, title=heading, loc="outside right center")
-        image, kind = io.BytesIO(), path.suffix.lower()[1:]
+        image = io.BytesIO()
         with matplotlib.rc_context({"svg.hashsalt": "txguard"}):  # the same bytes each time
             canvas.savefig(image, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
-    with open_output(path) as stream:
-        stream.buffer.write(image.getvalue())
-    return [f"the plot shows the first {MAX_LINES} of {len(lines):,} lines"] if len(lines) > MAX_LINES else []
+    return image.getvalue()
+
+
+def plot_warnings(results: Results) -> list[str]:
+    lines = len(_lines(results, "peak"))
+    return [f"the plot shows the first {MAX_LINES} of {lines:,} lines"] if lines > MAX_LINES else []
 
 
 def _lines(results: Results, metric: str) -> dict[str, list[tuple[Any, Spread]]]:

@@ -1,42 +1,15 @@
-"""The page of a worst case."""
+"""The chart of a worst case: the guard beside other limiters."""
 
 from matplotlib.ticker import PercentFormatter
 
 from sim.worstcase.comparison import Standing
-from sim.worstcase.study import WorstCase
 from txguard.report import charts
-from txguard.report.page import Block, Chart, Page, Section
-from txguard.report.run import audit_sections
-from txguard.views import worst_case as summary
-from txguard.views.exposure import percent
+from txguard.view import Picture, percent
 
 _WIDEST = 3.0  # times the limit; a longer bar is cut, and its label gives the figure
 
 
-def page(result: WorstCase) -> Page:
-    device = result.device
-    limits: list[Block] = [summary.LIMITS_NOTE]
-    for grid, line in summary.limits_grids(result):
-        limits += [grid, line]
-    sections = [
-        *audit_sections(device, result.trace_audit),
-        Section("Attacks", [summary.rules_grid(result), summary.cases_grid(result), *summary.notes(result)]),
-        Section("Sustainable duty and longest burst", limits),
-    ]
-    if result.comparison:
-        blocks: list[Block] = [
-            _bars(result.comparison),
-            summary.comparison_grid(result),
-            summary.COMPARISON_NOTE,
-        ]
-        sections.append(Section("Beside other limiters", blocks))
-    attack = result.worst.attack
-    note = f"The charts show the worst trace, {attack.name} ({attack.about}), with seed {result.seed}."
-    title = f"Worst case of {device.name}"
-    return Page(title, result.compliant, summary.verdict_of(result), [note], result.warnings, sections)
-
-
-def _bars(comparison: list[Standing]) -> Chart:
+def comparison_chart(comparison: list[Standing]) -> Picture:
     with charts.figure(1, 2.6) as (canvas, [panel]):
         entries = []
         for index, name in enumerate(("without resets", "with resets")):

@@ -1,6 +1,5 @@
-"""A run on the bench, for the terminal, JSON and the report."""
+"""The view of a run on the bench."""
 
-from pathlib import Path
 from typing import Any
 
 from guard import InputError
@@ -10,12 +9,26 @@ from hil.errors import LinkError
 from hil.link.transcript import Mismatch
 from hil.overlay import Overlay
 from hil.result import Result
-from txguard import terminal
-from txguard.views import exposure as summary
-from txguard.views.exposure import Grid
+from txguard.view import Grid, Section, Verdict, View, percent
+from txguard.views import exposure
 
 _KINDS = {"stub": "stub", "pty": "pseudo-terminal", "serial": "serial port"}
 _LISTED_FAULTS = 10
+
+
+def view_of(result: Result, measured: Overlay | None) -> View:
+    measured_mw = {measured.radio: measured.peak_power_mw} if measured else None
+    sections = exposure.audit_sections(result.device, result.audit, measured_mw=measured_mw)
+    sections += [Section(title, [grid]) for title, grid in _grids(result, measured).items()]
+    passed, text = _verdict(result, measured)
+    return View(
+        title=f"{result.device.name} on {'stubs' if result.on_stubs else 'the bench'}",
+        figures=_figures(result, measured),
+        verdict=Verdict(text, result.started and _is_compliant(result, measured), met=passed),
+        notes=notes(result, measured),
+        sections=sections,
+        warnings=result.warnings,
+    )
 
 
 def failed(result: Result) -> bool:
@@ -62,10 +75,9 @@ def notes(result: Result, measured: Overlay | None) -> list[str]:
     return lines
 
 
-def as_json(result: Result, measured: Overlay | None) -> dict[str, Any]:
-    found = {"device": result.device.name, **summary.audit_json(result.audit)}
-    found["compliant"] = result.started and _is_compliant(result, measured)
-    found["radios"] = summary.radios_json(result.audit, result.counts, result.figures)
+def _figures(result: Result, measured: Overlay | None) -> dict[str, Any]:
+    found = {"device": result.device.name, **exposure.audit_json(result.audit)}
+    found["radios"] = exposure.radios_json(result.audit, result.counts, result.figures)
     found |= {
         "on_stubs": result.on_stubs,
         "virtual_time": result.virtual_time,
@@ -74,9 +86,11 @@ def as_json(result: Result, measured: Overlay | None) -> dict[str, Any]:
         "boards": {radio: board._asdict() for radio, board in result.boards.items()},
     }
     if result.radiated:
-        found["stub_records"] = summary.audit_json(result.radiated) | {"airtime_s": result.radiated.airtime_s}
+        found["stub_records"] = exposure.audit_json(result.radiated) | {
+            "airtime_s": result.radiated.airtime_s
+        }
     if measured:
-        found["measured"] = summary.audit_json(measured.audit.measured) | {
+        found["measured"] = exposure.audit_json(measured.audit.measured) | {
             "radio": measured.radio,
             "start_s": measured.start_s,
             "excess_db": measured.excess_db,
@@ -91,29 +105,7 @@ def as_json(result: Result, measured: Overlay | None) -> dict[str, Any]:
         "error": result.error and str(result.error),
         "signal": result.signal or None,
         "store": result.store and str(result.store),
-        "warnings": result.warnings,
     }
-
-
-def show(result: Result, measured: Overlay | None) -> None:
-    for note in notes(result, measured):
-        terminal.say(note)
-    terminal.table(*summary.rules_grid(result.audit, chart=True))
-    for grid in _grids(result, measured).values():
-        terminal.table(*grid)
-    terminal.warn(result.warnings)
-    terminal.verdict(*_verdict(result, measured))
-
-
-def write_report(path: Path, result: Result, measured: Overlay | None) -> None:
-    from txguard.report.page import Page, Section
-    from txguard.report.run import audit_sections
-
-    measured_mw = {measured.radio: measured.peak_power_mw} if measured else None
-    sections = audit_sections(result.device, result.audit, measured_mw=measured_mw)
-    sections += [Section(title, [grid]) for title, grid in _grids(result, measured).items()]
-    title = f"{result.device.name} on {'stubs' if result.on_stubs else 'the bench'}"
-    Page(title, *_verdict(result, measured), notes(result, measured), result.warnings, sections).write(path)
 
 
 def _is_compliant(result: Result, measured: Overlay | None) -> bool:
@@ -126,12 +118,12 @@ def _verdict(result: Result, measured: Overlay | None) -> tuple[bool, str]:
         return False, f"LINK LOST: {', '.join(result.may_be_on)} may still be on. Cut the power.{where}"
     for witness, audit in _witnesses(result, measured).items():
         if not audit.compliant:
-            return False, f"{summary.verdict_of(audit)} ({witness}.){where}"
+            return False, f"{exposure.verdict_of(audit).text} ({witness}.){where}"
     if result.error:
         return False, f"ENDED EARLY: {str(result.error).rstrip('.')}.{where}"
     if measured and not measured.agrees:
         return False, f"NOT AS COMMANDED: the meter shows more from {measured.radio} than was charged.{where}"
-    return True, summary.verdict_of(result.audit) + where
+    return True, exposure.verdict_of(result.audit).text + where
 
 
 def _witnesses(result: Result, measured: Overlay | None) -> dict[str, AuditResult]:
@@ -147,16 +139,16 @@ def _grids(result: Result, measured: Overlay | None) -> dict[str, Grid]:
     grids = {}
     if len(witnesses := _witnesses(result, measured)) > 1:
         peaks = [
-            [rule, *(summary.percent(a.rules[rule].peak) for a in witnesses.values())]
-            for rule in result.audit.rules
+            [rule, *(percent(a.rules[rule].peak) for a in witnesses.values())] for rule in result.audit.rules
         ]
         grids["Peaks by witness"] = Grid(["Rule", *witnesses], peaks)
     boards = [[radio, b.driver, b.port, _KINDS[b.kind], b.identity] for radio, b in result.boards.items()]
     grids["Boards"] = Grid(["Radio", "Driver", "Port", "Which is a", "Board"], boards, (0, 1, 2, 3, 4))
-    grids["Bursts"] = summary.radios_grid(result.audit, result.counts)
+    grids["Bursts"] = exposure.radios_grid(result.audit, result.counts)
     if delivered := {radio: own for radio, own in result.figures.items() if "delivered_bytes" in own}:
         rows = [
-            [radio, summary.with_prefix(own["delivered_bytes"] or 0, "B")] for radio, own in delivered.items()
+            [radio, exposure.with_prefix(own["delivered_bytes"] or 0, "B")]
+            for radio, own in delivered.items()
         ]
         grids["Traffic"] = Grid(["Radio", "Delivered, by the link model"], rows)
     if result.faults:

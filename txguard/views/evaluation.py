@@ -1,6 +1,7 @@
-"""An evaluation as tables and JSON, the same for the terminal and the page."""
+"""The view of a static evaluation. Its page is the exposure exhibit."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import astuple
 from typing import Any
 
@@ -9,9 +10,53 @@ from guard.evaluation import Evaluation, Field, ModeResult, StateResult
 from guard.rules import LIMIT, RULES
 from guard.rules.base import format_band
 from guard.units import to_db
-from txguard.views.exposure import Grid
+from txguard.view import Block, Detail, Formula, Grid, Section, Verdict, View
 
 _UNITS = {"mW/cm2": "mW/cm²", "mW": "mW"}
+_METHOD: list[Block] = [
+    "Every mode is taken at its maximum power, tune-up tolerance included, sending without pause, and at "
+    "the frequency in its band where the limit is lowest. Ratios of radios that can send together are "
+    "summed, and a sum of at most 1 complies. Safe distances are rounded up, and gains and duty cycles down.",
+    Formula("EIRP = P × G;  ERP = EIRP − 2.15 dB;  S = EIRP / (4π R²)"),
+    Formula("E = √(30 × EIRP) / R;  H = E / 377 Ω"),
+    "P is the conducted power, G the numeric gain and R the distance. For E, EIRP is in W and R in m.",
+]
+
+
+def view_of(evaluation: Evaluation) -> View:
+    device = evaluation.device
+    together = [Detail(f"Never on the air together: {', '.join(group)}.") for group in device.exclusive]
+    power: list[Block] = [power_grid(list(device.modes)), Detail("A radio sends in one mode at a time.")]
+    sections = [
+        Section("Method", _METHOD, page_only=True),
+        Section("Power, with tolerance", power + together),
+    ]
+    for state, fields in field_grids(device).items():
+        sections.append(Section(heading("Far field", state), [fields], headed=state != DEFAULT))
+    for rule, states in evaluation.rules.items():
+        sections += _rule_sections(rule, states)
+    return View(
+        title=f"RF exposure evaluation of {device.name}",
+        figures=_figures(evaluation),
+        verdict=Verdict(verdict_of(evaluation), evaluation.compliant),
+        notes=[f"{device.name}: every mode at full power, with tolerance, and 100% duty."],
+        sections=sections,
+        warnings=evaluation.warnings,
+    )
+
+
+def _rule_sections(name: str, states: dict[str, StateResult]) -> Iterator[Section]:
+    rule = RULES[name]
+    evidence = "; ".join(filter(None, (rule.evidence, rule.caveat)))
+    about: list[Block] = [
+        f"{rule.clause}.",
+        Detail(f"Averaged over {rule.windows}. Evidence: {evidence}."),
+        Formula(rule.formula),
+    ]
+    for state, result in states.items():
+        grids = [modes_grid(result)] if result.modes else []
+        yield Section(heading(name, state), [*about, *grids, conclusion(name, result)], headed=True)
+        about = []
 
 
 def number(value: float | None) -> str:
@@ -130,7 +175,7 @@ def _remedy(evaluation: Evaluation, rule: str) -> str:
     return "a guard, less power or more distance" if result.safe_distance_cm else "a guard or less power"
 
 
-def as_json(evaluation: Evaluation) -> dict[str, Any]:
+def _figures(evaluation: Evaluation) -> dict[str, Any]:
     rules = {}
     for rule, states in evaluation.rules.items():
         by_state, worst = (
@@ -138,13 +183,7 @@ def as_json(evaluation: Evaluation) -> dict[str, Any]:
             evaluation.worst_state(rule),
         )
         rules[rule] = {**by_state[worst], "state": worst, "states": by_state}
-    return {
-        "device": evaluation.device.name,
-        "compliant": evaluation.compliant,
-        "verdict": verdict_of(evaluation),
-        "rules": rules,
-        "warnings": evaluation.warnings,
-    }
+    return {"device": evaluation.device.name, "rules": rules}
 
 
 def _state_json(result: StateResult) -> dict[str, Any]:

@@ -1,35 +1,31 @@
-"""Audits and runs as tables and JSON, the same for the terminal and the pages."""
+"""What every view of transmissions shares: the verdict, the rules, the radios and the charts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from guard.rules import LIMIT, RULES
 from guard.units import format_duration
-from txguard import terminal
+from sim.simulation import static_backoff_db
+from txguard.view import Chart, Grid, Picture, Section, Verdict, percent
 
 if TYPE_CHECKING:
+    from guard import Device
     from guard.audit import AuditResult
+    from guard.audit.result import Floats
     from sim.turns import Counts
 
 Figures = Mapping[str, Mapping[str, float | None]]  # by radio and JSON key
 
 
-class Grid(NamedTuple):
-    headers: list[str]
-    rows: list[list[str]]
-    text_columns: tuple[int, ...] = (0,)
+def verdict_of(result: AuditResult) -> Verdict:
+    return Verdict(_verdict_text(result), result.compliant)
 
 
-def percent(ratio: float) -> str:
-    """Rounded up, so that a peak over the limit never reads as 100%."""
-    return f"{math.ceil(ratio / LIMIT * 10_000) / 100:.2f}%"
-
-
-def verdict_of(result: AuditResult) -> str:
+def _verdict_text(result: AuditResult) -> str:
     worst = max(result.rules.values(), key=lambda rule: rule.peak)
     peak = f"{percent(worst.peak)} of {worst.label}"
     if result.compliant:
@@ -52,7 +48,7 @@ def audit_json(result: AuditResult, unguarded: AuditResult | None = None) -> dic
     return {"compliant": result.compliant, "duration_s": result.end_s - result.start_s, "rules": rules}
 
 
-def rules_grid(result: AuditResult, unguarded: AuditResult | None = None, chart: bool = False) -> Grid:
+def rules_grid(result: AuditResult, unguarded: AuditResult | None = None) -> Grid:
     headers = ["Rule", "Window", *(["Unguarded"] if unguarded else []), "Peak", "At"]
     rows = []
     for name, worst in result.rules.items():
@@ -62,10 +58,49 @@ def rules_grid(result: AuditResult, unguarded: AuditResult | None = None, chart:
             other = "" if free.label == worst.label else free.label.removeprefix(name)  # another budget
             row.append(percent(free.peak) + other)
         row += [percent(worst.peak), f"{worst.peak_at_s:.1f} s"]
-        if chart:
-            row.append(terminal.sparkline(worst.total.tolist(), max(worst.peak, 1), width=20))
         rows.append(row)
-    return Grid([*headers, "Over time"] if chart else headers, rows, (0, len(headers)))
+    curves = [(worst.total / max(worst.peak, 1)).tolist() for worst in result.rules.values()]
+    return Grid(headers, rows, curves=curves)
+
+
+def audit_sections(
+    device: Device,
+    result: AuditResult,
+    unguarded: AuditResult | None = None,
+    measured_mw: Mapping[str, Floats] | None = None,
+) -> list[Section]:
+    """Power over time, then rolling exposure."""
+    return [
+        Section("Power over time", [power_chart(device, result, measured_mw)]),
+        Section(
+            "Rolling exposure", [exposure_chart(device, result, unguarded), rules_grid(result, unguarded)]
+        ),
+    ]
+
+
+def power_chart(
+    device: Device, result: AuditResult, measured_mw: Mapping[str, Floats] | None = None
+) -> Chart:
+    def draw() -> Picture:
+        from txguard.report import charts
+
+        backoff_db = static_backoff_db(device)
+        sustainable_dbm = {
+            name: max(mode.power_dbm for mode in radio.modes.values()) - backoff_db
+            for name, radio in device.radios.items()
+        }
+        return charts.power_chart(device, result, sustainable_dbm, measured_mw)
+
+    return Chart(draw)
+
+
+def exposure_chart(device: Device, result: AuditResult, unguarded: AuditResult | None = None) -> Chart:
+    def draw() -> Picture:
+        from txguard.report import charts
+
+        return charts.exposure_chart(device, result, unguarded)
+
+    return Chart(draw)
 
 
 def radios_json(
@@ -93,7 +128,7 @@ def radios_grid(
     if unguarded:
         headers.append("Airtime unguarded")
         rows = [[*row, f"{unguarded.airtime_s[row[0]]:,.1f} s"] for row in rows]
-    return Grid(headers, rows)
+    return Grid(headers, rows, detail_columns=1 if unguarded else 0)
 
 
 def delivery_grid(figures: Figures, unguarded_figures: Figures, other: str = "unguarded") -> Grid:

@@ -1,14 +1,16 @@
-"""A tuning as words, tables and JSON, the same for the terminal and the page."""
+"""The view of a tuning."""
 
 from __future__ import annotations
 
 import statistics
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from guard.units import format_duration
-from txguard.views import exposure as summary
-from txguard.views.exposure import Grid
+from txguard.view import Chart, Detail, Grid, Picture, Section, Verdict, View, percent
+from txguard.views import exposure
 
 if TYPE_CHECKING:
     from sim.simulation import Run
@@ -23,7 +25,39 @@ NAMES = {
 }
 
 
-def as_json(result: Tuning, out: str) -> dict[str, Any]:
+def view_of(result: Tuning, out: Path | None) -> View:
+    def draw_scores() -> Picture:
+        from txguard.report.tune import scores_chart
+
+        return scores_chart(result, NAMES, partial(format_score, result))
+
+    def draw_tables() -> Picture:
+        from txguard.report.tune import tables_chart
+
+        return tables_chart(result, NAMES)
+
+    device, seed = result.device, result.seeds.held_out[0]
+    sections = [
+        Section("Back-off tables", [Chart(draw_tables), tables_grid(result)]),
+        Section("Scores", [Chart(draw_scores), scores_grid(result)]),
+        Section("What each radio gets", [Detail("Means over the held-out seeds."), radios_grid(result)]),
+    ]
+    for when, key in (("Before", result.before), ("After", "tuned")):
+        audit = result.runs[key][0].audit
+        charts = [exposure.exposure_chart(device, audit), exposure.power_chart(device, audit)]
+        sections.append(Section(f"{when}: {NAMES[key].lower()}, seed {seed}", charts))
+    return View(
+        title=f"Back-off tables for {device.name}",
+        figures=_figures(result, str(out) if out else None),
+        verdict=Verdict(verdict_of(result), result.compliant, met=not result.unmet["tuned"]),
+        notes=notes(result),
+        sections=sections,
+        warnings=result.warnings,
+        written=[f"Wrote {out}."] if out else [],
+    )
+
+
+def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
     objective, scores = result.objective, result.scores
     keys = [key for key in NAMES if key != "current" or key in scores]
     return {
@@ -31,7 +65,6 @@ def as_json(result: Tuning, out: str) -> dict[str, Any]:
         "traffic": result.scenario.name,
         "duration_s": result.scenario.duration_us / 1e6,
         "out": out,
-        "compliant": result.compliant,
         "objective": {
             "figure": objective.key,
             "weights": objective.weights,
@@ -48,18 +81,13 @@ def as_json(result: Tuning, out: str) -> dict[str, Any]:
         "radios": {key: _mean_figures(runs) for key, runs in result.runs.items()},
         "unmet": result.unmet,
         "notes": notes(result),
-        "warnings": result.warnings,
     }
-
-
-def is_good(result: Tuning) -> bool:
-    return result.compliant and not result.unmet["tuned"]
 
 
 def verdict_of(result: Tuning) -> str:
     worst = max((run.audit for runs in result.runs.values() for run in runs), key=lambda audit: audit.peak)
     if not worst.compliant:
-        return summary.verdict_of(worst)
+        return exposure.verdict_of(worst).text
     if result.unmet["tuned"]:
         return f"NOT MET on the held-out seeds: {', '.join(result.unmet['tuned'])}."
     if result.winner != "search":
@@ -103,7 +131,7 @@ def notes(result: Tuning) -> list[str]:
 
 
 def format_score(result: Tuning, value: float) -> str:
-    return summary.with_prefix(value, "B") if result.objective.sign > 0 else summary.format_ms(value)
+    return exposure.with_prefix(value, "B") if result.objective.sign > 0 else exposure.format_ms(value)
 
 
 def scores_grid(result: Tuning) -> Grid:
@@ -117,7 +145,7 @@ def scores_grid(result: Tuning) -> Grid:
                 "Score": format_score(result, score.mean),
                 "Spread": f"+/- {format_score(result, score.spread)}" if score.values[1:] else "",
                 "Of the bound": f"{score.mean / bound:.1%}" if bound else "",
-                "Peak exposure": summary.percent(max(run.audit.peak for run in runs)) if runs else "",
+                "Peak exposure": percent(max(run.audit.peak for run in runs)) if runs else "",
                 "Not met": ", ".join(result.unmet.get(key, [])),
             }
         )
@@ -142,7 +170,7 @@ def tables_grid(result: Tuning) -> Grid:
 def radios_grid(result: Tuning) -> Grid:
     """Means over the held-out seeds, so that what one radio gave up for another shows."""
     after, earlier = (_mean_figures(result.runs[key]) for key in ("tuned", result.before))
-    return summary.delivery_grid(after, earlier, "before")
+    return exposure.delivery_grid(after, earlier, "before")
 
 
 def _static_caps_db(result: Tuning) -> dict[str, float] | None:

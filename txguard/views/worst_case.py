@@ -1,4 +1,4 @@
-"""A worst case as text, tables and JSON, the same for the terminal and the page."""
+"""The view of a worst case."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from guard.budgets import brief_list
 from guard.units import format_duration
-from txguard.views.exposure import Grid, percent
+from txguard.view import Block, Chart, Detail, Grid, Picture, Section, Verdict, View, percent
+from txguard.views import exposure
 
 if TYPE_CHECKING:
     from guard import Device
@@ -24,6 +25,39 @@ COMPARISON_NOTE = (
     "The baselines are models of published algorithms, not the firmware itself. They keep nothing across "
     "a reset, so resets are shown apart. Budget used and burst are those of the worst set, saturated."
 )
+
+
+def view_of(result: WorstCase) -> View:
+    device, attack = result.device, result.worst.attack
+    power, rolling = exposure.audit_sections(device, result.trace_audit)
+    shown = Detail(f"The charts show the worst trace, {attack.name} ({attack.about}).")
+    limits = [block for grid_and_line in limits_grids(result) for block in grid_and_line]
+    sections = [
+        power._replace(blocks=[shown, *power.blocks]),
+        rolling._replace(page_only=True),
+        Section("Sustainable duty and longest burst", [LIMITS_NOTE, *limits]),
+        Section("Attacks", [cases_grid(result), *notes(result), rules_grid(result)]),
+    ]
+    if result.comparison:
+        blocks: list[Block] = [_comparison_chart(result), comparison_grid(result), COMPARISON_NOTE]
+        sections.append(Section("Beside other limiters", blocks))
+    return View(
+        title=f"Worst case of {device.name}",
+        figures=_figures(result),
+        verdict=Verdict(verdict_of(result), result.compliant),
+        notes=[f"{device.name}: worst case, seed {result.seed}."],
+        sections=sections,
+        warnings=result.warnings,
+    )
+
+
+def _comparison_chart(result: WorstCase) -> Chart:
+    def draw() -> Picture:
+        from txguard.report.worst_case import comparison_chart
+
+        return comparison_chart(result.comparison)
+
+    return Chart(draw)
 
 
 def verdict_of(result: WorstCase) -> str:
@@ -118,7 +152,7 @@ def comparison_grid(result: WorstCase) -> Grid:
     return Grid(["Limiter", "Seen in", "Peak", "With resets", "Budget used", "Burst"], rows, (0, 1))
 
 
-def as_json(result: WorstCase) -> dict[str, Any]:
+def _figures(result: WorstCase) -> dict[str, Any]:
     device, rules = result.device, {}
     for rule, limits in result.limits.items():
         case = result.worst_under(rule)
@@ -132,7 +166,6 @@ def as_json(result: WorstCase) -> dict[str, Any]:
         }
     found = {
         "device": device.name,
-        "compliant": result.compliant,
         "seed": result.seed,
         "peak": result.worst.peak,
         "case": result.worst.attack.name,
@@ -144,7 +177,7 @@ def as_json(result: WorstCase) -> dict[str, Any]:
     }
     if result.comparison:
         found["compare"] = {standing.name: _standing_json(standing) for standing in result.comparison}
-    return found | {"warnings": result.warnings}
+    return found
 
 
 _UNLIMITED = {"max_duty": 1.0, "ratio": 0.0, "cap_db": 0.0} | dict.fromkeys(

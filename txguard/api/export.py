@@ -1,0 +1,161 @@
+"""What `txguard export` does: one function for each format."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from guard import Device, InputError
+from guard.budgets import warnings_of
+from guard.errors import suggest
+from guard.export import backoff, chips, targets
+from guard.export.caps import Caps, static_caps
+from guard.formats.output import open_output
+from guard.rules.base import format_band
+from txguard.api import inputs
+from txguard.api.inputs import Names
+from txguard.view import Grid, Section, View, percent
+
+
+class Job(NamedTuple):
+    device: Device
+    out: Path
+    radios: list[str]
+    chains: int | None
+    requests: int | None
+    seed: int
+
+
+class Written(NamedTuple):
+    """What a format tells the user, once it has written `Job.out`."""
+
+    facts: dict[str, Any]  # for --json
+    grid: Grid | None
+    notes: list[str]
+    warnings: list[str]
+
+
+def _tables(render: Callable[[Device], str], job: Job) -> Written:
+    _refuse_chip_options(job)
+    device = job.device
+    with open_output(job.out) as stream:
+        stream.write(render(device))
+    rows = backoff.rows_by_mode(device)
+    cells = [
+        [
+            key,
+            f"{100 * row.used:g}%",
+            f"{row.db:g}",
+            "waits" if row.power_dbm is None else f"{row.power_dbm:g}",
+        ]
+        for key, of_mode in rows.items()
+        for row in of_mode
+    ]
+    warnings = []
+    if not any(radio.backoff for radio in device.radios.values()):
+        warnings.append(
+            "the device has no back-off table, so every row is full power. `txguard tune` finds them"
+        )
+    return Written(
+        {"modes": {key: [row._asdict() for row in of_mode] for key, of_mode in rows.items()}},
+        Grid(["Mode", "From budget used", "dB lower", "dBm"], cells),
+        ["These tables are for a guard to follow. Alone, they hold no limit."],
+        warnings,
+    )
+
+
+def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Written:
+    caps = static_caps(job.device, target, job.radios, job.chains)
+    with open_output(job.out) as stream:
+        stream.write(render(caps))
+    facts = {
+        "compliant": True,
+        "from_table": caps.from_table,
+        "chains": caps.chains,
+        "rules": {rule: {"peak": peak} for rule, peak in caps.peaks.items()},
+        "radios": {
+            radio: [{"range": r.name, "band_mhz": r.band_mhz, "cap_dbm": dbm} for r, dbm in caps_dbm.items()]
+            for radio, caps_dbm in caps.caps_dbm.items()
+        },
+        "at_full_power": caps.uncontrolled,
+    }
+    cells = [
+        [r.name, format_band(r.band_mhz), *(f"{caps_dbm[r]:g} dBm" for caps_dbm in caps.caps_dbm.values())]
+        for r in target.ranges
+    ]
+    notes = ["The caps are the file's own static rows, rounded down."] if caps.from_table else []
+    if caps.chains > 1:
+        notes.append(f"Each cap is for one of {caps.chains} chains.")
+    if caps.uncontrolled:
+        notes.append(f"Counted at full power: {', '.join(caps.uncontrolled)}.")
+    notes += [f"At 100% duty: {percent(peak)} of {rule}." for rule, peak in caps.peaks.items()]
+    return Written(facts, Grid(["Range", "MHz", *caps.caps_dbm], cells, (0, 1)), notes, caps.warnings)
+
+
+def _c(job: Job) -> Written:
+    from guard.export.c.device_source import DeviceSource
+    from guard.export.c.folder import write_folder
+
+    _refuse_chip_options(job)
+    source = DeviceSource(job.device)
+    facts = {"id": source.id, "files": write_folder(source, job.out)}
+    return Written(facts, None, ["Its README.md shows how to call the guard, and how to run it in QEMU."], [])
+
+
+def _vectors(job: Job) -> Written:
+    from guard.export.c.device_source import DeviceSource
+    from hil.conform.vectors import write_vectors
+
+    _refuse_chip_options(job)
+    source, requests = DeviceSource(job.device), job.requests or 10_000
+    with open_output(job.out) as stream:
+        write_vectors(source, stream, requests, job.seed)
+    notes = [f"{requests:,} requests, with resets and faults between them. Its first lines give the format."]
+    return Written({"id": source.id, "requests": requests, "seed": job.seed}, None, notes, [])
+
+
+def _refuse_chip_options(job: Job) -> None:
+    for flag, given in (("--radio", job.radios), ("--chains", job.chains)):
+        if given:
+            raise InputError("applies only to the static caps of a chip", "Leave it out.", place=flag)
+
+
+FORMATS: dict[str, Callable[[Job], Written]] = {
+    "csv": partial(_tables, backoff.as_csv),
+    "json": partial(_tables, backoff.as_json),
+    "iw-rtw89": partial(_caps, targets.RTW89, chips.iw_script),
+    "iw-mt76": partial(_caps, targets.MT76, chips.iw_script),
+    "esp-idf": partial(_caps, targets.ESP_IDF, chips.esp_header),
+    "nrf70": partial(_caps, targets.NRF70, chips.nrf70_overlay),
+    "c": _c,
+    "vectors": _vectors,
+}
+
+
+def export(
+    device_name: str,
+    format_name: str,
+    out: Path,
+    radios: list[str],
+    chains: int | None,
+    requests: int | None,
+    seed: int,
+    distance: float | None,
+    rule: Names,
+) -> View:
+    if format_name not in FORMATS:
+        raise InputError(f"unknown format '{format_name}'", suggest(format_name, FORMATS), place="--format")
+    if (requests or seed) and format_name != "vectors":
+        flag = "--requests" if requests else "--seed"
+        raise InputError("applies only to --format vectors", "Leave it out.", place=flag)
+    if format_name != "c":  # which writes a folder
+        inputs.check_outputs([out], [inputs.file_of(device_name)])
+    device = inputs.open_device(device_name, distance, rule)
+    written = FORMATS[format_name](Job(device, out, radios, chains, requests, seed))
+    return View(
+        title=f"Export of {device.name}",
+        figures={"device": device.name, "format": format_name, "out": str(out)} | written.facts,
+        notes=[f"{device.name}: wrote {out} as {format_name}."],
+        sections=[Section("Export", [*filter(None, [written.grid]), *written.notes])],
+        warnings=warnings_of(device) + written.warnings,
+    )

@@ -1,0 +1,156 @@
+"""`txguard.sweep`."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from guard import Device, InputError
+from guard.errors import suggest
+from guard.files.rewrite import DeviceText
+from guard.formats.output import open_output, write_kept
+from guard.formats.toml import TomlFile
+from sim.sweep import Journal, Results, Settings, journal_path, plan_sweep, run_sweep
+from sim.sweep.grid import value_text
+from sim.traffic.recorded import Playback
+from txguard.api import inputs
+from txguard.api.inputs import DeviceLike, File, Names, Progress
+from txguard.api.result import Result, as_records, reported
+from txguard.view import View
+from txguard.views.sweep import view_of
+
+_MAX_METRICS = 8
+
+
+class Swept(Result):
+    """`runs` has the columns of the CSV, with NaN for a missing figure."""
+
+    def __init__(self, view: View, results: Results) -> None:
+        super().__init__(view)
+        rows = results.rows
+        columns = {key: _column([row.values[i] for row in rows]) for i, key in enumerate(results.keys)}
+        columns["seed"] = np.array([row.seed for row in rows])
+        columns |= {
+            name: np.array([row.figures.get(name) for row in rows], float) for name in results.columns
+        }
+        self.runs = as_records(columns | {"error": np.array([row.error for row in rows])})
+        # A run that failed is no verdict on a limit: its values were bad input, or txguard failed.
+        self.status = 1 if results.over else 4 if results.crashed else 2 if results.failed else 0
+
+
+def sweep(
+    device: DeviceLike,
+    *,
+    vary: Names | Mapping[str, str | Iterable[Any]],
+    out: File | None = None,
+    traffic: File | None = None,
+    seeds: int = 1,
+    seed: int = 0,
+    duration: str | None = None,
+    backoff: str = "table",
+    plot: File | None = None,
+    metric: Names = None,
+    radio: str | None = None,
+    transmitter: str | None = None,
+    loop: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: File | None = None,
+    distance: float | None = None,
+    rule: Names = None,
+    progress: Progress = inputs.quietly,
+) -> Swept:
+    """Simulate over a grid of values. With `out`, a sweep that was interrupted goes on where it stopped."""
+    out, metrics, read = inputs.path_of(out), inputs.listed(metric), [inputs.file_of(device), traffic]
+    inputs.check_outputs([out], read)
+    picture = inputs.path_of(plot) or (out and out.with_suffix(".png"))
+    inputs.check_outputs([out, picture, out and journal_path(out), inputs.path_of(report)], read)
+    if picture and picture.suffix.lower() not in (".png", ".svg"):
+        raise InputError("is neither a PNG nor an SVG", "End its name in .png or .svg.", picture, "--plot")
+    if len(metrics) > _MAX_METRICS:
+        raise InputError(f"a plot has at most {_MAX_METRICS} panels", "Name fewer.", place="--metric")
+    source: File | TomlFile
+    if isinstance(device, Device):
+        source, distance, rule = _file_and_options(inputs.open_device(device, distance, rule))
+    else:
+        source = device
+    duration_us, first = inputs.duration_us(duration), inputs.whole(seed, "--seed")
+    playback = Playback(radio, transmitter, loop, duration_us)
+    settings = Settings(
+        duration_us, inputs.backoff_of(backoff), distance, tuple(inputs.rule_names(rule)), playback
+    )
+    plan = plan_sweep(
+        source, traffic, _axes(vary), range(first, first + inputs.whole(seeds, "--seeds", 1)), settings
+    )
+
+    def advance(done: int, total: int, figures: Collection[str]) -> None:
+        progress(f"{done:,} of {total:,} runs", done, total)
+        # The columns are known from the first run on. A rule may be one of the values, and come later.
+        _check_metrics([name for name in metrics if not name.startswith("rules.")], figures)
+
+    with TemporaryDirectory() as scratch:
+        journal = Journal(journal_path(out or Path(scratch, "sweep")), plan.fingerprint())
+        results = run_sweep(
+            plan, journal, None if jobs is None else inputs.whole(jobs, "--jobs", 1), scheduler, advance
+        )
+    if out:
+        results.write_csv(out)
+    _check_metrics(metrics, results.columns)
+    metrics = metrics or ["throughput_mbps" if "throughput_mbps" in results.columns else "airtime_s", "peak"]
+    title = f"{plan.name}: {traffic or 'every radio saturated'}"
+    title += f", mean and range of {seeds} seeds" if seeds > 1 else ""
+    if picture:
+        warnings = _write_plot(picture, results, metrics, title, is_named=plot is not None)
+        results = replace(results, warnings=results.warnings + warnings)
+    if not results.failed:
+        journal.remove()
+    return reported(Swept(view_of(plan.name, title, results, metrics, out, picture), results), report)
+
+
+def _file_and_options(device: Device) -> tuple[TomlFile, float | None, Names]:
+    file = DeviceText.of(device).file
+    return file, device.given_distance_cm, None if list(device.rules) == file.data["rules"] else device.rules
+
+
+def _axes(vary: Names | Mapping[str, str | Iterable[Any]]) -> list[str]:
+    if isinstance(vary, Mapping):
+        vary = {key: _values_text(values) for key, values in vary.items()}
+    axes = inputs.assignments(vary)
+    if not axes:
+        raise InputError("nothing is varied", "Give a key and its values.", place="--vary")
+    return axes
+
+
+def _values_text(values: str | Iterable[Any]) -> str:
+    if isinstance(values, str):
+        return values
+    array = tomlkit.array()
+    listed = values if isinstance(values, Iterable) else [values]
+    array.extend(value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed)
+    return array.as_string()[1:-1]
+
+
+def _column(values: list[Any]) -> np.ndarray[Any, Any]:
+    is_scale = all(isinstance(value, int | float) for value in values)
+    return np.array(values if is_scale else [value_text(value) for value in values])
+
+
+def _check_metrics(metrics: list[str], columns: Collection[str]) -> None:
+    for name in metrics if columns else ():
+        if name not in columns:
+            raise InputError(f"unknown column '{name}'", suggest(name, columns), place="--metric")
+
+
+def _write_plot(path: Path, results: Results, metrics: list[str], title: str, is_named: bool) -> list[str]:
+    from txguard.report.sweep import plot_image, plot_warnings
+
+    image = plot_image(results, metrics, title, path.suffix.lower()[1:])
+    if not is_named:
+        return plot_warnings(results) + write_kept(path, image)
+    with open_output(path) as stream:
+        stream.buffer.write(image)
+    return plot_warnings(results)

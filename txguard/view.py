@@ -1,0 +1,88 @@
+"""What a result shows. The terminal, the JSON and the page are three renderings of one view."""
+
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from guard.rules import LIMIT
+
+
+class Grid(NamedTuple):
+    headers: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...] = (0,)  # the others are set right, as numbers
+    detail_columns: int = 0  # so many at the end are only for the page
+    curves: Sequence[Sequence[float]] = ()  # by row, from 0 to 1: the terminal's stand-in for a chart
+
+
+class Picture(NamedTuple):
+    uri: str  # a data: URI
+    caption: str
+
+
+class Chart(NamedTuple):
+    """Drawn only for a page, as matplotlib is slow to load."""
+
+    draw: Callable[[], Picture]
+
+
+class Formula(NamedTuple):
+    """Only for the page."""
+
+    text: str
+
+
+class Detail(NamedTuple):
+    """A paragraph that is only for the page."""
+
+    text: str
+
+
+Block = str | Detail | Formula | Chart | Grid  # a string is a paragraph
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[Block]
+    headed: bool = False  # whether the terminal, too, needs the title
+    page_only: bool = False
+
+
+class Verdict(NamedTuple):
+    text: str
+    compliant: bool  # whether the limits are held
+    met: bool = True  # whether all else that was tested passed
+
+    @property
+    def passed(self) -> bool:
+        return self.compliant and self.met
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    figures: Mapping[str, Any]  # the JSON, but for the verdict and the warnings
+    verdict: Verdict | None = None
+    notes: Sequence[str] = ()
+    sections: Sequence[Section] = ()
+    warnings: Sequence[str] = ()
+    written: Sequence[str] = ()  # sentences on the files that were written; not for the page
+
+    @property
+    def status(self) -> int:
+        return 0 if not self.verdict or self.verdict.passed else 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """Only what JSON can hold, so that a program reads the same from either."""
+        found = dict(self.figures)
+        if self.verdict:
+            found |= {"compliant": self.verdict.compliant, "verdict": self.verdict.text}
+        found["warnings"] = self.warnings
+        return dict(json.loads(json.dumps(found, allow_nan=False)))
+
+
+def percent(ratio: float) -> str:
+    """Rounded up, so that a peak over the limit never reads as 100%."""
+    return f"{math.ceil(ratio / LIMIT * 10_000) / 100:.2f}%"

@@ -1,0 +1,86 @@
+"""The view of an audit, of a transmission file or of a meter log."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from guard import Device
+from guard.audit import AuditResult
+from guard.audit.meter import MeterAudit
+from guard.budgets import brief_list
+from guard.device import Mode
+from guard.units import format_duration, from_db
+from txguard.view import Section, Verdict, View, percent
+from txguard.views import exposure
+
+
+def log_view(device: Device, log: Path, result: AuditResult, warnings: Sequence[str]) -> View:
+    radios = {
+        name: {"transmissions": count, "airtime_s": result.airtime_s[name]}
+        for name, count in result.transmissions.items()
+    }
+    return View(
+        title=f"Audit of {log.name}",
+        figures={"device": device.name, **exposure.audit_json(result), "radios": radios},
+        verdict=exposure.verdict_of(result),
+        notes=[_summary(device, f"{sum(result.transmissions.values()):,} transmissions", result)],
+        sections=[
+            *exposure.audit_sections(device, result),
+            Section("Radios", [exposure.airtime_grid(result)]),
+        ],
+        warnings=warnings,
+    )
+
+
+def meter_view(
+    device: Device, log: Path, mode: Mode, meter: MeterAudit, notes: Sequence[str], warnings: Sequence[str]
+) -> View:
+    result = deciding_audit(meter)
+    doubt = meter.doubt and f"NOT PROVEN: compliance cannot be shown, as {meter.doubt}."
+    warnings = [*warnings, *_gap_warnings(meter)]
+    if others := [name for name in device.radios if name != mode.radio]:
+        warnings.append(f"only {mode.radio} was measured, so {brief_list(others)} count as silent")
+    nominal_mw = meter.measured.peak_power_mw[:, list(device.radios).index(mode.radio)]
+    return View(
+        title=f"Audit of {log.name}",
+        figures={"device": device.name, **exposure.audit_json(result), **_meter_json(meter)},
+        verdict=Verdict(doubt or exposure.verdict_of(result).text, meter.compliant),
+        notes=[_summary(device, f"{meter.samples:,} samples of {mode.key}", result), *notes],
+        sections=exposure.audit_sections(
+            device, result, measured_mw={mode.radio: nominal_mw * from_db(mode.tolerance_db)}
+        ),
+        warnings=warnings,
+    )
+
+
+def deciding_audit(meter: MeterAudit) -> AuditResult:
+    """With full power in the gaps, unless the samples alone are over the limit."""
+    return meter.worst if meter.measured.compliant else meter.measured
+
+
+def _summary(device: Device, what: str, result: AuditResult) -> str:
+    return f"{device.name}: {what} over {format_duration(result.end_s - result.start_s)}."
+
+
+def _gap_warnings(meter: MeterAudit) -> list[str]:
+    if not meter.gaps:
+        return []
+    listed = ", ".join(
+        f"{format_duration(length_s)} at {start_s:.3f} s" for start_s, length_s in meter.first_gaps_s
+    )
+    more = ", ..." if meter.gaps > len(meter.first_gaps_s) else ""
+    return [
+        f"gaps in the log: {meter.gaps:,}, {format_duration(meter.gap_s)} in all ({listed}{more}). "
+        f"The peak is {percent(meter.measured.peak)} from the samples alone, "
+        f"and {percent(meter.worst.peak)} with full power in the gaps"
+    ]
+
+
+def _meter_json(meter: MeterAudit) -> dict[str, Any]:
+    return {
+        "conclusive": not meter.doubt,
+        "samples": meter.samples,
+        "gaps": meter.gaps,
+        "gap_s": meter.gap_s,
+        "measured_peak": meter.measured.peak,
+    }

@@ -97,6 +97,8 @@ def _answer(task: bytes) -> bytes:
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent deals with it
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM, signal.SIGHUP})
     with suppress(EOFError, OSError):
         while True:
             pipe.send_bytes(_answer(pipe.recv_bytes()))
@@ -161,7 +163,7 @@ class _Local:
         context = multiprocessing.get_context("spawn")  # a fork would copy the locks of other threads
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with theirs, _ctrl_c_held():
+        with theirs, _signals_held():
             process.start()
             self._processes[ours] = process
         return ours
@@ -176,13 +178,16 @@ class _Local:
 
 
 @contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    """A child inherits the mask, so Ctrl-C draws no traceback from one that is still importing."""
+def _signals_held() -> Iterator[None]:
+    """A child inherits the mask, so Ctrl-C draws no traceback from one that is still importing.
+
+    The other two wait as well: a parent that unwound now would leave a child with half its instructions.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
     resource_tracker.ensure_running()  # its start would lift the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
     try:
         yield
     finally:

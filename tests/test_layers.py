@@ -76,6 +76,6 @@ def test_the_audit_shares_nothing_with_the_core():
 
 
 def test_starting_the_command_imports_nothing_heavy():
-    code = "import sys, txguard.cli; print(*sys.modules)"
+    code = "import sys, txguard.cli.commands; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"matplotlib", "scipy", "jinja2", "openpyxl", "dask", "distributed"}

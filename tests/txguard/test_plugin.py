@@ -8,7 +8,7 @@ USER_TESTS = """
 import sys
 
 def test_nothing_heavy_is_loaded():
-    assert not {"numpy", "pydantic", "guard"} & set(sys.modules)
+    assert not {"numpy", "pydantic", "serial", "typer", "guard", "sim", "hil"} & set(sys.modules)
 
 def test_bench(txguard_bench):
     assert txguard_bench.run(duration="2s").compliant

@@ -1,5 +1,6 @@
 """From a `--traffic` argument to traffic."""
 
+from os import PathLike, fspath
 from pathlib import Path
 
 from guard import Device
@@ -11,9 +12,10 @@ from sim.traffic.saturated import Saturated
 
 
 def load_traffic(
-    name: str | None, device: Device, seed: int = 0, playback: Playback | None = None
+    name: str | PathLike[str] | None, device: Device, seed: int = 0, playback: Playback | None = None
 ) -> Traffic:
     """With no name, every radio is saturated. `playback` is for captures and transmission files."""
+    name = None if name is None else fspath(name)
     if playback and (name is None or is_scenario(name)):
         playback.refuse("--radio", "--transmitter", "--loop")
     if name is None:

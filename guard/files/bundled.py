@@ -1,6 +1,6 @@
 """The devices, scenarios and benches that are found by bare name, and the C that ships with txguard."""
 
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Literal
 
@@ -25,11 +25,12 @@ def bundled_names(folder: Folder) -> list[str]:
 
 def find(folder: Folder, name: str | PathLike[str]) -> Path:
     """The file at `name` if there is one, or else the bundled file of that name."""
+    name = fspath(name)
     path = Path(name)
     names = bundled_names(folder)
-    if str(name) in names and not path.is_file():
+    if name in names and not path.is_file():
         return _CONFIGS / folder / f"{name}.toml"
     if not path.exists():
-        fix = f"Check the path, or name one of the bundled {folder}. {suggest(str(name), names)}"
+        fix = f"Check the path, or name one of the bundled {folder}. {suggest(name, names)}"
         raise InputError("no such file", fix, name)
     return path

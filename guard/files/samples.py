@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ class Samples(NamedTuple):
 
 
 def read_samples(
-    path: Path,
+    path: str | PathLike[str],
     *,
     time_column: str | int | None = None,
     power_column: str | int | None = None,
@@ -51,6 +52,7 @@ def read_samples(
     Raises InputError for a bad log, possibly after its last chunk: use no result until it is read through.
     Which columns were taken is added to `notes`.
     """
+    path = Path(path)
     time_unit = _option_unit(time_unit, TIME_US, "--time-unit")
     unit = _option_unit(unit, POWER_MW, "--unit")
     if not abs(offset_db) <= MAX_OFFSET_DB:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -30,13 +31,18 @@ _Records = NDArray[np.void]
 
 
 def read_transmissions(
-    path: Path, device: Device, *, allow_overlap: bool = False, warnings: list[str] | None = None
+    path: str | PathLike[str],
+    device: Device,
+    *,
+    allow_overlap: bool = False,
+    warnings: list[str] | None = None,
 ) -> Iterator[Batch]:
     """The file's rows in order of start. Times are rounded to the microsecond, and durations up.
 
     Raises InputError for a bad file, and for a radio that overlaps itself unless `allow_overlap`.
     What was ignored or assumed is added to `warnings` before the first batch.
     """
+    path = Path(path)
     # Only the last row shows whether a file is sorted, so the parsed rows wait on disk until then.
     with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
         with open_sheet(path, header_score, HEADER_FIX) as sheet:
@@ -63,12 +69,12 @@ def read_transmissions(
 
 
 @contextmanager
-def write_transmissions(path: Path, device: Device) -> Iterator[Callable[[Batch], None]]:
+def write_transmissions(path: str | PathLike[str], device: Device) -> Iterator[Callable[[Batch], None]]:
     """Yield a function that appends a batch. The file appears only if the block ends well."""
     names = [f"{csv_cell(mode.radio)},{csv_cell(mode.name)}" for mode in device.modes]
     has_states = len(device.states) > 1
     ends = [f",{csv_cell(state)}\n" for state in device.states] if has_states else ["\n"]
-    with open_output(path) as stream:
+    with open_output(Path(path)) as stream:
 
         def write(batch: Batch) -> None:
             powers, power_index = np.unique(batch.power_dbm, return_inverse=True)
@@ -86,9 +92,9 @@ def write_transmissions(path: Path, device: Device) -> Iterator[Callable[[Batch]
         yield write
 
 
-def write_named_rows(path: Path, rows: Iterable[NamedRow]) -> None:
+def write_named_rows(path: str | PathLike[str], rows: Iterable[NamedRow]) -> None:
     """Write a transmission file with no device at hand. A mode or power of None is left blank."""
-    with open_output(path) as stream:
+    with open_output(Path(path)) as stream:
         stream.write(f"{_HEADER}\n")
         for start_us, radio, mode, power_dbm, duration_us in rows:
             power = "" if power_dbm is None else repr(float(power_dbm))

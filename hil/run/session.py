@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
+from os import PathLike, fspath
 from pathlib import Path
 
 from guard import Device, InputError, MemoryStore
@@ -32,15 +33,15 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 def run_bench(
     device: Device,
     bench: Bench,
-    traffic: str | None = None,
+    traffic: str | PathLike[str] | None = None,
     duration_us: int | None = None,
     seed: int = 0,
     *,
     playback: Playback | None = None,
     real_time: bool = False,
-    store: Path | None = None,
-    log: Path | None = None,
-    transcript: Path | None = None,
+    store: str | PathLike[str] | None = None,
+    log: str | PathLike[str] | None = None,
+    transcript: str | PathLike[str] | None = None,
     progress: Callable[[int, int | None], None] | None = None,
 ) -> Result:
     """Run `traffic`, as `--traffic` names it. Time is virtual if every port is a stub, unless `real_time`.
@@ -52,7 +53,7 @@ def run_bench(
     offered = load_traffic(traffic, device, seed, playback)
     duration_us = duration_us or offered.duration_us
     on_stubs = all(port.is_stub for port in bench.values())
-    store = store or (None if on_stubs else default_store(device))
+    store = Path(store) if store else None if on_stubs else default_store(device)
     virtual_time = on_stubs and not real_time
     ports = {name: bench[radios[0]] for name, radios in boards_of(bench).items()}
     wires = SerialWires(ports, VirtualClock() if virtual_time else Clock())
@@ -67,7 +68,7 @@ def run_bench(
                 radios=bench,
                 port_kinds={radio: kind_of(port) for radio, port in bench.items()},
                 virtual_time=virtual_time,
-                traffic=traffic,
+                traffic=None if traffic is None else fspath(traffic),
                 seed=seed,
                 duration_us=duration_us,
                 capture_radio=playback.radio,
@@ -80,7 +81,7 @@ def run_bench(
             )
             recorder = None
             if transcript:
-                recorder = Recorder(wires, header, files.enter_context(open_output(transcript)))
+                recorder = Recorder(wires, header, files.enter_context(open_output(Path(transcript))))
             runner = Runner(device, bench, offered, recorder or wires, past)
             if history:
                 history.begin(name for name, port in bench.items() if not DRIVERS[port.driver].ENDS_BY_ITSELF)
@@ -101,9 +102,14 @@ def run_bench(
     return result
 
 
-def replay(device: Device, transcript: Path, traffic: str | None = None, log: Path | None = None) -> Result:
+def replay(
+    device: Device,
+    transcript: str | PathLike[str],
+    traffic: str | PathLike[str] | None = None,
+    log: str | PathLike[str] | None = None,
+) -> Result:
     """Run again on what the boards answered then. The result's error is a Mismatch if anything differs."""
-    with open_replay(transcript) as wires:
+    with open_replay(Path(transcript)) as wires:
         header = wires.header
         if unknown := [radio for radio in header.radios if radio not in device.radios]:
             fix = f"Name the device file of '{header.device}'."
@@ -127,7 +133,7 @@ def replay(device: Device, transcript: Path, traffic: str | None = None, log: Pa
     return result
 
 
-def _write_log(path: Path, result: Result) -> None:
+def _write_log(path: str | PathLike[str], result: Result) -> None:
     if result.started:
         with write_transmissions(path, result.device) as write:
             write(result.log)

@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from io import BufferedIOBase
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,10 +55,10 @@ class _Interface(NamedTuple):
     offset_us: int
 
 
-def is_capture(path: Path) -> bool:
+def is_capture(path: str | PathLike[str]) -> bool:
     """Whether the file starts as a pcap or pcapng does, also inside gzip. False if it cannot be read."""
     try:
-        with _open(path) as stream:
+        with _open(Path(path)) as stream:
             magic = stream.read(4)
     except (InputError, OSError, EOFError, zlib.error):
         return False

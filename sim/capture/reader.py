@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
+from os import PathLike
 from pathlib import Path
 
 from guard.errors import InputError
@@ -60,8 +61,9 @@ class _Heard:
     broken: str = ""
 
 
-def read_capture(path: Path, transmitter: str | None = None) -> Capture:
+def read_capture(path: str | PathLike[str], transmitter: str | None = None) -> Capture:
     """Read what one MAC address sent; by default the one with the most airtime. Raises InputError."""
+    path = Path(path)
     check_size(path)
     heard = _listen(path)
     ppdus = sorted((ppdu for interface in heard.interfaces for ppdu in interface), key=lambda p: p.start_us)

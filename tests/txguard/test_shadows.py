@@ -54,3 +54,14 @@ def test_the_command_names_the_module_without_running_it(tmp_path, name):
 def test_a_plain_folder_hides_nothing(tmp_path):
     (tmp_path / "sim").mkdir()
     assert python(tmp_path, "-m", "txguard", "devices").returncode == 0
+
+
+def test_a_python_function_names_the_module(tmp_path):
+    (tmp_path / "sim.py").write_text("")
+    last_line = python(tmp_path, "-c", "from txguard import simulate").stderr.splitlines()[-1]
+    assert "sim.py hides txguard's own package `sim`" in last_line
+
+
+def test_the_python_functions_need_no_hil(tmp_path):
+    (tmp_path / "hil.py").write_text("")
+    assert python(tmp_path, "-c", "import txguard; txguard.evaluate('gateway')").returncode == 0

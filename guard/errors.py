@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the warning that a verdict rests on."""
 
 import difflib
 from collections.abc import Iterable
@@ -17,6 +17,14 @@ class InputError(ValueError):
     def __str__(self) -> str:
         message = ": ".join(part for part in (self.file, self.place, self.cause) if part)
         return f"{message}. {self.fix}" if self.fix else message
+
+
+class Assumption(str):
+    """A warning about something that was taken on trust and could lower a result.
+
+    It travels in the same lists as other warnings, and is shown under the verdict. Formatting it into
+    another text gives a plain string, so wrap that again.
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -15,6 +15,7 @@ from rich.text import Text
 from txguard.view import Grid, Section, View
 
 _PIPE_WIDTH = 1000
+_STYLES = {"good": "bold green", "marked": "bold yellow", "bad": "bold red"}
 
 
 def plain(text: object) -> str:
@@ -56,12 +57,13 @@ def _parts(view: View) -> Iterator[Text | Table]:
     for section in view.sections:
         if not section.page_only:
             yield from _section(section)
-    if view.warnings:
+    if view.other_warnings:
         yield _line()
-        yield from (_line(f"Warning: {warning.rstrip('.')}.", "yellow") for warning in view.warnings)
+        yield from (_line(f"Warning: {warning.rstrip('.')}.", "yellow") for warning in view.other_warnings)
     if view.verdict:
         yield _line()
-        yield _line(view.verdict.text, "bold green" if view.verdict.passed else "bold red")
+        yield _line(view.verdict.text, _STYLES[view.tone])
+    yield from (_line(f"Assumed: {assumed.rstrip('.')}.", "yellow") for assumed in view.assumptions)
     yield from map(_line, view.written)
 
 

@@ -3,9 +3,10 @@
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
+from guard.errors import Assumption
 from guard.rules import LIMIT
 
 
@@ -51,9 +52,16 @@ class Section(NamedTuple):
 
 
 class Verdict(NamedTuple):
+    """Within, over, or not proven."""
+
     text: str
-    compliant: bool  # whether the limits are held
+    compliant: bool  # whether the limits are shown to be held
     met: bool = True  # whether all else that was tested passed
+    proven: bool = True  # False if the data shows neither that they are held nor that they are exceeded
+
+    @classmethod
+    def not_proven(cls, why: str) -> "Verdict":
+        return cls(f"NOT PROVEN: {why}.", compliant=False, proven=False)
 
     @property
     def passed(self) -> bool:
@@ -67,19 +75,49 @@ class View:
     verdict: Verdict | None = None
     notes: Sequence[str] = ()
     sections: Sequence[Section] = ()
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # each `Assumption` among them is shown under the verdict
     written: Sequence[str] = ()  # sentences on the files that were written; not for the page
+
+    @property
+    def assumptions(self) -> list[str]:
+        return list(dict.fromkeys(warning for warning in self.warnings if isinstance(warning, Assumption)))
+
+    @property
+    def other_warnings(self) -> list[str]:
+        return [warning for warning in self.warnings if not isinstance(warning, Assumption)]
+
+    @property
+    def conclusive(self) -> bool:
+        """An assumption can only have lowered a result, so it leaves no doubt about one that is over."""
+        return bool(
+            self.verdict and self.verdict.proven and not (self.verdict.compliant and self.assumptions)
+        )
+
+    @property
+    def tone(self) -> Literal["good", "marked", "bad"]:
+        return "bad" if self.status else "good" if self.conclusive else "marked"
 
     @property
     def status(self) -> int:
         return 0 if not self.verdict or self.verdict.passed else 1
 
+    def held_to(self, strict: bool) -> "View":
+        """If `strict`, a pass that rests on an assumption is not proven."""
+        if not (strict and self.verdict and self.verdict.passed and self.assumptions):
+            return self
+        text = f"NOT PROVEN: --strict allows no assumption. If those below hold: {self.verdict.text}"
+        return replace(self, verdict=Verdict(text, compliant=False, proven=False))
+
     def to_dict(self) -> dict[str, Any]:
         """Only what JSON can hold, so that a program reads the same from either."""
         found = dict(self.figures)
         if self.verdict:
-            found |= {"compliant": self.verdict.compliant, "verdict": self.verdict.text}
-        found["warnings"] = self.warnings
+            found |= {
+                "compliant": self.verdict.compliant,
+                "conclusive": self.conclusive,
+                "verdict": self.verdict.text,
+            }
+        found |= {"assumptions": self.assumptions, "warnings": self.warnings}
         return dict(json.loads(json.dumps(found, allow_nan=False)))
 
 

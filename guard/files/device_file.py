@@ -10,7 +10,7 @@ from typing import Any
 from guard.budgets import brief_list, budgets_of
 from guard.compiler import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
-from guard.errors import InputError, suggest
+from guard.errors import Assumption, InputError, suggest
 from guard.files import bundled
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, StateKeys
 from guard.formats.toml import Keys, TomlFile
@@ -190,12 +190,13 @@ def _state(file: TomlFile, name: str, keys: StateKeys, radios: dict[str, Radio])
 
 
 def _warnings(keys: DeviceKeys, device: Device) -> Iterator[str]:
+    yield from map(Assumption, keys.assumptions)
     no_gain = [
         name
         for name, radio in keys.radios.items()
         if radio.gain_dbi is None and any(mode.gain_dbi is None for mode in radio.modes.values() or [radio])
     ]
     if no_gain and not all(rule.endswith("-sar") for rule in device.rules):
-        yield f"{brief_list(no_gain)}: no gain_dbi is given, so 0 dBi is assumed"
+        yield Assumption(f"{brief_list(no_gain)}: no gain_dbi is given, so 0 dBi is assumed")
     if low := [mode.key for mode in device.modes if mode.band_mhz[0] < 10]:
         yield f"{brief_list(low)}: band_mhz is under 10 MHz. If you meant GHz, multiply it by 1000"

@@ -26,6 +26,7 @@ def _ordered(band_mhz: list[float]) -> list[float]:
 
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+Sentence = Annotated[str, Field(min_length=1, max_length=2000)]
 Dbm = Annotated[float, Field(ge=-100, le=90)]
 DistanceCm = Annotated[float, Field(ge=0.01, le=1e6)]
 BandMhz = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_as_pair), AfterValidator(_ordered)]
@@ -69,6 +70,7 @@ class DeviceKeys(Section):
     exclusive: list[Annotated[list[str], Field(min_length=2)]] = Field(default_factory=list)
     window_s: Annotated[float, Field(ge=0.01, le=86_400)] | None = None
     clock_ppm: Annotated[float, Field(ge=0, le=200_000)] = 100
+    assumptions: Annotated[list[Sentence], Field(max_length=1000)] = Field(default_factory=list)
     store_writes: Annotated[int, Field(ge=16, le=65_536)] = 128
     radios: Annotated[dict[Name, RadioKeys], Field(min_length=1, max_length=MAX_RADIOS)]
     states: Annotated[dict[Name, StateKeys], Field(max_length=MAX_STATES)] = Field(default_factory=dict)

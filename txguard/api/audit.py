@@ -18,7 +18,7 @@ from guard.files.transmissions import read_transmissions
 from guard.units import US_PER_S
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names
-from txguard.api.result import Records, Result, as_records, curves_of, records_of, reported
+from txguard.api.result import Records, Result, as_records, curves_of, finished, records_of
 from txguard.view import View
 from txguard.views.audit import deciding_audit, log_view, meter_view
 
@@ -52,6 +52,7 @@ def audit(
     report: File | None = None,
     distance: float | None = None,
     rule: Names = None,
+    strict: bool = False,
 ) -> Audited:
     """Compute the exact rolling exposure of a transmission file, or with `samples` of a meter log."""
     inputs.check_outputs([inputs.path_of(report)], [inputs.file_of(device), log])
@@ -60,7 +61,7 @@ def audit(
         meter_options = (radio, mode, state, time_column, power_column, time_unit, unit, offset_db, max_gap)
         if any(value is not None for value in meter_options):
             raise InputError("an option for power-meter logs was given", "Add --samples, or leave it out.")
-        return reported(_audit_log(device, log), report)
+        return finished(_audit_log(device, log), report, strict)
 
     index = _measured_mode(device, radio, mode)
     state_index = _pick(device, "state", state or DEFAULT, list(device.states))
@@ -85,7 +86,7 @@ def audit(
     except InputError as error:
         raise InputError(error.cause, error.fix, error.file or log, error.place) from None
     view = meter_view(device, log, device.modes[index], meter, notes, warnings_of(device))
-    return reported(Audited(view, deciding_audit(meter), records), report)
+    return finished(Audited(view, deciding_audit(meter), records), report, strict)
 
 
 def _audit_log(device: Device, log: Path) -> Audited:

@@ -3,13 +3,20 @@
 from guard import evaluation
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names
-from txguard.api.result import Result, reported
+from txguard.api.result import Result, finished
 from txguard.views.evaluation import view_of
 
 
 def evaluate(
-    device: DeviceLike, *, report: File | None = None, distance: float | None = None, rule: Names = None
+    device: DeviceLike,
+    *,
+    report: File | None = None,
+    distance: float | None = None,
+    rule: Names = None,
+    strict: bool = False,
 ) -> Result:
     """Do the static calculation of an exposure filing. `distance` is in cm."""
     inputs.check_outputs([inputs.path_of(report)], [inputs.file_of(device)])
-    return reported(Result(view_of(evaluation.evaluate(inputs.open_device(device, distance, rule)))), report)
+    return finished(
+        Result(view_of(evaluation.evaluate(inputs.open_device(device, distance, rule)))), report, strict
+    )

@@ -51,6 +51,7 @@ def run_hil(
     meter_start_s: float | None,
     distance: float | None,
     rule: Names,
+    strict: bool,
     progress: Progress,
     alarm: Callable[[object], None],
 ) -> Ran:
@@ -96,13 +97,14 @@ def run_hil(
         if report and result.started:
             from txguard.report.page import write_page
 
-            write_page(report, views.view_of(result, measured))
+            write_page(report, views.view_of(result, measured).held_to(strict))
     except InputError as error:
         if not result.may_be_on:
             raise
         alarm(error)
-    status = views.status(result, measured)
-    return Ran(views.view_of(result, measured), status, result.started or result.replayed)
+    view = views.view_of(result, measured).held_to(strict)
+    status = views.status(result, measured) or (0 if result.replayed and result.error else view.status)
+    return Ran(view, status, result.started or result.replayed)
 
 
 def _measured_radio(radios: list[str], asked: str | None) -> str:

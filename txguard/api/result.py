@@ -37,6 +37,14 @@ class Result:
     def compliant(self) -> bool:
         return bool(self.view.verdict and self.view.verdict.compliant)
 
+    @property
+    def conclusive(self) -> bool:
+        return self.view.conclusive
+
+    @property
+    def assumptions(self) -> list[str]:
+        return self.view.assumptions
+
     def to_dict(self) -> dict[str, Any]:
         """The command's JSON."""
         return self.view.to_dict()
@@ -61,8 +69,9 @@ class Result:
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
-def reported(result: AnyResult, report: File | None) -> AnyResult:
-    """The result, once its page is written, if one was asked for."""
+def finished(result: AnyResult, report: File | None, strict: bool) -> AnyResult:
+    """The result under `strict`, once its page is written, if one was asked for."""
+    result.view = result.view.held_to(strict)
     if report is not None:
         result.write_report(report)
     return result

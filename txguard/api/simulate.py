@@ -11,7 +11,7 @@ from sim.loading import load_traffic
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names, Progress
-from txguard.api.result import Records, Result, curves_of, records_of, reported
+from txguard.api.result import Records, Result, curves_of, finished, records_of
 from txguard.view import View
 from txguard.views.simulation import view_of
 
@@ -44,6 +44,7 @@ def simulate(
     report: File | None = None,
     distance: float | None = None,
     rule: Names = None,
+    strict: bool = False,
     progress: Progress = inputs.quietly,
 ) -> Simulated:
     """Run traffic through the guard, and audit what is sent. By default every radio is saturated."""
@@ -71,4 +72,4 @@ def simulate(
             lambda stage, us: progress(stage, us, duration_us),
         )
     static_db = simulation.static_backoff_db(device) if backoff == "static" else None
-    return reported(Simulated(view_of(run, static_db), run, again), report)
+    return finished(Simulated(view_of(run, static_db), run, again), report, strict)

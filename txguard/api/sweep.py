@@ -19,7 +19,7 @@ from sim.sweep.grid import value_text
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names, Progress
-from txguard.api.result import Result, as_records, reported
+from txguard.api.result import Result, as_records, finished
 from txguard.view import View
 from txguard.views.sweep import view_of
 
@@ -39,7 +39,11 @@ class Swept(Result):
         }
         self.runs = as_records(columns | {"error": np.array([row.error for row in rows])})
         # A run that failed is no verdict on a limit: its values were bad input, or txguard failed.
-        self.status = 1 if results.over else 4 if results.crashed else 2 if results.failed else 0
+        self._failure = 0 if results.over or not results.failed else 4 if results.crashed else 2
+
+    @property
+    def status(self) -> int:
+        return self._failure or self.view.status
 
 
 def sweep(
@@ -62,6 +66,7 @@ def sweep(
     report: File | None = None,
     distance: float | None = None,
     rule: Names = None,
+    strict: bool = False,
     progress: Progress = inputs.quietly,
 ) -> Swept:
     """Simulate over a grid of values. With `out`, a sweep that was interrupted goes on where it stopped."""
@@ -108,7 +113,7 @@ def sweep(
         results = replace(results, warnings=results.warnings + warnings)
     if not results.failed:
         journal.remove()
-    return reported(Swept(view_of(plan.name, title, results, metrics, out, picture), results), report)
+    return finished(Swept(view_of(plan.name, title, results, metrics, out, picture), results), report, strict)
 
 
 def _file_and_options(device: Device) -> tuple[TomlFile, float | None, Names]:

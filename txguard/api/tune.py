@@ -14,7 +14,7 @@ from sim.parallel import open_pool
 from sim.scenario import load_scenario
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names, Progress
-from txguard.api.result import Result, curves_of, reported
+from txguard.api.result import Result, curves_of, finished
 from txguard.views.tuning import view_of
 
 
@@ -44,6 +44,7 @@ def tune(
     report: File | None = None,
     distance: float | None = None,
     rule: Names = None,
+    strict: bool = False,
     progress: Progress = inputs.quietly,
 ) -> Tuned:
     """Find each radio's back-off table. `out` gets the device file with the new tables."""
@@ -69,4 +70,4 @@ def tune(
         if device.given_distance_cm is not None or list(device.rules) != source.file.data["rules"]:
             found.warnings.append(f"{out} keeps its own distance and rules, but its tables suit those given")
         found.warnings.extend(source.write(out, found.tables["tuned"]))
-    return reported(Tuned(found, out), report)
+    return finished(Tuned(found, out), report, strict)

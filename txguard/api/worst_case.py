@@ -4,7 +4,7 @@ from guard.files.transmissions import write_transmissions
 from sim.worstcase import study
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names, Progress
-from txguard.api.result import Result, curves_of, records_of, reported
+from txguard.api.result import Result, curves_of, finished, records_of
 from txguard.views.worst_case import view_of
 
 
@@ -26,6 +26,7 @@ def worst_case(
     report: File | None = None,
     distance: float | None = None,
     rule: Names = None,
+    strict: bool = False,
     progress: Progress = inputs.quietly,
 ) -> Attacked:
     """Find the sustainable duty cycles, and attack the guard."""
@@ -36,4 +37,4 @@ def worst_case(
     if log:
         with write_transmissions(log, device) as write:
             write(found.trace)
-    return reported(Attacked(found), report)
+    return finished(Attacked(found), report, strict)

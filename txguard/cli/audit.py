@@ -31,6 +31,7 @@ def audit(
     report: options.Report = None,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Compute the exact rolling exposure of a log."""
@@ -50,5 +51,6 @@ def audit(
         report=report,
         distance=distance_cm,
         rule=rules,
+        strict=strict,
     )
     options.finish(result.view, as_json)

@@ -25,6 +25,7 @@ def conform(
     seed: options.Seed = 0,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare the guard on a board with Python's, under attack.
@@ -42,4 +43,4 @@ def conform(
     except LinkError as error:
         terminal.error(error)
         raise typer.Exit(3) from None
-    options.finish(view, as_json)
+    options.finish(view.held_to(strict), as_json)

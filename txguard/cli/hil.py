@@ -44,6 +44,7 @@ def hil(
     meter_start_s: Annotated[float | None, _option("S", "The run's time at the first sample.")] = None,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Run traffic through the guard and onto boards.
@@ -77,6 +78,7 @@ def hil(
             meter_start_s=meter_start_s,
             distance=distance_cm,
             rule=rules,
+            strict=strict,
             progress=update,
             alarm=terminal.error,
         )

@@ -17,6 +17,7 @@ Rules = Annotated[
     typer.Option("--rule", metavar="RULE", help="Use this rule, not the file's. Repeat for more."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if the verdict rests on any assumption.")]
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="F.html", help="Write a self-contained page.")
 ]

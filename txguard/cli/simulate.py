@@ -37,6 +37,7 @@ def simulate(
     report: options.Report = None,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Run traffic through the guard, and audit what is sent.
@@ -58,6 +59,7 @@ def simulate(
             report=report,
             distance=distance_cm,
             rule=rules,
+            strict=strict,
             progress=update,
         )
     options.finish(result.view, as_json)

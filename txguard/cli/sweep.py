@@ -44,6 +44,7 @@ def sweep(
     report: options.Report = None,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Simulate over a grid of values, into a CSV and a plot.
@@ -71,6 +72,7 @@ def sweep(
                 report=report,
                 distance=distance_cm,
                 rule=rules,
+                strict=strict,
                 progress=update,
             )
     except KeyboardInterrupt:

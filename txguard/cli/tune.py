@@ -42,6 +42,7 @@ def tune(
     report: options.Report = None,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Find each radio's back-off table.
@@ -66,6 +67,7 @@ def tune(
             report=report,
             distance=distance_cm,
             rule=rules,
+            strict=strict,
             progress=update,
         )
     options.finish(result.view, as_json)

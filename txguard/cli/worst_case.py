@@ -22,6 +22,7 @@ def worst_case(
     report: options.Report = None,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Find the sustainable duty cycles, and attack the guard.
@@ -37,6 +38,7 @@ def worst_case(
             report=report,
             distance=distance_cm,
             rule=rules,
+            strict=strict,
             progress=update,
         )
     options.finish(result.view, as_json)

@@ -12,6 +12,7 @@ from guard.device import Mode
 from guard.units import format_duration, from_db
 from txguard.view import Section, Verdict, View, percent
 from txguard.views import exposure
+from txguard.views.grounds import grounded
 
 
 def log_view(device: Device, log: Path, result: AuditResult, warnings: Sequence[str]) -> View:
@@ -19,7 +20,7 @@ def log_view(device: Device, log: Path, result: AuditResult, warnings: Sequence[
         name: {"transmissions": count, "airtime_s": result.airtime_s[name]}
         for name, count in result.transmissions.items()
     }
-    return View(
+    view = View(
         title=f"Audit of {log.name}",
         figures={"device": device.name, **exposure.audit_json(result), "radios": radios},
         verdict=exposure.verdict_of(result),
@@ -30,27 +31,30 @@ def log_view(device: Device, log: Path, result: AuditResult, warnings: Sequence[
         ],
         warnings=warnings,
     )
+    return grounded(view, device)
 
 
 def meter_view(
     device: Device, log: Path, mode: Mode, meter: MeterAudit, notes: Sequence[str], warnings: Sequence[str]
 ) -> View:
     result = deciding_audit(meter)
-    doubt = meter.doubt and f"NOT PROVEN: compliance cannot be shown, as {meter.doubt}."
     warnings = [*warnings, *_gap_warnings(meter)]
     if others := [name for name in device.radios if name != mode.radio]:
         warnings.append(f"only {mode.radio} was measured, so {brief_list(others)} count as silent")
     nominal_mw = meter.measured.peak_power_mw[:, list(device.radios).index(mode.radio)]
-    return View(
+    view = View(
         title=f"Audit of {log.name}",
         figures={"device": device.name, **exposure.audit_json(result), **_meter_json(meter)},
-        verdict=Verdict(doubt or exposure.verdict_of(result).text, meter.compliant),
+        verdict=Verdict.not_proven(f"compliance cannot be shown, as {meter.doubt}")
+        if meter.doubt
+        else exposure.verdict_of(result),
         notes=[_summary(device, f"{meter.samples:,} samples of {mode.key}", result), *notes],
         sections=exposure.audit_sections(
             device, result, measured_mw={mode.radio: nominal_mw * from_db(mode.tolerance_db)}
         ),
         warnings=warnings,
     )
+    return grounded(view, device)
 
 
 def deciding_audit(meter: MeterAudit) -> AuditResult:
@@ -78,7 +82,6 @@ def _gap_warnings(meter: MeterAudit) -> list[str]:
 
 def _meter_json(meter: MeterAudit) -> dict[str, Any]:
     return {
-        "conclusive": not meter.doubt,
         "samples": meter.samples,
         "gaps": meter.gaps,
         "gap_s": meter.gap_s,

@@ -11,6 +11,7 @@ from hil.overlay import Overlay
 from hil.result import Result
 from txguard.view import Grid, Section, Verdict, View, percent
 from txguard.views import exposure
+from txguard.views.grounds import grounded
 
 _KINDS = {"stub": "stub", "pty": "pseudo-terminal", "serial": "serial port"}
 _LISTED_FAULTS = 10
@@ -21,7 +22,7 @@ def view_of(result: Result, measured: Overlay | None) -> View:
     sections = exposure.audit_sections(result.device, result.audit, measured_mw=measured_mw)
     sections += [Section(title, [grid]) for title, grid in _grids(result, measured).items()]
     passed, text = _verdict(result, measured)
-    return View(
+    view = View(
         title=f"{result.device.name} on {'stubs' if result.on_stubs else 'the bench'}",
         figures=_figures(result, measured),
         verdict=Verdict(text, result.started and _is_compliant(result, measured), met=passed),
@@ -29,6 +30,7 @@ def view_of(result: Result, measured: Overlay | None) -> View:
         sections=sections,
         warnings=result.warnings,
     )
+    return grounded(view, result.device)
 
 
 def failed(result: Result) -> bool:

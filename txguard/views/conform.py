@@ -7,13 +7,14 @@ from hil.conform.calls import spell
 from hil.conform.run import Case, Conformance
 from txguard.view import Block, Grid, Section, Verdict, View, percent
 from txguard.views import exposure
+from txguard.views.grounds import grounded
 
 
 def view_of(device: Device, port: str, result: Conformance) -> View:
     sections = [Section("Cases", _cases(result))]
     if failed := next((case for case in result.cases if case.first_difference), None):
         sections.append(Section("First difference", _difference(device, failed)))
-    return View(
+    view = View(
         title=f"Conformance of {device.name}",
         figures={"device": device.name, "port": port, **_figures(result)},
         verdict=_verdict(result),
@@ -21,6 +22,7 @@ def view_of(device: Device, port: str, result: Conformance) -> View:
         sections=sections,
         warnings=[f"{result.resent_frames:,} frames had to be sent again"] if result.resent_frames else [],
     )
+    return grounded(view, device)
 
 
 def _verdict(result: Conformance) -> Verdict:

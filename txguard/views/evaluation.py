@@ -11,6 +11,7 @@ from guard.rules import LIMIT, RULES
 from guard.rules.base import format_band
 from guard.units import to_db
 from txguard.view import Block, Detail, Formula, Grid, Section, Verdict, View
+from txguard.views.grounds import grounded
 
 _UNITS = {"mW/cm2": "mW/cm²", "mW": "mW"}
 _METHOD: list[Block] = [
@@ -35,7 +36,7 @@ def view_of(evaluation: Evaluation) -> View:
         sections.append(Section(heading("Far field", state), [fields], headed=state != DEFAULT))
     for rule, states in evaluation.rules.items():
         sections += _rule_sections(rule, states)
-    return View(
+    view = View(
         title=f"RF exposure evaluation of {device.name}",
         figures=_figures(evaluation),
         verdict=Verdict(verdict_of(evaluation), evaluation.compliant),
@@ -43,6 +44,7 @@ def view_of(evaluation: Evaluation) -> View:
         sections=sections,
         warnings=evaluation.warnings,
     )
+    return grounded(view, device)
 
 
 def _rule_sections(name: str, states: dict[str, StateResult]) -> Iterator[Section]:

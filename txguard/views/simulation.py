@@ -6,6 +6,7 @@ from guard.units import format_duration
 from sim.simulation import Simulation
 from txguard.view import Section, View
 from txguard.views import exposure
+from txguard.views.grounds import grounded
 
 
 def view_of(result: Simulation, static_db: float | None) -> View:
@@ -13,7 +14,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
     audit, outcome = result.guarded.audit, result.guarded.outcome
     cost = [exposure.radios_grid(audit, outcome.counts, result.unguarded.audit)]
     delivery = exposure.delivery_grid(outcome.figures, result.unguarded.outcome.figures)
-    return View(
+    view = View(
         title=f"Simulation of {result.device.name}",
         figures=_figures(result, static_db),
         verdict=exposure.verdict_of(audit),
@@ -24,6 +25,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
         ],
         warnings=result.warnings,
     )
+    return grounded(view, result.device)
 
 
 def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from guard.units import format_duration
 from txguard.view import Chart, Detail, Grid, Picture, Section, Verdict, View, percent
 from txguard.views import exposure
+from txguard.views.grounds import grounded
 
 if TYPE_CHECKING:
     from sim.simulation import Run
@@ -46,7 +47,7 @@ def view_of(result: Tuning, out: Path | None) -> View:
         audit = result.runs[key][0].audit
         charts = [exposure.exposure_chart(device, audit), exposure.power_chart(device, audit)]
         sections.append(Section(f"{when}: {NAMES[key].lower()}, seed {seed}", charts))
-    return View(
+    view = View(
         title=f"Back-off tables for {device.name}",
         figures=_figures(result, str(out) if out else None),
         verdict=Verdict(verdict_of(result), result.compliant, met=not result.unmet["tuned"]),
@@ -55,6 +56,7 @@ def view_of(result: Tuning, out: Path | None) -> View:
         warnings=result.warnings,
         written=[f"Wrote {out}."] if out else [],
     )
+    return grounded(view, device)
 
 
 def _figures(result: Tuning, out: str | None) -> dict[str, Any]:

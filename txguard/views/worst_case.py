@@ -9,6 +9,7 @@ from guard.budgets import brief_list
 from guard.units import format_duration
 from txguard.view import Block, Chart, Detail, Grid, Picture, Section, Verdict, View, percent
 from txguard.views import exposure
+from txguard.views.grounds import grounded
 
 if TYPE_CHECKING:
     from guard import Device
@@ -41,7 +42,7 @@ def view_of(result: WorstCase) -> View:
     if result.comparison:
         blocks: list[Block] = [_comparison_chart(result), comparison_grid(result), COMPARISON_NOTE]
         sections.append(Section("Beside other limiters", blocks))
-    return View(
+    view = View(
         title=f"Worst case of {device.name}",
         figures=_figures(result),
         verdict=Verdict(verdict_of(result), result.compliant),
@@ -49,6 +50,7 @@ def view_of(result: WorstCase) -> View:
         sections=sections,
         warnings=result.warnings,
     )
+    return grounded(view, device)
 
 
 def _comparison_chart(result: WorstCase) -> Chart:

@@ -66,18 +66,18 @@ def test_a_run_is_what_simulate_gives(sweep, cli):
 
 def test_local_cores_and_a_dask_cluster_write_the_same_bytes(sweep):
     axes, more = ["distance_cm=0,5,20", "load=1,3"], ["--traffic", "s.toml", "--seeds", 2]
-    assert sweep(*axes, more=[*more, "--jobs", 2], out="local.csv").status == 1
+    assert sweep(*axes, more=[*more, "--jobs", 2], out="local.csv").status == 2
     with loopback_cluster(workers=2) as cluster:
         done = sweep(*axes, more=[*more, "--scheduler", cluster.scheduler_address])
         assert cluster.scheduler.n_tasks >= 12
-    assert done.status == 1, done.err
+    assert done.status == 2, done.err
     assert Path("out.csv").read_bytes() == Path("local.csv").read_bytes()
     assert [bool(row["error"]) for row in rows()] == [True] * 4 + [False] * 8
 
 
 def test_a_failed_point_keeps_its_row_and_alone_is_tried_again(sweep, runs):
     done = sweep("distance_cm=20,-1,40", more=["--plot", "p.svg"])
-    assert done.status == 1
+    assert done.status == 2
     assert "Failed at distance_cm=-1, seed 0: d.toml: distance_cm: -1 is not allowed" in done.out
     assert [(row["compliant"], bool(row["error"])) for row in rows()] == [
         ("true", False),

@@ -65,7 +65,7 @@ def test_a_rule_that_concerns_no_mode(cli):
     done = cli(
         "worst-case", device(4), "--rule", "etsi-srd", "--compare", "--log", "a.csv", "--report", "a.html"
     )
-    assert done.status == 0
+    assert done.status == 1
     assert "does not apply" in done.out
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from guard.errors import InputError
 from guard.files.samples import read_samples
+from guard.formats.sheets import sheet, workbook
 from guard.formats.sheets.cells import heading
-from guard.tables import table, workbook
 
 CLEAN = "time_s,power_dbm\n0,-10\n0.25,0\n1234.5,20.0\n"
 EXPECTED = ([0, 250_000, 1_234_500_000], pytest.approx([0.1, 1, 100]))
@@ -103,7 +103,7 @@ def test_line_numbers_hold_over_many_blocks(tmp_path, note):
 
 
 def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "MAX_BYTES", 1024)
+    monkeypatch.setattr(sheet, "MAX_BYTES", 1024)
     with pytest.raises(InputError, match="larger than the limit of 1 KiB"):
         read(save(tmp_path, CLEAN * 100))
 

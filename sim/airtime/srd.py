@@ -3,6 +3,9 @@
 from guard.units import US_PER_S
 from sim.airtime._numbers import ceil_div, check_choice, check_range
 
+# MHDR 1, FHDR 7, FPort 1 and MIC 4. A frame with no payload may leave FPort out; it is counted all the same.
+LORAWAN_HEADER_BYTES = 13
+
 IEEE802154_RATES_BPS = {
     "oqpsk-2450": 250_000,
     "oqpsk-915": 250_000,
@@ -41,6 +44,23 @@ def lora_us(
         sync_quarters, block_bits = 17, 4 * (spreading_factor - 2 * low_data_rate)
     symbols = preamble_symbols + 8 + ceil_div(max(bits, 0), block_bits) * coding_rate
     return ceil_div((4 * symbols + sync_quarters) * chips * US_PER_S, 4 * bandwidth_hz)
+
+
+def lorawan_us(
+    payload_bytes: int,
+    spreading_factor: int,
+    *,
+    bandwidth_hz: int = 125_000,
+    coding_rate: int = 5,
+    options_bytes: int = 0,
+) -> int:
+    """A LoRaWAN uplink, by the size of its application payload and of the MAC commands in its header."""
+    check_range("options_bytes", options_bytes, 0, 15)
+    header_bytes = LORAWAN_HEADER_BYTES + options_bytes
+    check_range("payload_bytes", payload_bytes, 0, 255 - header_bytes)
+    return lora_us(
+        header_bytes + payload_bytes, spreading_factor, bandwidth_hz=bandwidth_hz, coding_rate=coding_rate
+    )
 
 
 def lora_rate_bps(spreading_factor: int, *, bandwidth_hz: int = 125_000, coding_rate: int = 5) -> float:

@@ -1,6 +1,6 @@
 import pytest
 
-from sim.airtime.srd import fsk_us, ieee802154_us, lora_rate_bps, lora_us
+from sim.airtime.srd import fsk_us, ieee802154_us, lora_rate_bps, lora_us, lorawan_us
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,12 @@ from sim.airtime.srd import fsk_us, ieee802154_us, lora_rate_bps, lora_us
 def test_lora_matches_lora_rs(spreading_factor, bandwidth_hz, expected_us):
     # The time_on_air test of lora-rs, lora-modulation/src/lib.rs: 25 to 28 bytes, plus LoRaWAN's 13.
     assert [lora_us(n, spreading_factor, bandwidth_hz=bandwidth_hz) for n in range(38, 42)] == expected_us
+
+
+def test_lorawan_adds_its_header_and_any_mac_commands():
+    # As lora-rs gives them above, for 25 and 28 bytes
+    assert lorawan_us(25, 12) == 1_974_272
+    assert lorawan_us(25, 12, options_bytes=3) == 2_138_112
 
 
 def test_lora_sf5_has_two_more_sync_symbols():
@@ -50,6 +56,7 @@ def test_ieee802154():
     [
         (lora_us, (256, 7)),
         (lora_us, (1, 13)),
+        (lorawan_us, (243, 7)),
         (fsk_us, (1, 0)),
         (ieee802154_us, (128,)),
         (ieee802154_us, (5, "uwb")),

@@ -26,6 +26,8 @@ class Mode:
     gain_dbi: float
     distance_cm: float | None
     plimit_dbm: float | None
+    floor_dbm: float | None = None  # never refused for exposure
+    levels_dbm: tuple[float, ...] = ()  # what the radio can set, highest first; empty for any power
 
     @property
     def key(self) -> str:
@@ -63,19 +65,29 @@ class Radio:
     hysteresis: float
     antenna_group: str | None
     modes: Mapping[str, Mode]
+    period_us: int | None = None  # the chip is capped once a period, and reports its airtime afterwards
+    min_gap_us: int = 0  # silence after each transmission
+    backoff_yields: bool = False  # whether its tables give way to a request's minimum power
 
     @property
     def first_mode(self) -> Mode:
         return next(iter(self.modes.values()))
 
+    @property
+    def longest_grant_us(self) -> int:
+        """The longest request that is not rejected: a burst, or a whole period."""
+        return max(self.max_burst_us, self.period_us or 0)
+
 
 @dataclass(frozen=True)
 class State:
-    """A situation, such as being worn, that overrides the distance and the modes' `plimit_dbm`."""
+    """A situation, such as being worn, that overrides the distance, `plimit_dbm`, floors and tables."""
 
     name: str
     distance_cm: float | None = None
     plimit_dbm: Mapping[str, float] = field(default_factory=dict)  # by Mode.key
+    floor_dbm: Mapping[str, float] = field(default_factory=dict)  # by Mode.key
+    backoff: Mapping[str, tuple[BackoffRow, ...]] = field(default_factory=dict)  # by radio
 
     def apply(self, mode: Mode) -> Mode:
         """The mode as it is in this state."""
@@ -83,7 +95,12 @@ class State:
             mode,
             distance_cm=self.distance_cm or mode.distance_cm,
             plimit_dbm=self.plimit_dbm.get(mode.key, mode.plimit_dbm),
+            floor_dbm=self.floor_dbm.get(mode.key, mode.floor_dbm),
         )
+
+    def table(self, radio: Radio) -> tuple[BackoffRow, ...]:
+        """The radio's back-off table in this state."""
+        return self.backoff.get(radio.name, radio.backoff)
 
 
 @dataclass(frozen=True)
@@ -103,6 +120,9 @@ class Device:
     # What it was read from, for `tune` and `sweep`, which work on the file
     source: TomlFile | None = field(default=None, compare=False, repr=False)
     given_distance_cm: float | None = field(default=None, compare=False, repr=False)
+    store_writes_per_day: int | None = None  # where it is set, `store_writes` is not used
+    slots_per_window: int = 256
+    boot_spent: bool = False  # with no store, each boot starts as if all budget were spent
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
@@ -114,6 +134,7 @@ class Device:
         return {other for group in self.exclusive if radio in group for other in group} - {radio}
 
     def with_backoff(self, tables: Mapping[str, tuple[BackoffRow, ...]]) -> "Device":
-        """The device with these back-off tables. A radio that is not named gets none."""
+        """The device with these back-off tables. A radio that is not named gets none, and no state any."""
         radios = {name: replace(radio, backoff=tables.get(name, ())) for name, radio in self.radios.items()}
-        return replace(self, radios=radios)
+        states = {name: replace(state, backoff={}) for name, state in self.states.items()}
+        return replace(self, radios=radios, states=states)

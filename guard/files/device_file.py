@@ -1,5 +1,6 @@
 """From a device file to a `Device`."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from guard.compiler import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
 from guard.errors import Assumption, InputError, suggest
 from guard.files import bundled
-from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, StateKeys
+from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, RowKeys, StateKeys
 from guard.formats.toml import Keys, TomlFile
 from guard.rules import RULES
 from guard.rules.base import format_band
@@ -52,6 +53,9 @@ def parse_device(
         radios=radios,
         states={DEFAULT: State(DEFAULT), **{n: _state(file, n, s, radios) for n, s in keys.states.items()}},
         source=file,
+        store_writes_per_day=_writes_per_day(file, keys),
+        slots_per_window=keys.slots_per_window,
+        boot_spent=keys.boot_spent,
     )
     device = with_options(device, distance_cm, rules)
     # A what-if distance or rule may be evaluated and audited even where no guard could keep the reserves.
@@ -86,11 +90,24 @@ def _at_distance(radio: Radio, distance_cm: float) -> Radio:
     return replace(radio, modes=modes)
 
 
-def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None) -> Radio:
-    for index, (before, row) in enumerate(pairwise(keys.backoff), 1):
+def _writes_per_day(file: TomlFile, keys: DeviceKeys) -> int | None:
+    if keys.store_writes_per_day and "store_writes" in keys.model_fields_set:
+        raise file.error(["store_writes_per_day"], "store_writes is set too", "Keep one of the two.")
+    return keys.store_writes_per_day
+
+
+def _table(file: TomlFile, place: Keys, rows: list[RowKeys]) -> tuple[BackoffRow, ...]:
+    for index, (before, row) in enumerate(pairwise(rows), 1):
         if row.used <= before.used or row.db < before.db:
             fix = "From row to row, let `used` rise and never let `db` fall."
-            raise file.error(["radios", name, "backoff", index], "the row is out of order", fix)
+            raise file.error([*place, index], "the row is out of order", fix)
+    return tuple(BackoffRow(row.used, row.db) for row in rows)
+
+
+def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None) -> Radio:
+    if keys.period_ms and keys.min_gap_ms:
+        cause = "a chip that is capped once a period times its own frames, so the guard cannot keep a gap"
+        raise file.error(["radios", name, "min_gap_ms"], cause, "Remove min_gap_ms or period_ms.")
     modes = {}
     for mode_name, own in (keys.modes or {DEFAULT: ModeKeys()}).items():
         place = ["radios", name, "modes", mode_name] if keys.modes else ["radios", name]
@@ -107,10 +124,13 @@ def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None)
         kind=keys.kind,
         reserve=keys.reserve,
         max_burst_us=round(max_burst_ms * 1000),
-        backoff=tuple(BackoffRow(row.used, row.db) for row in keys.backoff),
+        backoff=_table(file, ["radios", name, "backoff"], keys.backoff),
         hysteresis=keys.hysteresis,
         antenna_group=keys.antenna_group,
         modes=modes,
+        period_us=round(keys.period_ms * 1000) if keys.period_ms else None,
+        min_gap_us=math.ceil(round(keys.min_gap_ms * 1000, 6)),
+        backoff_yields=keys.backoff_yields,
     )
 
 
@@ -118,14 +138,25 @@ def _mode(file: TomlFile, place: Keys, radio: str, name: str, keys: ModeKeys) ->
     if keys.band_mhz is None or keys.power_dbm is None:
         missing = "band_mhz" if keys.band_mhz is None else "power_dbm"
         raise file.error(place, f"{missing} is missing", "Set it for the mode, or for its radio.")
-    min_power_dbm = keys.power_dbm - 20 if keys.min_power_dbm is None else keys.min_power_dbm
+    # A mode uses those of its radio's levels that lie within its own range.
+    levels_dbm = sorted({dbm for dbm in keys.levels_dbm or () if dbm <= keys.power_dbm}, reverse=True)
+    min_power_dbm = keys.min_power_dbm
+    if min_power_dbm is None:
+        min_power_dbm = levels_dbm[-1] if levels_dbm else keys.power_dbm - 20
+        if keys.floor_dbm is not None:
+            min_power_dbm = min(min_power_dbm, keys.floor_dbm)
     if not 0 <= keys.power_dbm - min_power_dbm <= _MAX_SPAN_DB:
         raise file.error(
             [*place, "min_power_dbm"],
             f"{min_power_dbm:g} does not fit power_dbm = {keys.power_dbm:g}",
             f"Keep it at or below power_dbm, by at most {_MAX_SPAN_DB} dB.",
         )
-    return Mode(
+    levels_dbm = [dbm for dbm in levels_dbm if dbm >= min_power_dbm]
+    if keys.levels_dbm and not levels_dbm:
+        fix = "Add a level in that range, or widen the range."
+        cause = f"no level lies from min_power_dbm = {min_power_dbm:g} to power_dbm = {keys.power_dbm:g}"
+        raise file.error([*place, "levels_dbm"], cause, fix)
+    mode = Mode(
         radio=radio,
         name=name,
         band_mhz=(keys.band_mhz[0], keys.band_mhz[1]),
@@ -135,7 +166,19 @@ def _mode(file: TomlFile, place: Keys, radio: str, name: str, keys: ModeKeys) ->
         gain_dbi=keys.gain_dbi or 0.0,
         distance_cm=keys.distance_cm,
         plimit_dbm=keys.plimit_dbm,
+        floor_dbm=keys.floor_dbm,
+        levels_dbm=tuple(levels_dbm),
     )
+    _check_floor(file, [*place, "floor_dbm"], mode)
+    return mode
+
+
+def _check_floor(file: TomlFile, place: Keys, mode: Mode) -> None:
+    """A floor above the mode's power is that power, so that a radio's floor can serve all its modes."""
+    lowest_dbm = min(mode.levels_dbm, default=mode.min_power_dbm)
+    if mode.floor_dbm is not None and mode.floor_dbm < lowest_dbm:
+        cause = f"{mode.floor_dbm:g} dBm is under the lowest power of {mode.key}, {lowest_dbm:g} dBm"
+        raise file.error(place, cause, "Raise the floor, or let the radio go lower.")
 
 
 def _check_names(
@@ -168,25 +211,41 @@ def _check_names(
 
 
 def _state(file: TomlFile, name: str, keys: StateKeys, radios: dict[str, Radio]) -> State:
-    """`plimit_dbm` is one number, or a table by radio, by "radio/mode", or by radio and then mode."""
+    place = ["states", name]
+    for radio in keys.backoff:
+        if radio not in radios:
+            raise file.error([*place, "backoff"], f"unknown radio '{radio}'", suggest(radio, radios))
+    state = State(
+        name,
+        keys.distance_cm,
+        _by_mode(file, [*place, "plimit_dbm"], keys.plimit_dbm, radios),
+        _by_mode(file, [*place, "floor_dbm"], keys.floor_dbm, radios),
+        {radio: _table(file, [*place, "backoff", radio], rows) for radio, rows in keys.backoff.items()},
+    )
+    for radio_of in radios.values():
+        for mode in radio_of.modes.values():
+            _check_floor(file, [*place, "floor_dbm"], state.apply(mode))
+    return state
+
+
+def _by_mode(file: TomlFile, place: Keys, given: object, radios: dict[str, Radio]) -> dict[str, float]:
+    """A power is one number, or a table by radio, by "radio/mode", or by radio and then mode."""
     by_radio = {radio.name: [mode.key for mode in radio.modes.values()] for radio in radios.values()}
     targets = {key: [key] for modes in by_radio.values() for key in modes} | by_radio
-    place = ["states", name, "plimit_dbm"]
-    given = keys.plimit_dbm
     if not isinstance(given, dict):
         given = {} if given is None else dict.fromkeys(radios, given)
     flat: dict[str, Any] = {}
     for target, value in given.items():
         flat |= {f"{target}/{m}": v for m, v in value.items()} if isinstance(value, dict) else {target: value}
-    plimit_dbm: dict[str, float] = {}
+    powers_dbm: dict[str, float] = {}
     for target in sorted(flat, key=lambda target: target not in radios):  # a mode wins over its radio
         value = flat[target]
         if target not in targets:
             raise file.error(place, f"unknown radio or mode '{target}'", suggest(target, targets))
         if type(value) not in (int, float) or not -100 <= value <= 90:
             raise file.error(place, f"{value!r:.80} is not allowed", "Give a power from -100 to 90 dBm.")
-        plimit_dbm |= dict.fromkeys(targets[target], float(value))
-    return State(name, keys.distance_cm, plimit_dbm)
+        powers_dbm |= dict.fromkeys(targets[target], float(value))
+    return powers_dbm
 
 
 def _warnings(keys: DeviceKeys, device: Device) -> Iterator[str]:

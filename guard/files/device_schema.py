@@ -11,6 +11,7 @@ MAX_RADIOS = 32
 MAX_MODES = 256  # per radio
 MAX_STATES = 16
 MAX_BACKOFF_ROWS = 32
+MAX_LEVELS = 512
 
 
 def _as_pair(band: object) -> object:
@@ -40,6 +41,8 @@ class ModeKeys(Section):
     gain_dbi: Annotated[float, Field(ge=-60, le=60)] | None = None
     distance_cm: DistanceCm | None = None
     plimit_dbm: Dbm | None = None
+    floor_dbm: Dbm | None = None
+    levels_dbm: Annotated[list[Dbm], Field(min_length=1, max_length=MAX_LEVELS)] | None = None
 
 
 class RowKeys(Section):
@@ -47,11 +50,17 @@ class RowKeys(Section):
     db: Annotated[float, Field(ge=0, le=100)]
 
 
+Table = Annotated[list[RowKeys], Field(max_length=MAX_BACKOFF_ROWS)]
+
+
 class RadioKeys(ModeKeys):
     kind: Kind
     reserve: Annotated[float, Field(ge=0, le=1)] = 0
     max_burst_ms: Annotated[float, Field(ge=0.001, le=600_000)] | None = None
-    backoff: Annotated[list[RowKeys], Field(max_length=MAX_BACKOFF_ROWS)] = Field(default_factory=list)
+    period_ms: Annotated[float, Field(ge=1, le=600_000)] | None = None
+    min_gap_ms: Annotated[float, Field(ge=0, le=3_600_000)] = 0
+    backoff: Table = Field(default_factory=list)
+    backoff_yields: bool = False
     hysteresis: Annotated[float, Field(ge=0, le=1)] = 0.02
     antenna_group: Name | None = None
     modes: Annotated[dict[Name, ModeKeys], Field(max_length=MAX_MODES)] = Field(default_factory=dict)
@@ -60,6 +69,8 @@ class RadioKeys(ModeKeys):
 class StateKeys(Section):
     distance_cm: DistanceCm | None = None
     plimit_dbm: Any = None  # a number, or a table of them by radio or mode
+    floor_dbm: Any = None  # likewise
+    backoff: dict[Name, Table] = Field(default_factory=dict)  # by radio
 
 
 class DeviceKeys(Section):
@@ -72,5 +83,8 @@ class DeviceKeys(Section):
     clock_ppm: Annotated[float, Field(ge=0, le=200_000)] = 100
     assumptions: Annotated[list[Sentence], Field(max_length=1000)] = Field(default_factory=list)
     store_writes: Annotated[int, Field(ge=16, le=65_536)] = 128
+    store_writes_per_day: Annotated[int, Field(ge=8, le=10_000_000)] | None = None
+    slots_per_window: Annotated[int, Field(ge=16, le=1000)] = 256
+    boot_spent: bool = False
     radios: Annotated[dict[Name, RadioKeys], Field(min_length=1, max_length=MAX_RADIOS)]
     states: Annotated[dict[Name, StateKeys], Field(max_length=MAX_STATES)] = Field(default_factory=dict)

@@ -9,8 +9,9 @@ import simpy
 from guard import Device
 from guard.log import Batch, Row
 from sim.gate import Gate
+from sim.tally import Counts
 from sim.traffic.base import Request, Source, Traffic
-from sim.turns import Counts, Turns
+from sim.turns import Turns
 
 _BATCH_ROWS = 16_384
 
@@ -34,14 +35,16 @@ def run(
     engine.flush()
     end_us = int(engine.env.now)
     return Outcome(
-        end_us, engine.turns.counts, {name: source.figures(end_us) for name, source in sources.items()}
+        end_us,
+        engine.turns.tally.finish(end_us),
+        {name: source.figures(end_us) for name, source in sources.items()},
     )
 
 
 class _Engine:
     def __init__(self, device: Device, gate: Gate, start_us: int, emit: Callable[[Batch], None]) -> None:
         self.env = simpy.Environment(start_us)
-        self.turns = Turns(device, gate)
+        self.turns = Turns(device, gate, start_us)
         self._modes = {(mode.radio, mode.name): index for index, mode in enumerate(device.modes)}
         self._emit = emit
         # The log since the last flush. A transmission like the radio's last one shares its row.
@@ -81,7 +84,7 @@ class _Engine:
                     source.rejected(now_us, request)
                     continue
             else:
-                turns.withdraw(name)
+                turns.withdraw(name, now_us)
                 if request is None:
                     break
                 wake_us = request

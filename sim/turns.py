@@ -1,27 +1,15 @@
 """Radios take turns. The guard serves whoever asks first, so without a line a busy radio starves the rest."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from guard import Decision, Device
 from guard.budgets import budgets_of
 from sim.gate import Gate
+from sim.tally import Counts as Counts
+from sim.tally import Tally
 from sim.traffic.base import Request
 
 _PASSES = 20  # a saturated radio repeats one request, so its reserve is checked for this many at once
-
-
-@dataclass(slots=True)
-class Counts:
-    """Of one radio. A request counts once in each, however often it has to ask."""
-
-    requests: int = 0
-    granted: int = 0  # backed off or not
-    backed_off: int = 0
-    deferred: int = 0  # waited for budget
-    yielded: int = 0  # waited for a radio of its exclusive group
-    rejected: int = 0
-    rejections: set[str] = field(default_factory=set)  # the first few reasons
 
 
 class _Waiter(NamedTuple):
@@ -33,15 +21,16 @@ class _Waiter(NamedTuple):
 class Turns:
     """Stands between the radios and the gate. No I/O and no clock, so it serves a bench as well."""
 
-    def __init__(self, device: Device, gate: Gate) -> None:
-        self.counts = {name: Counts() for name in device.radios}
+    def __init__(self, device: Device, gate: Gate, start_us: int = 0) -> None:
+        self.tally = Tally(device, start_us)
+        self.counts = self.tally.counts
+        self._now_us = start_us
         self.state = 0  # index into Device.states
         self._device = device
         self._gate = gate
         self._budgets = budgets_of(device)
         self._states = list(device.states)
         self._line: dict[str, _Waiter] = {}
-        self._waits: dict[str, set[bool]] = {}  # for each open request: has it waited for budget, for a radio
         self._served = dict.fromkeys(device.radios, 0)
         self._turn = 0
         # Kept here as well as in the guard, which forgets what is on the air when it resets.
@@ -55,6 +44,12 @@ class Turns:
 
         After a deferral the radio must ask again or `withdraw` by the retry time, which may be now.
         """
+        self._now_us = now_us
+        decision = self._decide(now_us, radio, request)
+        self.tally.add(now_us, radio, decision)
+        return decision
+
+    def _decide(self, now_us: int, radio: str, request: Request) -> Decision:
         if request.state is not None and request.state != self._states[self.state]:
             self._gate.set_state(now_us, request.state)
             self.state = self._states.index(request.state)
@@ -81,30 +76,18 @@ class Turns:
         if excluded and decision.granted:
             for other in excluded:
                 self._silenced[other] = max(self._silenced[other], (now_us + request.duration_us, radio))
-        counts = self.counts[radio]
-        waiter = None
-        if radio in line:
-            waiter = line[radio]
-            self.withdraw(radio)
-        else:
-            counts.requests += 1
+        waiter = line.pop(radio, None)
         if not decision.granted:
-            counts.rejected += 1
-            if len(counts.rejections) < 3:
-                counts.rejections.add(decision.reason)
             return decision
-        counts.granted += 1
-        if decision.reason:
-            counts.backed_off += 1
-            if waiter and waiter.rule and not waiter.holds_back:
-                return decision  # it got what another left over, and keeps its turn
+        if decision.reason and waiter and waiter.rule and not waiter.holds_back:
+            return decision  # it got what another left over, and keeps its turn
         self._served[radio] = self._turn = self._turn + 1
         return decision
 
-    def withdraw(self, radio: str) -> None:
+    def withdraw(self, radio: str, now_us: int | None = None) -> None:
         """The radio's waiting request, if any, is over."""
         self._line.pop(radio, None)
-        self._waits.pop(radio, None)
+        self.tally.withdraw(now_us or self._now_us, radio)
 
     def _held_back(self, now_us: int, radio: str, request: Request) -> Decision | None:
         served, asker = self._served[radio], (radio, request.mode)
@@ -139,17 +122,8 @@ class Turns:
         return at_us
 
     def _wait(self, radio: str, waiter: _Waiter) -> None:
-        counts = self.counts[radio]
-        if radio not in self._line:
-            counts.requests += 1
-            self._waits[radio] = set()
         self._line[radio] = waiter
         self._passes.clear()
-        for_budget = bool(waiter.rule)
-        if for_budget not in self._waits[radio]:
-            self._waits[radio].add(for_budget)
-            counts.deferred += for_budget
-            counts.yielded += not for_budget
 
     def _rivals_of(self, radio: str, mode: str, rule: str) -> frozenset[tuple[str, str]]:
         """The other radios' modes that compete for what this one waits for."""

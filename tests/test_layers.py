@@ -13,7 +13,7 @@ ORDER = {
     "": "guard sim hil txguard",
     "guard": "errors units formats core device decision log combinations rules budgets compiler audit "
     "evaluation files store tabs api export powertable",
-    "sim": "airtime capture link gate traffic scenario loading turns engine resets simulation parallel "
+    "sim": "airtime capture link gate traffic scenario loading tally turns engine resets simulation parallel "
     "worstcase tuning sweep",
     "hil": "errors drivers stubs bench link result overlay junit run conform",
     "txguard": "shadows powertable view terminal report views api plugin cli __main__",

@@ -58,6 +58,7 @@ class Verdict(NamedTuple):
     compliant: bool  # whether the limits are shown to be held
     met: bool = True  # whether all else that was tested passed
     proven: bool = True  # False if the data shows neither that they are held nor that they are exceeded
+    marked: bool = False  # a pass at a price that must not be overlooked
 
     @classmethod
     def not_proven(cls, why: str) -> "Verdict":
@@ -95,7 +96,9 @@ class View:
 
     @property
     def tone(self) -> Literal["good", "marked", "bad"]:
-        return "bad" if self.status else "good" if self.conclusive else "marked"
+        if self.status:
+            return "bad"
+        return "good" if self.conclusive and self.verdict and not self.verdict.marked else "marked"
 
     @property
     def status(self) -> int:

@@ -23,6 +23,12 @@ def bundled_names(folder: Folder) -> list[str]:
     return sorted(path.stem for path in (_CONFIGS / folder).glob("*.toml"))
 
 
+def as_released(name: str) -> Path | None:
+    """The first release's file of a bundled device that has changed since. Stored records may be of it."""
+    path = _CONFIGS / "devices" / "released" / f"{name}.toml"
+    return path if name in bundled_names("devices") and path.is_file() and not Path(name).is_file() else None
+
+
 def find(folder: Folder, name: str | PathLike[str]) -> Path:
     """The file at `name` if there is one, or else the bundled file of that name."""
     name = fspath(name)

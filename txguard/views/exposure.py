@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from guard.budgets import brief_list
 from guard.rules import LIMIT, RULES
 from guard.units import format_duration
 from sim.simulation import static_backoff_db
@@ -16,13 +17,24 @@ if TYPE_CHECKING:
     from guard import Device
     from guard.audit import AuditResult
     from guard.audit.result import Floats
-    from sim.turns import Counts
+    from sim.tally import Counts
 
 Figures = Mapping[str, Mapping[str, float | None]]  # by radio and JSON key
 
 
 def verdict_of(result: AuditResult) -> Verdict:
     return Verdict(_verdict_text(result), result.compliant)
+
+
+def with_starvation(verdict: Verdict, device: Device, counts: Mapping[str, Counts]) -> Verdict:
+    """The verdict, marked and with the remedy if a radio starved for over a second."""
+    starved = [name for name, count in counts.items() if count.longest_starved_s > 1]
+    if not starved:
+        return verdict
+    longest = f"{max(counts[name].longest_starved_s for name in starved):,} s"
+    remedy = "A floor_dbm keeps a radio on the air, and `txguard evaluate` suggests one."
+    text = f"{verdict.text} STARVED: {brief_list(starved)} could send next to nothing for up to {longest}."
+    return verdict._replace(text=f"{text} {remedy}", marked=True)
 
 
 def _verdict_text(result: AuditResult) -> str:
@@ -121,10 +133,15 @@ def radios_grid(
         rare for rare in ("yielded", "rejected") if any(getattr(count, rare) for count in counts.values())
     ]
     rows = [
-        [name, *(f"{getattr(count, column):,}" for column in columns), f"{result.airtime_s[name]:,.1f} s"]
+        [
+            name,
+            *(f"{getattr(count, column):,}" for column in columns),
+            f"{count.longest_starved_s:,} s",
+            f"{result.airtime_s[name]:,.1f} s",
+        ]
         for name, count in counts.items()
     ]
-    headers = ["Radio", *(column.replace("_", " ").capitalize() for column in columns), "Airtime"]
+    headers = ["Radio", *(column.replace("_", " ").capitalize() for column in columns), "Starved", "Airtime"]
     if unguarded:
         headers.append("Airtime unguarded")
         rows = [[*row, f"{unguarded.airtime_s[row[0]]:,.1f} s"] for row in rows]

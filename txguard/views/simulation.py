@@ -17,7 +17,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
     view = View(
         title=f"Simulation of {result.device.name}",
         figures=_figures(result, static_db),
-        verdict=exposure.verdict_of(audit),
+        verdict=exposure.with_starvation(exposure.verdict_of(audit), result.device, outcome.counts),
         notes=_notes(result, static_db),
         sections=[
             *exposure.audit_sections(result.device, audit, result.unguarded.audit),

@@ -76,6 +76,11 @@ def heading(text: str) -> Heading:
     return Heading(tuple(words), tuple(dict.fromkeys(units)))
 
 
+def is_formula(text: str) -> bool:
+    """Whether a cell holds a formula in place of its result."""
+    return bool(re.match(r"\s*=[^=\s]", text))
+
+
 def is_figure(text: str) -> bool:
     """Whether a cell begins as a number, a date or a time does."""
     return bool(re.match(r"[-+]?[.,]?\d", plain(text)))

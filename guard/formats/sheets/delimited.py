@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from guard.errors import InputError
-from guard.formats.sheets.source import CHUNK_ROWS, HEAD_ROWS, Chunk, Row
+from guard.formats.sheets.source import HEAD_ROWS, Chunk, Row, batches
 
 MAX_LINE_CHARS = 1 << 20
 
@@ -44,9 +44,7 @@ class Delimited:
         for text in texts:
             if '"' in text or width is None:
                 # A quoted cell may span blocks, so one parser takes all that is left.
-                rows = self._rows(chain([text], texts), line, strict=True)
-                while batch := list(islice(rows, CHUNK_ROWS)):
-                    yield batch
+                yield from batches(self._rows(chain([text], texts), line, strict=True))
                 return
             count = text.count("\n")
             # Each line end becomes a cell of its own, which shows whether all rows are equally wide.
@@ -54,7 +52,7 @@ class Delimited:
             if len(cells) == count * (width + 1) + 1 and cells[width :: width + 1].count("\n") == count:
                 yield Chunk(range(line, line + count), [cells[i : -1 : width + 1] for i in range(width)])
             else:
-                yield list(self._rows([text], line, strict=True))
+                yield from batches(self._rows([text], line, strict=True))
             line += count
 
     def _tidy(self, text: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from guard.errors import InputError
-from guard.formats.sheets.cells import plain, quote
+from guard.formats.sheets.cells import is_formula, plain, quote
 
 _NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)([eE][-+]?\d+)? ?([^\d.,+-].*)?", re.ASCII)
 _SPECIAL = re.compile(r"([-+]?(?:nan|inf|infinity|∞)) ?(dbm|m?w)?", re.IGNORECASE)
@@ -50,9 +50,9 @@ def is_decimal(mark: str, marks: set[str]) -> bool:
 
 
 def not_a_number(cell: str) -> InputError:
-    if cell.strip().startswith("="):
-        fix = "Open the file in a spreadsheet program and save it again, or enter the value."
-        return InputError(f"the formula {quote(cell)} has no stored result", fix)
+    if is_formula(cell):
+        fix = "Open the file in a spreadsheet program, recalculate all of it and save it, or enter the value."
+        return InputError(f"the formula {quote(cell)} was never calculated", fix)
     return InputError(f"{quote(cell)} is not a number", "Write it like 12.5, -3 or 1e-3.")
 
 

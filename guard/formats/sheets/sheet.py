@@ -7,10 +7,9 @@ from itertools import chain, zip_longest
 from pathlib import Path
 
 from guard.errors import InputError
-from guard.formats.sheets.cells import fold, heading, is_figure, quote, unit_named
+from guard.formats.sheets.cells import fold, heading, is_figure, is_formula, quote, unit_named
 from guard.formats.sheets.delimited import readings
-from guard.formats.sheets.source import Chunk, Row, Source, place
-from guard.formats.sheets.workbook import open_sheets
+from guard.formats.sheets.source import MAX_COLUMNS, Chunk, Row, Source, place
 from guard.formats.text import decode, read_blocks
 
 MAX_BYTES = 4 << 30  # over a hundred million rows of a power-meter log
@@ -86,6 +85,9 @@ class Sheet:
                 fix = "Name every column, and put quotation marks round a cell that holds the separator"
                 fix += ", such as a number with a decimal comma." if self.source.separator == "," else "."
                 raise self.error(f"the row has {len(cells)} cells, but the table has {width}", fix, line)
+            if len(raw) + MAX_COLUMNS < width:  # padding every such row would take gigabytes
+                cause = f"the header has {width:,} cells, but the row only {len(raw)}"
+                raise self.error(cause, "Delete the stray cells to the right of the header.", line)
             kept.append(Row(line, cells + [""] * (width - len(cells))))
         return kept
 
@@ -97,6 +99,8 @@ def open_sources(path: Path, max_bytes: int) -> Iterator[Sequence[Source]]:
     try:
         start = next(blocks, b"")
         if start.startswith(b"PK\x03\x04"):
+            from guard.formats.sheets.workbook import open_sheets  # slow to load
+
             with open_sheets(path, max_bytes) as sheets:
                 yield sheets
         elif start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -184,7 +188,7 @@ def _width(row: Row) -> int:
 
 
 def _shape(row: Row) -> list[bool]:
-    return [is_figure(cell) for cell in _trimmed(row.cells)]
+    return [is_figure(cell) or is_formula(cell) for cell in _trimmed(row.cells)]
 
 
 def _is_data(row: Row) -> bool:

@@ -1,10 +1,13 @@
 """What delimited text and workbooks have in common."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 HEAD_ROWS = 500  # the header is looked for this far down
 CHUNK_ROWS = 16_384
+MAX_COLUMNS = 256  # of a workbook; text may be wider, if its rows are
+
+_CHUNK_CELLS = 1 << 20
 
 
 class Row(NamedTuple):
@@ -30,6 +33,20 @@ class Source(Protocol):
 
     def body(self, first_line: int, width: int | None) -> Iterator[Chunk | list[Row]]:
         """The rows from a line on; as a Chunk only where each has `width` cells. May use up the file."""
+
+
+def batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """Lists of a bounded size, however wide the rows are."""
+    batch: list[Row] = []
+    cells = 0
+    for row in rows:
+        batch.append(row)
+        cells += len(row.cells)
+        if len(batch) == CHUNK_ROWS or cells > _CHUNK_CELLS:
+            yield batch
+            batch, cells = [], 0
+    if batch:
+        yield batch
 
 
 def place(source: Source, line: int) -> str:

@@ -122,7 +122,7 @@ def test_a_workbook(tmp_path, times):
 
 
 def test_a_formula_with_no_result_is_not_a_blank(tmp_path):
-    with pytest.raises(InputError, match=r"sheet 'a', row 2.*formula '=1\+2' has no stored result"):
+    with pytest.raises(InputError, match=r"sheet 'a', row 2.*formula '=1\+2' was never calculated"):
         read(save_workbook(tmp_path, a=[["time_s", "power_mw"], [0, "=1+2"]]))
 
 
@@ -138,9 +138,9 @@ def test_a_damaged_workbook_and_one_that_unpacks_large(tmp_path, monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", " " * (2 << 20))
     with pytest.raises(InputError, match="damaged"):
         read(path)
-    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1 << 20)
-    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
-        read(path)
+    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1 << 10)
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 KiB"):
+        read(save_workbook(tmp_path, a=[["time_s", "power_mw"], [0, 1]]))
 
 
 @pytest.mark.parametrize("text", ["time_ms", "Time (ms)", "TIME [msec]", "Time/ms", "time in ms", "TimeMs"])

@@ -12,7 +12,7 @@ from guard.core.limiter import Limiter
 from guard.decision import Decision
 from guard.device import Device
 from guard.errors import InputError, suggest
-from guard.store import Store
+from guard.store import FileStore, Store
 from guard.tabs import Tabs
 from guard.units import STEP_DB, from_db, steps_down
 
@@ -60,6 +60,9 @@ class Guard:
         self._store = store
         self._store_error = ""
         self._spent_until_us = 0
+        self._retired = ""  # why it grants nothing more
+        if isinstance(store, FileStore):
+            store.claim(self._retire)
         if store is not None:
             found = core.resume((self._read(0), self._read(1)), self._write, int(off_time_us))
             self.store_warning = _FINDINGS.get(found)
@@ -114,7 +117,7 @@ class Guard:
         """The power that `request` would grant now, or None if it would not. Spends nothing."""
         index = self._modes.get((radio, mode))
         whole = _whole_us(now_us, duration_us)
-        if index is None or whole is None:
+        if index is None or whole is None or self._retired:
             return None
         self._tabs.settle()
         step = self._core.request(whole[0], index, whole[1], 0, NEVER, spend=False)
@@ -191,6 +194,8 @@ class Guard:
         return core.journal is None or core.journal.tick(core.now_us, return_leases=True)
 
     def _decide(self, now_us: int, radio: str, duration_us: int, asked: _Asked) -> Decision:
+        if self._retired:
+            return _rejection(self._retired)
         steps = self._steps.get((radio, asked)) or self._steps_of(radio, asked)
         if isinstance(steps, str):
             return _rejection(steps)
@@ -294,6 +299,9 @@ class Guard:
     def _capping_rule(self, mode: int) -> str:
         return next(b.rule for b in self._budgets if b.is_airtime and (0, mode) in b.terms)
 
+    def _retire(self, reason: str) -> None:
+        self._retired, self._quiet_until_us = reason, 0
+
     def _read(self, bank: int) -> bytes:
         assert self._store is not None
         try:
@@ -303,6 +311,8 @@ class Guard:
 
     def _write(self, bank: int, record: bytes) -> bool:
         assert self._store is not None
+        if self._retired:
+            return False
         try:
             self._store.write(bank, record)
         except OSError as error:

@@ -1,11 +1,16 @@
 """Where a guard keeps its history across resets."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Protocol
 
-from guard.formats.output import replacing
+from guard.core.journal import is_record
+from guard.errors import InputError
+from guard.formats.output import keep_copy, replacing
+from guard.store_lock import IN_USE, Retire, lock_of
 
 _MAX_FILE_BYTES = 2**20
 
@@ -21,10 +26,52 @@ class Store(Protocol):
 
 
 class FileStore:
-    """Both banks in one file, as its two halves. One guard at a time may use it."""
+    """Both banks in one file, as its two halves, with a lock in NAME.lock.
+
+    A guard in a second process is refused. Within one process the later guard takes over, and the
+    earlier grants nothing more. A file that cannot be read is copied to NAME.bak before it is overwritten.
+    """
+
+    _unreadable = False
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
+
+    def claim(self, retire: Retire) -> None:
+        """A guard calls this before it reads. Raises InputError if another process is using the file."""
+        lock = lock_of(self.path)
+        try:
+            lock.acquire()
+        except BlockingIOError:
+            raise InputError(IN_USE, "Stop it, or give each device its own file.", self.path) from None
+        except OSError:
+            pass  # each write tries again, and fails with the cause
+        lock.give_to(retire)
+        try:
+            self._unreadable = not _is_sound(self.read(0), self.read(1))
+        except OSError:
+            self._unreadable = True
+
+    def close(self) -> None:
+        """Let another process have the file, without waiting for this one's guard to be collected."""
+        lock_of(self.path).take_back("the store was closed")
+
+    @contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Hold the file for a run in which guards come and go, and then close it.
+
+        Raises BlockingIOError if another process or run has it, and OSError if it cannot be locked.
+        """
+        lock = lock_of(self.path)
+        if lock.reserved:
+            raise BlockingIOError(IN_USE)
+        lock.acquire()
+        lock.reserved = True
+        try:
+            yield
+        finally:
+            lock.reserved = False
+            self.close()
 
     def read(self, bank: int) -> bytes:
         try:
@@ -36,7 +83,13 @@ class FileStore:
         return content[half:] if bank else content[:half]
 
     def write(self, bank: int, record: bytes) -> None:
+        lock = lock_of(self.path)
+        lock.acquire()
         banks = [self.read(0), self.read(1)]
+        if self._unreadable and self.path.exists():
+            keep_copy(self.path)
+            banks = [content if is_record(content) else content[: len(record)] for content in banks]
+        self._unreadable = False
         banks[bank] = record
         size = max(map(len, banks))
         with replacing(self.path) as scratch:
@@ -47,6 +100,12 @@ class FileStore:
                 os.fsync(folder)
             finally:
                 os.close(folder)
+
+
+def _is_sound(*banks: bytes) -> bool:
+    """Whether all that the file holds is records. Zeros stand for a bank that was never written."""
+    written = [content for content in banks if any(content)]
+    return all(map(is_record, written)) if written else not any(banks)
 
 
 class PowerCut(BaseException):

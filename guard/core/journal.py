@@ -31,6 +31,10 @@ def record_bytes(budgets: int) -> int:
     return _HEADER.size + budgets * _BUDGET.size + _CRC.size
 
 
+def is_record(bank: bytes) -> bool:
+    return _decode(bank) is not None
+
+
 class Journal:
     def __init__(
         self, constants: Constants, ledgers: list[Ledger], write: Callable[[int, bytes], bool]

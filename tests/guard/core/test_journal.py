@@ -316,7 +316,7 @@ def test_a_file_store_resumes_and_survives_damage(tmp_path):
     for damaged in (good[:1], good[: len(good) // 2], good[:-1], b"x" + good[1:], good[:-1] + b"x"):
         path.write_bytes(damaged)
         assert wait_s(device, FileStore(path)) >= 270
-    assert [file.name for file in tmp_path.iterdir()] == ["guard.state"]
+    assert not list(tmp_path.glob("*.part"))
 
 
 def test_a_file_store_that_cannot_be_used_grants_nothing(tmp_path):

@@ -12,6 +12,8 @@ from sim.link.rates import Rate
 
 _NOISE_DB = 1e-9  # of floats
 
+_Loads = tuple[tuple[Rate, int, int], ...]  # each rate, with the bytes and the silence of its longest burst
+
 
 class Setting(NamedTuple):
     """How a link runs at one power."""
@@ -48,11 +50,11 @@ class Link:
         self._gain_db = gain_db = mode.gain_dbi - path_loss_db
         steps = range(bottom_step(mode, mode.min_power_dbm) + 1)
         self.powers_dbm = [mode.power_dbm - step * STEP_DB for step in steps]
-        loads = [(rate, *_fill(rate, max_burst_us)) for rate in rates]
+        loads = tuple((rate, *_fill(rate, max_burst_us)) for rate in rates)
         if inbound:
-            peer = self._best(loads, mode.power_dbm + gain_db)
-            loads = self._acknowledging(peer, rates) if peer else []
-        found = {dbm: self._best(loads, dbm + gain_db) for dbm in self.powers_dbm}
+            peer = _best(loads, self.burst_us, mode.power_dbm + gain_db)
+            loads = self._acknowledging(peer, rates) if peer else ()
+        found = {dbm: _best(loads, self.burst_us, dbm + gain_db) for dbm in self.powers_dbm}
         # By power from the highest down, as far as the link closes
         self.settings = {dbm: setting for dbm, setting in found.items() if setting}
         self.min_power_dbm = min(self.settings, default=None)
@@ -85,23 +87,25 @@ class Link:
         data_us = _times_us(self._peer, payload_bytes)[0]
         return packets * rate.ack_us, data_us + packets * self._peer.access_us
 
-    def _best(self, loads: list[tuple[Rate, int, int]], level_dbm: float) -> Setting | None:
-        usable = (
-            Setting(rate, _loss(level_dbm - rate.sensitivity_dbm), size, gap_us)
-            for rate, size, gap_us in loads
-            if size and level_dbm >= rate.sensitivity_dbm - _NOISE_DB
-        )
-        return max(usable, key=lambda s: s.good_bytes / (self.burst_us + s.gap_us), default=None)
-
-    def _acknowledging(self, peer: Setting, rates: Sequence[Rate]) -> list[tuple[Rate, int, int]]:
+    def _acknowledging(self, peer: Setting, rates: Sequence[Rate]) -> _Loads:
         """A burst is then the acknowledgements of one of the peer's, sent at its rate or a sturdier one."""
         self._peer = peer.rate
         rate = min((r for r in rates if r.ack_us <= peer.rate.ack_us), key=lambda r: r.sensitivity_dbm)
         airtime_us, gap_us = self.times_us(rate, peer.burst_bytes)
         if airtime_us > self.burst_us:
-            return []
+            return ()
         self.burst_us = airtime_us
-        return [(rate._replace(frame_bytes=peer.rate.frame_bytes), peer.burst_bytes, gap_us)]
+        return ((rate._replace(frame_bytes=peer.rate.frame_bytes), peer.burst_bytes, gap_us),)
+
+
+@lru_cache(maxsize=4096)  # a path that fades meets the same levels again and again
+def _best(loads: _Loads, burst_us: int, level_dbm: float) -> Setting | None:
+    usable = (
+        Setting(rate, _loss(level_dbm - rate.sensitivity_dbm), size, gap_us)
+        for rate, size, gap_us in loads
+        if size and level_dbm >= rate.sensitivity_dbm - _NOISE_DB
+    )
+    return max(usable, key=lambda s: s.good_bytes / (burst_us + s.gap_us), default=None)
 
 
 def _loss(margin_db: float) -> float:

@@ -13,8 +13,9 @@ from sim.airtime import bluetooth, srd, wifi
 PHYS: dict[Kind, tuple[str, ...]] = {
     "wifi": ("802.11ax", "802.11ac", "802.11n", "802.11a", "802.11g", "802.11b"),
     "bt": ("br-edr", "le"),
-    "srd": ("lora", "fsk", "802.15.4"),
+    "srd": ("lora", "fsk", "802.15.4", "lorawan"),
 }
+LORA_PHYS = ("lora", "lorawan")
 WIDEST_MHZ = {"802.11ax": 160, "802.11ac": 160, "802.11n": 40}
 
 # The least that 802.11 demands of a receiver at 20 MHz: its "receiver minimum input sensitivity".
@@ -35,6 +36,7 @@ _ACK_BYTES, _BLOCK_ACK_BYTES = 14, 32
 _OFDM_ACCESS_US = 43 + 68 + 16
 _DSSS_ACCESS_US = 50 + 310 + 10
 _CSMA_ACCESS_US = 1120 + 128 + 2 * 192  # mean back-off, CCA and two turnarounds
+_RECEIVE_DELAY_US = 1_000_000  # from a LoRaWAN uplink to its first receive window
 
 
 class Rate(NamedTuple):
@@ -48,12 +50,14 @@ class Rate(NamedTuple):
 
 
 @cache
-def rates_of(phy: str, width_mhz: int = 20, streams: int = 1) -> tuple[Rate, ...]:
-    """Narrower channels are included, as rate control falls back on them."""
+def rates_of(phy: str, width_mhz: int = 20, streams: int = 1, sf: int | None = None) -> tuple[Rate, ...]:
+    """Narrower channels are included, as rate control falls back on them. `sf` fixes LoRa's rate."""
     if phy in WIDEST_MHZ:
         return tuple(_aggregated(phy, width_mhz, streams))
     if phy in PHYS["wifi"]:
         return tuple(_legacy(phy))
+    if phy in LORA_PHYS:
+        return tuple(_lora(phy, factor) for factor in _LORA_DBM if sf in (None, factor))
     return tuple(_bluetooth(phy) if phy in PHYS["bt"] else _short_range(phy))
 
 
@@ -106,12 +110,15 @@ def _bluetooth(phy: str) -> Iterator[Rate]:
         yield Rate(name, level_dbm, size, size, partial(bluetooth.br_edr_us, name), idle_us, ack_us)
 
 
+def _lora(phy: str, factor: int) -> Rate:
+    is_wan = phy == "lorawan"
+    packet_us = partial(srd.lorawan_us if is_wan else srd.lora_us, spreading_factor=factor)
+    size, wait_us = (255 - srd.LORAWAN_HEADER_BYTES, _RECEIVE_DELAY_US) if is_wan else (255, 0)
+    return Rate(f"SF{factor}", _LORA_DBM[factor], size, size, packet_us, wait_us, packet_us(0))
+
+
 def _short_range(phy: str) -> Iterator[Rate]:
-    if phy == "lora":
-        for factor, level_dbm in _LORA_DBM.items():
-            packet_us = partial(srd.lora_us, spreading_factor=factor)
-            yield Rate(f"SF{factor}", level_dbm, 255, 255, packet_us, 0, packet_us(0))
-    elif phy == "fsk":
+    if phy == "fsk":
         packet_us = partial(srd.fsk_us, rate_bps=_FSK_BPS)
         yield Rate("50 kbit/s", _FSK_DBM, 255, 255, packet_us, 0, packet_us(0))
     else:  # 11 of the 127 bytes are header and FCS

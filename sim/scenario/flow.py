@@ -4,13 +4,19 @@ import math
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import count
+from statistics import NormalDist
 from typing import NamedTuple
 
 from guard.device import Mode
+from guard.units import STEP_DB, US_PER_S
 from sim.link import Link, rates_of
 
 NEVER_US = 2**62
+FADING_US = 10 * US_PER_S  # the correlation time, unless a scenario gives one
+
+_FADES_PER_CORRELATION = 5
 
 
 @dataclass(frozen=True)
@@ -22,15 +28,15 @@ class Backlog:
 
     def spells_us(self, rng: random.Random) -> Iterator[tuple[int, int]]:
         """Start and end of each, without end."""
-        if self.on_share < 1:
+        if self.on_share >= 1:
+            yield 0, NEVER_US
+        elif self.on_share:
             mean_off_us = self.mean_on_us * (1 / self.on_share - 1)
             start_us = 0 if rng.random() < self.on_share else _draw_us(rng, mean_off_us)
             while start_us < NEVER_US:
                 end_us = start_us + _draw_us(rng, self.mean_on_us)
                 yield start_us, end_us
                 start_us = end_us + _draw_us(rng, mean_off_us)
-        else:
-            yield 0, NEVER_US
 
 
 @dataclass(frozen=True)
@@ -76,13 +82,56 @@ class Flow:
     streams: int
     inbound: bool
     legs: tuple[Leg, ...]
+    fading_db: float | None = None  # None if the scenario does not say
+    fading_us: int = FADING_US
+    beacon_us: int | None = None
+    sensitivity_db: float = 0
+    sf: int | None = None
 
     def rng(self, seed: int) -> random.Random:
         return random.Random(f"{seed} {self.dice}")
 
     def link(self, leg: Leg, max_burst_us: int) -> Link:
-        rates = rates_of(self.phy, leg.width_mhz, self.streams)
-        return Link(leg.mode, rates, leg.path_loss_db, max_burst_us, self.inbound)
+        phy, loss_db = (
+            (self.phy, leg.width_mhz, self.streams, self.sf),
+            leg.path_loss_db - self.sensitivity_db,
+        )
+        return _link(leg.mode, phy, loss_db, max_burst_us, self.inbound)
+
+    @property
+    def fade_us(self) -> int:
+        """How long each value of the shadowing lasts."""
+        return self.fading_us // _FADES_PER_CORRELATION
+
+    def fades_db(self, seed: int) -> Iterator[float]:
+        """Log-normal shadowing whose correlation falls exponentially with time, in whole power steps."""
+        rng, normal = random.Random(f"{seed} fading {self.radio}"), NormalDist()
+        kept = math.exp(-1 / _FADES_PER_CORRELATION)
+        level = normal.inv_cdf(rng.random() or 0.5)
+        while True:
+            yield STEP_DB * round(level * (self.fading_db or 0) / STEP_DB)
+            level = kept * level + math.sqrt(1 - kept**2) * normal.inv_cdf(rng.random() or 0.5)
+
+    def faded_legs(self, seed: int) -> Iterator[Leg]:
+        """The legs, cut wherever the shadowing changes their path loss."""
+        if not self.fading_db:
+            yield from self.legs
+            return
+        fades = zip(count(self.fade_us, self.fade_us), self.fades_db(seed))
+        until_us, fade_db = next(fades)
+        for start_us, end_us, state, mode, loss_db, width_mhz in self.legs:
+            while start_us < end_us:
+                if start_us == until_us:
+                    until_us, fade_db = next(fades)
+                yield Leg(start_us, min(end_us, until_us), state, mode, loss_db + fade_db, width_mhz)
+                start_us = min(end_us, until_us)
+
+
+@lru_cache(maxsize=2048)
+def _link(
+    mode: Mode, phy: tuple[str, int, int, int | None], loss_db: float, max_burst_us: int, inbound: bool
+) -> Link:
+    return Link(mode, rates_of(*phy), loss_db, max_burst_us, inbound)
 
 
 def _draw_us(rng: random.Random, mean_us: float) -> int:

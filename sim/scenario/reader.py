@@ -7,12 +7,13 @@ from pathlib import Path
 from guard import Device, InputError
 from guard.budgets import longest_window_s
 from guard.device import DEFAULT, Mode, Radio
-from guard.errors import suggest
+from guard.errors import Assumption, suggest
 from guard.files import bundled
 from guard.formats.toml import Keys, TomlFile
 from guard.units import US_PER_S
-from sim.link.rates import PHYS, WIDEST_MHZ
-from sim.scenario.flow import NEVER_US, Backlog, Flow, Leg, Messages
+from sim.link.rates import LORA_PHYS, PHYS, WIDEST_MHZ
+from sim.scenario.beacons import beacon_of
+from sim.scenario.flow import FADING_US, NEVER_US, Backlog, Flow, Leg, Messages
 from sim.scenario.schema import ChangeKeys, FlowKeys, ScenarioKeys
 from sim.scenario.traffic import Scenario
 
@@ -24,6 +25,7 @@ _KEYS = {
     "periodic": (("size_bytes", "period_ms"), _QUEUE_KEYS),
     "poisson": (("size_bytes", "per_s"), _QUEUE_KEYS),
     "file": (("size_bytes",), ("at_s", *_QUEUE_KEYS)),
+    "none": ((), ()),
 }
 _TRAFFIC_KEYS = {key for groups in _KEYS.values() for group in groups for key in group}
 _MIN_GAP_US = 10
@@ -61,7 +63,8 @@ def parse_scenario(file: TomlFile, device: Device, seed: int = 0) -> Scenario:
             raise section.error("together", "radios that are on together have different spells", fix)
     duration_s = keys.duration_s or 2 * longest_window_s(device)
     name = keys.name or Path(file.name).stem
-    return Scenario(name, flows, seed, round(duration_s * US_PER_S), tuple(_dead_links(flows, device)))
+    doubts = (*_dead_links(flows, device), *(guess for section in sections for guess in section.guesses()))
+    return Scenario(name, flows, seed, round(duration_s * US_PER_S), doubts)
 
 
 class _Section:
@@ -79,10 +82,14 @@ class _Section:
         if shared.traffic and own.traffic not in (None, shared.traffic):
             self._shared = self._shared - _TRAFFIC_KEYS
         given = {key: getattr(shared, key) for key in self._shared}
-        self._keys = FlowKeys().model_copy(update=given | {key: getattr(own, key) for key in self._own})
+        given |= {key: getattr(own, key) for key in self._own}
+        self._keys = FlowKeys(fading_db=scenario.fading_db, fading_s=scenario.fading_s).model_copy(
+            update=given
+        )
 
     def is_active(self) -> bool:
-        return bool(self._is_listed or self._shared) and self._keys.traffic != "none"
+        is_silent = self._keys.traffic == "none" and not self._keys.beacon_ms
+        return bool(self._is_listed or self._shared) and not is_silent
 
     def error(self, key: str, cause: str, fix: str) -> InputError:
         return self._file.error(self._place(key), cause, fix)
@@ -96,13 +103,39 @@ class _Section:
             raise self.error("width_mhz", f"{phy} has no {keys.width_mhz} MHz channel", "Lower or remove it.")
         if keys.streams > 1 and phy not in WIDEST_MHZ:
             raise self.error("streams", f"{phy} has one stream", "Remove it.")
+        if keys.sf and phy not in LORA_PHYS:
+            raise self.error("sf", f"{phy} has no spreading factor", "Remove it, or use lora or lorawan.")
         if keys.mode is not None:
             _check_name(self._file, self._place("mode"), f"mode of {radio.name}", keys.mode, radio.modes)
         dice = f"together {keys.together}" if keys.together else f"radio {radio.name}"
-        legs = tuple(self._legs(phy, changes))
-        return Flow(
-            radio.name, self._demand(load), dice, phy, keys.streams, keys.direction == "receive", legs
+        flow = Flow(
+            radio=radio.name,
+            demand=self._demand(load),
+            dice=dice,
+            phy=phy,
+            streams=keys.streams,
+            inbound=keys.direction == "receive",
+            legs=tuple(self._legs(phy, changes)),
+            fading_db=keys.fading_db,
+            fading_us=round(keys.fading_s * US_PER_S) if keys.fading_s else FADING_US,
+            beacon_us=round(keys.beacon_ms * 1000) if keys.beacon_ms else None,
+            sensitivity_db=keys.sensitivity_db,
+            sf=keys.sf,
         )
+        airtime_us = beacon_of(flow)[1]
+        if flow.beacon_us and airtime_us > min(flow.beacon_us // 2, radio.max_burst_us):
+            cause = (
+                f"a beacon takes {airtime_us / 1000:g} ms, which is over max_burst_ms or half of beacon_ms"
+            )
+            raise self.error("beacon_ms", cause, "Raise that, or remove the beacons.")
+        return flow
+
+    def guesses(self) -> Iterator[Assumption]:
+        if self.radio.kind == "srd" and self._keys.phy is None:
+            yield Assumption(
+                f"{self.radio.name}: no phy is given, so packets are bare LoRa. "
+                'For LoRaWAN, which adds 13 bytes to each, write phy = "lorawan"'
+            )
 
     def _place(self, key: str) -> Keys:
         is_own = key in self._own or (self._is_listed and key not in self._shared)
@@ -111,7 +144,7 @@ class _Section:
     def _check_traffic(self) -> None:
         traffic = self._keys.traffic
         if traffic is None:
-            raise self.error("traffic", "is missing", f"Add one of: {', '.join(_KEYS)}, none.")
+            raise self.error("traffic", "is missing", f"Add one of: {', '.join(_KEYS)}.")
         needed, optional = _KEYS[traffic]
         for key in sorted((self._own | self._shared) & _TRAFFIC_KEYS - {*needed, *optional}):
             users = " or ".join(name for name, groups in _KEYS.items() if key in groups[0] + groups[1])
@@ -122,6 +155,8 @@ class _Section:
 
     def _demand(self, load: float) -> Backlog | Messages:
         keys = self._keys
+        if keys.traffic == "none":
+            return Backlog(on_share=0)
         if keys.mean_on_s and keys.on_share:
             return Backlog(keys.mean_on_s * US_PER_S, min(keys.on_share * load, 1))
         if keys.size_bytes is None:

@@ -8,6 +8,7 @@ from guard.files.device_schema import MAX_RADIOS, Name
 from guard.formats.toml import Section
 
 MAX_S = 3660 * 86_400
+MAX_FADING_DB = 20
 
 TimeS = Annotated[float, Field(ge=0, le=MAX_S)]
 LossDb = Annotated[float, Field(ge=0, le=250)]
@@ -18,7 +19,12 @@ Times = Annotated[
 Count = Annotated[int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)]
 
 
-class FlowKeys(Section):
+class FadingKeys(Section):
+    fading_db: Annotated[float, Field(ge=0, le=MAX_FADING_DB)] | None = None
+    fading_s: Annotated[float, Field(ge=0.05, le=MAX_S)] | None = None
+
+
+class FlowKeys(FadingKeys):
     traffic: Literal["saturated", "on-off", "periodic", "poisson", "file", "none"] | None = None
     direction: Literal["send", "receive"] = "send"
     mode: Name | None = None
@@ -26,6 +32,9 @@ class FlowKeys(Section):
     phy: str | None = None
     width_mhz: Literal[20, 40, 80, 160] | None = None
     streams: Annotated[Count, Field(ge=1, le=4)] = 1
+    sf: Annotated[Count, Field(ge=7, le=12)] | None = None
+    sensitivity_db: Annotated[float, Field(ge=-60, le=60)] = 0
+    beacon_ms: Annotated[float, Field(ge=10, le=500)] | None = None  # a client waits only a second
     mean_on_s: Annotated[float, Field(ge=0.001, le=MAX_S)] | None = None
     on_share: Annotated[float, Field(ge=1e-6, le=1)] | None = None
     together: Name | None = None
@@ -51,7 +60,7 @@ class ChangeKeys(Section):
     path_loss_db: LossDb | None = None
 
 
-class ScenarioKeys(Section):
+class ScenarioKeys(FadingKeys):
     format: Literal[1] = 1
     name: Name | None = None
     duration_s: Annotated[float, Field(ge=0.001, le=MAX_S)] | None = None

@@ -16,11 +16,11 @@ PERCENTILES = (50, 95, 99)
 class _Sender(Source):
     """Follows the legs of a flow."""
 
-    def __init__(self, flow: Flow, gate: Gate, radio: Radio) -> None:
+    def __init__(self, flow: Flow, seed: int, gate: Gate, radio: Radio) -> None:
         self._flow = flow
         self._gate = gate
         self._max_burst_us = radio.max_burst_us
-        self._legs = iter(flow.legs)
+        self._legs = flow.faded_legs(seed)
         self._leg = next(self._legs)
         self._link = flow.link(self._leg, radio.max_burst_us)
         self._delivered_bytes = 0.0
@@ -40,6 +40,7 @@ class _Sender(Source):
             "dropped": None,
             "deadlines_missed": None,
             "longest_outage_s": self._outage_us / 1e6,
+            "clients_lost": None,
         }
 
     def _follow(self, now_us: int) -> Link:
@@ -67,7 +68,7 @@ class BacklogSource(_Sender):
     """Always asks for a whole burst, and fills it at whatever power is granted."""
 
     def __init__(self, flow: Flow, demand: Backlog, seed: int, gate: Gate, radio: Radio) -> None:
-        super().__init__(flow, gate, radio)
+        super().__init__(flow, seed, gate, radio)
         self._spells = demand.spells_us(flow.rng(seed))
         self._on_us = self._off_us = self._stale_at_us = 0
         self._burst: Request | None = None
@@ -118,7 +119,7 @@ class MessageSource(_Sender):
     """First in, first out. A burst carries as much of the queue as fits."""
 
     def __init__(self, flow: Flow, demand: Messages, seed: int, gate: Gate, radio: Radio) -> None:
-        super().__init__(flow, gate, radio)
+        super().__init__(flow, seed, gate, radio)
         self._size_bytes = demand.size_bytes
         self._room = demand.queue_messages
         self._deadline_us = demand.deadline_us or NEVER_US

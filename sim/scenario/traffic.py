@@ -5,6 +5,7 @@ from itertools import chain
 
 from guard import Device
 from sim.gate import Gate
+from sim.scenario.beacons import BeaconSource
 from sim.scenario.flow import Backlog, Flow
 from sim.scenario.sources import BacklogSource, MessageSource
 from sim.traffic.base import Source, Traffic
@@ -23,9 +24,12 @@ class Scenario(Traffic):
     def sources(self, device: Device, gate: Gate) -> dict[str, Source]:
         def source(flow: Flow) -> Source:
             radio = device.radios[flow.radio]
+            data: Source
             if isinstance(flow.demand, Backlog):
-                return BacklogSource(flow, flow.demand, self.seed, gate, radio)
-            return MessageSource(flow, flow.demand, self.seed, gate, radio)
+                data = BacklogSource(flow, flow.demand, self.seed, gate, radio)
+            else:
+                data = MessageSource(flow, flow.demand, self.seed, gate, radio)
+            return BeaconSource(data, flow, flow.beacon_us, self.seed, radio) if flow.beacon_us else data
 
         return {flow.radio: source(flow) for flow in self.flows}
 

@@ -179,6 +179,7 @@ _DELIVERY: dict[str, tuple[str, Callable[[float], str]]] = {
     "dropped": ("Dropped", "{:,}".format),
     "deadlines_missed": ("Missed", "{:,}".format),
     "longest_outage_s": ("Outage", lambda outage_s: format_ms(1000 * outage_s)),
+    "clients_lost": ("Clients lost", "{:,}".format),
 }
 
 

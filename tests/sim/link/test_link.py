@@ -47,7 +47,7 @@ def test_a_rate_whose_shortest_packet_outlasts_the_burst_is_not_used():
 @pytest.mark.parametrize("phy", EVERY_PHY)
 def test_bursts_fit_and_less_power_never_delivers_more(phy, inbound):
     rates = rates_of(phy, 40, 2) if phy in ("802.11n", "802.11ac", "802.11ax") else rates_of(phy)
-    burst_us = 3_000_000 if phy == "lora" else 20_000
+    burst_us = 3_000_000 if phy.startswith("lora") else 20_000
     link = Link(MODE, rates, 5 - min(rate.sensitivity_dbm for rate in rates), burst_us, inbound)
     settings = list(link.settings.values())
     assert all(link.times_us(s.rate, s.burst_bytes)[0] <= link.burst_us <= burst_us for s in settings)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from guard import InputError, load_device
+from guard.errors import Assumption
 from guard.files import bundled
 from sim.loading import load_traffic
 from sim.scenario import load_scenario, parse_scenario, read_scenario_file
@@ -102,3 +103,10 @@ def test_simulate_shows_what_the_guard_costs(cli):
     wifi = cli(*arguments, "--json").json["radios"]["wifi5g"]
     assert 0 < wifi["delivered_bytes"] < wifi["unguarded"]["delivered_bytes"]
     assert "  unguarded" in cli(*arguments).out
+
+
+@pytest.mark.parametrize(("phy", "assumed"), [("", True), ('phy = "lora"', False)])
+def test_bare_lora_is_an_assumption_unless_it_is_asked_for(phy, assumed):
+    text = f'[radios.a]\ntraffic = "saturated"\npath_loss_db = 90\n{phy}'
+    warnings = scenario_from(text, device(radio("a", kind="srd"))).warnings()
+    assert [isinstance(warning, Assumption) for warning in warnings] == [True] * assumed

@@ -134,3 +134,20 @@ def test_an_outage_goes_on_while_each_message_expires_before_the_next():
     keys = 'traffic = "periodic"\nsize_bytes = 100\nperiod_ms = 100\ndeadline_ms = 20\npath_loss_db = 200'
     run, _ = play(target, scenario_from(f"duration_s = 10\n[radios.a]\n{keys}", target))
     assert run.outcome.figures["a"]["longest_outage_s"] == pytest.approx(10, abs=0.2)
+
+
+def test_a_better_receiver_is_worth_as_much_path_loss():
+    weak = 'phy = "802.11a"\npath_loss_db = 104'
+    assert one(PERIODIC, link=weak)[1][0][1] > FRAME_US
+    assert {row[1] for row in one(PERIODIC + "sensitivity_db = 14", link=weak)[1]} == {FRAME_US}
+
+
+@pytest.mark.parametrize(
+    ("link", "airtime_us"),
+    # Semtech's formula for 10 bytes, and for 23 with LoRaWAN's header
+    [('phy = "lora"', 41_216), ('phy = "lora"\nsf = 12', 991_232), ('phy = "lorawan"\nsf = 12', 1_482_752)],
+)
+def test_lora_keeps_a_fixed_spreading_factor_and_lorawan_adds_its_header(link, airtime_us):
+    keys = 'traffic = "file"\nsize_bytes = 10\npath_loss_db = 100'
+    _, rows, _ = one(keys, device(radio("a", "max_burst_ms = 2000", kind="srd")), link=link)
+    assert [row[1] for row in rows] == [airtime_us]

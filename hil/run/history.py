@@ -7,10 +7,9 @@ import hashlib
 import json
 import os
 import re
-import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,7 +39,7 @@ def default_store(device: Device) -> Path:
 
 def store_files(path: Path) -> tuple[Path, Path, Path]:
     """The store, its note and its lock."""
-    return path, Path(f"{path}.json"), Path(f"{path}.lock")
+    return path, Path(f"{path}.json"), Path(f"{os.path.realpath(path)}.lock")
 
 
 class History:
@@ -93,30 +92,22 @@ class History:
 def open_history(path: Path, device: Device) -> Iterator[History]:
     """Raises InputError if the store cannot be written, is some other file, or is in use."""
     *_, lock_path = store_files(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists():
-            with path.open("rb") as existing:
-                # With a lock file beside it, it is a damaged store, and the guard deals with that.
-                if existing.read(len(MAGIC)) not in (b"", MAGIC) and not lock_path.exists():
-                    raise InputError("is not a store, and would be overwritten", "Name another file.", path)
-        lock = lock_path.open("w")
-    except OSError as error:
-        raise InputError(
-            f"the store cannot be kept: {error.strerror}", "Name another with --store.", path
-        ) from None
-    with lock:
+    with ExitStack() as held:
         try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.exists():
+                with path.open("rb") as existing:
+                    # With a lock file beside it, it is a damaged store, and the guard deals with that.
+                    if existing.read(len(MAGIC)) not in (b"", MAGIC) and not lock_path.exists():
+                        fix = "Name another file."
+                        raise InputError("is not a store, and would be overwritten", fix, path)
+            held.enter_context(FileStore(path).reserved())
+        except BlockingIOError:
             raise InputError("another run is using this store", "Wait until it has ended.", path) from None
+        except OSError as error:
+            raise InputError(
+                f"the store cannot be kept: {error.strerror}", "Name another with --store.", path
+            ) from None
         yield History(path, device.radios)
 
 

@@ -20,7 +20,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import metadata
+from importlib import import_module, metadata
 from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
@@ -194,6 +194,27 @@ def _signals_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _versioned_answer() -> Callable[[bytes], bytes | str]:
+    """`_answer`, or a complaint from a worker whose version could give other results without a word.
+
+    Each task checks, as a worker may join at any time. Being a closure, this reaches a worker whole, and
+    so runs even where txguard is missing.
+    """
+    found = _attempt(metadata.version, "txguard")
+    ours = found if isinstance(found, str) else None
+
+    def answer(task: bytes) -> bytes | str:
+        theirs = None
+        with suppress(metadata.PackageNotFoundError):
+            theirs = metadata.version("txguard")
+        if ours and theirs != ours:
+            worker = import_module("distributed").get_worker().address
+            return f"the worker at {worker} has {f'txguard {theirs}' if theirs else 'no txguard'}"
+        return bytes(import_module("sim.parallel")._answer(task))
+
+    return answer
+
+
 class _Cluster:
     def __init__(self, address: str, jobs: int | None) -> None:
         self._address = address
@@ -226,14 +247,14 @@ class _Cluster:
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> Iterator[tuple[int, Result | Exception]]:
-        self._check_versions()
+        answer = _versioned_answer()
         fresh = enumerate(items)
         running: dict[Any, int] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:
                 for index, item in islice(fresh, max(self._room() - len(running), 0)):
-                    future = self._client.submit(_answer, pickle.dumps((function, item)), pure=False)
+                    future = self._client.submit(answer, pickle.dumps((function, item)), pure=False)
                     running[future] = index
                     future.add_done_callback(finished.put)
                 if not running:
@@ -258,17 +279,6 @@ class _Cluster:
         with self._connected():
             return int(sum(self._client.nthreads().values()))
 
-    def _check_versions(self) -> None:
-        """Another version could give other results, without a word."""
-        ours = _attempt(metadata.version, "txguard")
-        with self._connected():
-            found = self._client.run(metadata.version, "txguard", on_error="return")
-        for worker, theirs in found.items():
-            if isinstance(ours, str) and theirs != ours:
-                has = f"txguard {theirs}" if isinstance(theirs, str) else "no txguard"
-                fix = f"Install txguard {ours} on the scheduler and on every worker."
-                raise self._error(f"the worker at {worker} has {has}", fix)
-
     def _next(self, finished: queue.SimpleQueue[Any]) -> Any:
         staffed_at_s = time.monotonic()
         while True:
@@ -287,7 +297,13 @@ class _Cluster:
             error = future.exception()
             if isinstance(error, self._dask.KilledWorker):
                 return WorkerDied("every worker that tried it died")
-            return error or _attempt(pickle.loads, future.result())
+            if error:
+                return error
+            answer = future.result()
+        if isinstance(answer, str):
+            fix = f"Install txguard {metadata.version('txguard')} on the scheduler and on every worker."
+            raise self._error(answer, fix)
+        return _attempt(pickle.loads, answer)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

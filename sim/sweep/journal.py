@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 
 from guard import InputError
-from guard.formats.output import open_output
+from guard.errors import Assumption
+from guard.formats.output import keep_copy, open_output
 from sim.sweep.plan import Case
 from sim.sweep.point import Measured
 
@@ -18,7 +19,10 @@ def journal_path(out: str | PathLike[str]) -> Path:
 
 
 class Journal:
-    """Nothing is written until a run has finished. Raises InputError if the file is not a journal."""
+    """Nothing is written until a run has finished. Raises InputError if the file is not a journal.
+
+    A stale one, which is of other inputs, is then copied to `backup`.
+    """
 
     def __init__(self, path: str | PathLike[str], fingerprint: str) -> None:
         self.path = Path(path)
@@ -26,31 +30,38 @@ class Journal:
         self._done: dict[str, Measured] = {}
         header, *lines = self._read().split("\n")
         self.is_stale = header not in ("", self._header)
+        self.backup: Path | None = None
         self._is_begun = header == self._header
         for line in lines if self._is_begun else ():
             with suppress(ValueError, TypeError):  # cut short by the interruption: that run is repeated
-                case, figures, warnings = json.loads(line)
+                case, figures, warnings, *marks = json.loads(line)
+                # The first release did not mark its assumptions, so any of its warnings may be one.
+                assumed = marks[0] if marks else range(len(warnings))
+                warnings = [Assumption(text) if n in assumed else text for n, text in enumerate(warnings)]
                 if {"compliant", "peak"} <= dict(figures).keys():
-                    self._done[json.dumps(case)] = Measured(dict(figures), list(warnings))
+                    self._done[json.dumps(case)] = Measured(dict(figures), warnings)
 
     def get(self, case: Case) -> Measured | None:
         return self._done.get(json.dumps(case))
 
     def add(self, case: Case, measured: Measured) -> None:
-        if not self._is_begun:
-            with open_output(self.path) as stream:
-                stream.write(self._header)
-            self._is_begun = True
+        assumed = [index for index, text in enumerate(measured.warnings) if isinstance(text, Assumption)]
         try:
+            if not self._is_begun:
+                self.backup = keep_copy(self.path) if self.is_stale else None
+                with open_output(self.path) as stream:
+                    stream.write(self._header)
+                self._is_begun = True
             with self.path.open("a", encoding="utf-8", newline="") as stream:
-                stream.write("\n" + json.dumps([case, *measured]))  # the break first, to end a torn line
+                stream.write("\n" + json.dumps([case, *measured, assumed]))  # break first, to end a torn line
         except OSError as error:
             cause = f"cannot be written: {error.strerror or error}"
             raise InputError(cause, "Free some space, and run the command again.", self.path) from error
         self._done[json.dumps(case)] = measured
 
     def remove(self) -> None:
-        self.path.unlink(missing_ok=True)
+        if self._is_begun or not self.is_stale:
+            self.path.unlink(missing_ok=True)
 
     def _read(self) -> str:
         if not self.path.exists():

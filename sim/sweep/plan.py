@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
@@ -16,7 +16,7 @@ from guard import Device, InputError
 from guard.files.device_file import parse_device, read_device_file
 from guard.formats.toml import TomlFile, key_path
 from sim.loading import is_scenario, load_traffic
-from sim.scenario import read_scenario_file
+from sim.scenario import Scenario, read_scenario_file
 from sim.sweep.grid import MAX_RUNS, parse_axis
 from sim.sweep.keys import KeyPath, Places, altered, resolve
 from sim.sweep.point import Point, Recording, Settings
@@ -78,7 +78,13 @@ class Plan:
                     idle.append(axis.key)
         return idle
 
-    def _parse(self, values: Sequence[Any]) -> object:
+    def devices(self, points: Iterable[Sequence[Any]]) -> list[Device]:
+        """Those at these points of the grid, but only one for points that differ in the scenario alone."""
+        own = [index for index, axis in enumerate(self.axes) if not axis.places.in_scenario]
+        distinct = {repr([values[index] for index in own]): values for values in points}
+        return [self._parse(values)[0] for values in distinct.values()]
+
+    def _parse(self, values: Sequence[Any]) -> tuple[Device, Scenario | None]:
         return self.point(Case(tuple(values), 0)).parse()
 
 

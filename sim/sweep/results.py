@@ -1,10 +1,11 @@
 """What a sweep found, as rows, as CSV, and gathered over the seeds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from os import PathLike
 from typing import Any, NamedTuple
 
+from guard import Device
 from guard.formats.output import csv_cell, open_output
 from sim.sweep.grid import value_text
 from sim.sweep.point import Figures
@@ -32,6 +33,7 @@ class Results:
     resumed: int
     warnings: list[str]
     crashed: int = 0  # of the failed runs, those that no input is to blame for
+    devices: list[Device] = field(default_factory=list)  # each one that was run
 
     @property
     def failed(self) -> list[Row]:

@@ -1,9 +1,10 @@
 """Runs what the journal does not hold yet."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from guard import InputError
+from guard.errors import Assumption
 from sim.parallel import open_pool
 from sim.sweep.journal import Journal
 from sim.sweep.plan import Plan
@@ -37,19 +38,29 @@ def run_sweep(
                 journal.add(cases[wanted[position]], result)
             progress(done, len(cases), {} if isinstance(result, Exception) else result.figures)
 
-    rows = []
-    doubts: Counter[str] = Counter()
-    for index, case in enumerate(cases):
-        measured = journal.get(case)
-        rows.append(Row(*case, measured.figures if measured else {}, errors.get(index, "")))
-        doubts.update(measured.warnings if measured else ())
+    measured = [journal.get(case) for case in cases]
+    rows = [
+        Row(*case, found.figures if found else {}, errors.get(index, ""))
+        for index, (case, found) in enumerate(zip(cases, measured, strict=True))
+    ]
     warnings = [f"{key} has no effect: it is overridden, or nothing here uses it" for key in plan.idle_keys()]
     if journal.is_stale:
         warnings.append(
             f"the inputs have changed since {journal.path} was written, so its runs were not used"
+            + (f". It is kept as {journal.backup}" if journal.backup else "")
         )
-    for doubt, count in doubts.most_common(_MAX_WARNINGS):
-        warnings.append(doubt if count == len(rows) else f"in {count:,} of {len(rows):,} runs: {doubt}")
-    if len(doubts) > _MAX_WARNINGS:
-        warnings.append(f"{len(doubts) - _MAX_WARNINGS:,} rarer warnings are left out")
-    return Results([axis.key for axis in plan.axes], rows, resumed, warnings, crashed)
+    warnings += _gathered([found.warnings if found else [] for found in measured])
+    devices = plan.devices(row.values for row in rows if not row.error)
+    return Results([axis.key for axis in plan.axes], rows, resumed, warnings, crashed, devices)
+
+
+def _gathered(by_run: list[list[str]]) -> Iterator[str]:
+    """Each warning once, with how many runs gave it. Other warnings never crowd the assumptions out."""
+    counts = Counter(text for own in by_run for text in dict.fromkeys(own))
+    assumed = {text for own in by_run for text in own if isinstance(text, Assumption)}
+    for kind, name in ((Assumption, "assumptions"), (str, "warnings")):
+        found = [entry for entry in counts.most_common() if (entry[0] in assumed) == (kind is Assumption)]
+        for text, count in found[:_MAX_WARNINGS]:
+            yield kind(f"{text}" if count == len(by_run) else f"in {count:,} of {len(by_run):,} runs: {text}")
+        if found[_MAX_WARNINGS:]:
+            yield kind(f"{len(found) - _MAX_WARNINGS:,} rarer {name} are left out")

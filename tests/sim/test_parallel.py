@@ -7,7 +7,9 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from functools import partial
+from importlib import metadata
 from operator import call
 
 import pytest
@@ -97,3 +99,28 @@ def test_a_cluster_without_workers_is_bad_input_until_it_has_one(monkeypatch):
         cluster.wait_for_workers(1)
         results = dict(pool.map(math.sqrt, [4, -1]))
         assert (results[0], type(results[1])) == (2, ValueError)
+
+
+def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    def version(name, real=metadata.version):
+        with suppress(ValueError):  # not on a worker
+            if name == "txguard" and distributed.get_worker().name != 0:
+                return "0.0.1"
+        return real(name)
+
+    def items():
+        yield 1
+        cluster.scale(2)
+        cluster.wait_for_workers(2)
+        cluster.sync(cluster.workers[0].close)
+        yield 2
+
+    monkeypatch.setattr(metadata, "version", version)
+    with (
+        loopback_cluster(workers=1) as cluster,
+        open_pool(1, cluster.scheduler_address) as pool,
+        pytest.raises(InputError, match=r"worker at tcp://127.0.0.1:\d+ has txguard 0.0.1"),
+    ):
+        list(pool.map(abs, items()))

@@ -11,10 +11,11 @@ import tomlkit
 
 from guard import Device, InputError
 from guard.errors import suggest
+from guard.files import bundled
 from guard.files.rewrite import DeviceText
 from guard.formats.output import open_output, write_kept
 from guard.formats.toml import TomlFile
-from sim.sweep import Journal, Results, Settings, journal_path, plan_sweep, run_sweep
+from sim.sweep import Journal, Plan, Results, Settings, journal_path, plan_sweep, run_sweep
 from sim.sweep.grid import value_text
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
@@ -88,9 +89,14 @@ def sweep(
     settings = Settings(
         duration_us, inputs.backoff_of(backoff), distance, tuple(inputs.rule_names(rule)), playback
     )
-    plan = plan_sweep(
-        source, traffic, _axes(vary), range(first, first + inputs.whole(seeds, "--seeds", 1)), settings
-    )
+    axes, seed_range = _axes(vary), range(first, first + inputs.whole(seeds, "--seeds", 1))
+    plan, warnings = plan_sweep(source, traffic, axes, seed_range, settings), []
+    if out and isinstance(device, str) and (earlier := _begun_earlier(plan, device, journal_path(out))):
+        plan = earlier
+        warnings.append(
+            f"{journal_path(out)} was begun with the first release's {device}, so every run uses that. "
+            "For today's, sweep again once the journal is gone"
+        )
 
     def advance(done: int, total: int, figures: Collection[str]) -> None:
         progress(f"{done:,} of {total:,} runs", done, total)
@@ -107,13 +113,22 @@ def sweep(
     _check_metrics(metrics, results.columns)
     metrics = metrics or ["throughput_mbps" if "throughput_mbps" in results.columns else "airtime_s", "peak"]
     title = f"{plan.name}: {traffic or 'every radio saturated'}"
-    title += f", mean and range of {seeds} seeds" if seeds > 1 else ""
+    title += f", {seeds} seeds" if seeds > 1 else ""
     if picture:
-        warnings = _write_plot(picture, results, metrics, title, is_named=plot is not None)
-        results = replace(results, warnings=results.warnings + warnings)
+        warnings += _write_plot(picture, results, metrics, title, is_named=plot is not None)
+    results = replace(results, warnings=results.warnings + warnings)
     if not results.failed:
         journal.remove()
-    return finished(Swept(view_of(plan.name, title, results, metrics, out, picture), results), report, strict)
+    return finished(Swept(view_of(plan, title, results, metrics, out, picture), results), report, strict)
+
+
+def _begun_earlier(plan: Plan, name: str, journal: Path) -> Plan | None:
+    """The plan for a bundled device as it was first released, if that is what the journal holds."""
+    path = bundled.as_released(name)
+    if not (path and Journal(journal, plan.fingerprint()).is_stale):
+        return None
+    earlier = replace(plan, device=TomlFile.read(path, name))
+    return None if Journal(journal, earlier.fingerprint()).is_stale else earlier
 
 
 def _file_and_options(device: Device) -> tuple[TomlFile, float | None, Names]:

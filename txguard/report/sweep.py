@@ -20,7 +20,7 @@ _DASHES = ("-", "--", ":")
 MAX_LINES = len(charts.COLOURS) * len(_DASHES)
 
 _TITLES = {
-    "peak": "Peak exposure, as a share of the limit",
+    "peak": "Highest peak of exposure, as a share of the limit",
     "throughput_mbps": "Throughput of all radios (Mbit/s)",
     "airtime_s": "Airtime of all radios (s)",
 }
@@ -34,8 +34,11 @@ def plot_image(results: Results, metrics: Sequence[str], title: str, kind: str =
         for metric, panel in zip(metrics, panels, strict=True):
             lines = _lines(results, metric)
             for index, (name, points) in enumerate(list(lines.items())[:MAX_LINES]):
-                entries[name] = _draw(panel, points, index)
+                entries[name] = _draw(panel, points, index, is_exposure(metric))
             panel.set_title(_TITLES.get(metric) or plain(metric))
+            if len({row.seed for row in results.rows}) > 1:
+                which = "highest" if is_exposure(metric) else "mean"
+                panel.set_title(f"{which} and range of the seeds", loc="right", color="#566070", fontsize=9)
             tops = [spread.highest for _, spread in results.spreads(metric) if spread]
             if not tops:
                 panel.text(0.5, 0.5, "No run has this figure", ha="center", transform=panel.transAxes)
@@ -73,14 +76,15 @@ def _lines(results: Results, metric: str) -> dict[str, list[tuple[Any, Spread]]]
     return lines
 
 
-def _draw(panel: Axes, points: list[tuple[Any, Spread]], index: int) -> Artist:
-    """A failed point leaves a gap."""
+def _draw(panel: Axes, points: list[tuple[Any, Spread]], index: int, is_peak: bool) -> Artist:
+    """A failed point leaves a gap. A limit is broken by one run, so a peak's line is the highest seed's."""
     across = [place for place, _ in points]
     mean, lowest, highest = zip(*(spread for _, spread in points), strict=True)
+    line = highest if is_peak else mean
     colour, dash = charts.colour(index), _DASHES[index // len(charts.COLOURS)]
     panel.plot(across, [0] * len(across), ls="")  # the axis spans the failed points too
     if isinstance(across[0], str):  # nothing lies between two names
         panel.vlines(across, lowest, highest, color=colour, alpha=0.4, lw=3)
-        return panel.plot(across, mean, color=colour, ls="", marker="os^"[index // len(charts.COLOURS)])[0]
+        return panel.plot(across, line, color=colour, ls="", marker="os^"[index // len(charts.COLOURS)])[0]
     panel.fill_between(across, lowest, highest, color=colour, alpha=0.18, lw=0)
-    return panel.plot(across, mean, color=colour, ls=dash, marker="o", ms=3.5, lw=1.4)[0]
+    return panel.plot(across, line, color=colour, ls=dash, marker="o", ms=3.5, lw=1.4)[0]

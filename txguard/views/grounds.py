@@ -8,25 +8,29 @@ from guard.errors import Assumption
 from txguard.view import Verdict, View
 
 
-def grounded(view: View, device: Device) -> View:
-    """The view, with a verdict that names both. If nothing was checked, it is no pass."""
+def grounded(view: View, *devices: Device) -> View:
+    """The view, with a verdict that names both. If nothing was checked, it is no pass.
+
+    A sweep has a device for each point, and its verdict is as weak as the weakest.
+    """
     assert view.verdict
-    covered = {mode for budget in budgets_of(device) for _, mode in budget.terms}
-    if not covered and view.verdict.passed:
-        why = f"nothing was checked, as no mode is covered by {brief_list(list(device.rules))}"
-        return replace(view, verdict=Verdict.not_proven(why))
-    text, warnings = view.verdict.text + _distances(device), list(view.warnings)
-    if uncovered := brief_list([mode.key for index, mode in enumerate(device.modes) if index not in covered]):
+    keys: dict[str, None] = {}
+    for device in devices:
+        covered = {mode for budget in budgets_of(device) for _, mode in budget.terms}
+        if not covered and view.verdict.passed:
+            why = f"nothing was checked, as no mode is covered by {brief_list(list(device.rules))}"
+            return replace(view, verdict=Verdict.not_proven(why))
+        keys |= {mode.key: None for index, mode in enumerate(device.modes) if index not in covered}
+    text, warnings = view.verdict.text + _distances(devices), list(view.warnings)
+    if uncovered := brief_list(list(keys)):
         text += f" No rule covers {uncovered}."
         warnings.append(Assumption(f"{uncovered}: no rule covers this, so it is taken to need no check"))
     return replace(view, verdict=view.verdict._replace(text=text), warnings=warnings)
 
 
-def _distances(device: Device) -> str:
-    states = device.states.values()
-    known_cm = sorted(
-        {cm for state in states for mode in device.modes if (cm := state.distance_cm or mode.distance_cm)}
-    )
+def _distances(devices: tuple[Device, ...]) -> str:
+    places = ((state, mode) for each in devices for state in each.states.values() for mode in each.modes)
+    known_cm = sorted({cm for state, mode in places if (cm := state.distance_cm or mode.distance_cm)})
     if not known_cm:
         return ""
     if len(known_cm) == 1:

@@ -1,24 +1,44 @@
 """The view of a sweep."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
-from sim.sweep import Results
+from guard.budgets import brief_list
+from guard.device import Mode
+from guard.units import US_PER_S, format_duration
+from sim.sweep import Plan, Results
 from sim.sweep.grid import value_text
 from sim.sweep.results import Spread, is_exposure
-from txguard.view import Block, Chart, Grid, Picture, Section, Verdict, View, percent
+from txguard.view import Block, Chart, Detail, Grid, Picture, Section, Verdict, View, percent
+from txguard.views.grounds import grounded
 
 _LISTED_POINTS = 40
 _LISTED_FAILURES = 5
+_BACKOFF = {
+    "table": "the device's own back-off tables",
+    "none": "no back-off tables",
+    "static": "static caps",
+}
+_MODE_KEYS = {
+    "power_dbm": "Power dBm",
+    "tolerance_db": "Tolerance dB",
+    "gain_dbi": "Gain dBi",
+    "distance_cm": "Distance cm",
+    "floor_dbm": "Floor dBm",
+}
 
 
 def view_of(
-    device_name: str, title: str, results: Results, metrics: list[str], out: Path | None, plot: Path | None
+    plan: Plan, title: str, results: Results, metrics: list[str], out: Path | None, plot: Path | None
 ) -> View:
     def draw() -> Picture:
         from txguard.report.charts import embed_png
         from txguard.report.sweep import plot_image
 
-        return embed_png(plot_image(results, metrics, title), "Each figure against the first key.")
+        caption = f"Each figure against {results.keys[0]}."
+        if any(map(is_exposure, metrics)):
+            caption += " The dashed red line is the limit."
+        return embed_png(plot_image(results, metrics, title), caption)
 
     runs = [
         {"values": dict(zip(results.keys, row.values, strict=True)), "seed": row.seed}
@@ -28,10 +48,10 @@ def view_of(
     ]
     files = " and ".join(str(path) for path in (out, plot) if path)
     resumed = f", {results.resumed:,} of them from the journal" if results.resumed else ""
-    return View(
-        title=f"Sweep of {device_name}",
+    view = View(
+        title=f"Sweep of {plan.name}",
         figures={
-            "device": device_name,
+            "device": plan.name,
             "out": out and str(out),
             "plot": plot and str(plot),
             "failed": len(results.failed),
@@ -39,10 +59,15 @@ def view_of(
             "runs": runs,
         },
         verdict=_verdict(results),
-        notes=[f"{title}.", f"{f'Wrote {files}: ' if files else ''}{_runs(len(runs))}{resumed}."],
-        sections=[Section("Points", [Chart(draw), *_points(results, metrics), *_failures(results)])],
+        notes=[f"{title}: {_runs(len(runs))}{resumed}."],
+        sections=[
+            Section("Points", [Chart(draw), *_points(results, metrics), *_failures(results)]),
+            Section("What was run", _setting(plan, results), page_only=True),
+        ],
         warnings=results.warnings,
+        written=[f"Wrote {files}."] if files else [],
     )
+    return grounded(view, *results.devices)
 
 
 def _verdict(results: Results) -> Verdict:
@@ -53,17 +78,69 @@ def _verdict(results: Results) -> Verdict:
         said.append(
             f"{len(results.failed):,} of {runs} FAILED. The error column says why; a rerun tries only those."
         )
-    return Verdict(" ".join(said) or "Every run is within limits.", compliant=not said)
+    if said:
+        return Verdict(" ".join(said), compliant=False, proven=bool(results.over))
+    peak = max(row.figures["peak"] or 0 for row in results.rows)
+    text = f"Every run is within limits: the highest peak is {percent(peak)}."
+    if starved := [starved_s for starved_s in _starved_s(results) if starved_s > 1]:
+        text += (
+            f" STARVED at {len(starved):,} of the points: a radio could send next to nothing for up to "
+            f"{max(starved):,.0f} s. A floor_dbm keeps a radio on the air."
+        )
+    return Verdict(text, compliant=True, marked=bool(starved))
+
+
+def _starved_s(results: Results) -> list[float]:
+    """For each point, the longest of any radio on any seed."""
+    columns = [results.spreads(name) for name in results.columns if name.endswith(".longest_starved_s")]
+    return [
+        max((spread.highest for _, spread in point if spread), default=0)
+        for point in zip(*columns, strict=True)
+    ]
 
 
 def _points(results: Results, metrics: list[str]) -> list[Block]:
     columns = [results.spreads(metric) for metric in metrics]
-    rows = [[*map(value_text, values)] for values, _ in columns[0]]
+    headers, rows = [*results.keys, *metrics], [[*map(value_text, values)] for values, _ in columns[0]]
     for metric, column in zip(metrics, columns, strict=True):
         for row, (_, spread) in zip(rows, column, strict=True):
             row.append(_cell(metric, spread))
-    grid = Grid([*results.keys, *metrics], rows[:_LISTED_POINTS], text_columns=())
+    if any(starved := _starved_s(results)):
+        headers.append("Starved")
+        for row, starved_s in zip(rows, starved, strict=True):
+            row.append(f"{starved_s:,.0f} s")
+    grid = Grid(headers, rows[:_LISTED_POINTS], text_columns=())
     return [grid, f"And {len(rows) - _LISTED_POINTS:,} more points."] if rows[_LISTED_POINTS:] else [grid]
+
+
+def _setting(plan: Plan, results: Results) -> list[Block]:
+    """The options, and the range of each mode's figures over the grid."""
+    if not results.devices:
+        return [Detail("No run finished.")]
+    duration_us, seeds = plan.settings.duration_us, plan.seeds
+    length = format_duration(duration_us / US_PER_S) if duration_us else "as long as its traffic"
+    rules = brief_list(list(dict.fromkeys(rule for device in results.devices for rule in device.rules)))
+    said = f"Each run lasts {length}, uses {_BACKOFF[plan.settings.backoff]}, and is audited against {rules}."
+    if len(seeds) > 1:
+        said += (
+            f" Each point is run on seeds {seeds[0]} to {seeds[-1]}. A peak is the highest of them, "
+            "and any other figure is their mean, with its range."
+        )
+    variants: dict[str, list[Mode]] = {}
+    for device in results.devices:
+        for mode in device.modes:
+            name = mode.key if len(device.radios[mode.radio].modes) > 1 else mode.radio
+            variants.setdefault(name, []).extend(state.apply(mode) for state in device.states.values())
+    rows = [
+        [name, *(_span(getattr(mode, key) for mode in modes) for key in _MODE_KEYS)]
+        for name, modes in variants.items()
+    ]
+    return [Detail(said), Grid(["Radio", *_MODE_KEYS.values()], rows)]
+
+
+def _span(values: Iterable[float | None]) -> str:
+    known = sorted({value for value in values if value is not None})
+    return f"{known[0]:g} to {known[-1]:g}" if known[1:] else f"{known[0]:g}" if known else "-"
 
 
 def _cell(metric: str, spread: Spread | None) -> str:

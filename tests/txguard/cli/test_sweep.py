@@ -5,10 +5,13 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sim.sweep import runner
+from guard.files import bundled
+from sim.sweep import Results, Row, runner
 from sim.sweep.point import measure
 from tests.cluster import loopback_cluster
 from tests.support import fcc_toml, radio_toml
+from txguard.report import charts
+from txguard.report.sweep import plot_image
 
 SCENARIO = '[every.wifi]\ntraffic = "poisson"\nsize_bytes = 1000\nper_s = 20\npath_loss_db = 90\n'
 
@@ -104,7 +107,9 @@ def test_an_interrupted_sweep_resumes_past_a_torn_line(sweep, runs):
 def test_a_journal_of_other_inputs_is_not_used(sweep, runs):
     sweep("distance_cm=20,30")
     Path("d.toml").write_text(fcc_toml(radio_toml("wifi", 0.25)))
-    assert "inputs have changed" in sweep("distance_cm=20,30").out
+    stale = Path("out.csv.journal").read_bytes()
+    assert "It is kept as out.csv.journal.bak" in sweep("distance_cm=20,30").out
+    assert Path("out.csv.journal.bak").read_bytes() == stale
     assert float(rows()[0]["peak"]) == pytest.approx(2.5e-3)
 
 
@@ -146,3 +151,40 @@ def test_a_file_that_is_no_journal_is_left_alone(sweep):
     Path("out.csv.journal").write_text("notes")
     assert sweep("distance_cm=20").status == 2
     assert Path("out.csv.journal").read_text() == "notes"
+
+
+def test_an_assumption_survives_the_journal_and_fails_strict(sweep, runs):
+    axes = "distance_cm=20,30", 'assumptions=["one chain sends"],[]'
+    assert sweep(*axes).status == 130
+    done = sweep(axes[0].replace(",30", ""), axes[1], more=["--strict", "--json"])
+    assert (done.status, done.json["resumed"], done.json["conclusive"]) == (1, 2, False)
+    assert "in 1 of 2 runs: one chain sends" in done.json["assumptions"]
+
+
+def test_a_point_at_which_nothing_was_checked_is_no_pass(sweep):
+    done = sweep('rules=["fcc-mpe-general"],["etsi-srd"]')
+    assert (done.status, "NOT PROVEN: nothing was checked" in done.out) == (1, True)
+
+
+def test_a_journal_of_a_bundled_device_as_released_is_finished_with_that(cli, monkeypatch, runs):
+    earlier = Path("earlier.toml")
+    earlier.write_text(fcc_toml(radio_toml("wifi", 0.5)))
+    more = "--vary", "distance_cm=20,30", "--duration", "18s", "--jobs", 1, "--out", "out.csv"
+    assert cli("sweep", earlier, *more).status == 130
+    monkeypatch.setattr(bundled, "as_released", {"gateway": earlier}.get)
+    assert "begun with the first release's gateway" in cli("sweep", "gateway", *more).out
+    assert [float(row["peak"]) for row in rows()] == pytest.approx([5e-3, 5e-3 * 4 / 9])
+
+
+def test_the_page_names_distances_and_gains(sweep):
+    sweep("distance_cm=20,40", "radios.wifi.gain_dbi=1.5,2.5", more=["--report", "page.html"])
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("The distances are 20 to 40 cm", "<td>1.5 to 2.5</td>"))
+
+
+def test_the_plot_follows_the_highest_peak_and_the_mean_of_other_figures(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(charts.Figure, "savefig", lambda canvas, *_, **__: drawn.extend(canvas.axes))
+    rows = [Row((1,), seed, {"peak": value, "airtime_s": value}, "") for seed, value in enumerate([0.5, 1.1])]
+    plot_image(Results(["load"], rows, 0, []), ["peak", "airtime_s"], "")
+    assert [panel.lines[1].get_ydata()[0] for panel in drawn] == pytest.approx([1.1, 0.8])

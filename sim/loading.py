@@ -9,6 +9,7 @@ from sim.scenario import load_scenario
 from sim.traffic.base import Traffic
 from sim.traffic.recorded import Playback, load_recording
 from sim.traffic.saturated import Saturated
+from sim.traffic.schedule import is_schedule, read_schedule
 
 
 def load_traffic(
@@ -22,6 +23,9 @@ def load_traffic(
         return Saturated(device)
     if is_scenario(name):
         return load_scenario(name, device, seed)
+    if is_schedule(Path(name)):
+        (playback or Playback()).refuse("--radio", "--transmitter", "--loop")
+        return read_schedule(name, device)
     return load_recording(name, device, playback or Playback())
 
 

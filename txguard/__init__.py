@@ -1,4 +1,4 @@
-"""What people use: the six functions below, the command line and its pages.
+"""What people use: the functions below, the command line and its pages.
 
 Each function takes a device, as a name, a path or a `guard.Device`, and its command's options as keywords.
 """
@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from txguard.api.simulate import simulate
     from txguard.api.sweep import sweep
     from txguard.api.tune import tune
+    from txguard.api.validate import validate
     from txguard.api.worst_case import worst_case
 
-__all__ = ["audit", "evaluate", "simulate", "sweep", "tune", "worst_case"]
+__all__ = ["audit", "evaluate", "simulate", "sweep", "tune", "validate", "worst_case"]
 
 
 def __getattr__(name: str) -> Any:

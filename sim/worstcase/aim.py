@@ -28,9 +28,10 @@ class Aim:
     heavy: list[Stream]  # those of them that matter
 
 
-def aim_at(device: Device) -> Aim:
+def aim_at(device: Device, budgets: Iterable[Budget] | None = None) -> Aim:
+    """At one of these budgets, by default at any of the device's."""
     loads = sorted(
-        (heaviest_load(device, budget) for budget in budgets_of(device)),
+        (heaviest_load(device, budget) for budget in (budgets_of(device) if budgets is None else budgets)),
         key=lambda load: (-round(load.ratio, 9), load.full_power_s, load.budget.windows_s),
     )
     longest_us = round(longest_window_s(device) * US_PER_S)

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from guard import Device
 from guard.log import Batch
-from sim.worstcase import patterns, search, validation
+from sim.worstcase import patterns, search, sequences
 from sim.worstcase.aim import Aim, aim_at
 from sim.worstcase.driver import Driver, OutOfRequests
+from sim.worstcase.sequences import played
 from sim.worstcase.target import Target
 
 
@@ -46,10 +47,10 @@ ATTACKS = (
     Attack("resets", "a boot loop, then random resets", patterns.resets, resets=True),
     Attack("power-cuts", "power fails while the store is written", patterns.power_cuts, resets=True),
     Attack("search", "random plans, bred for the highest peak", search.search),
-    Attack("varying-power", "validation-style: full, half, a staircase", validation.varying_power),
-    Attack("start-up", "validation-style: high-low, then low-high", validation.start_up),
-    Attack("random-power", "validation-style: 150 random powers", validation.random_power),
-    Attack("switches", "validation-style: link, band, state, radio", validation.switches),
+    Attack("varying-power", "validation-style: full, half, a staircase", played(sequences.varying_power)),
+    Attack("start-up", "validation-style: high-low, then low-high", played(sequences.start_up)),
+    Attack("random-power", "validation-style: 150 random powers", played(sequences.random_power)),
+    Attack("switches", "validation-style: link, band, state, radio", played(sequences.switches)),
 )
 
 

@@ -23,6 +23,11 @@ class Stream(NamedTuple):
     duty: float = 1
     rigid: bool = False  # wait rather than send at a lower power
 
+    def power_dbm(self, device: Device) -> float:
+        mode = device.modes[self.mode]
+        step = min(max(steps_down(self.down_db), 0), bottom_step(mode, mode.min_power_dbm))
+        return max(mode.power_dbm - step * STEP_DB, min(mode.levels_dbm, default=mode.min_power_dbm))
+
 
 class OutOfRequests(Exception):
     """Ends an attack that has made all the requests that it may."""
@@ -139,13 +144,12 @@ class Driver:
         self, stream: Stream
     ) -> tuple[str, int, str, float | None, float | None, int, int, list[str]]:
         mode = self.device.modes[stream.mode]
-        step = min(max(steps_down(stream.down_db), 0), bottom_step(mode, mode.min_power_dbm))
-        power_dbm = mode.power_dbm - step * STEP_DB
+        power_dbm = stream.power_dbm(self.device)
         return (
             mode.radio,
             stream.duration_us,
             mode.name,
-            power_dbm if step else None,
+            power_dbm if stream.down_db > 0 else None,
             power_dbm if stream.rigid else None,
             stream.mode,
             round(stream.duration_us / stream.duty),

@@ -17,6 +17,7 @@ from txguard.cli import (
     simulate,
     sweep,
     tune,
+    validate,
     worst_case,
 )
 
@@ -29,6 +30,7 @@ app.command()(simulate.simulate)
 app.command()(audit.audit)
 app.command()(evaluate.evaluate)
 app.command()(worst_case.worst_case)
+app.command()(validate.validate)
 app.command()(tune.tune)
 app.command()(sweep.sweep)
 app.command()(export.export)

@@ -22,6 +22,7 @@ from txguard.view import Picture
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a7a7a", "#b8ab12")
 LIMIT_COLOUR = "#b3261e"
+FLOOR_COLOUR = "#5b2a86"
 
 _MAX_POWER_PANELS = 16
 
@@ -56,10 +57,13 @@ def figure(rows: int = 1, row_height: float = 2.4, columns: int = 1) -> Iterator
         yield canvas, list(canvas.subplots(rows, columns, squeeze=False, sharex="col").flat)
 
 
-def legend(canvas: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+def legend(canvas: Figure, entries: Sequence[tuple[Artist, str]], columns: int = 7) -> None:
     handles, names = zip(*entries, strict=True)
     canvas.legend(
-        handles, [f" {label(name)}" for name in names], loc="outside upper left", ncols=min(len(names), 7)
+        handles,
+        [f" {label(name)}" for name in names],
+        loc="outside upper left",
+        ncols=min(len(names), columns),
     )
 
 
@@ -80,39 +84,57 @@ def power_chart(
     measured_mw: Mapping[str, Floats] | None = None,
 ) -> Picture:
     """A panel for each radio that sent. `measured_mw` is a meter's highest reading in each bin, by radio."""
-    names = list(device.radios)
-    shown = [name for name in names if result.transmissions[name]][:_MAX_POWER_PANELS] or names[:1]
+    shown = [name for name in device.radios if result.transmissions[name]][:_MAX_POWER_PANELS]
+    shown = shown or list(device.radios)[:1]
     with figure(len(shown), 1.15 if len(shown) > 2 else 1.9) as (canvas, panels):
-        edges, unit = _time_axis(result)
         entries: dict[str, Artist] = {}
         for name, panel in zip(shown, panels, strict=True):
-            index, modes = names.index(name), device.radios[name].modes.values()
-            full_dbm = max(mode.power_dbm for mode in modes)
-            lines_dbm = [full_dbm, sustainable_dbm.get(name, full_dbm)]
-            floor_dbm = min(*(mode.min_power_dbm for mode in modes), full_dbm - 15, *lines_dbm) - 3
-            peak_dbm = _dbm(result.peak_power_mw[:, index], floor_dbm)
-            mean_dbm = _dbm(result.mean_power_mw[:, index], floor_dbm)
-            for what, dbm, alpha in (("highest", peak_dbm, 0.3), ("mean", mean_dbm, 0.9)):
-                area = panel.stairs(
-                    dbm, edges, baseline=floor_dbm, fill=True, color=colour(index), alpha=alpha, lw=0
-                )
-                entries.setdefault(what, area)
-            if measured_mw and name in measured_mw:
-                measured_dbm = _dbm(measured_mw[name], floor_dbm)
-                entries["measured"] = panel.stairs(measured_dbm, edges, baseline=None, color="#1c2430", lw=1)
-                peak_dbm = np.fmax(peak_dbm, measured_dbm)
-            entries["maximum"] = panel.axhline(full_dbm, color="#1c2430", lw=0.8, ls=":")
-            if lines_dbm[1] < full_dbm:
-                entries["sustainable"] = panel.axhline(lines_dbm[1], color=LIMIT_COLOUR, lw=1, ls="--")
-            panel.set(
-                ylim=(floor_dbm, max(full_dbm, float(peak_dbm.max())) + 2), ylabel="dBm", title=label(name)
+            drawn = draw_power(
+                panel, device, result, name, sustainable_dbm.get(name), (measured_mw or {}).get(name)
             )
+            entries = drawn | entries
+        edges, unit = _time_axis(result)
         panels[-1].set(xlim=(edges[0], edges[-1]), xlabel=f"Time ({unit})")
         legend(canvas, [(artist, what) for what, artist in entries.items()])
         caption = "Nominal power: the highest and the mean in each step of time."
         if "sustainable" in entries:
             caption += " At the sustainable power, all radios together could send without pause."
+        if "floor" in entries:
+            caption += " The floor, the lowest of any mode and state, is never refused for exposure."
         return embed(canvas, caption)
+
+
+def draw_power(
+    panel: Axes,
+    device: Device,
+    result: AuditResult,
+    radio: str,
+    sustainable_dbm: float | None = None,
+    measured_mw: Floats | None = None,
+) -> dict[str, Artist]:
+    """Returns what the legend should name."""
+    index, modes = list(device.radios).index(radio), device.radios[radio].modes.values()
+    edges, full_dbm = _time_axis(result)[0], max(mode.power_dbm for mode in modes)
+    lows_dbm = [*(mode.min_power_dbm for mode in modes), full_dbm - 15]
+    bottom_dbm = min(lows_dbm if sustainable_dbm is None else [*lows_dbm, sustainable_dbm]) - 3
+    peak_dbm = _dbm(result.peak_power_mw[:, index], bottom_dbm)
+    mean_dbm = _dbm(result.mean_power_mw[:, index], bottom_dbm)
+    entries: dict[str, Artist] = {
+        what: panel.stairs(dbm, edges, baseline=bottom_dbm, fill=True, color=colour(index), alpha=alpha, lw=0)
+        for what, dbm, alpha in (("highest", peak_dbm, 0.3), ("mean", mean_dbm, 0.75))
+    }
+    if measured_mw is not None:
+        measured_dbm = _dbm(measured_mw, bottom_dbm)
+        entries["measured"] = panel.stairs(measured_dbm, edges, baseline=None, color="#1c2430", lw=1)
+        peak_dbm = np.fmax(peak_dbm, measured_dbm)
+    entries["maximum"] = panel.axhline(full_dbm, color="#1c2430", lw=0.8, ls=":")
+    if sustainable_dbm is not None and sustainable_dbm < full_dbm:
+        entries["sustainable"] = panel.axhline(sustainable_dbm, color=LIMIT_COLOUR, lw=1, ls="--")
+    applied = (state.apply(mode) for state in device.states.values() for mode in modes)
+    if floors_dbm := [min(own.floor_dbm, own.power_dbm) for own in applied if own.floor_dbm is not None]:
+        entries["floor"] = panel.axhline(min(floors_dbm), color=FLOOR_COLOUR, lw=1.5, ls="-.")
+    panel.set(ylim=(bottom_dbm, max(full_dbm, float(peak_dbm.max())) + 2), ylabel="dBm", title=label(radio))
+    return entries
 
 
 def exposure_chart(
@@ -167,5 +189,5 @@ def _time_axis(result: AuditResult, like: AuditResult | None = None) -> tuple[Fl
     return edges_s / unit_s, unit
 
 
-def _dbm(power_mw: Floats, floor_dbm: float) -> Floats:
-    return np.asarray(10 * np.log10(np.maximum(power_mw, 10 ** (floor_dbm / 10))))
+def _dbm(power_mw: Floats, bottom_dbm: float) -> Floats:
+    return np.asarray(10 * np.log10(np.maximum(power_mw, 10 ** (bottom_dbm / 10))))

@@ -1,0 +1,92 @@
+"""The two plots of a validation case: power above, and exposure below it."""
+
+import io
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from guard import Device
+from guard.audit.result import Floats
+from guard.units import US_PER_S
+from sim.validation.cases import Expected
+from sim.validation.metered import Metered
+from sim.validation.trace import STEP_US, term_tables, tolerances
+from txguard.report import charts
+
+_INK = "#1c2430"
+
+
+def case_png(device: Device, expected: Expected, metered: Metered | None) -> bytes:
+    with charts.figure(len(expected.asked) + 1, 2.1) as (canvas, panels):
+        entries: dict[str, Artist] = {}
+        for radio, panel in zip(expected.asked, panels, strict=False):
+            entries |= _draw_power(panel, device, expected, metered, radio)
+        charts.legend(canvas, [(artist, name) for name, artist in entries.items()], columns=8)
+        _draw_exposure(panels[-1], device, expected, metered)
+        for at_us, label in expected.case.switches:
+            for panel in panels:
+                panel.axvline(at_us / US_PER_S, color="#566070", lw=0.8, ls="-.")
+            panels[0].text(at_us / US_PER_S, 1.02, label, transform=panels[0].get_xaxis_transform(), size=8)
+        panels[-1].set(xlim=(0, expected.times_us[-1] / US_PER_S), xlabel="Time from boot (s)")
+        image = io.BytesIO()
+        canvas.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        return image.getvalue()
+
+
+def _draw_power(
+    panel: Axes, device: Device, expected: Expected, metered: Metered | None, radio: str
+) -> dict[str, Artist]:
+    times_us, asked, sent = expected.times_us, expected.asked[radio], expected.sent[radio]
+    row = asked.latest(times_us - STEP_US)
+    key = asked.state[row], asked.mode[row]
+    per_mw, windows_us = (table[key] for table in term_tables(device, expected.budget))
+    modes = [[state.apply(mode) for mode in device.modes] for state in device.states.values()]
+    pmax_dbm = np.array([[mode.power_dbm for mode in own] for own in modes])[key]
+    floor_dbm = np.array([[mode.floor_dbm for mode in own] for own in modes], dtype=float)[key]
+    plimit_dbm = _dbm(tolerances(device)[key[1]]) - _dbm(per_mw)
+    lowest_dbm = np.nanmin([*_dbm(asked.power_mw), *_dbm(sent.power_mw), *floor_dbm, *plimit_dbm]) - 3
+
+    def line(dbm: Floats, colour: str, width: float, style: str = "-") -> Artist:
+        return panel.plot(times_us / US_PER_S, dbm, color=colour, lw=width, ls=style)[0]
+
+    def shown(power_mw: Floats) -> Floats:
+        return np.fmax(_dbm(power_mw), lowest_dbm)
+
+    lines = {
+        "requested": line(shown(asked.mean(asked.power_mw, times_us)), "#c3c9d2", 4),
+        "expected": line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(0), 0.9),
+    }
+    if metered and radio in metered.readings:
+        sent = metered.readings[radio].seen
+        sent = sent._replace(power_mw=sent.power_mw * tolerances(device)[sent.mode])
+        lines["measured"] = line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(1), 0.5)
+        lines["measured"].set(zorder=1.9, alpha=0.8)
+        lines["requested"].set_zorder(1.8)
+    lines["rolling mean"] = line(shown(sent.mean(sent.power_mw, times_us, windows_us)), _INK, 1.4)
+    lines["Pmax"] = line(pmax_dbm, _INK, 0.8, ":")
+    lines["Plimit"] = line(plimit_dbm, charts.LIMIT_COLOUR, 1, "--")
+    if not np.isnan(floor_dbm).all():
+        lines["floor"] = line(floor_dbm, charts.FLOOR_COLOUR, 1, "--")
+    panel.set(ylabel="dBm", title=charts.label(radio))
+    panel.set_ylim(bottom=lowest_dbm)
+    return lines
+
+
+def _draw_exposure(panel: Axes, device: Device, expected: Expected, metered: Metered | None) -> None:
+    times_s = expected.times_us / US_PER_S
+    colours = [charts.colour(list(device.radios).index(radio)) for radio in expected.shares]
+    areas = panel.stackplot(times_s, *expected.shares.values(), colors=colours, alpha=0.55, lw=0)
+    entries: list[tuple[Artist, str]] = list(zip(areas, map(charts.label, expected.shares), strict=True))
+    entries.append((panel.plot(times_s, expected.ratio, color=_INK, lw=1)[0], "expected total"))
+    if metered:
+        entries.append((panel.plot(times_s, metered.ratio, color="#d55e00", lw=1.6)[0], "measured total"))
+    entries.append((panel.axhline(1, color=charts.LIMIT_COLOUR, lw=1.2, ls="--"), "limit"))
+    panel.legend(*zip(*entries, strict=True), loc="lower right", bbox_to_anchor=(1, 0.96), ncols=6)
+    panel.set(ylabel="Rolling ratio", title=charts.label(expected.budget.label))
+    panel.set_ylim(bottom=0)
+
+
+def _dbm(power_mw: Floats) -> Floats:
+    """NaN for no power."""
+    return np.asarray(10 * np.log10(np.where(power_mw > 0, power_mw, np.nan)))

@@ -41,7 +41,7 @@ def look(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "verdict", "headings", "images"),
     [
-        (["simulate"], "good", ["Power over time", "Rolling exposure", "What the guard costs"], 2),
+        (["simulate"], "marked", ["Power over time", "Rolling exposure", "What the guard costs"], 2),
         (["audit", "log.csv"], "bad", ["Power over time", "Rolling exposure"], 2),
         (["evaluate"], "bad", ["Method", "Power, with tolerance", "Far field", "fcc-mpe-general"], 0),
         (["worst-case"], "good", ["Power over time", "Rolling exposure"], 2),

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parent.parent
 ORDER = {
     "": "guard sim hil txguard",
     "guard": "errors units formats core device decision log combinations rules budgets compiler audit "
-    "evaluation files store_lock store tabs api export powertable",
+    "evaluation files flash store_lock store tabs api export powertable",
     "sim": "airtime capture link gate traffic scenario loading tally turns engine resets simulation parallel "
     "worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result overlay junit run conform",

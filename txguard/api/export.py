@@ -24,6 +24,7 @@ class Job(NamedTuple):
     chains: int | None
     requests: int | None
     seed: int
+    prefix: str
 
 
 class Written(NamedTuple):
@@ -98,8 +99,9 @@ def _c(job: Job) -> Written:
 
     _refuse_chip_options(job)
     source = DeviceSource(job.device)
-    facts = {"id": source.id, "files": write_folder(source, job.out)}
-    return Written(facts, None, ["Its README.md shows how to call the guard, and how to run it in QEMU."], [])
+    warnings: list[str] = []
+    facts = {"id": source.id, "files": write_folder(source, job.out, job.prefix, warnings)}
+    return Written(facts, None, ["Its README.md shows how to build the guard and call it."], warnings)
 
 
 def _vectors(job: Job) -> Written:
@@ -142,16 +144,19 @@ def export(
     seed: int,
     distance: float | None,
     rule: Names,
+    prefix: str = "",
 ) -> View:
     if format_name not in FORMATS:
         raise InputError(f"unknown format '{format_name}'", suggest(format_name, FORMATS), place="--format")
     if (requests or seed) and format_name != "vectors":
         flag = "--requests" if requests else "--seed"
         raise InputError("applies only to --format vectors", "Leave it out.", place=flag)
+    if prefix and format_name != "c":
+        raise InputError("applies only to --format c", "Leave it out.", place="--prefix")
     if format_name != "c":  # which writes a folder
         inputs.check_outputs([out], [inputs.file_of(device_name)])
     device = inputs.open_device(device_name, distance, rule)
-    written = FORMATS[format_name](Job(device, out, radios, chains, requests, seed))
+    written = FORMATS[format_name](Job(device, out, radios, chains, requests, seed, prefix))
     return View(
         title=f"Export of {device.name}",
         figures={"device": device.name, "format": format_name, "out": str(out)} | written.facts,

@@ -28,12 +28,16 @@ def export(
         int | None, typer.Option(min=1, metavar="N", help="Write N requests as vectors. Default: 10,000.")
     ] = None,
     seed: options.Seed = 0,
+    prefix: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="Put NAME into the device's C names, to link it beside others."),
+    ] = "",
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
     as_json: options.Json = False,
 ) -> None:
     """Write back-off tables, C code, test vectors or static caps."""
     view = formats.export(
-        device_name, format_name, out, radios or [], chains, requests, seed, distance_cm, rules
+        device_name, format_name, out, radios or [], chains, requests, seed, distance_cm, rules, prefix
     )
     options.finish(view, as_json)

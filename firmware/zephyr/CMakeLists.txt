@@ -1,0 +1,6 @@
+if(CONFIG_TXGUARD)
+    file(GLOB txguard_sources "${CMAKE_CURRENT_LIST_DIR}/../txguard*.c")
+    zephyr_library_named(txguard)
+    zephyr_library_sources(${txguard_sources})
+    zephyr_include_directories("${CMAKE_CURRENT_LIST_DIR}/..")
+endif()

@@ -1,0 +1,4 @@
+name: txguard
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

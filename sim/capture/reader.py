@@ -1,21 +1,31 @@
-"""A capture file as one transmitter's PPDUs, with everything doubtful said in a warning."""
+"""A capture file as one device's PPDUs, with everything doubtful said in a warning."""
 
-import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from guard.units import US_PER_S, format_duration
 from sim.capture.container import HOW_TO_RECORD, BrokenFileError, check_size, read_records
 from sim.capture.listener import Listener, Ppdu
 from sim.capture.radiotap import LINK_TYPE, read_radiotap
+from sim.capture.transmitters import Transmitter, choose
 
 _LINK_NAMES = {1: "Ethernet", 105: "bare 802.11", 113: "Linux cooked", 119: "Prism", 163: "AVS", 192: "PPI"}
+_OTHER_RADIOS = {  # by the link types of tcpdump.org
+    **dict.fromkeys([187, 201, 254], "Bluetooth HCI"),
+    **dict.fromkeys([251, 256, 272], "Bluetooth LE"),
+    255: "Bluetooth BR/EDR",
+    **dict.fromkeys([191, 195, 215, 230, 283], "IEEE 802.15.4 (Zigbee, Thread)"),
+    **dict.fromkeys([261, 262], "Z-Wave"),
+    270: "LoRa",
+}
 _MAX_SPAN_US = 366 * 86_400 * US_PER_S
 _SUSPECT_SILENCE_US = 3600 * US_PER_S
+_STRETCHED = 1.01
 _LISTED = 10
 
 
@@ -30,15 +40,8 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Transmitter:
-    address: str
-    frames: int
-    airtime_us: int
-
-
-@dataclass(frozen=True)
 class Capture:
-    transmitter: str
+    transmitter: str  # several are joined by commas
     frames: tuple[Frame, ...]  # never empty; in time order from 0, and never overlapping
     span_us: int  # the period at which to loop; every frame ends within it
     others: tuple[Transmitter, ...]  # busiest first
@@ -61,8 +64,8 @@ class _Heard:
     broken: str = ""
 
 
-def read_capture(path: str | PathLike[str], transmitter: str | None = None) -> Capture:
-    """Read what one MAC address sent; by default the one with the most airtime. Raises InputError."""
+def read_capture(path: str | PathLike[str], transmitter: str | Iterable[str] | None = None) -> Capture:
+    """Read what these MAC addresses sent, as one device; by default the busiest. Raises InputError."""
     path = Path(path)
     check_size(path)
     heard = _listen(path)
@@ -70,9 +73,10 @@ def read_capture(path: str | PathLike[str], transmitter: str | None = None) -> C
     ranking = _rank(ppdus)
     if not any(known.frames for known in ranking):
         raise _nothing_usable(path, heard)
-    chosen = _choose(path, transmitter, ranking)
-    address = bytes.fromhex(chosen.address.replace(":", ""))
-    own = [ppdu for ppdu in ppdus if ppdu.sender == address]
+    chosen = choose(path, transmitter, ranking)
+    name = ", ".join(known.address for known in chosen)
+    addresses = {bytes.fromhex(known.address.replace(":", "")) for known in chosen}
+    own = [ppdu for ppdu in ppdus if ppdu.sender in addresses]
     frames = _lay_out(own)
 
     span_us = max(ppdu.start_us + (ppdu.duration_us or 0) for ppdu in ppdus) - ppdus[0].start_us
@@ -80,13 +84,18 @@ def read_capture(path: str | PathLike[str], transmitter: str | None = None) -> C
         fix = "Cut out the part with sound times, using editcap -A and -B."
         raise InputError("its record times span more than a year, so some are wrong", fix, path)
     untimed = heard.unreadable + sum(ppdu.records for ppdu in ppdus if ppdu.duration_us is None)
+    warnings = _file_warnings(heard, ppdus) + _sender_warnings(heard, ppdus, own, name, untimed)
+    end_us = frames[-1].start_us + frames[-1].duration_us
+    if len(chosen) > 1 and end_us > _STRETCHED * span_us:
+        stretched = "These addresses send at once, but count as one radio, so their frames take longer."
+        warnings.append(Assumption(stretched))
     return Capture(
-        transmitter=chosen.address,
+        transmitter=name,
         frames=frames,
-        span_us=max(span_us, frames[-1].start_us + frames[-1].duration_us),
-        others=tuple(known for known in ranking if known is not chosen and known.frames),
+        span_us=max(span_us, end_us),
+        others=tuple(known for known in ranking if known not in chosen and known.frames),
         untimed=untimed,
-        warnings=_file_warnings(heard, ppdus) + _sender_warnings(heard, ppdus, own, address, untimed),
+        warnings=warnings,
     )
 
 
@@ -129,32 +138,19 @@ def _nothing_usable(path: Path, heard: _Heard) -> InputError:
         cause = f"{heard.broken} before its first frame" if heard.broken else "holds no frames"
         return InputError(cause, "Copy or record it again.", path)
     if heard.other_links.total() == heard.records:
-        links = ", ".join(
-            _LINK_NAMES.get(link, f"type {link}") for link in sorted(heard.other_links)[:_LISTED]
-        )
+        links = _links(heard)
+        if heard.other_links.keys() & _OTHER_RADIOS.keys():
+            fix = "Write its packets as a transmission file, with the columns time_s, radio and duration_s."
+            return InputError(f"is a capture of {links}, and only WiFi captures are read", fix, path)
         cause = f"has no radiotap headers, which give each frame's rate (its link is {links})"
         return InputError(cause, HOW_TO_RECORD, path)
     cause = f"has no frame with both a sender and a rate that can be timed ({heard.records:,} read)"
     return InputError(cause, HOW_TO_RECORD, path)
 
 
-def _choose(path: Path, wanted: str | None, ranking: list[Transmitter]) -> Transmitter:
-    if wanted is None:
-        return ranking[0]
-    digits = re.sub(r"[-:.\s]", "", wanted).lower()
-    match = next((known for known in ranking if known.address.replace(":", "") == digits), None)
-    if match and match.frames:
-        return match
-    if match:
-        cause = f"no frame from {match.address} can be timed"
-    elif re.fullmatch(r"[0-9a-f]{12}", digits):
-        cause = f"{wanted} sends nothing in this capture"
-    else:
-        cause = f"{wanted!r} is not a MAC address"
-    timed = [f"{known.address} ({known.frames:,})" for known in ranking if known.frames]
-    more = f", and {len(timed) - _LISTED:,} more" if len(timed) > _LISTED else ""
-    fix = f"Choose from these, busiest first, with their frame counts: {', '.join(timed[:_LISTED])}{more}."
-    raise InputError(cause, fix, path, "transmitter")
+def _links(heard: _Heard) -> str:
+    names = ((_LINK_NAMES | _OTHER_RADIOS).get(link, f"type {link}") for link in sorted(heard.other_links))
+    return ", ".join(list(dict.fromkeys(names))[:_LISTED])
 
 
 def _lay_out(own: list[Ppdu]) -> tuple[Frame, ...]:
@@ -174,40 +170,40 @@ def _lay_out(own: list[Ppdu]) -> tuple[Frame, ...]:
 
 
 def _file_warnings(heard: _Heard, ppdus: list[Ppdu]) -> list[str]:
-    warnings = []
+    lost = []
     if heard.broken:
-        warnings.append(
-            f"The file {heard.broken}; it was read to its last whole frame, number {heard.records:,}."
-        )
+        lost.append(f"The file {heard.broken}; it was read to its last whole frame, number {heard.records:,}.")
     if heard.other_links:
-        warnings.append(f"Left out {_count(heard.other_links.total())} from interfaces without radiotap.")
+        lost.append(
+            f"Left out {_count(heard.other_links.total())} from interfaces without radiotap "
+            f"({_links(heard)}), as only WiFi is read."
+        )
     silence_us = max((b.start_us - a.start_us for a, b in pairwise(ppdus)), default=0)
     if silence_us > _SUSPECT_SILENCE_US:
-        warnings.append(
+        lost.append(
             f"The capture is silent for {format_duration(silence_us / US_PER_S)}. "
             "If its clock jumped, the duty cycle comes out too low."
         )
-    return warnings
+    return list(map(Assumption, lost))
 
 
-def _sender_warnings(
-    heard: _Heard, ppdus: list[Ppdu], own: list[Ppdu], address: bytes, untimed: int
-) -> list[str]:
-    name = address.hex(":")
-    warnings = []
+def _sender_warnings(heard: _Heard, ppdus: list[Ppdu], own: list[Ppdu], name: str, untimed: int) -> list[str]:
+    addresses = {ppdu.sender for ppdu in own}
+    lost = []
     if untimed:
         own_untimed = sum(ppdu.records for ppdu in own if ppdu.duration_us is None)
-        warnings.append(
+        lost.append(
             f"Left out {_count(untimed)} that could not be timed (no valid rate, multi-user, or a damaged "
             f"header), {own_untimed:,} of them from {name}."
         )
     if nameless := sum(ppdu.sender is None and ppdu.duration_us is not None for ppdu in ppdus):
-        warnings.append(f"Left out {_count(nameless)} whose sender could not be told.")
-    if missed := sum(ppdu.missed_from == address for ppdu in ppdus):
-        warnings.append(
+        lost.append(f"Left out {_count(nameless)} whose sender could not be told.")
+    if missed := sum(ppdu.missed_from in addresses for ppdu in ppdus):
+        lost.append(
             f"The capture holds the acknowledgement of {_count(missed)} from {name} that it missed, "
             "so the true airtime is higher."
         )
+    warnings: list[str] = list(map(Assumption, lost))
     if guessed := sum(ppdu.sender_guessed for ppdu in own):
         warnings.append(
             f"Charged {_count(guessed, 'ACK')} to {name} as the receiver's latest peer, "
@@ -216,15 +212,16 @@ def _sender_warnings(
     phys = [ppdu.phy for ppdu in own if ppdu.phy and ppdu.duration_us]
     if greenfield := sum(phy.greenfield for phy in phys):
         warnings.append(
+Assumption(
             f"Timed {_count(greenfield)} as 802.11n greenfield, as flagged. Some drivers set that flag "
-            "wrongly; each such frame is then 12 us longer."
+            "wrongly; each such frame is then 12 us longer.")
         )
     if extended := sum(phy.kind == "HE" for phy in phys):
         warnings.append(
             f"Charged {_count(extended, '802.11ax frame')} with the longest possible packet extension "
             "(at most 16 us), which radiotap does not report."
         )
-    hearers = sum(any(ppdu.sender == address for ppdu in interface) for interface in heard.interfaces)
+    hearers = sum(any(ppdu.sender in addresses for ppdu in interface) for interface in heard.interfaces)
     if hearers > 1:
         warnings.append(f"{name} was heard on {hearers} interfaces; a frame heard twice is charged twice.")
     return warnings

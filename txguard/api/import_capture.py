@@ -10,10 +10,10 @@ from txguard.view import View
 from txguard.views.import_capture import view_of
 
 
-def write_capture(file: Path, radio: str, out: Path, transmitter: str | None, mode: str | None) -> View:
+def write_capture(file: Path, radio: str, out: Path, transmitter: inputs.Names, mode: str | None) -> View:
     if not radio.strip():
         raise InputError("is empty", "Give the radio's name in your device file.", place="--radio")
     inputs.check_outputs([out], [file])
-    capture = read_capture(file, transmitter)
+    capture = read_capture(file, inputs.joined(transmitter))
     write_named_rows(out, ((f.start_us, radio, mode, f.power_dbm, f.duration_us) for f in capture.frames))
     return view_of(capture, radio, out, was_named=bool(transmitter))

@@ -20,7 +20,7 @@ def import_capture(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Turn a WiFi capture into a transmission file. One transmitter's frames are taken."""
+    """Turn a WiFi capture into a transmission file. One device's frames are taken."""
     from txguard.api.import_capture import write_capture
 
     options.finish(write_capture(file, radio, out, transmitter, mode), as_json)

@@ -1,11 +1,13 @@
 """The view of an imported capture."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from guard.budgets import brief_list
+from guard.errors import Assumption
 from guard.units import US_PER_S, format_duration
-from sim.capture import Capture
+from sim.capture import Capture, Transmitter
 from txguard.view import Block, Grid, Section, View
 
 _LISTED = 10
@@ -30,8 +32,9 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
     warnings = list(capture.warnings)
     if len({(f > _5_GHZ_MHZ, f > _6_GHZ_MHZ) for f in frequencies_mhz}) > 1:
         warnings.append(
+Assumption(
             "The frames are in several bands, but the file gives all one mode. "
-            "`simulate --traffic` with the capture itself places each by its channel."
+            "`audit` and `simulate --traffic` with the capture itself place each by its channel.")
         )
     return View(
         title=f"Import of {capture.transmitter}",
@@ -48,20 +51,17 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
             "others": [asdict(other) for other in capture.others],
         },
         notes=notes,
-        sections=[Section("Other transmitters", _others(capture))] if capture.others else [],
+        sections=other_transmitters(capture.others, "Frames"),
         warnings=warnings,
     )
 
 
-def _others(capture: Capture) -> list[Block]:
-    rows = [
-        [other.address, f"{other.frames:,}", _duration(other.airtime_us)]
-        for other in capture.others[:_LISTED]
-    ]
-    blocks: list[Block] = [Grid(["Other transmitter", "Frames", "Airtime"], rows)]
-    if len(capture.others) > _LISTED:
-        blocks.append(f"And {len(capture.others) - _LISTED:,} more; --json lists them all.")
-    return blocks
+def other_transmitters(others: Sequence[Transmitter], counted: str) -> list[Section]:
+    rows = [[other.address, f"{other.frames:,}", _duration(other.airtime_us)] for other in others[:_LISTED]]
+    blocks: list[Block] = [Grid(["Other transmitter", counted, "Airtime"], rows)]
+    if len(others) > _LISTED:
+        blocks.append(f"And {len(others) - _LISTED:,} more; --json lists them all.")
+    return [Section("Other transmitters", blocks)] if others else []
 
 
 def _duration(duration_us: int) -> str:

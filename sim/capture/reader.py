@@ -172,7 +172,9 @@ def _lay_out(own: list[Ppdu]) -> tuple[Frame, ...]:
 def _file_warnings(heard: _Heard, ppdus: list[Ppdu]) -> list[str]:
     lost = []
     if heard.broken:
-        lost.append(f"The file {heard.broken}; it was read to its last whole frame, number {heard.records:,}.")
+        lost.append(
+            f"The file {heard.broken}; it was read to its last whole frame, number {heard.records:,}."
+        )
     if heard.other_links:
         lost.append(
             f"Left out {_count(heard.other_links.total())} from interfaces without radiotap "
@@ -212,9 +214,10 @@ def _sender_warnings(heard: _Heard, ppdus: list[Ppdu], own: list[Ppdu], name: st
     phys = [ppdu.phy for ppdu in own if ppdu.phy and ppdu.duration_us]
     if greenfield := sum(phy.greenfield for phy in phys):
         warnings.append(
-Assumption(
-            f"Timed {_count(greenfield)} as 802.11n greenfield, as flagged. Some drivers set that flag "
-            "wrongly; each such frame is then 12 us longer.")
+            Assumption(
+                f"Timed {_count(greenfield)} as 802.11n greenfield, as flagged. Some drivers set that flag "
+                "wrongly; each such frame is then 12 us longer."
+            )
         )
     if extended := sum(phy.kind == "HE" for phy in phys):
         warnings.append(

@@ -47,7 +47,9 @@ def choose(
             cause = f"{text!r} is not a MAC address"
         timed = [f"{known.address} ({known.frames:,})" for known in ranking if known.frames]
         more = f", and {len(timed) - _LISTED:,} more" if len(timed) > _LISTED else ""
-        fix = f"Choose from these, busiest first, with their frame counts: {', '.join(timed[:_LISTED])}{more}."
+        fix = (
+            f"Choose from these, busiest first, with their frame counts: {', '.join(timed[:_LISTED])}{more}."
+        )
         raise InputError(cause, fix, path, "transmitter")
     return list(dict.fromkeys(chosen)) or [ranking[0]]
 

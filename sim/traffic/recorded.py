@@ -14,6 +14,7 @@ from guard.files.transmissions import read_transmissions
 from guard.log import Batch
 from guard.units import US_PER_S, format_duration
 from sim.capture import is_capture, read_capture
+from sim.capture.transmitters import busiest_taken
 from sim.traffic.channels import place_frames
 from sim.traffic.replay import Replay
 
@@ -22,7 +23,7 @@ _BATCH_ROWS = 16_384
 
 class Playback(NamedTuple):
     radio: str | None = None
-    transmitter: str | None = None
+    transmitter: str | None = None  # several stand between commas
     loop: bool = False
     duration_us: int | None = None  # that a loop fills; by default twice the longest window
 
@@ -57,8 +58,7 @@ def _load_capture(name: str, device: Device, playback: Playback) -> Replay:
     log, doubts = place_frames(capture.frames, device, playback.radio, name)
     doubts = capture.warnings + doubts
     if capture.others and playback.transmitter is None:
-        others = brief_list([other.address for other in capture.others])
-        doubts.append(f"{capture.transmitter} is the busiest transmitter. --transmitter can name {others}")
+        doubts.append(busiest_taken(capture.transmitter, capture.others))
     modes = brief_list([device.modes[index].key for index in np.unique(log.mode)])
     name = f"{name}, {capture.transmitter} as {modes}"
     if playback.loop:

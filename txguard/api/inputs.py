@@ -44,6 +44,11 @@ def listed(given: Names) -> list[str]:
     return [given] if isinstance(given, str) else list(given or ())
 
 
+def joined(given: Names) -> str | None:
+    """Between commas, so that a transcript or a sweep's journal holds one name or several alike."""
+    return ",".join(names) if (names := listed(given)) else None
+
+
 def assignments(given: Names | Mapping[str, Any]) -> list[str]:
     """`KEY=VALUE` texts, as they are or from a mapping."""
     return [f"{key}={value}" for key, value in given.items()] if isinstance(given, Mapping) else listed(given)

@@ -34,7 +34,7 @@ def simulate(
     *,
     traffic: File | None = None,
     radio: str | None = None,
-    transmitter: str | None = None,
+    transmitter: Names = None,
     loop: bool = False,
     duration: str | None = None,
     seed: int = 0,
@@ -52,7 +52,7 @@ def simulate(
     inputs.check_outputs([log, inputs.path_of(report)], [inputs.file_of(device), traffic])
     device = simulation.with_backoff(inputs.open_device(device, distance, rule), inputs.backoff_of(backoff))
     asked_us = inputs.duration_us(duration)
-    playback = Playback(radio, transmitter, loop, asked_us)
+    playback = Playback(radio, inputs.joined(transmitter), loop, asked_us)
     loaded = load_traffic(inputs.name_of(traffic), device, inputs.whole(seed, "--seed"), playback)
     duration_us = asked_us or loaded.duration_us
     reset_every_us = inputs.duration_us(reset_every, "--reset-every")

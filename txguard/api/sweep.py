@@ -60,7 +60,7 @@ def sweep(
     plot: File | None = None,
     metric: Names = None,
     radio: str | None = None,
-    transmitter: str | None = None,
+    transmitter: Names = None,
     loop: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -85,7 +85,7 @@ def sweep(
     else:
         source = device
     duration_us, first = inputs.duration_us(duration), inputs.whole(seed, "--seed")
-    playback = Playback(radio, transmitter, loop, duration_us)
+    playback = Playback(radio, inputs.joined(transmitter), loop, duration_us)
     settings = Settings(
         duration_us, inputs.backoff_of(backoff), distance, tuple(inputs.rule_names(rule)), playback
     )

@@ -20,11 +20,18 @@ from txguard.cli import (
     validate,
     worst_case,
 )
+from txguard.cli.repeats import Commands
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
-import_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Turn your files into txguard's.")
+import_app = typer.Typer(
+    cls=Commands, no_args_is_help=True, rich_markup_mode=None, help="Turn your files into txguard's."
+)
 
 app.command()(simulate.simulate)
 app.command()(audit.audit)

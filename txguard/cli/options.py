@@ -27,10 +27,14 @@ Duration = Annotated[
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same run.")]
 Log = Annotated[Path | None, typer.Option("--log", metavar="F.csv", help="Write every transmission.")]
 CaptureRadio = Annotated[
-    str | None, typer.Option("--radio", metavar="R", help="Who sends a capture. Default: by channel.")
+    str | None,
+    typer.Option("--radio", metavar="R", help="Who sends a capture or uplinks. Default: by frequency."),
 ]
 Transmitter = Annotated[
-    str | None, typer.Option("--transmitter", metavar="MAC", help="In a capture. Default: the busiest.")
+    list[str] | None,
+    typer.Option(
+        "--transmitter", metavar="ID", help="A MAC address or DevEUI. Repeat to sum. Default: the busiest."
+    ),
 ]
 Loop = Annotated[bool, typer.Option("--loop", help="Repeat a capture or transmission file to fill the run.")]
 Jobs = Annotated[

@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from guard import Device
     from guard.audit import AuditResult
     from guard.audit.result import Floats
+    from guard.formats.sheets.calendar import Calendar
     from sim.tally import Counts
 
 Figures = Mapping[str, Mapping[str, float | None]]  # by radio and JSON key
 
 
-def verdict_of(result: AuditResult) -> Verdict:
-    return Verdict(_verdict_text(result), result.compliant)
+def verdict_of(result: AuditResult, calendar: Calendar | None = None) -> Verdict:
+    return Verdict(_verdict_text(result, calendar), result.compliant)
 
 
 def with_starvation(verdict: Verdict, device: Device, counts: Mapping[str, Counts]) -> Verdict:
@@ -37,21 +38,25 @@ def with_starvation(verdict: Verdict, device: Device, counts: Mapping[str, Count
     return verdict._replace(text=f"{text} {remedy}", marked=True)
 
 
-def _verdict_text(result: AuditResult) -> str:
+def _verdict_text(result: AuditResult, calendar: Calendar | None) -> str:
     worst = max(result.rules.values(), key=lambda rule: rule.peak)
     peak = f"{percent(worst.peak)} of {worst.label}"
     if result.compliant:
         return f"Within limits: the peak is {peak}."
     if all(RULES[name].is_exemption for name, rule in result.rules.items() if rule.peak > LIMIT):
         return f"NOT EXEMPT: the peak is {peak}. The device needs an evaluation; this does not mean unsafe."
-    return f"OVER THE LIMIT: the peak is {peak}, at {worst.peak_at_s:.3f} s."
+    when = calendar.text(worst.peak_at_s) if calendar else f"{worst.peak_at_s:.3f} s"
+    return f"OVER THE LIMIT: the peak is {peak}, at {when}."
 
 
-def audit_json(result: AuditResult, unguarded: AuditResult | None = None) -> dict[str, Any]:
+def audit_json(
+    result: AuditResult, unguarded: AuditResult | None = None, calendar: Calendar | None = None
+) -> dict[str, Any]:
     rules = {
         name: {
             "peak": worst.peak,
             "peak_at_s": worst.peak_at_s,
+            **({"peak_at": calendar.text(worst.peak_at_s)} if calendar else {}),
             **({"unguarded_peak": unguarded.rules[name].peak} if unguarded else {}),
             "budgets": {budget.label: budget.peak for budget in result.budgets if budget.rule == name},
         }
@@ -60,7 +65,9 @@ def audit_json(result: AuditResult, unguarded: AuditResult | None = None) -> dic
     return {"compliant": result.compliant, "duration_s": result.end_s - result.start_s, "rules": rules}
 
 
-def rules_grid(result: AuditResult, unguarded: AuditResult | None = None) -> Grid:
+def rules_grid(
+    result: AuditResult, unguarded: AuditResult | None = None, calendar: Calendar | None = None
+) -> Grid:
     headers = ["Rule", "Window", *(["Unguarded"] if unguarded else []), "Peak", "At"]
     rows = []
     for name, worst in result.rules.items():
@@ -69,7 +76,10 @@ def rules_grid(result: AuditResult, unguarded: AuditResult | None = None) -> Gri
             free = unguarded.rules[name]
             other = "" if free.label == worst.label else free.label.removeprefix(name)  # another budget
             row.append(percent(free.peak) + other)
-        row += [percent(worst.peak), f"{worst.peak_at_s:.1f} s"]
+        row += [
+            percent(worst.peak),
+            calendar.text(worst.peak_at_s) if calendar else f"{worst.peak_at_s:.1f} s",
+        ]
         rows.append(row)
     curves = [(worst.total / max(worst.peak, 1)).tolist() for worst in result.rules.values()]
     return Grid(headers, rows, curves=curves)
@@ -80,12 +90,14 @@ def audit_sections(
     result: AuditResult,
     unguarded: AuditResult | None = None,
     measured_mw: Mapping[str, Floats] | None = None,
+    calendar: Calendar | None = None,
 ) -> list[Section]:
     """Power over time, then rolling exposure."""
     return [
         Section("Power over time", [power_chart(device, result, measured_mw)]),
         Section(
-            "Rolling exposure", [exposure_chart(device, result, unguarded), rules_grid(result, unguarded)]
+            "Rolling exposure",
+            [exposure_chart(device, result, unguarded), rules_grid(result, unguarded, calendar)],
         ),
     ]
 

@@ -32,9 +32,10 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
     warnings = list(capture.warnings)
     if len({(f > _5_GHZ_MHZ, f > _6_GHZ_MHZ) for f in frequencies_mhz}) > 1:
         warnings.append(
-Assumption(
-            "The frames are in several bands, but the file gives all one mode. "
-            "`audit` and `simulate --traffic` with the capture itself place each by its channel.")
+            Assumption(
+                "The frames are in several bands, but the file gives all one mode. "
+                "`audit` and `simulate --traffic` with the capture itself place each by its channel."
+            )
         )
     return View(
         title=f"Import of {capture.transmitter}",

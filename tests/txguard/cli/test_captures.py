@@ -109,3 +109,24 @@ def test_an_option_that_cannot_apply_is_refused(cli, arguments, message):
     done = cli("simulate", "gateway", *arguments)
     assert done.status == 2
     assert message in done.err
+
+
+def test_transmitters_are_summed(cli):
+    frames = [radiotap() + data(sender) for sender in (AP, OTHER, AP, "02:00:00:00:00:77")]
+    Path("air.pcap").write_bytes(pcap([(1000 * n, frame) for n, frame in enumerate(frames)]))
+    both = ["--transmitter", AP, "--transmitter", OTHER, "--transmitter", AP.upper()]
+    found = cli("import", "capture", "air.pcap", "--radio", "r", "--out", "t.csv", "--json", *both).json
+    assert (found["transmitter"], found["airtime_us"]) == (f"{AP}, {OTHER}", 3 * FRAME_US)
+    assert len(found["others"]) == 1
+    assert len(simulate(cli, *both)[0]) == 3
+    assert "busiest" in cli("simulate", "gateway", "--traffic", "air.pcap", "--json").json["assumptions"][0]
+
+
+@pytest.mark.parametrize(("link", "name"), [(256, "Bluetooth LE"), (201, "Bluetooth HCI"), (195, "802.15.4")])
+def test_another_protocol_is_named(cli, link, name):
+    content = pcap([(0, bytes(20))])
+    Path("air.pcap").write_bytes(content[:20] + link.to_bytes(4, "little") + content[24:])
+    done = cli("import", "capture", "air.pcap", "--radio", "r", "--out", "t.csv")
+    assert done.status == 2
+    assert name in done.err
+    assert "only WiFi" in done.err

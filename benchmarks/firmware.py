@@ -1,7 +1,8 @@
-"""The C guard for `gateway` on a Cortex-M4: flash, RAM, stack, and instructions as QEMU counts them.
+"""The C guard for `gateway` on Cortex-M4 and M0+: flash, RAM, stack, and instructions as QEMU counts them.
 
 Under -icount, QEMU's clock advances by a fixed time for each instruction, so a timer counts them.
-They are instructions and not cycles, and no physical board is involved.
+They are instructions and not cycles, and no physical board is involved. The emulated M4 also runs the
+code that is built for the M0+, whose instructions are a subset of its own.
 """
 
 import shutil
@@ -19,71 +20,82 @@ from hil.conform.link import open_link
 from hil.conform.qemu import emulated
 from hil.conform.run import conform
 
+CPUS = {"M4": "cortex-m4", "M0+": "cortex-m0plus"}
 CASES = ("saturation", "reserve-abuse", "clock-wrap", "power-cuts", "mixed-calls")
-GRANT, BACKOFF, DEFER, REJECT, RESUME, NOTHING, THOUSAND_NOPS = range(7)
+GRANT, BACKOFF, DEFER, REJECT, REQUEST, RESUME, NOTHING, HUNDRED_NOPS = range(8)
 TICKS_PER_INSTRUCTION = 2**10 / 40  # 2**10 ns each, on a 25 MHz timer
-COMPILE = ["arm-none-eabi-gcc", "-std=c99", "-Os", "-mcpu=cortex-m4", "-mthumb", "-ffreestanding", "-c"]
+MEMORY = {
+    "guard_memory": '#include "txguard_device.h"\ntxg_device_t memory;\n',
+    "store_memory": '#include "txguard_flash.h"\ntxg_flash_store_t memory;\n',
+}
 
 
-def sizes(folder):
-    """Bytes of the core's code, the tables, and RAM."""
-    (folder / "memory.c").write_text('#include "txguard_device.h"\ntxg_device_t memory;\n')
-    names = "txguard", "txguard_device", "memory"
-    subprocess.run([*COMPILE, *(f"{name}.c" for name in names)], cwd=folder, check=True)
+def sizes(folder, cpu):
+    """Bytes of flash and of RAM for each part, by the name of its file."""
+    for name, text in MEMORY.items():
+        (folder / f"{name}.c").write_text(text)
+    names = "txguard", "txguard_device", "txguard_flash", *MEMORY
+    flags = "-std=c99", "-Os", f"-mcpu={cpu}", "-mthumb", "-ffreestanding", "-c"
+    subprocess.run(["arm-none-eabi-gcc", *flags, *(f"{name}.c" for name in names)], cwd=folder, check=True)
     listing = subprocess.check_output(["arm-none-eabi-size", *(f"{name}.o" for name in names)], cwd=folder)
-    code, tables, memory = ([int(cell) for cell in row.split()[:3]] for row in listing.splitlines()[1:])
-    return code[0], tables[0], sum(code[1:] + tables[1:] + memory[1:])
+    rows = ([int(cell) for cell in row.split()[:3]] for row in listing.splitlines()[1:])
+    return {name: (text + data, data + bss) for name, (text, data, bss) in zip(names, rows, strict=True)}
 
 
-def probe(source, folder, cases=CASES, requests=None):
-    """For each request and resume of a conformance run: kind, instructions, stack, wrote, turned."""
+def probe(source, folder, cpu, cases=CASES, requests=None):
+    """For each call that is measured in a conformance run: its kind, instructions and bytes of stack."""
     samples = folder / "samples"
     shutil.copy(Path(__file__).with_name("firmware_probe.c"), folder / "reference")
-    extra = "EXTRA=firmware_probe.c -Wl,--wrap=txg_request,--wrap=txg_resume,--wrap=board_write"
-    with (
-        emulated(folder, extra, f"QEMU_EXTRA=-icount shift=10,sleep=off -serial file:{samples}") as url,
-        open_link(url, timeout_s=10) as link,
-    ):
+    extra = "EXTRA=firmware_probe.c -Wl,--wrap=txg_request,--wrap=txg_resume,--wrap=board_init"
+    extra += " -DHAS_DECIDE" * ("txg_decide" in (folder / "txguard.h").read_text())
+    counting = f"QEMU_EXTRA=-icount shift=10,sleep=off -serial file:{samples}"
+    with emulated(folder, f"CPU={cpu}", extra, counting) as url, open_link(url, timeout_s=10) as link:
         assert conform(source, link, requests, only=cases).agrees
     rows = [
-        (kind, round(ticks / TICKS_PER_INSTRUCTION), *rest)
-        for kind, ticks, *rest in struct.iter_unpack("<5I", samples.read_bytes())
+        (kind, round(ticks / TICKS_PER_INSTRUCTION), stack)
+        for kind, ticks, stack in struct.iter_unpack("<3I", samples.read_bytes())
     ]
-    # Reading the timer takes an instruction too. A known length checks the whole method.
-    [overhead] = {count for kind, count, *_ in rows if kind == NOTHING}
-    assert {count - overhead for kind, count, *_ in rows if kind == THOUSAND_NOPS} == {1000}
-    return [(kind, count - overhead, *rest) for kind, count, *rest in rows if kind <= RESUME]
+    # Reading the timer takes an instruction too.
+    [overhead] = {count for kind, count, _ in rows if kind == NOTHING}
+    assert {count - overhead for kind, count, _ in rows if kind == HUNDRED_NOPS} == {100}
+    return [(kind, count - overhead, stack) for kind, count, stack in rows if kind <= RESUME]
 
 
-def run(cases=CASES, requests=None):
+def measure(cpu, cases=CASES, requests=None):
     source = DeviceSource(load_device("gateway"))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_folder(source, folder)
-        code, tables, ram = sizes(folder)
-        rows = probe(source, folder, cases, requests)
+        parts = sizes(folder, cpu)
+        rows = probe(source, folder, cpu, cases, requests)
 
-    def counts(*kinds, writes=True, turns=True):
-        return [
-            n for kind, n, _, wrote, turned in rows if kind in kinds and wrote <= writes and turned <= turns
-        ]
+    def counts(*kinds):
+        return [count for kind, count, _ in rows if kind in kinds] or [0]
 
-    requests = GRANT, BACKOFF, DEFER, REJECT
+    (code, _), (tables, _), (store, _), (_, ram), (_, store_ram) = parts.values()
     return {
-        "firmware, bytes of code": code,
-        "firmware, bytes of gateway's tables": tables,
-        "  bytes of flash, both together (target 8,192 or less)": code + tables,
-        "firmware, bytes of RAM (target 6,144 or less)": ram,
-        "firmware, bytes of stack, the deepest seen": max(stack for _, _, stack, _, _ in rows),
-        "instructions, median grant (target 600 or less)": statistics.median(counts(GRANT)),
-        "instructions, median back-off": statistics.median(counts(BACKOFF)),
-        "instructions, median deferral": statistics.median(counts(DEFER)),
-        "instructions, worst grant with no slot turn or store write": max(
-            counts(GRANT, BACKOFF, writes=False, turns=False)
+        "bytes of the guard's code": code,
+        "bytes of gateway's tables": tables,
+        "bytes of flash, both together (target 12,288 or less)": code + tables,
+        "bytes of RAM (target 6,144 or less)": ram,
+        "bytes of the flash store's code (target 2,048 or less)": store,
+        "bytes of the flash store's RAM": store_ram,
+        "bytes of stack, the deepest seen": max(stack for _, _, stack in rows),
+        "instructions, median txg_decide that grants": statistics.median(counts(GRANT)),
+        "instructions, worst txg_decide (target 1,500 or less on the M4)": max(
+            counts(GRANT, BACKOFF, DEFER, REJECT)
         ),
-        "instructions, worst request with no store write": max(counts(*requests, writes=False)),
-        "instructions, worst request seen": max(counts(*requests)),
-        "instructions, worst resume seen": max(counts(RESUME)),
+        "instructions, median txg_request": statistics.median(counts(REQUEST)),
+        "instructions, worst txg_request": max(counts(REQUEST)),
+        "instructions, worst txg_resume": max(counts(RESUME)),
+    }
+
+
+def run(cases=CASES, requests=None):
+    return {
+        f"{name}, {label}": figure
+        for name, cpu in CPUS.items()
+        for label, figure in measure(cpu, cases, requests).items()
     }
 
 

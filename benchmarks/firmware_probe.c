@@ -1,7 +1,7 @@
-// Linked around the guard with --wrap. For each call it sends five words to the board's second UART:
-// what it was, timer ticks, bytes of stack, whether it wrote to the store, and whether a slot turned.
+// Linked around the guard with --wrap. For each call that it measures, it sends three words to the board's
+// second UART: which call it was, timer ticks, and bytes of stack.
 #include "board.h"
-#include "txguard.h"
+#include "txguard_device.h"
 
 #define REGISTER(address) (*(volatile uint32_t *)(address))
 #define TIMER_CTRL REGISTER(0x40000000)
@@ -12,30 +12,26 @@
 #define UART_CTRL REGISTER(0x40005008)
 #define UART_BAUDDIV REGISTER(0x40005010)
 
-enum { RESUME = 4, NOTHING, THOUSAND_NOPS };  // after the verdicts
+enum { REQUEST = 4, RESUME, NOTHING, HUNDRED_NOPS };  // after the verdicts of txg_decide
 enum { PAINTED_WORDS = 256, PAINT = 0x5a5a5a5a };
 
-#define MEASURE(call, kind)                                                           \
-    do {                                                                              \
-        volatile uint32_t *top, *word;                                                \
-        int64_t turn_at_us = txg->turn_at_us;                                         \
-        wrote = false;                                                                \
-        __asm__ volatile("mov %0, sp" : "=r"(top));                                   \
-        for (word = top - PAINTED_WORDS; word < top; word++) *word = PAINT;           \
-        TIMER_RELOAD = TIMER_VALUE = UINT32_MAX;                                      \
-        TIMER_CTRL = 1;                                                               \
-        uint32_t ticks = TIMER_VALUE;                                                 \
-        call;                                                                         \
-        ticks -= TIMER_VALUE;                                                         \
-        for (word = top - PAINTED_WORDS; word < top && *word == PAINT; word++) {}     \
-        send(kind);                                                                   \
-        send(ticks);                                                                  \
-        send(4 * (uint32_t)(top - word));                                             \
-        send(wrote);                                                                  \
-        send(txg->turn_at_us != turn_at_us);                                          \
-    } while (0)
+#define TEN(text) text text text text text text text text text text
 
-static bool wrote;
+#define MEASURE(call, kind)                                                       \
+    do {                                                                          \
+        volatile uint32_t *top, *word;                                            \
+        __asm__ volatile("mov %0, sp" : "=r"(top));                               \
+        for (word = top - PAINTED_WORDS; word < top; word++) *word = PAINT;       \
+        TIMER_RELOAD = TIMER_VALUE = UINT32_MAX;                                  \
+        TIMER_CTRL = 1;                                                           \
+        uint32_t ticks = TIMER_VALUE;                                             \
+        call;                                                                     \
+        ticks -= TIMER_VALUE;                                                     \
+        for (word = top - PAINTED_WORDS; word < top && *word == PAINT; word++) {} \
+        send(kind);                                                               \
+        send(ticks);                                                              \
+        send(4 * (uint32_t)(top - word));                                         \
+    } while (0)
 
 static void send(uint32_t word) {
     UART_BAUDDIV = 16;
@@ -46,27 +42,39 @@ static void send(uint32_t word) {
     }
 }
 
-__typeof__(txg_request) __real_txg_request;
-__typeof__(txg_resume) __real_txg_resume;
-__typeof__(board_write) __real_board_write;
-
-int __wrap_board_write(unsigned bank, const uint8_t *bytes, size_t size) {
-    wrote = true;
-    return __real_board_write(bank, bytes, size);
+static void copy(void *to, const void *from) {
+    typedef uint64_t __attribute__((may_alias)) word_t;
+    for (size_t i = 0; i < sizeof(txg_device_t) / 8; i++) ((word_t *)to)[i] = ((const word_t *)from)[i];
 }
 
+__typeof__(txg_request) __real_txg_request;
+__typeof__(txg_resume) __real_txg_resume;
+
+// Each request is first put to txg_decide, which is then undone. So that call meets every state of the run.
 bool __wrap_txg_request(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
                         int16_t min_cdbm, txg_decision_t *decision) {
+    static txg_device_t before;
     bool granted;
+    copy(&before, txg);  // the guard comes first in its device's memory
+#ifdef HAS_DECIDE
+    MEASURE(txg_decide(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision), decision->verdict);
+#endif
+    copy(txg, &before);
     MEASURE(granted = __real_txg_request(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision),
-            decision->verdict);
+            REQUEST);
     return granted;
 }
 
 enum txg_found __wrap_txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time_us) {
     enum txg_found found;
-    MEASURE((void)0, NOTHING);
-    MEASURE(__asm__ volatile(".rept 1000\n nop\n .endr"), THOUSAND_NOPS);
     MEASURE(found = __real_txg_resume(txg, store, off_time_us), RESUME);
     return found;
+}
+
+// A known length checks the whole method.
+void __real_board_init(void);
+void __wrap_board_init(void) {
+    __real_board_init();
+    MEASURE((void)0, NOTHING);
+    MEASURE(__asm__ volatile(TEN(TEN("nop\n"))), HUNDRED_NOPS);
 }

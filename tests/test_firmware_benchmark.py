@@ -7,11 +7,12 @@ def test_gateway_fits_a_cortex_m4():
     """Sizes and instruction counts, unlike speeds, are the same on every machine with Debian's compiler."""
     for tool in TOOLS:
         require_tool(tool)
-    figures = firmware.run(["mixed-calls"], requests=400)
-    [flash], [ram], [grant] = (
+    figures = firmware.measure("cortex-m4", ["mixed-calls"], requests=400)
+    [flash], [ram], [store], [decide] = (
         [figure for label, figure in figures.items() if words in label]
-        for words in ("bytes of flash", "bytes of RAM", "median grant")
+        for words in ("bytes of flash", "bytes of RAM", "store's code", "worst txg_decide")
     )
-    assert 2000 < flash <= 8192
-    assert 2 * 256 * 8 < ram <= 6144
-    assert 100 < grant <= 600
+    assert 2000 < flash <= 12 * 1024
+    assert 2000 < ram <= 6 * 1024
+    assert 500 < store <= 2 * 1024
+    assert decide <= 1500

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from guard.budgets import brief_list, budgets_of
 from guard.combinations import worst_combination
 from guard.device import DEFAULT, Device, Mode
-from guard.errors import InputError, suggest
-from guard.export.targets import Range, Target
+from guard.errors import Assumption, InputError, suggest
+from guard.export.targets import ESP_IDF, ESP_LOWEST_CONFIG_DBM, NRF7002, Range, Target
 from guard.rules.base import LIMIT, format_band
 from guard.units import STEP_DB, from_db, steps_down, to_db
 
@@ -26,7 +26,7 @@ class Caps:
     device: Device
     target: Target
     chains: int
-    caps_dbm: dict[str, dict[Range, float]]  # by radio, for every range; nominal, and per chain
+    caps_dbm: dict[str, dict[Range, float]]  # by radio, for every range of its chip; nominal, and per chain
     from_table: bool
     peaks: dict[str, float]  # by rule, at 100% duty, with the caps as rounded
     warnings: list[str]
@@ -65,18 +65,31 @@ def static_caps(
         # The file says nothing of exposure in a range with no mode, but a range left out is unlimited.
         # It stays under the other radios' caps there, in case they are one chip after all.
         caps_dbm[name] = {}
+        uses_optional = any(radio == name and r.name in target.optional_ranges for radio, r in levels)
         for r in target.ranges:
-            lowest = min(level for (radio, other), level in levels.items() if radio == name or other == r)
-            caps_dbm[name][r] = target.levels_dbm[levels.get((name, r), lowest)]
-    if len(levels) < len(chip.radios) * len(target.ranges):
+            if uses_optional or r.name not in target.optional_ranges:
+                lowest = min(level for (radio, other), level in levels.items() if radio == name or other == r)
+                caps_dbm[name][r] = target.levels_dbm[levels.get((name, r), lowest)]
+    if len(levels) < sum(map(len, caps_dbm.values())):
         warnings.append(
-            "a range with no mode gets the radio's lowest cap, but is not evaluated: keep it out of use"
+            Assumption("a range with no mode gets the radio's lowest cap, and is taken to be out of use")
+        )
+    if narrow := brief_list([name for name, own in caps_dbm.items() if len(own) < len(target.ranges)]):
+        warnings.append(
+            Assumption(
+                f"{narrow}: 5 GHz has no mode and gets no cap, so that the overlay builds for an nRF7001. "
+                f"If the chip has that band, cap it with --format {NRF7002.name}"
+            )
         )
     if target.may_cap_each_chain and chains is None:
         warnings.append(
-            "one transmit chain is assumed. The driver may apply a cap to each chain, which with two is "
-            "3 dB too much: give --chains"
+            Assumption(
+                "one transmit chain is assumed. The driver may apply a cap to each chain, which with two is "
+                "3 dB too much: give --chains"
+            )
         )
+    if target is ESP_IDF:
+        warnings.append(_until_the_call(min(dbm for own in caps_dbm.values() for dbm in own.values())))
     peaks: dict[str, float] = {}
     for total in chip.sums(levels):
         peaks[total.rule] = max(total.ratio, peaks.get(total.rule, 0))
@@ -94,11 +107,30 @@ def _controlled(device: Device, asked: Sequence[str]) -> list[str]:
     return [name for name in wifi if name in asked or not asked]
 
 
+def _until_the_call(cap_dbm: float) -> str:
+    """ESP-IDF takes a cap only once WiFi has started."""
+    option = "CONFIG_ESP_PHY_MAX_WIFI_TX_POWER"
+    if cap_dbm >= ESP_LOWEST_CONFIG_DBM:
+        return f"until the call, only {option} limits the power: set that to {math.floor(cap_dbm)}"
+    return Assumption(
+        f"{option} goes no lower than {ESP_LOWEST_CONFIG_DBM} dBm, so nothing is taken to be sent before the "
+        "call. Start WiFi as a station, make the call, and only then scan, connect or become an access point"
+    )
+
+
 def _airtime_warnings(device: Device) -> Iterator[str]:
     for budget in budgets_of(device):
         if budget.is_airtime:
             radios = brief_list(sorted({device.modes[mode].radio for _, mode in budget.terms}))
-            yield f"{radios}: no WiFi cap holds {budget.label}, so the radio must keep that duty cycle itself"
+            yield Assumption(
+                f"{radios}: no WiFi cap holds {budget.label}, so the radio must keep that duty cycle itself"
+            )
+
+
+def _sent_dbm(mode: Mode, cap_dbm: float) -> float:
+    """The most that a mode sends under a cap. A radio may meet a cap between two levels with the higher."""
+    levels_dbm = mode.levels_dbm or (min(cap_dbm, mode.power_dbm),)
+    return min((dbm for dbm in levels_dbm if dbm >= cap_dbm - _NOISE_DB), default=levels_dbm[0])
 
 
 class _Chip:
@@ -115,12 +147,11 @@ class _Chip:
             for slot in slots:
                 self._modes.setdefault(slot, []).append(mode)
         self._tops = {
-            slot: self._round_down(max(mode.power_dbm for mode in modes))
+            slot: self._round_down(max(_sent_dbm(mode, math.inf) for mode in modes))
             for slot, modes in self._modes.items()
         }
         self._floors = {
-            slot: min(self._round_up(max(mode.min_power_dbm for mode in modes)), self._tops[slot])
-            for slot, modes in self._modes.items()
+            slot: min(max(map(self._lowest, modes)), self._tops[slot]) for slot, modes in self._modes.items()
         }
         self._ratios = [
             (budget.rule, budget.label + ("" if state == DEFAULT else f" in state {state}"), ratios)
@@ -136,7 +167,7 @@ class _Chip:
             max((self._totals_dbm[levels[s]] for s in slots), default=math.inf) for slots in self._slots
         )
         shares = [
-            from_db(min(cap_dbm - mode.power_dbm, 0))
+            from_db(_sent_dbm(mode, cap_dbm) - mode.power_dbm)
             for mode, cap_dbm in zip(self._device.modes, caps_dbm, strict=True)
         ]
         return [
@@ -155,9 +186,7 @@ class _Chip:
         rows = [row for name in self.radios for row in self._device.radios[name].backoff]
         if not rows or any(row.used for row in rows):
             return None
-        return {
-            slot: max(self._round_down(self._table_dbm(slot)), self._floors[slot]) for slot in self._modes
-        }
+        return {slot: self._settable(slot, self._table_dbm(slot)) for slot in self._modes}
 
     def above_table(self, levels: _Levels) -> list[str]:
         above = (
@@ -181,9 +210,20 @@ class _Chip:
 
     def _lowered(self, steps: int) -> _Levels:
         return {
-            slot: max(self._round_down(max(m.power_dbm for m in modes) - steps * STEP_DB), self._floors[slot])
+            slot: self._settable(slot, max(mode.power_dbm for mode in modes) - steps * STEP_DB)
             for slot, modes in self._modes.items()
         }
+
+    def _settable(self, slot: _Slot, power_dbm: float) -> int:
+        """The cap for that power, or for the next lower that the slot's strongest mode can set."""
+        levels_dbm = max(self._modes[slot], key=lambda mode: mode.power_dbm).levels_dbm
+        power_dbm = next((dbm for dbm in levels_dbm if dbm <= power_dbm + _NOISE_DB), power_dbm)
+        return max(self._round_down(power_dbm), self._floors[slot])
+
+    def _lowest(self, mode: Mode) -> int:
+        if mode.levels_dbm:
+            return self._round_down(mode.levels_dbm[-1])
+        return bisect_left(self._totals_dbm, mode.min_power_dbm - _NOISE_DB)
 
     def _highest(self, levels: _Levels, slot: _Slot, peak: float) -> int:
         higher = range(levels[slot] + 1, self._tops[slot] + 1)
@@ -198,9 +238,6 @@ class _Chip:
     def _round_down(self, power_dbm: float) -> int:
         """The lowest level if there is none below. The check of the rules decides whether that will do."""
         return max(bisect_right(self._totals_dbm, power_dbm + _NOISE_DB) - 1, 0)
-
-    def _round_up(self, power_dbm: float) -> int:
-        return bisect_left(self._totals_dbm, power_dbm - _NOISE_DB)
 
     def _slots_of(self, mode: Mode) -> list[_Slot]:
         target, (low_mhz, high_mhz) = self._target, mode.band_mhz
@@ -236,10 +273,12 @@ class _Chip:
             for slot, level in sorted(floors.items(), key=lambda entry: entry[1])
         }
         by_file = any(floors.values())
+        has_levels = any(mode.levels_dbm for modes in self._modes.values() for mode in modes)
+        key = "levels_dbm" if has_levels else "min_power_dbm"
         cause = (
             f"{self._target.name} cannot go low enough: with {brief_list(list(lowest.values()))}, "
-            f"the lowest that {'min_power_dbm allows' if by_file else 'it has'}, "
+            f"the lowest that {f'{key} allows' if by_file else 'it has'}, "
             f"100% duty reaches {worst.ratio:.1%} of {worst.where}"
         )
-        first = "Lower min_power_dbm if the radio can go lower" if by_file else "Lower the antenna gain"
+        first = f"Lower {key} if the radio can go lower" if by_file else "Lower the antenna gain"
         return InputError(cause, f"{first}, raise the distance, or run the guard.", self._device.file)

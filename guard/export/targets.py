@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from guard.errors import Assumption
+
 
 class Range(NamedTuple):
     name: str
@@ -18,6 +20,7 @@ class Target(NamedTuple):
     levels_dbm: tuple[float, ...]  # rising
     caveats: tuple[str, ...]
     may_cap_each_chain: bool = False
+    optional_ranges: tuple[str, ...] = ()  # some chips lack them, so only a radio that uses one gets them
 
 
 def _indexed(*bands_mhz: tuple[float, float]) -> tuple[Range, ...]:
@@ -39,7 +42,10 @@ RTW89 = Target(
     ),
     (_2G4_MHZ, (5150, 7125)),
     _NL80211_DBM,
-    (_UNTIL_RELOAD, "where ACPI turns on the driver's own time averaging (TAS), it sends above these caps"),
+    (
+        _UNTIL_RELOAD,
+        Assumption("ACPI is taken to leave the driver's time averaging (TAS) off, as that exceeds these caps"),
+    ),
     may_cap_each_chain=True,
 )  # fmt: skip
 
@@ -52,7 +58,15 @@ MT76 = Target(
     ),
     (_2G4_MHZ, (5150, 7125)),
     _NL80211_DBM + tuple(half / 2 for half in range(64, 128)),
-    (_UNTIL_RELOAD,),
+    (
+        # mt7921/main.c and mt792x_acpi_sar.c
+        Assumption(
+            "on a host with ACPI SAR tables, MT7921 and MT7925 put those in place of these caps whenever the "
+            "interface comes up, or txpower or the country changes. The script is taken to run after each of "
+            "these, and after each reload of the driver"
+        ),
+        "MT7996 takes no caps, and the script then fails",
+    ),
     may_cap_each_chain=True,
 )  # fmt: skip
 
@@ -62,13 +76,14 @@ ESP_IDF = Target(
     (Range("2g", (2412, 2484)),),
     (_2G4_MHZ,),
     tuple(quarters / 4 for quarters in (8, 20, 28, 34, 44, 52, 56, 60, 66, 72, 80)),
-    ("until the call, only the PHY init data limits the power: lower CONFIG_ESP_PHY_MAX_WIFI_TX_POWER too",),
+    (),
 )
+ESP_LOWEST_CONFIG_DBM = 10  # of CONFIG_ESP_PHY_MAX_WIFI_TX_POWER (components/esp_phy/Kconfig)
 
 # Zephyr, dts/bindings/wifi/wifi-tx-power-{2g,5g}.yaml: channels 36-64, 96-132 and 136-177, in whole dBm.
 # 21 dBm is the highest ceiling in Nordic's own example.
-NRF70 = Target(
-    "nrf70",
+NRF7002 = Target(
+    "nrf7002",
     (
         Range("2g", (2412, 2484)),
         Range("5g-low", (5180, 5320)),
@@ -79,3 +94,5 @@ NRF70 = Target(
     tuple(map(float, range(22))),
     ("the overlay replaces the board's ceilings for signal quality: keep any of those that is lower",),
 )
+# The nRF7001's binding has no 5 GHz property, so an overlay that names one does not build.
+NRF70 = NRF7002._replace(name="nrf70", optional_ranges=("5g-low", "5g-mid", "5g-high"))

@@ -14,7 +14,8 @@ from guard.formats.output import open_output
 from guard.rules.base import format_band
 from txguard.api import inputs
 from txguard.api.inputs import Names
-from txguard.view import Grid, Section, View, percent
+from txguard.view import Grid, Section, Verdict, View, percent
+from txguard.views.grounds import grounded
 
 
 class Job(NamedTuple):
@@ -34,6 +35,7 @@ class Written(NamedTuple):
     grid: Grid | None
     notes: list[str]
     warnings: list[str]
+    verdict: Verdict | None = None
 
 
 def _tables(render: Callable[[Device], str], job: Job) -> Written:
@@ -70,7 +72,6 @@ def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Wr
     with open_output(job.out) as stream:
         stream.write(render(caps))
     facts = {
-        "compliant": True,
         "from_table": caps.from_table,
         "chains": caps.chains,
         "rules": {rule: {"peak": peak} for rule, peak in caps.peaks.items()},
@@ -81,7 +82,11 @@ def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Wr
         "at_full_power": caps.uncontrolled,
     }
     cells = [
-        [r.name, format_band(r.band_mhz), *(f"{caps_dbm[r]:g} dBm" for caps_dbm in caps.caps_dbm.values())]
+        [
+            r.name,
+            format_band(r.band_mhz),
+            *(f"{own[r]:g} dBm" if r in own else "none" for own in caps.caps_dbm.values()),
+        ]
         for r in target.ranges
     ]
     notes = ["The caps are the file's own static rows, rounded down."] if caps.from_table else []
@@ -90,7 +95,13 @@ def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Wr
     if caps.uncontrolled:
         notes.append(f"Counted at full power: {', '.join(caps.uncontrolled)}.")
     notes += [f"At 100% duty: {percent(peak)} of {rule}." for rule, peak in caps.peaks.items()]
-    return Written(facts, Grid(["Range", "MHz", *caps.caps_dbm], cells, (0, 1)), notes, caps.warnings)
+    verdict = Verdict.not_proven("nothing was checked, as no rule of the device is one that a cap can hold")
+    if caps.peaks:
+        rule = max(caps.peaks, key=caps.peaks.__getitem__)
+        peak = f"{percent(caps.peaks[rule])} of {rule}"
+        verdict = Verdict(f"Within limits: with these caps, sending without pause reaches {peak}.", True)
+    grid = Grid(["Range", "MHz", *caps.caps_dbm], cells, (0, 1))
+    return Written(facts, grid, notes, caps.warnings, verdict)
 
 
 def _c(job: Job) -> Written:
@@ -129,6 +140,7 @@ FORMATS: dict[str, Callable[[Job], Written]] = {
     "iw-mt76": partial(_caps, targets.MT76, chips.iw_script),
     "esp-idf": partial(_caps, targets.ESP_IDF, chips.esp_header),
     "nrf70": partial(_caps, targets.NRF70, chips.nrf70_overlay),
+    "nrf7002": partial(_caps, targets.NRF7002, chips.nrf70_overlay),
     "c": _c,
     "vectors": _vectors,
 }
@@ -145,6 +157,7 @@ def export(
     distance: float | None,
     rule: Names,
     prefix: str = "",
+    strict: bool = False,
 ) -> View:
     if format_name not in FORMATS:
         raise InputError(f"unknown format '{format_name}'", suggest(format_name, FORMATS), place="--format")
@@ -157,10 +170,12 @@ def export(
         inputs.check_outputs([out], [inputs.file_of(device_name)])
     device = inputs.open_device(device_name, distance, rule)
     written = FORMATS[format_name](Job(device, out, radios, chains, requests, seed, prefix))
-    return View(
+    view = View(
         title=f"Export of {device.name}",
         figures={"device": device.name, "format": format_name, "out": str(out)} | written.facts,
+        verdict=written.verdict,
         notes=[f"{device.name}: wrote {out} as {format_name}."],
         sections=[Section("Export", [*filter(None, [written.grid]), *written.notes])],
         warnings=warnings_of(device) + written.warnings,
     )
+    return grounded(view, device).held_to(strict) if view.verdict else view

@@ -34,10 +34,21 @@ def export(
     ] = "",
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Write back-off tables, C code, test vectors or static caps."""
     view = formats.export(
-        device_name, format_name, out, radios or [], chains, requests, seed, distance_cm, rules, prefix
+        device_name,
+        format_name,
+        out,
+        radios or [],
+        chains,
+        requests,
+        seed,
+        distance_cm,
+        rules,
+        prefix,
+        strict,
     )
     options.finish(view, as_json)

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from guard import InputError
+from guard.errors import Assumption
 from guard.export.caps import static_caps
-from guard.export.targets import ESP_IDF, MT76, NRF70, RTW89
+from guard.export.targets import ESP_IDF, MT76, NRF70, NRF7002, RTW89
 from tests.support import LIMIT_DBM, device_from, fcc_device, radio_toml
 
 DEEP = "min_power_dbm = -60"
@@ -19,7 +20,7 @@ def caps_of(device, target, radio="wifi", **asked):
 
 
 # 20 times the limit sustains 16.99 dBm. ESP-IDF's next lower power is 66 quarters.
-@pytest.mark.parametrize(("target", "cap_dbm"), [(RTW89, 16.5), (MT76, 16.5), (ESP_IDF, 16.5), (NRF70, 16)])
+@pytest.mark.parametrize(("target", "cap_dbm"), [(RTW89, 16.5), (MT76, 16.5), (ESP_IDF, 16.5), (NRF7002, 16)])
 def test_every_range_is_capped_and_rounded_down(target, cap_dbm):
     assert caps_of(fcc_device(radio_toml("wifi", 20)), target) == [cap_dbm] * len(target.ranges)
 
@@ -62,6 +63,28 @@ def test_a_weak_mode_does_not_drag_its_range_down():
     assert caps_of(fcc_device(radio_toml("wifi", 10, modes)), RTW89)[0] == 20
 
 
+def test_an_nrf70_gets_5_ghz_caps_only_if_it_has_a_mode_there():
+    device = fcc_device(radio_toml("wifi", 2), radio_toml("other", 2, band_mhz=5500))
+    assert (len(caps_of(device, NRF70)), len(caps_of(device, NRF70, "other"))) == (1, 4)
+
+
+@pytest.mark.parametrize(
+    ("levels", "cap_dbm", "sent_dbm"), [("30, 18, 12", 12, 12), ("30, 16.7, 3", 16.5, 16.7), ("10", 10, 10)]
+)
+def test_a_cap_is_a_level_that_the_radio_can_set(levels, cap_dbm, sent_dbm):
+    caps = static_caps(fcc_device(radio_toml("wifi", 20, f"levels_dbm = [{levels}]")), MT76)
+    assert max(caps.caps_dbm["wifi"].values()) == cap_dbm
+    assert caps.peaks["fcc-mpe-general"] == pytest.approx(20 * 10 ** (sent_dbm / 10 - 3))
+
+
+@pytest.mark.parametrize(
+    ("ratio", "advice", "assumed"), [(20, "set that to 16", False), (150, "no lower", True)]
+)
+def test_the_esp_build_option_is_advised_only_where_it_reaches(ratio, advice, assumed):
+    [warning] = static_caps(fcc_device(radio_toml("wifi", ratio, DEEP)), ESP_IDF).warnings
+    assert (advice in warning, isinstance(warning, Assumption)) == (True, assumed)
+
+
 def test_chains_share_the_cap():
     device = fcc_device(radio_toml("wifi", 10))
     assert caps_of(device, RTW89, chains=2)[0] == 16.5
@@ -97,6 +120,11 @@ def test_a_radio_at_its_floor_leaves_the_rest_to_the_others():
     ("radios", "target", "reason"),
     [
         ([radio_toml("wifi", 1000, DEEP)], ESP_IDF, "cannot go low enough: with wifi at 2 dBm.*158.5%"),
+        (
+            [radio_toml("wifi", 20, "levels_dbm = [30, 18]")],
+            MT76,
+            "18 dBm, the lowest that levels_dbm allows",
+        ),
         ([radio_toml("wifi", 200)], MT76, "wifi at 10 dBm, the lowest that min_power_dbm allows"),
         ([radio_toml("wifi", 1), radio_toml("bt", 1.2, kind="bt")], MT76, "bt, which .* 120.0%"),
         ([radio_toml("wifi", 1, band_mhz=5180)], ESP_IDF, "does not cover 5180 MHz"),

@@ -83,8 +83,19 @@ def test_names_stay_comments_in_c_and_devicetree(cli):
     )
     rates = ["2g-dsss"] + [f"{band}-mcs{n}" for band in ("2g", "5g-low", "5g-mid", "5g-high") for n in (0, 7)]
     body = "".join(f"wifi-max-tx-pwr-{rate}=<16>;" for rate in rates)
-    overlay = "".join(preprocess("nrf70", "-xassembler-with-cpp").split())
+    overlay = "".join(preprocess("nrf7002", "-xassembler-with-cpp").split())
     assert re.fullmatch(rf"(&nrf70_\w+\{{{body}\}};){{2}}", overlay)
+    assert "5g" not in preprocess("nrf70", "-xassembler-with-cpp")
+
+
+@pytest.mark.parametrize(("name", "assumed"), [("esp-idf", ""), ("iw-mt76", "MT7921"), ("nrf70", "nRF7001")])
+def test_caps_have_a_verdict_that_says_what_it_rests_on(cli, name, assumed):
+    write_device(radio_toml("wifi", 20))
+    export = "export", "d.toml", "--format", name, "--out", "caps", "--json"
+    found = cli(*export).json
+    assert (found["compliant"], found["conclusive"]) == (True, not assumed)
+    assert assumed in " ".join(found["assumptions"])
+    assert cli(*export, "--strict").status == bool(assumed)
 
 
 @pytest.mark.parametrize(

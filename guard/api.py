@@ -3,7 +3,7 @@
 import math
 from numbers import Integral, Real
 
-from guard.budgets import Budget, budgets_of
+from guard.budgets import Budget, budgets_of, capping_rule
 from guard.compiler import bottom_step, compile_device
 from guard.core import journal, limiter
 from guard.core.constants import Constants
@@ -297,7 +297,8 @@ class Guard:
         return f"{need} {least_dbm:g} dBm, but {source} allows at most {full_dbm - step * STEP_DB:g} dBm"
 
     def _capping_rule(self, mode: int) -> str:
-        return next(b.rule for b in self._budgets if b.is_airtime and (0, mode) in b.terms)
+        states = range(len(self.device.states))
+        return next(rule for state in states if (rule := capping_rule(self.device, (state, mode))))
 
     def _retire(self, reason: str) -> None:
         self._retired, self._quiet_until_us = reason, 0

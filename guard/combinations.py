@@ -1,17 +1,20 @@
 """The worst set of modes that a device's exclusions let on the air together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 from guard.device import Device
 
 
-def worst_combination(device: Device, weights: Sequence[float]) -> tuple[float, tuple[int, ...]]:
-    """The highest sum of `weights`, one per `Device.modes`, and the indices of the modes that give it."""
+def worst_combination(
+    device: Device, weights: Sequence[float] | Mapping[int, float]
+) -> tuple[float, tuple[int, ...]]:
+    """The highest sum of `weights`, by index into `Device.modes`, and the modes that give it."""
     heaviest: dict[str, int] = {}
-    for index, mode in enumerate(device.modes):
-        if weights[index] > (weights[heaviest[mode.radio]] if mode.radio in heaviest else 0):
-            heaviest[mode.radio] = index
+    for index, weight in weights.items() if isinstance(weights, Mapping) else enumerate(weights):
+        radio = device.modes[index].radio
+        if weight > (weights[heaviest[radio]] if radio in heaviest else 0):
+            heaviest[radio] = index
     modes = list(heaviest.values())
     bits = {radio: 1 << position for position, radio in enumerate(heaviest)}
     rivals = [sum(bits.get(other, 0) for other in device.excluded_by(radio)) for radio in heaviest]

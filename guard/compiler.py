@@ -6,13 +6,13 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from guard.budgets import Budget, budgets_of
+from guard.budgets import Budget, budgets_of, cap_step
 from guard.core.constants import FULL, BudgetConstants, Charge, Constants, Lane, RadioConstants, Row
 from guard.device import Device, Mode, Radio
 from guard.errors import InputError
 from guard.formats.toml import key_path
 from guard.rules import Term
-from guard.units import STEP_DB, US_PER_S, from_db, steps_down, to_db
+from guard.units import STEP_DB, US_PER_S, from_db, steps_down
 
 _SLOTS_PER_WINDOW = 256  # a cost is held up to one slot too long: 0.4% of the budget
 _MAX_SLOTS = 1024
@@ -51,12 +51,6 @@ def check_reserves(device: Device, budgets: list[Budget]) -> None:
 def bottom_step(mode: Mode, min_power_dbm: float) -> int:
     """The last step that is not below `min_power_dbm`."""
     return -steps_down(min_power_dbm - mode.power_dbm)
-
-
-def top_step(budgets: list[Budget], key: tuple[int, int]) -> int:
-    """The first step under every rule's cap on power. `key` is the index of a state and of a mode."""
-    capped = (term for budget in budgets if (term := budget.terms.get(key)) and term.duty)
-    return max([0, *(steps_down(to_db(term.value / term.limit)) for term in capped)])
 
 
 class _Payer(NamedTuple):
@@ -161,7 +155,7 @@ def _lane(
             top_price = _exact_price(term.ratio, term.window_s, plan.shift)
             prices = _prices(top_price, 0 if term.duty else STEP_DB, bottom + 1)
             charges.append(Charge(index, _hold_us(device, device.radios[mode.radio], term.window_s), prices))
-    return Lane(list(device.radios).index(mode.radio), top_step(budgets, key), bottom, tuple(charges))
+    return Lane(list(device.radios).index(mode.radio), cap_step(device, key), bottom, tuple(charges))
 
 
 def _radio(device: Device, radio: Radio, names: list[str], budgets: list[Budget]) -> RadioConstants:
@@ -234,5 +228,7 @@ def _fingerprint(device: Device, budgets: list[Budget]) -> int:
         figures = (term.window_s, ratio_per_mw, radio.reserve, radio.max_burst_us, device.clock_ppm)
         return [states[state], mode.key, *(f"{figure:.6e}" for figure in figures)]
 
-    meaning = [[b.rule, b.name, sorted(entry(*key, term) for key, term in b.terms.items())] for b in budgets]
+    meaning = [
+        [b.rule, b.name, sorted(entry(*key, term) for key, term in b.stored_terms.items())] for b in budgets
+    ]
     return int.from_bytes(hashlib.sha256(json.dumps(meaning).encode()).digest()[:8], "little")

@@ -1,6 +1,6 @@
 """A device, with every default of its file filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -28,23 +28,41 @@ class Mode:
     plimit_dbm: float | None
     floor_dbm: float | None = None  # never refused for exposure
     levels_dbm: tuple[float, ...] = ()  # what the radio can set, highest first; empty for any power
+    duty_cycle: float = 1  # that the protocol never exceeds; only the static evaluation relies on it
+    cable_loss_db: float = 0
+    bandwidth_khz: float | None = None
+    srd_option: str | None = None
+    states_gain: bool = field(default=True, compare=False)  # False if `gain_dbi` is only the default
 
     @property
     def key(self) -> str:
         return f"{self.radio}/{self.name}"
 
     @property
+    def occupied_mhz(self) -> tuple[float, float]:
+        """The band, with a channel's width. A range that is wider than a channel has that in it already."""
+        (low_mhz, high_mhz), width_mhz = self.band_mhz, (self.bandwidth_khz or 0) / 1000
+        if round(high_mhz - low_mhz - width_mhz, 6) >= 0:
+            return self.band_mhz
+        return round(low_mhz - width_mhz / 2, 6), round(high_mhz + width_mhz / 2, 6)
+
+    @property
+    def net_gain_db(self) -> float:
+        """From the transmitter's port to the air."""
+        return self.gain_dbi - self.cable_loss_db
+
+    @property
     def conducted_mw(self) -> float:
-        """The most that reaches the antenna: tune-up tolerance included."""
+        """The most that leaves the transmitter: tune-up tolerance included, and before any cable."""
         return from_db(self.power_dbm + self.tolerance_db)
 
     @property
     def eirp_mw(self) -> float:
-        return from_db(self.power_dbm + self.tolerance_db + self.gain_dbi)
+        return from_db(self.power_dbm + self.tolerance_db + self.net_gain_db)
 
     @property
     def erp_mw(self) -> float:
-        return from_db(self.power_dbm + self.tolerance_db + self.gain_dbi - DIPOLE_DBI)
+        return from_db(self.power_dbm + self.tolerance_db + self.net_gain_db - DIPOLE_DBI)
 
 
 @dataclass(frozen=True)
@@ -68,6 +86,7 @@ class Radio:
     period_us: int | None = None  # the chip is capped once a period, and reports its airtime afterwards
     min_gap_us: int = 0  # silence after each transmission
     backoff_yields: bool = False  # whether its tables give way to a request's minimum power
+    states_max_burst: bool = field(default=False, compare=False)  # False if `max_burst_us` is the default
 
     @property
     def first_mode(self) -> Mode:
@@ -104,12 +123,22 @@ class State:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A budget of the user's own: either `duty` or `mean_eirp_mw`, summed over `radios`, or over all."""
+
+    window_s: float
+    duty: float | None = None
+    mean_eirp_mw: float | None = None
+    radios: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Device:
     """Immutable: derive a variant with `dataclasses.replace` or `with_backoff`."""
 
     name: str
     file: str  # as the user named it, for messages
-    rules: tuple[str, ...]
+    rules: tuple[str, ...]  # the names of `limits` included
     exclusive: tuple[tuple[str, ...], ...]
     window_s: float | None
     clock_ppm: float
@@ -123,11 +152,27 @@ class Device:
     store_writes_per_day: int | None = None  # where it is set, `store_writes` is not used
     slots_per_window: int = 256
     boot_spent: bool = False  # with no store, each boot starts as if all budget were spent
+    limits: Mapping[str, Limit] = field(default_factory=dict)
+    filing: Mapping[str, str] = field(default_factory=dict)  # who and what the exhibit is for, by key
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
         """Every mode, in file order. Logs and compiled tables refer to a mode by its index here."""
         return tuple(mode for radio in self.radios.values() for mode in radio.modes.values())
+
+    @property
+    def given_rules(self) -> tuple[str, ...] | None:
+        """The rules, if they are not those of the file that it was read from."""
+        in_file = self.source.data.get("rules", ()) if self.source else ()
+        return None if self.rules == tuple(dict.fromkeys([*in_file, *self.limits])) else self.rules
+
+    def with_modes(self, change: Callable[[Mode], Mode]) -> "Device":
+        """The device with `change` made to every mode."""
+        radios = {
+            name: replace(radio, modes={key: change(mode) for key, mode in radio.modes.items()})
+            for name, radio in self.radios.items()
+        }
+        return replace(self, radios=radios)
 
     def excluded_by(self, radio: str) -> set[str]:
         """The other radios that are never on the air together with this one."""

@@ -1,14 +1,16 @@
-"""The static calculation of an exposure filing: every mode at full power and 100% duty."""
+"""The static calculation of an exposure filing: every mode at full power, as often as it can send."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from guard.budgets import Budget, budgets_of, warnings_of
+from guard.budgets import Applied, Budget, applied, brief_list, rule_budgets, warnings_of
 from guard.combinations import worst_combination
 from guard.device import Device, Mode
-from guard.errors import InputError
-from guard.rules import LIMIT, RULES, Rule, Term
+from guard.errors import Assumption, InputError
+from guard.rules import LIMIT, Rule, Term, rule_of
+from guard.rules.exclusion import WHOLE_MM
 from guard.rules.fields import density_mw_cm2
 from guard.units import STEP_DB, steps_down, to_db
 
@@ -18,7 +20,7 @@ _FARTHEST_CM = 1e7
 
 @dataclass(frozen=True)
 class Field:
-    """In the far field, at the mode's distance."""
+    """In the far field, at the mode's distance, and averaged by its `duty_cycle`."""
 
     density_mw_cm2: float
     e_v_m: float
@@ -28,8 +30,9 @@ class Field:
     def of(cls, mode: Mode) -> "Field | None":
         if mode.distance_cm is None:
             return None
-        e_v_m = math.sqrt(30 * mode.eirp_mw / 1000) / (mode.distance_cm / 100)
-        return cls(density_mw_cm2(mode.eirp_mw, mode.distance_cm), e_v_m, e_v_m / _FREE_SPACE_OHM)
+        eirp_mw = mode.eirp_mw * mode.duty_cycle
+        e_v_m = math.sqrt(30 * eirp_mw / 1000) / (mode.distance_cm / 100)
+        return cls(density_mw_cm2(eirp_mw, mode.distance_cm), e_v_m, e_v_m / _FREE_SPACE_OHM)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,27 @@ class ModeResult:
     safe_distance_cm: float | None
     max_gain_dbi: float | None
     field_limits: tuple[float, float] | None
+    ratio: float
+    workings: dict[str, float]
+
+
+class Part(NamedTuple):
+    """What a mode adds to a sum: `value / limit`."""
+
+    mode: Mode
+    value: float
+    limit: float
+    unit: str
+
+
+class Sum(NamedTuple):
+    """A budget's worst combination, or the mode that comes nearest to a cap."""
+
+    name: str
+    ratio: float
+    parts: list[Part]
+    is_airtime: bool = False
+    is_cap: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,14 +75,12 @@ class StateResult:
     safe_distance_cm: float | None  # of every combination, with all antennas equally far
     backoff_db: float | None  # that complies, in whole steps; None if lowering the power does not help
     modes: dict[str, ModeResult]  # by Mode.key; those that the rule does not concern are absent
+    max_duty: float = 1  # the share of the time for which the worst combination may run, caps aside
+    sums: Sequence[Sum] = ()
 
     @property
     def compliant(self) -> bool:
         return self.ratio <= LIMIT
-
-    @property
-    def max_duty(self) -> float:
-        return 1 if self.compliant else 1 / self.ratio
 
 
 @dataclass(frozen=True)
@@ -66,6 +88,7 @@ class Evaluation:
     device: Device
     rules: dict[str, dict[str, StateResult]]  # by rule, then by state
     warnings: list[str]
+    advice: Sequence[str] = ()  # sentences on other ways to declare a mode that fails
 
     def worst_state(self, rule: str) -> str:
         return max(self.rules[rule], key=lambda state: self.rules[rule][state].ratio)
@@ -76,74 +99,151 @@ class Evaluation:
 
 
 def evaluate(device: Device) -> Evaluation:
-    budgets = [budget for budget in budgets_of(device) if not budget.added]  # windows play no part here
-    states = [[state.apply(mode) for mode in device.modes] for state in device.states.values()]
-    rules = {}
-    for name in device.rules:
-        rule, own = RULES[name].for_device(device), [budget for budget in budgets if budget.rule == name]
-        rules[name] = {
-            state: _evaluate_state(device, rule, own, index, states[index])
-            for index, state in enumerate(device.states)
-        }
-    warnings = warnings_of(device)
-    distances_cm = sorted({mode.distance_cm for mode in device.modes if mode.distance_cm})
-    if len(distances_cm) > 1:
-        warnings.append(
-            f"modes are evaluated at different distances, {distances_cm[0]:g} to {distances_cm[-1]:g} cm; "
-            "a conclusion for one distance needs --distance"
-        )
-    for name, results in rules.items():
-        first = next(iter(results.values()))
-        warnings += [
-            f"{key}: an ERP of {result.term.value:.4g} mW is over the {result.term.limit:g} mW "
-            f"that {name} allows at any duty; the guard lowers it"
-            for key, result in first.modes.items()
-            if result.term.duty and result.term.value > result.term.limit * LIMIT
+    peak, mean = applied(device), applied(_averaged(device))
+    rules = {name: _RuleEvaluation(name, peak, mean).results() for name in device.rules}
+    if mean.device.exclusive != device.exclusive:
+        # Neither sum is too low: that with duty cycles and fewer exclusions, or that with no duty cycles.
+        unpaused = applied(device.with_modes(lambda mode: replace(mode, duty_cycle=1)))
+        for name, states in rules.items():
+            for state, other in _RuleEvaluation(name, unpaused, unpaused).results().items():
+                if other.ratio < states[state].ratio:
+                    states[state] = replace(other, modes=states[state].modes)
+    return Evaluation(device, rules, [*warnings_of(device), *_warnings(mean, rules)], _advice(peak, rules))
+
+
+def _averaged(device: Device) -> Device:
+    """With each power lowered by its duty cycle. An exclusive radio can send in another's pauses."""
+    pausing = {mode.radio for mode in device.modes if mode.duty_cycle < 1}
+    if not pausing:
+        return device
+    exclusive = tuple(tuple(name for name in group if name not in pausing) for group in device.exclusive)
+    lowered = device.with_modes(lambda mode: _scaled(mode, mode.duty_cycle))
+    return replace(lowered, exclusive=exclusive)
+
+
+def _scaled(mode: Mode, share: float) -> Mode:
+    return replace(mode, power_dbm=mode.power_dbm + to_db(share))
+
+
+class _RuleEvaluation:
+    """Sums of power take the modes of `mean`. Airtime and caps take those of `peak`."""
+
+    def __init__(self, name: str, peak: Applied, mean: Applied) -> None:
+        self._peak, self._mean, self._device = peak, mean, mean.device
+        self._rule = rule = mean.rules[name].as_filed()
+        averaged = rule_budgets(mean.device, rule, mean.modes) if rule.rounds else mean.by_rule[name]
+        self._budgets = [
+            *(budget for budget in averaged if not budget.is_airtime and not budget.is_instant),
+            *(budget for budget in peak.by_rule[name] if budget.is_airtime or budget.is_instant),
         ]
-        if not first.modes:
-            warnings.append(f"{name} concerns none of the device's modes")
-    return Evaluation(device, rules, warnings)
 
+    def results(self) -> dict[str, StateResult]:
+        return {state: self._state(index) for index, state in enumerate(self._device.states)}
 
-def _evaluate_state(
-    device: Device, rule: Rule, budgets: list[Budget], state: int, modes: list[Mode]
-) -> StateResult:
-    if not budgets:
-        return StateResult(0, "", [], None, 0, {})
-    results = {}
-    for index, mode in enumerate(modes):
-        if terms := [budget.terms[state, index] for budget in budgets if (state, index) in budget.terms]:
-            term = max(terms, key=lambda term: term.ratio)
-            results[mode.key] = ModeResult(
-                mode,
-                term,
-                rule.safe_distance_cm(mode, term),
-                rule.max_gain_dbi(mode, term),
-                rule.field_limits(mode),
-            )
-    ratios = [budget.ratios(device, state) for budget in budgets]
-    sums = [worst_combination(device, of_budget) for of_budget in ratios]
-    (ratio, worst), budget = max(zip(sums, budgets, strict=True), key=lambda pair: pair[0][0])
-
-    safe_cm: float | None = None
-    if rule.falloff == "square":
-        at_1cm = ([r * rule.distance_cm(m) ** 2 for r, m in zip(rs, modes, strict=True)] for rs in ratios)
-        safe_cm = math.sqrt(max(worst_combination(device, weights)[0] for weights in at_1cm))
-    elif rule.falloff == "other":
-        safe_cm = _search_distance_cm(
-            device, RULES[rule.name], modes, [r.safe_distance_cm for r in results.values()]
+    def _state(self, state: int) -> StateResult:
+        if not self._budgets:
+            return StateResult(0, "", [], None, 0, {})
+        terms: dict[int, list[Term]] = {}
+        sums: list[Sum] = []
+        for budget in self._budgets:
+            own = budget.by_state[state]
+            sums += self._sums(budget, own, self._peak.modes[state])
+            for index, term in own.items():
+                terms.setdefault(index, []).append(term)
+        alone = [self._alone(state, index, terms[index]) for index in sorted(terms)]
+        worst = max(sums, key=lambda total: total.ratio)
+        summed = max((total.ratio for total in sums if not total.is_cap), default=0)
+        max_duty, share = (1 if ratio <= LIMIT else 1 / ratio for ratio in (summed, worst.ratio))
+        if self._rule.rounds and share < 1:
+            max_duty = share = self._share_that_passes(state)
+        power_helps = share > 0 and not any(total.is_airtime and total.ratio > LIMIT for total in sums)
+        return StateResult(
+            ratio=worst.ratio,
+            budget=worst.name,
+            worst_case=[part.mode for part in worst.parts],
+            safe_distance_cm=self._safe_distance_cm(state, alone),
+            backoff_db=STEP_DB * steps_down(-to_db(share)) if power_helps else None,
+            modes={result.mode.key: result for result in alone},
+            max_duty=max_duty,
+            sums=sums,
         )
-    backoff_db = 0 if ratio <= LIMIT else None if budget.is_airtime else STEP_DB * steps_down(to_db(ratio))
-    return StateResult(ratio, budget.name, [modes[index] for index in worst], safe_cm, backoff_db, results)
+
+    def _sums(self, budget: Budget, terms: dict[int, Term], modes: list[Mode]) -> Iterator[Sum]:
+        if not budget.is_instant:
+            parts = {
+                index: Part(modes[index], 100 * modes[index].duty_cycle, 100 * term.duty, "%")
+                if term.duty
+                else Part(modes[index], term.value, term.limit, term.unit)
+                for index, term in terms.items()
+            }
+            ratios = {index: _summed_ratio(modes[index], term) for index, term in terms.items()}
+            ratio, worst = worst_combination(self._device, ratios)
+            yield Sum(budget.name, ratio, [parts[index] for index in worst], budget.is_airtime)
+        if budget.is_cap:
+            index, term = max(terms.items(), key=lambda item: item[1].value / item[1].limit)
+            if budget.is_instant or term.value > term.limit * LIMIT:
+                part = Part(modes[index], term.value, term.limit, term.unit)
+                yield Sum(budget.cap_name, term.value / term.limit, [part], is_cap=True)
+
+    def _alone(self, state: int, index: int, terms: list[Term]) -> ModeResult:
+        rule, mode, averaged = self._rule, self._peak.modes[state][index], self._mean.modes[state][index]
+        # A term in another unit is the mode's part in a sum, and no test of the mode alone.
+        term = max((t for t in terms if t.unit == terms[0].unit), key=lambda term: term.ratio)
+        over_cap = term.value / term.limit if term.is_cap and term.value > term.limit * LIMIT else 0
+        return ModeResult(
+            mode,
+            term,
+            rule.safe_distance_cm(averaged, term),
+            rule.max_gain_dbi(averaged, term),
+            rule.field_limits(mode),
+            max(_summed_ratio(mode, term), over_cap),
+            rule.workings(averaged),
+        )
+
+    def _safe_distance_cm(self, state: int, alone: list[ModeResult]) -> float | None:
+        rule, modes = self._rule, self._mean.modes[state]
+        alone_cm = [result.safe_distance_cm for result in alone if result.safe_distance_cm is not None]
+        if rule.falloff == "none" or len(alone_cm) < len(alone):
+            return None
+        from_cm = max(alone_cm, default=0)
+        if rule.falloff == "square":
+            at_1cm = (
+                {index: term.ratio * rule.distance_cm(modes[index]) ** 2 for index, term in terms.items()}
+                for terms in (budget.by_state[state] for budget in self._budgets if not budget.is_instant)
+            )
+            return max(from_cm, *(math.sqrt(worst_combination(self._device, own)[0]) for own in at_1cm))
+        if rule.rounds:
+            # The sum need not fall with distance, but each try is dear. So try only a few distances.
+            farther_cm = [mm / 10 for mm in WHOLE_MM if mm >= 10 * from_cm]
+            tried_cm = farther_cm[:: 1 + len(modes) * len(self._device.states) // 256]
+            passing = (cm for cm in tried_cm if self._passes([replace(m, distance_cm=cm) for m in modes]))
+            return next(passing, None)
+        return _search_distance_cm(self._device, rule_of(self._device, rule.name), modes, from_cm)
+
+    def _share_that_passes(self, state: int) -> float:
+        """Of the power. Under a rule that rounds, it is not simply 1 over the ratio."""
+        low_db, high_db = 0.0, 200.0
+        for _ in range(24):
+            middle_db = (low_db + high_db) / 2
+            modes = [replace(mode, power_dbm=mode.power_dbm - middle_db) for mode in self._mean.modes[state]]
+            low_db, high_db = (low_db, middle_db) if self._passes(modes) else (middle_db, high_db)
+        return 10 ** (-high_db / 10) if high_db < 200 else 0
+
+    def _passes(self, modes: list[Mode]) -> bool:
+        return all(
+            worst_combination(self._device, {i: term.ratio for i, term in budget.by_state[0].items()})[0]
+            <= LIMIT
+            for budget in rule_budgets(self._device, self._rule, [modes])
+        )
 
 
-def _search_distance_cm(
-    device: Device, rule: Rule, modes: list[Mode], alone_cm: Sequence[float | None]
-) -> float | None:
+def _summed_ratio(mode: Mode, term: Term) -> float:
+    """The terms of a rule on power have the duty cycle in them already."""
+    return mode.duty_cycle * term.ratio if term.duty else term.ratio
+
+
+def _search_distance_cm(device: Device, rule: Rule, modes: list[Mode], distance_cm: float) -> float | None:
     """Move out until the worst combination complies, then see whether another has become the worst."""
-    if None in alone_cm:
-        return None
-    distance_cm = max(filter(None, alone_cm), default=0)
 
     def ratio(mode: Mode, at_cm: float) -> float:
         try:
@@ -165,3 +265,59 @@ def _search_distance_cm(
             else:
                 distance_cm = middle_cm
     return distance_cm
+
+
+def _warnings(mean: Applied, rules: dict[str, dict[str, StateResult]]) -> Iterator[str]:
+    modes = mean.device.modes
+    distances_cm = sorted({mode.distance_cm for mode in modes if mode.distance_cm})
+    if len(distances_cm) > 1:
+        yield (
+            f"modes are evaluated at different distances, {distances_cm[0]:g} to {distances_cm[-1]:g} cm; "
+            "a conclusion for one distance needs --distance"
+        )
+    for name, results in rules.items():
+        first = next(iter(results.values()))
+        for key, result in first.modes.items():
+            if (
+                result.term.is_cap
+                and result.term.unit == "mW"
+                and result.term.value > result.term.limit * LIMIT
+            ):
+                yield (
+                    f"{key}: an ERP of {result.term.value:.4g} mW is over the {result.term.limit:g} mW "
+                    f"that {name} allows at any duty; the guard lowers it"
+                )
+        if not first.modes:
+            yield f"{name} concerns none of the device's modes"
+        if mean.rules[name].rounds:
+            yield from _decided_by_rounding(name, results)
+    if pausing := [f"{mode.key} ({100 * mode.duty_cycle:.6g}%)" for mode in modes if mode.duty_cycle < 1]:
+        yield Assumption(
+            f"{brief_list(pausing)}: the protocol itself never exceeds this duty cycle in any averaging "
+            "time, also when the radio changes mode. Nothing here enforces it"
+        )
+
+
+def _decided_by_rounding(rule: str, results: dict[str, StateResult]) -> Iterator[str]:
+    keys = {
+        key: None
+        for state in results.values()
+        for key, result in state.modes.items()
+        if (result.ratio <= LIMIT)
+        != (result.mode.conducted_mw * result.mode.duty_cycle <= result.workings["threshold_mw"] * LIMIT)
+    }
+    if keys:
+        yield (
+            f"{brief_list(list(keys))}: the rounding of {rule} decides the result. "
+            "The guard and the audit do not round the power, and hold it to the threshold in mW"
+        )
+
+
+def _advice(peak: Applied, rules: dict[str, dict[str, StateResult]]) -> list[str]:
+    found = (
+        peak.rules[name].advice(result.mode, result.mode.duty_cycle)
+        for name, states in rules.items()
+        for result in next(iter(states.values())).modes.values()
+        if result.ratio > LIMIT
+    )
+    return list(filter(None, found))

@@ -32,6 +32,16 @@ class Bins:
         """The edges from the last one at or before `from_us` to the first at or after `to_us`."""
         return np.arange(from_us // self.width_us, -(-to_us // self.width_us) + 1) * self.width_us
 
+    def raise_to(self, column: int, start_us: Floats, end_us: Floats, values: Floats) -> None:
+        """Keep in each bin the highest value of any segment that reaches into it."""
+        self.reach(end_us.max())
+        tops = self.rows[:, column]
+        first, last = (start_us // self.width_us).astype(np.intp), self.index(end_us)
+        np.maximum.at(tops, first, values)
+        for long in np.flatnonzero(last > first):
+            spanned = tops[first[long] : last[long] + 1]
+            np.maximum(spanned, values[long], out=spanned)
+
     def until(self, end_us: float) -> Floats:
         self.reach(end_us)
         return self.rows[: max(int(-(-end_us // self.width_us)), 1)]

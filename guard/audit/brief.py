@@ -21,8 +21,8 @@ def allowed_share(envelope: Envelope, window_us: float, length_us: Floats) -> Fl
 
 
 def worst_intervals(
-    starts: tuple[Floats, Floats],
-    ends: tuple[Floats, Floats],
+    starts: tuple[Floats, Floats, Floats],
+    ends: tuple[Floats, Floats, Floats],
     bins: Indices,
     window_us: float,
     envelope: Envelope,
@@ -31,11 +31,14 @@ def worst_intervals(
     """Rows of ratio, start and end: the worst interval that ends in each bin, where it beats `known`.
 
     `starts` and `ends` are the sorted times at which transmissions start and end, and the running energy
-    there, in windows. `bins` has the bin of each end. As the envelope is concave, the worst interval runs
+    there, in windows: first that which the envelope binds, then that which counts as it is. `bins` has the
+    bin of each end.
+
+    As the envelope is concave, the worst interval runs
     from a start to an end, or is a whole window. Branch and bound over blocks of both finds the worst of
     all exactly, in about linear time. The other bins serve a chart, and may fall short by `_CHART_SLACK`.
     """
-    (x_us, x_energy), (y_us, y_energy) = starts, ends
+    (x_us, x_energy, x_free), (y_us, y_energy, y_free) = starts, ends
     allowed = partial(allowed_share, envelope, window_us)
     best = np.column_stack([known, np.full((len(known), 2), np.nan)])
     ratios = best[:, 0]
@@ -47,15 +50,15 @@ def worst_intervals(
         size, x_first, y_first = blocks.pop()
         x_last = np.minimum(x_first + size, len(x_us)) - 1
         y_last, own = np.minimum(y_first + size, y_end[y_first]) - 1, bins[y_first]
-        energy = y_energy[y_last] - x_energy[x_first]
+        energy, free = y_energy[y_last] - x_energy[x_first], y_free[y_last] - x_free[x_first]
         longest_us, shortest_us = y_us[y_last] - x_us[x_first], y_us[y_first] - x_us[x_last]
-        ratio = np.where((longest_us > 0) & (longest_us <= window_us), energy / allowed(longest_us), 0)
+        ratio = np.where((longest_us > 0) & (longest_us <= window_us), energy / allowed(longest_us) + free, 0)
         better = np.flatnonzero(ratio > ratios[own])
         np.maximum.at(ratios, own[better], ratio[better])
         top = better[ratio[better] == ratios[own[better]]]
         best[own[top], 1], best[own[top], 2] = x_us[x_first[top]], y_us[y_last[top]]
         to_beat = np.minimum(ratios[own] + _CHART_SLACK, ratios.max() * (1 + 1e-12))
-        hopeful = (shortest_us <= window_us) & (energy > allowed(shortest_us) * to_beat)
+        hopeful = (shortest_us <= window_us) & (energy > allowed(shortest_us) * (to_beat - free))
         if size > 1:
             size //= 2
             x_next = (x_first[hopeful, None] + size * _X_HALF).ravel()

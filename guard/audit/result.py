@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from guard.rules import LIMIT
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class BudgetResult:
 class AuditResult:
     """Exact peaks, and for charts at most 1024 equal bins of time that keep them."""
 
-    rules: dict[str, BudgetResult]  # each rule's worst budget
+    rules: dict[str, BudgetResult]  # each rule's worst budget, and `min_gap_ms` or `max_burst_ms` if broken
     budgets: list[BudgetResult]
     start_s: float
     end_s: float
@@ -37,6 +38,7 @@ class AuditResult:
     mean_power_mw: Floats  # [bin, radio], nominal, over all of the bin
     transmissions: dict[str, int]  # by radio
     airtime_s: dict[str, float]
+    advice: tuple[str, ...] = ()  # sentences on other ways to declare a mode that is over a limit
 
     @property
     def peak(self) -> float:

@@ -6,12 +6,10 @@ from numpy.typing import NDArray
 from guard.audit.bins import MAX_BINS, Bins, higher_row
 from guard.audit.brief import allowed_share, worst_intervals
 from guard.audit.curve import Curve
-from guard.audit.result import Floats
+from guard.audit.result import Floats, Ints
 from guard.budgets import Budget
 from guard.device import Device
 from guard.units import US_PER_S
-
-Ints = NDArray[np.int64]
 
 _SAME_PEAK = 1e-11  # a plateau is reported at its start, not where float noise is highest
 
@@ -20,16 +18,18 @@ class Rolling:
     def __init__(self, device: Device, budget: Budget) -> None:
         self.budget = budget
         shape = len(device.states), len(device.modes)
-        self._ratio, self._window_us, self._cap_ratio = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        # A term is averaged over its window, and under an envelope may be held to that or not.
+        kinds = {(term.window_s, term.envelope == budget.envelope): None for term in budget.terms.values()}
+        self._kinds = [(window_s * US_PER_S, is_bound) for window_s, is_bound in kinds]
+        index_of = {kind: index for index, kind in enumerate(kinds)}
+        self._ratio, self._kind = np.zeros(shape), np.full(shape, -1)
         for key, term in budget.terms.items():
-            self._ratio[key], self._window_us[key] = term.ratio, term.window_s * US_PER_S
-            self._cap_ratio[key] = term.value / term.limit
-        self._windows_us = [window_s * US_PER_S for window_s in budget.windows_s]
-        self._curves: dict[tuple[int, float], Curve] = {}  # by radio and window
+            self._ratio[key] = term.ratio
+            self._kind[key] = index_of[term.window_s, term.envelope == budget.envelope]
+        self._curves: dict[tuple[int, float, bool], Curve] = {}  # by radio and kind
         self._done_us = 0.0
         self.bins = Bins(len(device.radios), higher_row)
         self.peak = self.peak_at_us = 0.0
-        self.cap_peak = self.cap_peak_at_us = 0.0  # of an airtime budget's power cap
 
     @property
     def kept(self) -> int:
@@ -45,20 +45,12 @@ class Rolling:
         on_air: NDArray[np.bool_],
     ) -> None:
         """`key` is the state and the mode, and `share` the part of the mode's full power."""
-        ratio, window_us = self._ratio[key], self._window_us[key]
-        if self.budget.is_airtime:
-            ratio = ratio * on_air
-            over_cap = self._cap_ratio[key] * share
-            top = over_cap.argmax()
-            if over_cap[top] > self.cap_peak:
-                self.cap_peak, self.cap_peak_at_us = float(over_cap[top]), float(start_us[top])
-        else:
-            ratio = ratio * share
-        for window in self._windows_us:
-            own = window_us == window
+        ratio, kind = self._ratio[key] * (on_air if self.budget.is_airtime else share), self._kind[key]
+        for index, (window_us, is_bound) in enumerate(self._kinds):
+            own = kind == index
             if own.any():
-                curve = self._curves.setdefault((radio, window), Curve())
-                curve.add(start_us[own], end_us[own], ratio[own] / window)
+                curve = self._curves.setdefault((radio, window_us, is_bound), Curve())
+                curve.add(start_us[own], end_us[own], ratio[own] / window_us)
 
     def evaluate(self, until_us: float) -> None:
         """Everything that starts before `until_us` must have been added."""
@@ -67,12 +59,12 @@ class Rolling:
         # The sum is piecewise linear, and turns down only where a transmission ends or starts to leave.
         # Bin edges are there for the chart.
         times = [self.bins.edges_us(from_us, until_us), np.array([until_us])]
-        for (_, window_us), curve in self._curves.items():
+        for (_, window_us, _), curve in self._curves.items():
             curve.integrate(from_us - window_us)
             times += [curve.segments[1], curve.segments[0] + window_us]
         time_us = np.concatenate([t[(t >= from_us) & (t <= until_us)] for t in times])
         total = np.zeros(len(time_us))
-        for (_, window_us), curve in self._curves.items():
+        for (_, window_us, _), curve in self._curves.items():
             total += curve.at(time_us) - curve.at(time_us - window_us)
 
         self._note_peak(time_us, total)
@@ -89,20 +81,24 @@ class Rolling:
     def _chart(self, time_us: Floats, start_us: Floats | None = None, share: Floats | float = 1) -> None:
         """Of the window up to each time, or of the interval from `start_us`, which may use only `share`."""
         rows = np.zeros((len(time_us), self.bins.rows.shape[1]))
-        for (radio, window_us), curve in self._curves.items():
+        for (radio, window_us, is_bound), curve in self._curves.items():
             before = curve.at(time_us - window_us if start_us is None else start_us)
-            rows[:, radio] += (curve.at(time_us) - before) / share
+            rows[:, radio] += (curve.at(time_us) - before) / (share if is_bound else 1)
         index = self.bins.index(time_us)
         self.bins.rows[index] = higher_row(self.bins.rows[index], rows)
 
     def _evaluate_brief(self, from_us: float, until_us: float) -> None:
-        envelope, curves, [window_us] = self.budget.envelope, self._curves.values(), self._windows_us
+        envelope, curves, (window_us, _) = self.budget.envelope, self._curves, self._kinds[0]
         assert envelope
 
-        def with_energy(row: int, first_us: float, *more_us: Floats) -> tuple[Floats, Floats]:
-            time_us = np.sort(np.concatenate([*(curve.segments[row] for curve in curves), *more_us]))
+        def with_energy(row: int, first_us: float, *more_us: Floats) -> tuple[Floats, Floats, Floats]:
+            time_us = np.sort(np.concatenate([*(curve.segments[row] for curve in curves.values()), *more_us]))
             time_us = time_us[(time_us >= first_us) & (time_us <= until_us)]
-            return time_us, np.sum([curve.at(time_us) for curve in curves], axis=0)
+            bound, free = np.zeros((2, len(time_us)))
+            for (_, _, is_bound), curve in curves.items():
+                energy = bound if is_bound else free
+                energy += curve.at(time_us)
+            return time_us, bound, free
 
         starts = with_energy(0, from_us - window_us)
         ends = with_energy(1, from_us, self.bins.edges_us(from_us, until_us))

@@ -1,18 +1,21 @@
 """An audit fed piece by piece, in memory that grows with the windows and not with the log."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from guard.audit.bins import Bins
 from guard.audit.curve import Curve
-from guard.audit.result import AuditResult, BudgetResult, Floats
-from guard.audit.rolling import Ints, Rolling
-from guard.budgets import budgets_of
+from guard.audit.instants import PowerCap, Timing
+from guard.audit.result import AuditResult, BudgetResult, Floats, Ints
+from guard.audit.rolling import Rolling
+from guard.budgets import budgets_of, caps_of
 from guard.device import Device
 from guard.log import Batch
-from guard.rules import LIMIT
-from guard.units import US_PER_S
+from guard.rules import LIMIT, rule_of
+from guard.rules.base import INSTANT
+from guard.units import US_PER_S, to_db
 
 _EVALUATE_EVERY = 1 << 15  # transmissions
 
@@ -34,6 +37,13 @@ class Audit:
         self._radio_of = np.array([names.index(mode.radio) for mode in device.modes])
         self._full_mw = 10 ** (np.array([mode.power_dbm for mode in device.modes]) / 10)
         self._rolling = [Rolling(device, budget) for budget in budgets_of(device)]
+        self._caps = [PowerCap(device, cap) for cap in caps_of(device)]
+        self._timings = {
+            index: Timing(device, radio)
+            for index, radio in enumerate(device.radios.values())
+            if radio.min_gap_us
+        }
+        self._highest_mw = np.zeros(len(device.modes))
         self._origin_us = start_us
         self._last_start_us = self._end_us = 0.0
         self._waiting = 0
@@ -46,7 +56,7 @@ class Audit:
         if self._origin_us is None:
             self._origin_us = int(batch.start_us[0])
         start_us = (batch.start_us - self._origin_us).astype(np.float64)
-        self.add_relative(
+        self._add(
             start_us, start_us + batch.duration_us, batch.mode, batch.state, 10 ** (batch.power_dbm / 10)
         )
 
@@ -55,8 +65,21 @@ class Audit:
     ) -> None:
         """Times count from the audit's start, and need not be whole. Power is nominal.
 
-        Below `off_mw` a segment still counts as exposure, but not as airtime.
+        Below `off_mw` a segment still counts as exposure, but not as airtime. Segments are the samples of
+        a meter, so those that touch are one burst.
         """
+        self._add(start_us, end_us, mode, state, power_mw, off_mw, are_samples=True)
+
+    def _add(
+        self,
+        start_us: Floats,
+        end_us: Floats,
+        mode: Ints,
+        state: Ints,
+        power_mw: Floats,
+        off_mw: float = 0,
+        are_samples: bool = False,
+    ) -> None:
         if start_us[0] < self._last_start_us or (np.diff(start_us) < 0).any():
             raise ValueError("the audit needs transmissions in order of their start")
         if not (np.isfinite(power_mw).all() and (end_us > start_us).all()):
@@ -71,9 +94,15 @@ class Audit:
             on_air = own_mw >= off_mw
             for rolling in self._rolling:
                 rolling.add(radio, *times_us, key, share, on_air)
+            for cap in self._caps:
+                cap.add(radio, *times_us, key, share)
+            if timing := self._timings.get(radio):
+                timing.add(times_us[0][on_air], times_us[1][on_air], are_samples)
             self._counts[radio] += int(on_air.sum())
             self._airtime_us[radio] += float((times_us[1] - times_us[0])[on_air].sum())
             self._chart_power(radio, *times_us, own_mw)
+        if self._caps:
+            np.maximum.at(self._highest_mw, mode, power_mw)
         self._waiting += len(start_us)
         # Evaluating touches all that is kept, so waiting in proportion keeps the whole audit linear.
         if self._waiting >= max([_EVALUATE_EVERY, *(rolling.kept // 2 for rolling in self._rolling)]):
@@ -89,31 +118,14 @@ class Audit:
         width_us = self._energy.width_us
         covered_us = np.clip(end_us - width_us * np.arange(len(energy)), 1, width_us)
 
-        budgets = []
-        for rolling in self._rolling:
-            rolling.evaluate(end_us)
-            budget, by_radio = rolling.budget, rolling.bins.until(end_us)
-            found = [(budget.label, rolling.peak, rolling.peak_at_us)]
-            if rolling.cap_peak > LIMIT and not budget.added:
-                found.append((f"{budget.label}, ERP cap", rolling.cap_peak, rolling.cap_peak_at_us))
-            budgets += [
-                BudgetResult(
-                    budget.rule,
-                    label,
-                    tuple(budget.windows_s),
-                    peak,
-                    (origin_us + at_us) / US_PER_S,
-                    by_radio,
-                )
-                for label, peak, at_us in found
-            ]
+        budgets = list(self._results(origin_us, end_us))
         rules = {
             rule: max(
                 (result for result in budgets if result.rule == rule),
                 key=lambda result: result.peak,
                 default=BudgetResult(rule, rule, (), 0.0, origin_us / US_PER_S, np.zeros_like(energy)),
             )
-            for rule in self.device.rules
+            for rule in dict.fromkeys([*self.device.rules, *(result.rule for result in budgets)])
         }
         return AuditResult(
             rules=rules,
@@ -127,7 +139,39 @@ class Audit:
             airtime_s={
                 name: us / US_PER_S for name, us in zip(self.device.radios, self._airtime_us, strict=True)
             },
+            advice=tuple(dict.fromkeys(filter(None, self._advice(budgets)))),
         )
+
+    def _results(self, origin_us: float, end_us: float) -> Iterator[BudgetResult]:
+        """A cap, gap or burst is listed only if it is broken, or if its rule has nothing else to show."""
+        for rolling in self._rolling:
+            rolling.evaluate(end_us)
+            budget, at_s = rolling.budget, (origin_us + rolling.peak_at_us) / US_PER_S
+            windows_s = tuple(budget.windows_s)
+            yield BudgetResult(
+                budget.rule, budget.label, windows_s, rolling.peak, at_s, rolling.bins.until(end_us)
+            )
+        only_capped = set(self.device.rules) - {rolling.budget.rule for rolling in self._rolling}
+        timings = (found for timing in self._timings.values() for found in (timing.gaps, timing.bursts))
+        for found in (*self._caps, *timings):
+            if found.peak > LIMIT or found.rule in only_capped:
+                at_s = (origin_us + found.peak_at_us) / US_PER_S
+                yield BudgetResult(
+                    found.rule, found.label, (INSTANT,), found.peak, at_s, found.by_radio(end_us)
+                )
+
+    def _advice(self, results: list[BudgetResult]) -> Iterator[str]:
+        """For the modes under a cap that is broken, or whose airtime is, as they were really sent."""
+        peaks = {result.label: result.peak for result in results}
+        for cap in caps_of(self.device):
+            airtime = peaks.get(cap.label, 0)
+            if max(airtime, peaks.get(cap.cap_label, 0)) > LIMIT:
+                for index, term in cap.by_state[0].items():
+                    if highest_mw := self._highest_mw[index]:
+                        sent = replace(self.device.modes[index], power_dbm=to_db(highest_mw))
+                        yield rule_of(self.device, cap.rule).advice(
+                            sent, airtime * term.duty if term.duty else 1
+                        )
 
     def _chart_power(self, radio: int, start_us: Floats, end_us: Floats, power_mw: Floats) -> None:
         self._peak_mw.reach(self._end_us)
@@ -139,11 +183,4 @@ class Audit:
         energy = np.diff(curve.at(self._energy.edges_us(start_us[0], end_us.max())))
         first_bin = int(start_us[0] // width_us)
         self._energy.rows[first_bin : first_bin + len(energy), radio] += energy
-
-        start_us, end_us, power_mw = curve.segments
-        peaks = self._peak_mw.rows[:, radio]
-        first, last = (start_us // width_us).astype(np.intp), self._peak_mw.index(end_us)
-        np.maximum.at(peaks, first, power_mw)
-        for long in np.flatnonzero(last > first):
-            spanned = peaks[first[long] : last[long] + 1]
-            np.maximum(spanned, power_mw[long], out=spanned)
+        self._peak_mw.raise_to(radio, *curve.segments)

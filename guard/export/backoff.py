@@ -3,8 +3,8 @@
 import json
 from typing import NamedTuple
 
-from guard.budgets import budgets_of
-from guard.compiler import bottom_step, top_step
+from guard.budgets import cap_step
+from guard.compiler import bottom_step
 from guard.device import BackoffRow, Device, Mode, Radio
 from guard.formats.output import csv_cell
 from guard.units import STEP_DB, steps_down
@@ -21,9 +21,8 @@ class TableRow(NamedTuple):
 
 def rows_by_mode(device: Device) -> dict[str, list[TableRow]]:
     """From a share of 0 on. Powers are rounded to the next lower step, and kept under any rule's cap."""
-    budgets = budgets_of(device)
     return {
-        mode.key: _rows(device.radios[mode.radio], mode, top_step(budgets, (0, index)))
+        mode.key: _rows(device.radios[mode.radio], mode, cap_step(device, (0, index)))
         for index, mode in enumerate(device.modes)
     }
 

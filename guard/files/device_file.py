@@ -2,24 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
 from typing import Any
 
-from guard.budgets import brief_list, budgets_of
+from guard.budgets import budgets_of
 from guard.compiler import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
-from guard.errors import Assumption, InputError, suggest
+from guard.errors import Assumption, suggest
 from guard.files import bundled
+from guard.files.device_rules import check_band, limits_of, with_options
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, RowKeys, StateKeys
 from guard.formats.toml import Keys, TomlFile
-from guard.rules import RULES
-from guard.rules.base import format_band
 
 _MAX_SPAN_DB = 100
-_BANDS_GHZ = ((2.4, 2.4835), (5.15, 7.125))  # of WiFi and Bluetooth
 
 
 def load_device(
@@ -41,53 +39,30 @@ def parse_device(
 ) -> Device:
     keys = file.validate(DeviceKeys)
     radios = {name: _radio(file, name, radio, keys.distance_cm) for name, radio in keys.radios.items()}
-    _check_names(file, keys, radios, rules)
+    _check_names(file, keys, radios)
     device = Device(
         name=keys.name or file.name.replace("\\", "/").rpartition("/")[2].removesuffix(".toml"),
         file=file.name,
-        rules=tuple(dict.fromkeys(keys.rules)),
+        rules=tuple(dict.fromkeys([*keys.rules, *keys.limits])),
         exclusive=tuple(tuple(group) for group in keys.exclusive),
         window_s=keys.window_s,
         clock_ppm=keys.clock_ppm,
         store_writes=keys.store_writes,
         radios=radios,
         states={DEFAULT: State(DEFAULT), **{n: _state(file, n, s, radios) for n, s in keys.states.items()}},
+        warnings=tuple(map(Assumption, keys.assumptions)),
         source=file,
         store_writes_per_day=_writes_per_day(file, keys),
         slots_per_window=keys.slots_per_window,
         boot_spent=keys.boot_spent,
+        limits=limits_of(file, keys, replaced=bool(rules)),
+        filing=keys.filing.model_dump(exclude_defaults=True) if keys.filing else {},
     )
     device = with_options(device, distance_cm, rules)
     # A what-if distance or rule may be evaluated and audited even where no guard could keep the reserves.
     if distance_cm is None and not rules:
         check_reserves(device, budgets_of(device))
-    return replace(device, warnings=(*_warnings(keys, device), *device.warnings))
-
-
-def with_options(device: Device, distance_cm: float | None, rules: Sequence[str] | None) -> Device:
-    """The device at another distance or under other rules. Raises InputError if a rule cannot be applied."""
-    if distance_cm is not None:
-        if not 0.01 <= distance_cm <= 1e6:
-            raise InputError(
-                f"{distance_cm:g} cm is no distance", "Give 0.01 cm to 10 km.", place="--distance"
-            )
-        radios = {name: _at_distance(radio, distance_cm) for name, radio in device.radios.items()}
-        device = replace(device, radios=radios, given_distance_cm=distance_cm)
-        if own := [state.name for state in device.states.values() if state.distance_cm]:
-            warning = f"{brief_list(own)}: a state keeps its own distance, not {distance_cm:g} cm"
-            device = replace(device, warnings=(*device.warnings, warning))
-    if rules:
-        for rule in rules:
-            if rule not in RULES:
-                raise InputError(f"unknown rule '{rule}'", suggest(rule, RULES), place="--rule")
-        device = replace(device, rules=tuple(dict.fromkeys(rules)))
-    budgets_of(device)  # for its errors
     return device
-
-
-def _at_distance(radio: Radio, distance_cm: float) -> Radio:
-    modes = {name: replace(mode, distance_cm=distance_cm) for name, mode in radio.modes.items()}
-    return replace(radio, modes=modes)
 
 
 def _writes_per_day(file: TomlFile, keys: DeviceKeys) -> int | None:
@@ -113,10 +88,7 @@ def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None)
         place = ["radios", name, "modes", mode_name] if keys.modes else ["radios", name]
         merged = keys.model_copy(update=own.model_dump(exclude_none=True))
         mode = _mode(file, place, name, mode_name, merged)
-        if keys.kind != "srd" and any(low <= mode.band_mhz[0] <= high for low, high in _BANDS_GHZ):
-            # Most rules are far more lenient at a few MHz, so this slip would pass for compliance.
-            fix = f"Write it in MHz: {format_band((1000 * mode.band_mhz[0], 1000 * mode.band_mhz[1]))}."
-            raise file.error([*place, "band_mhz"], f"{format_band(mode.band_mhz)} looks like GHz", fix)
+        check_band(file, place, keys.kind, mode)
         modes[mode_name] = replace(mode, distance_cm=mode.distance_cm or default_cm)
     max_burst_ms = keys.max_burst_ms or (3000 if keys.kind == "srd" else 20)
     return Radio(
@@ -131,6 +103,7 @@ def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None)
         period_us=round(keys.period_ms * 1000) if keys.period_ms else None,
         min_gap_us=math.ceil(round(keys.min_gap_ms * 1000, 6)),
         backoff_yields=keys.backoff_yields,
+        states_max_burst=keys.max_burst_ms is not None,
     )
 
 
@@ -168,6 +141,11 @@ def _mode(file: TomlFile, place: Keys, radio: str, name: str, keys: ModeKeys) ->
         plimit_dbm=keys.plimit_dbm,
         floor_dbm=keys.floor_dbm,
         levels_dbm=tuple(levels_dbm),
+        duty_cycle=keys.duty_cycle or 1,
+        cable_loss_db=keys.cable_loss_db or 0,
+        bandwidth_khz=keys.bandwidth_khz,
+        srd_option=keys.srd_option,
+        states_gain=keys.gain_dbi is not None,
     )
     _check_floor(file, [*place, "floor_dbm"], mode)
     return mode
@@ -181,12 +159,7 @@ def _check_floor(file: TomlFile, place: Keys, mode: Mode) -> None:
         raise file.error(place, cause, "Raise the floor, or let the radio go lower.")
 
 
-def _check_names(
-    file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio], rules: Sequence[str] | None
-) -> None:
-    for rule in () if rules else keys.rules:
-        if rule not in RULES:
-            raise file.error(["rules"], f"unknown rule '{rule}'", suggest(rule, RULES))
+def _check_names(file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio]) -> None:
     for group in keys.exclusive:
         for name in group:
             if name not in radios:
@@ -246,16 +219,3 @@ def _by_mode(file: TomlFile, place: Keys, given: object, radios: dict[str, Radio
             raise file.error(place, f"{value!r:.80} is not allowed", "Give a power from -100 to 90 dBm.")
         powers_dbm |= dict.fromkeys(targets[target], float(value))
     return powers_dbm
-
-
-def _warnings(keys: DeviceKeys, device: Device) -> Iterator[str]:
-    yield from map(Assumption, keys.assumptions)
-    no_gain = [
-        name
-        for name, radio in keys.radios.items()
-        if radio.gain_dbi is None and any(mode.gain_dbi is None for mode in radio.modes.values() or [radio])
-    ]
-    if no_gain and not all(rule.endswith("-sar") for rule in device.rules):
-        yield Assumption(f"{brief_list(no_gain)}: no gain_dbi is given, so 0 dBi is assumed")
-    if low := [mode.key for mode in device.modes if mode.band_mhz[0] < 10]:
-        yield f"{brief_list(low)}: band_mhz is under 10 MHz. If you meant GHz, multiply it by 1000"

@@ -1,5 +1,6 @@
 """The keys of a device file and the range of each."""
 
+import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -12,6 +13,7 @@ MAX_MODES = 256  # per radio
 MAX_STATES = 16
 MAX_BACKOFF_ROWS = 32
 MAX_LEVELS = 512
+MAX_LIMITS = 32
 
 
 def _as_pair(band: object) -> object:
@@ -26,8 +28,21 @@ def _ordered(band_mhz: list[float]) -> list[float]:
     return band_mhz
 
 
+def _as_text(value: object) -> object:
+    """A date needs no quotes in TOML, and a model may be a number."""
+    return str(value) if isinstance(value, datetime.date) or type(value) is int else value
+
+
+def _as_share(value: float) -> float:
+    if not 0 < value <= 1:
+        raise ValueError("Give a share above 0 and up to 1, such as 0.01 for 1%")
+    return value
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Sentence = Annotated[str, Field(min_length=1, max_length=2000)]
+Share = Annotated[float, AfterValidator(_as_share), Field(ge=1e-9)]
+Entry = Annotated[str, Field(max_length=2000), BeforeValidator(_as_text)]
 Dbm = Annotated[float, Field(ge=-100, le=90)]
 DistanceCm = Annotated[float, Field(ge=0.01, le=1e6)]
 BandMhz = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_as_pair), AfterValidator(_ordered)]
@@ -43,6 +58,10 @@ class ModeKeys(Section):
     plimit_dbm: Dbm | None = None
     floor_dbm: Dbm | None = None
     levels_dbm: Annotated[list[Dbm], Field(min_length=1, max_length=MAX_LEVELS)] | None = None
+    duty_cycle: Share | None = None
+    cable_loss_db: Annotated[float, Field(ge=0, le=60)] | None = None
+    bandwidth_khz: Annotated[float, Field(ge=0.001, le=1e7)] | None = None
+    srd_option: Name | None = None
 
 
 class RowKeys(Section):
@@ -73,10 +92,27 @@ class StateKeys(Section):
     backoff: dict[Name, Table] = Field(default_factory=dict)  # by radio
 
 
+class LimitKeys(Section):
+    window_s: Annotated[float, Field(ge=1, le=86_400)]
+    duty: Share | None = None
+    mean_eirp_mw: Annotated[float, Field(ge=1e-9, le=1e12)] | None = None
+    radios: Annotated[list[str], Field(min_length=1)] | None = None
+
+
+class FilingKeys(Section):
+    applicant: Entry = ""
+    product: Entry = ""
+    model: Entry = ""
+    fcc_id: Entry = ""
+    ic_number: Entry = ""
+    author: Entry = ""
+    date: Entry = ""
+
+
 class DeviceKeys(Section):
     format: Literal[1] = 1
     name: Name | None = None
-    rules: Annotated[list[str], Field(min_length=1)]
+    rules: list[str] = Field(default_factory=list)
     distance_cm: DistanceCm | None = None
     exclusive: list[Annotated[list[str], Field(min_length=2)]] = Field(default_factory=list)
     window_s: Annotated[float, Field(ge=0.01, le=86_400)] | None = None
@@ -88,3 +124,5 @@ class DeviceKeys(Section):
     boot_spent: bool = False
     radios: Annotated[dict[Name, RadioKeys], Field(min_length=1, max_length=MAX_RADIOS)]
     states: Annotated[dict[Name, StateKeys], Field(max_length=MAX_STATES)] = Field(default_factory=dict)
+    limits: Annotated[dict[Name, LimitKeys], Field(max_length=MAX_LIMITS)] = Field(default_factory=dict)
+    filing: FilingKeys | None = None

@@ -3,20 +3,52 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import ClassVar, Literal, NamedTuple
 
 from guard.device import Device, Mode
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from guard.units import to_db
 
 # A ratio of exactly 1 complies, also when floats sum to a hair more.
 LIMIT = 1 + 1e-9
 
-Evidence = Literal["legal text", "secondary sources", "unchecked"]
+# The window of a term that is no average, but a cap on each transmission.
+INSTANT = 0
+
+# Closer than this, a device is portable and not mobile: 47 CFR 2.1091(b) and 2.1093(b).
+PORTABLE_CM = 20
+
+Evidence = Literal["legal text", "secondary sources", "unchecked", "the device file"]
 
 # From MHz, to MHz, and the limit in between. Each piece must be monotone.
 Pieces = tuple[tuple[float, float, Callable[[float], float]], ...]
+
+
+@dataclass(frozen=True)
+class Law:
+    """The limit `factor * (f / unit_mhz) ** exponent / divisor`, which prints as a rule's table has it."""
+
+    factor: float
+    exponent: float = 0
+    divisor: float = 1
+    unit_mhz: float = 1
+
+    def __call__(self, f: float) -> float:
+        power = math.pow(f / self.unit_mhz, abs(self.exponent))
+        return (self.factor / power if self.exponent < 0 else self.factor * power) / self.divisor
+
+    def __str__(self) -> str:
+        f, size = "f" if self.unit_mhz == 1 else f"(f/{self.unit_mhz:g})", abs(self.exponent)
+        power = {0.5: f"√{f}", 1: f, 2: f"{f}²"}.get(size, f"{f}^{size:g}")
+        if self.divisor != 1:
+            return f"{power}/{self.divisor / self.factor:g}"
+        return f"{self.factor:g}" + ("" if not size else f"/{power}" if self.exponent < 0 else f" {power}")
+
+
+class Unproven(Assumption):
+    """A warning that the rule cannot show compliance for a mode. It turns a pass into "not proven"."""
 
 
 class Envelope(NamedTuple):
@@ -32,7 +64,7 @@ class Term(NamedTuple):
     """What a mode at full power adds to one of a rule's budgets."""
 
     budget: str  # terms of the same rule and budget are summed
-    window_s: float
+    window_s: float  # or INSTANT
     value: float  # proportional to power
     limit: float
     unit: str
@@ -46,6 +78,11 @@ class Term(NamedTuple):
         """1.0 if sending without pause sits exactly at the limit."""
         return 1 / self.duty if self.duty else self.value / self.limit
 
+    @property
+    def is_cap(self) -> bool:
+        """Whether `value` may at no instant be over `limit`."""
+        return (self.window_s == INSTANT or self.duty is not None) and self.limit < math.inf
+
 
 @dataclass(frozen=True)
 class Rule(ABC):
@@ -55,10 +92,14 @@ class Rule(ABC):
     evidence: Evidence
     caveat: str  # what `evidence` does not cover
     formula: str
+    _: KW_ONLY
+    title: str = ""  # its proper name, for the exhibit
 
     # How ratios depend on distance: by the inverse square, in some other falling way, or not at all.
     falloff: ClassVar[Literal["square", "other", "none"]] = "none"
     is_exemption: ClassVar[bool] = False
+    is_exposure: ClassVar[bool] = True
+    rounds: ClassVar[bool] = False  # whether the terms of `as_filed` are not proportional to power
 
     @abstractmethod
     def terms(self, mode: Mode, device: Device) -> tuple[Term, ...]:
@@ -67,6 +108,25 @@ class Rule(ABC):
     def for_device(self, device: Device) -> "Rule":
         """The form of the rule that the device as a whole must use."""
         return self
+
+    def as_filed(self) -> "Rule":
+        """The form that the static evaluation uses, where a filing rounds and a guard must not."""
+        return self
+
+    def uses_gain(self, mode: Mode) -> bool:
+        return True
+
+    def table(self) -> list[list[str]]:
+        """The rule's limits for a reader: headings, then rows. Empty if the formula says it all."""
+        return []
+
+    def workings(self, mode: Mode) -> dict[str, float]:
+        """Figures on the way to a mode's ratio that a filing shows, by JSON key."""
+        return {}
+
+    def advice(self, mode: Mode, duty: float) -> str:
+        """A sentence on another way to declare a failing mode, which sends `duty` of the time."""
+        return ""
 
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         """Doubts about a mode that `terms` accepts, each worded to follow a list of modes."""
@@ -112,6 +172,22 @@ def lowest(pieces: Pieces, band_mhz: tuple[float, float]) -> tuple[float, float]
         if start_mhz <= high_mhz and low_mhz <= end_mhz
         for f in (max(start_mhz, low_mhz), min(end_mhz, high_mhz))
     )
+
+
+def limits_table(columns: dict[str, Pieces]) -> list[list[str]]:
+    """A row for each range of frequencies, and by heading a column for each kind of limit."""
+    edges = sorted({f for pieces in columns.values() for start, end, _ in pieces for f in (start, end)})
+    rows = [
+        [
+            format_band((low, high)),
+            *(
+                next((str(law) for start, end, law in pieces if start <= low and high <= end), "-")
+                for pieces in columns.values()
+            ),
+        ]
+        for low, high in pairwise(edges)
+    ]
+    return [["f in MHz", *columns], *rows]
 
 
 def format_band(band_mhz: tuple[float, float]) -> str:

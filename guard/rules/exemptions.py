@@ -8,31 +8,45 @@ from functools import lru_cache
 from guard.combinations import worst_combination
 from guard.device import Device, Mode
 from guard.errors import InputError
-from guard.rules.base import LIMIT, Pieces, Rule, Term, covers, lowest, near_field_cm
+from guard.rules.base import (
+    LIMIT,
+    PORTABLE_CM,
+    Law,
+    Pieces,
+    Rule,
+    Term,
+    covers,
+    limits_table,
+    lowest,
+    near_field_cm,
+)
 from guard.units import to_db
 
 _FCC_WINDOW_S = 1800
 
 # 47 CFR 1.1307(b)(3)(i)(A), in mW
-_ROUTE_A: Pieces = ((0.1, 100_000, lambda f: 1),)
+_ROUTE_A: Pieces = ((0.1, 100_000, Law(1)),)
 
 # 47 CFR 1.1307(b)(3)(i)(C), Table 1: ERP in W at 1 m
 _ROUTE_C: Pieces = (
-    (0.3, 1.34, lambda f: 1920),
-    (1.34, 30, lambda f: 3450 / f**2),
-    (30, 300, lambda f: 3.83),
-    (300, 1500, lambda f: 0.0128 * f),
-    (1500, 100_000, lambda f: 19.2),
+    (0.3, 1.34, Law(1920)),
+    (1.34, 30, Law(3450, -2)),
+    (30, 300, Law(3.83)),
+    (300, 1500, Law(0.0128, 1)),
+    (1500, 100_000, Law(19.2)),
 )
 
 # RSS-102 Issue 5, 2.5.2: EIRP in W
 _ISED: Pieces = (
-    (0.003, 20, lambda f: 1),
-    (20, 48, lambda f: 4.49 / math.sqrt(f)),
-    (48, 300, lambda f: 0.6),
-    (300, 6000, lambda f: 1.31e-2 * math.pow(f, 0.6834)),
-    (6000, 300_000, lambda f: 5),
+    (0.003, 20, Law(1)),
+    (20, 48, Law(4.49, -0.5)),
+    (48, 300, Law(0.6)),
+    (300, 6000, Law(1.31e-2, 0.6834)),
+    (6000, 300_000, Law(5)),
 )
+
+# EN 62479: the low-power exclusion level for the general public, in mW
+_LOW_POWER: Pieces = ((10, 300_000, Law(20)),)
 
 
 def _route_b(of: Callable[[float, float], float]) -> Pieces:
@@ -126,6 +140,9 @@ class FccExemption(Rule):
         usable_mw = [mw for route, mw, _ in routes if route == "C" or mode.conducted_mw <= mw]
         return mode.gain_dbi + to_db(max(usable_mw) / mode.erp_mw) if usable_mw else None
 
+    def table(self) -> list[list[str]]:
+        return limits_table({"Route (C): ERP in W, times R² in m²": _ROUTE_C})
+
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         if _thresholds_mw(mode.band_mhz, self.distance_cm(mode)):
             return ()
@@ -141,7 +158,7 @@ class IsedExemption(Rule):
     is_exemption = True
 
     def terms(self, mode: Mode, device: Device) -> tuple[Term, ...]:
-        if self.distance_cm(mode) < 20:
+        if self.distance_cm(mode) < PORTABLE_CM:
             raise InputError(
                 f"{self.name} holds from 20 cm outward, not at {mode.distance_cm:g} cm",
                 "Use ised-sar for a device that comes closer.",
@@ -150,13 +167,33 @@ class IsedExemption(Rule):
         return (Term("", 360, mode.eirp_mw, 1000 * limit_w, "mW", f),)
 
     def safe_distance_cm(self, mode: Mode, term: Term) -> float | None:
-        return 20 if term.ratio <= LIMIT else None
+        return PORTABLE_CM if term.ratio <= LIMIT else None
+
+    def table(self) -> list[list[str]]:
+        return limits_table({"EIRP in W": _ISED})
+
+
+@dataclass(frozen=True)
+class LowPowerExclusion(Rule):
+    """The rule limits the power that leaves the antenna. Labs enter the EIRP, so the higher one counts."""
+
+    is_exemption = True
+
+    def terms(self, mode: Mode, device: Device) -> tuple[Term, ...]:
+        limit_mw, f = self.lowest(_LOW_POWER, mode.band_mhz)
+        return (Term("", 360, max(mode.conducted_mw, mode.eirp_mw), limit_mw, "mW", f),)
+
+    def max_gain_dbi(self, mode: Mode, term: Term) -> float | None:
+        if mode.conducted_mw > term.limit * LIMIT:
+            return None
+        return mode.gain_dbi + to_db(term.limit / mode.eirp_mw)
 
 
 RULES = (
     FccExemption(
         name="fcc-exemption",
-        clause="47 CFR 1.1307(b)(3)",
+        title="FCC exemption from routine RF exposure evaluation",
+        clause="47 CFR 1.1307(b)(3); KDB 447498 D04",
         windows="30 min",
         evidence="secondary sources",
         caveat="",
@@ -166,10 +203,21 @@ RULES = (
     ),
     IsedExemption(
         name="ised-exemption",
+        title="ISED Canada exemption from routine RF exposure evaluation",
         clause="RSS-102 Issue 5, 2.5.2",
         windows="6 min",
         evidence="secondary sources",
-        caveat="that Issue 6 keeps these thresholds is unchecked",
+        caveat="Issue 6 has been mandatory since 15 December 2024, "
+        "and that it keeps these thresholds is unchecked",
         formula="ratio = EIRP / threshold; from 300 to 6000 MHz, threshold = 0.0131 f^0.6834 W, f in MHz",
+    ),
+    LowPowerExclusion(
+        name="en62479",
+        title="European low-power exclusion",
+        clause="EN 62479",
+        windows="6 min",
+        evidence="secondary sources",
+        caveat="that it is a 6-minute mean, summed over sources, is unchecked",
+        formula="ratio = max(conducted power, EIRP) / 20 mW, at any distance from 10 MHz to 300 GHz",
     ),
 )

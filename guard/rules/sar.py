@@ -1,13 +1,19 @@
 """Time-averaged SAR, from the measured power at which a mode reaches its SAR design target."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 
 from guard.device import Device, Mode
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
+from guard.formats.toml import key_path
 from guard.rules.base import Pieces, Rule, Term, format_band
 from guard.units import from_db
 
 _RANGE: Pieces = ((0.1, 7125, lambda f: 1),)  # to the top of the 6 GHz band
+_SIX_GHZ_FROM_MHZ = 5925
+
+FCC_WINDOWS_S = ((0, 100), (3000, 60), (_SIX_GHZ_FROM_MHZ, 30))  # from MHz, window
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,34 @@ class SarRule(Rule):
             for group in groups or [""]
         )
 
+    def for_device(self, device: Device) -> Rule:
+        """Refuses two spellings of one antenna group, as each would get a whole budget."""
+        spellings: dict[str, str] = {}
+        for radio in device.radios.values():
+            if group := radio.antenna_group:
+                plain = re.sub(r"[\s_.\-\u200b-\u2015]", "", unicodedata.normalize("NFKC", group).casefold())
+                if (other := spellings.setdefault(plain, group)) != group:
+                    raise InputError(
+                        f"the antenna groups '{other}' and '{group}' differ only in case or spacing",
+                        "Spell them alike if they are one group, or else give them clearly different names.",
+                        device.file,
+                        key_path(("radios", radio.name, "antenna_group")),
+                    )
+        return self
+
+    def uses_gain(self, mode: Mode) -> bool:
+        return False
+
+    def warnings(self, mode: Mode) -> tuple[str, ...]:
+        if mode.band_mhz[1] <= _SIX_GHZ_FROM_MHZ and mode.band_mhz[0] < _SIX_GHZ_FROM_MHZ:
+            return ()
+        return (
+            Assumption(
+                "in the 6 GHz band, plimit_dbm is taken to be the lower of the power that reaches the SAR "
+                "target and the power that reaches the power-density target"
+            ),
+        )
+
     def max_gain_dbi(self, mode: Mode, term: Term) -> None:
         return None  # the measured plimit_dbm already includes the antenna
 
@@ -47,22 +81,26 @@ class SarRule(Rule):
         return next(window_s for from_mhz, window_s in reversed(self.windows_s) if from_mhz <= low_mhz)
 
 
+_CAVEAT = "what plimit_dbm must cover from 5925 MHz is unchecked"
+
 RULES = (
     SarRule(
         name="fcc-sar",
+        title="FCC time-averaged specific absorption rate (SAR)",
         clause="47 CFR 2.1093; windows as in the Linux rtw89 driver",
         windows="100 s; 60 s from 3 GHz; 30 s from 5925 MHz",
         evidence="secondary sources",
-        caveat="",
+        caveat=_CAVEAT,
         formula="ratio = conducted power / Plimit",
-        windows_s=((0, 100), (3000, 60), (5925, 30)),
+        windows_s=FCC_WINDOWS_S,
     ),
     SarRule(
         name="ised-sar",
+        title="ISED Canada time-averaged specific absorption rate (SAR)",
         clause="RSS-102, time-averaged SAR",
         windows="6 min",
         evidence="secondary sources",
-        caveat="",
+        caveat=_CAVEAT,
         formula="ratio = conducted power / Plimit",
         windows_s=((0, 360),),
     ),

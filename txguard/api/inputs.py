@@ -9,7 +9,7 @@ from typing import Any, get_args
 from guard import Device, InputError, load_device
 from guard.errors import suggest
 from guard.files import bundled
-from guard.files.device_file import with_options
+from guard.files.device_rules import with_options
 from guard.formats import output
 from guard.units import parse_duration_us
 from sim.simulation import Backoff

@@ -133,7 +133,7 @@ def _begun_earlier(plan: Plan, name: str, journal: Path) -> Plan | None:
 
 def _file_and_options(device: Device) -> tuple[TomlFile, float | None, Names]:
     file = DeviceText.of(device).file
-    return file, device.given_distance_cm, None if list(device.rules) == file.data["rules"] else device.rules
+    return file, device.given_distance_cm, device.given_rules
 
 
 def _axes(vary: Names | Mapping[str, str | Iterable[Any]]) -> list[str]:

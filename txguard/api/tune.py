@@ -67,7 +67,7 @@ def tune(
     with open_pool(None if jobs is None else inputs.whole(jobs, "--jobs", 1), scheduler) as pool:
         found = tuning.tune(device, scenario, goal, pool, held_out, rounds, progress)
     if source and out:
-        if device.given_distance_cm is not None or list(device.rules) != source.file.data["rules"]:
+        if device.given_distance_cm is not None or device.given_rules:
             found.warnings.append(f"{out} keeps its own distance and rules, but its tables suit those given")
         found.warnings.extend(source.write(out, found.tables["tuned"]))
     return finished(Tuned(found, out), report, strict)

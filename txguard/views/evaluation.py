@@ -7,13 +7,13 @@ from typing import Any
 
 from guard.device import DEFAULT, Device, Mode
 from guard.evaluation import Evaluation, Field, ModeResult, StateResult
-from guard.rules import LIMIT, RULES
+from guard.rules import LIMIT, RULES, rule_of
 from guard.rules.base import format_band
 from guard.units import to_db
 from txguard.view import Block, Detail, Formula, Grid, Section, Verdict, View
 from txguard.views.grounds import grounded
 
-_UNITS = {"mW/cm2": "mW/cm²", "mW": "mW"}
+_UNITS = {"mW/cm2": "mW/cm²", "mW": "mW", "": ""}
 _METHOD: list[Block] = [
     "Every mode is taken at its maximum power, tune-up tolerance included, sending without pause, and at "
     "the frequency in its band where the limit is lowest. Ratios of radios that can send together are "
@@ -35,7 +35,7 @@ def view_of(evaluation: Evaluation) -> View:
     for state, fields in field_grids(device).items():
         sections.append(Section(heading("Far field", state), [fields], headed=state != DEFAULT))
     for rule, states in evaluation.rules.items():
-        sections += _rule_sections(rule, states)
+        sections += _rule_sections(device, rule, states)
     view = View(
         title=f"RF exposure evaluation of {device.name}",
         figures=_figures(evaluation),
@@ -47,8 +47,8 @@ def view_of(evaluation: Evaluation) -> View:
     return grounded(view, device)
 
 
-def _rule_sections(name: str, states: dict[str, StateResult]) -> Iterator[Section]:
-    rule = RULES[name]
+def _rule_sections(device: Device, name: str, states: dict[str, StateResult]) -> Iterator[Section]:
+    rule = rule_of(device, name)
     evidence = "; ".join(filter(None, (rule.evidence, rule.caveat)))
     about: list[Block] = [
         f"{rule.clause}.",
@@ -63,7 +63,7 @@ def _rule_sections(name: str, states: dict[str, StateResult]) -> Iterator[Sectio
 
 def number(value: float | None) -> str:
     """Four significant digits, with no exponent."""
-    if value is None:
+    if value is None or value == math.inf:
         return "-"
     return f"{value:.{max(3 - math.floor(math.log10(value)), 0)}f}" if value else "0"
 
@@ -129,7 +129,7 @@ def modes_grid(result: StateResult) -> Grid:
         "E limit V/m": [number(m.field_limits and m.field_limits[0]) for m in modes],
         "H limit A/m": [number(m.field_limits and m.field_limits[1]) for m in modes],
         "Duty limit": [_duty(m.term.duty) if m.term.duty else "-" for m in modes],
-        "Ratio": [_ratio(m.term.ratio) for m in modes],
+        "Ratio": [_ratio(m.ratio) for m in modes],
         "Safe cm": [_rounded(m.safe_distance_cm, up=True) for m in modes],
         "Max gain dBi": [_rounded(m.max_gain_dbi, up=False) for m in modes],
     }
@@ -151,7 +151,7 @@ def conclusion(rule: str, result: StateResult) -> str:
     if result.safe_distance_cm is not None:
         text += f" Safe distance: {_rounded(result.safe_distance_cm, up=True)} cm."
     if not result.compliant:
-        outcome = "make it exempt" if RULES[rule].is_exemption else "comply"
+        outcome = "make it exempt" if rule in RULES and RULES[rule].is_exemption else "comply"
         lower = f", or a back-off of {result.backoff_db:g} dB," if result.backoff_db else ""
         text += f" A duty cycle of {_duty(result.max_duty)}{lower} would {outcome}."
     return text
@@ -160,7 +160,7 @@ def conclusion(rule: str, result: StateResult) -> str:
 def verdict_of(evaluation: Evaluation) -> str:
     ratios = {rule: states[evaluation.worst_state(rule)].ratio for rule, states in evaluation.rules.items()}
     over = [rule for rule in ratios if ratios[rule] > LIMIT]
-    limits = [rule for rule in over if not RULES[rule].is_exemption]
+    limits = [rule for rule in over if not rule_of(evaluation.device, rule).is_exemption]
     worst = max(limits or ratios, key=ratios.__getitem__)
     figure = f"a ratio of {_ratio(ratios[worst])} under {heading(worst, evaluation.worst_state(worst))}"
     if not over:
@@ -214,12 +214,13 @@ def _mode_json(result: ModeResult) -> dict[str, Any]:
         "e_limit_v_m": result.field_limits and result.field_limits[0],
         "h_limit_a_m": result.field_limits and result.field_limits[1],
         "value": term.value,
-        "limit": term.limit,
+        "limit": term.limit if term.limit < math.inf else None,
         "unit": term.unit,
-        "ratio": term.ratio,
+        "ratio": result.ratio,
         "route": term.route or None,
         "duty_limit": term.duty,
         "window_s": term.window_s,
         "safe_distance_cm": result.safe_distance_cm,
         "max_gain_dbi": result.max_gain_dbi,
+        **result.workings,
     }

@@ -24,7 +24,7 @@ Figures = Mapping[str, Mapping[str, float | None]]  # by radio and JSON key
 
 
 def verdict_of(result: AuditResult, calendar: Calendar | None = None) -> Verdict:
-    return Verdict(_verdict_text(result, calendar), result.compliant)
+    return Verdict(" ".join([_verdict_text(result, calendar), *result.advice]), result.compliant)
 
 
 def with_starvation(verdict: Verdict, device: Device, counts: Mapping[str, Counts]) -> Verdict:
@@ -43,7 +43,8 @@ def _verdict_text(result: AuditResult, calendar: Calendar | None) -> str:
     peak = f"{percent(worst.peak)} of {worst.label}"
     if result.compliant:
         return f"Within limits: the peak is {peak}."
-    if all(RULES[name].is_exemption for name, rule in result.rules.items() if rule.peak > LIMIT):
+    over = [name for name, rule in result.rules.items() if rule.peak > LIMIT]
+    if all(name in RULES and RULES[name].is_exemption for name in over):
         return f"NOT EXEMPT: the peak is {peak}. The device needs an evaluation; this does not mean unsafe."
     when = calendar.text(worst.peak_at_s) if calendar else f"{worst.peak_at_s:.3f} s"
     return f"OVER THE LIMIT: the peak is {peak}, at {when}."
@@ -71,7 +72,8 @@ def rules_grid(
     headers = ["Rule", "Window", *(["Unguarded"] if unguarded else []), "Peak", "At"]
     rows = []
     for name, worst in result.rules.items():
-        row = [worst.label, ", ".join(map(format_duration, worst.windows_s)) or "does not apply"]
+        windows = (format_duration(s) if s else "each burst" for s in worst.windows_s)
+        row = [worst.label, ", ".join(windows) or "does not apply"]
         if unguarded:
             free = unguarded.rules[name]
             other = "" if free.label == worst.label else free.label.removeprefix(name)  # another budget

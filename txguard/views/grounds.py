@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from guard import Device
-from guard.budgets import brief_list, budgets_of
+from guard.budgets import brief_list, budgets_of, caps_of
 from guard.errors import Assumption
 from txguard.view import Verdict, View
 
@@ -16,7 +16,7 @@ def grounded(view: View, *devices: Device) -> View:
     assert view.verdict
     keys: dict[str, None] = {}
     for device in devices:
-        covered = {mode for budget in budgets_of(device) for _, mode in budget.terms}
+        covered = {mode for budget in budgets_of(device) + caps_of(device) for _, mode in budget.terms}
         if not covered and view.verdict.passed:
             why = f"nothing was checked, as no mode is covered by {brief_list(list(device.rules))}"
             return replace(view, verdict=Verdict.not_proven(why))

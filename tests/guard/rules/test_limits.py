@@ -90,6 +90,14 @@ POINTS = {
         ],
         4e7,
     ),
+    ("en62479", ""): [(10, None, 20), (300_000, 20, None)],
+    # At 20,000 cm: the power allowed at 50 mm, and then 199,950 mm at f/150 or 10 mW each
+    ("fcc-sar-exclusion", ""): [(100, None, 133_774), (1500, 1_999_622, 1_999_622), (6000, 1_999_561, None)],
+    ("fcc-sar-exclusion-limb", ""): [
+        (100, None, 134_486),
+        (1500, 1_999_806, 1_999_806),
+        (6000, 1_999_653, None),
+    ],
     ("fcc-sar", ""): [(0.1, None, 25.1189), (7125, 25.1189, None)],
     ("ised-sar", ""): [(0.1, None, 25.1189), (7125, 25.1189, None)],
 }
@@ -212,34 +220,6 @@ def test_the_canadian_exemption_starts_at_20_cm():
         terms("ised-exemption", 2412, 20 - HAIR)
 
 
-SUB_BANDS = [
-    (433.05, 434.79, 10, 0.1),
-    (863, 865, 25, 0.001),
-    (865, 868, 25, 0.01),
-    (868, 868.6, 25, 0.01),
-    (868.7, 869.2, 25, 0.001),
-    (869.4, 869.65, 500, 0.1),
-    (869.7, 870, 25, 0.01),
-]
-
-
-@pytest.mark.parametrize(("low", "high", "erp_mw", "duty"), SUB_BANDS)
-def test_srd_sub_bands(low, high, erp_mw, duty):
-    [term] = terms("etsi-srd", [low, high]).values()
-    assert (term.limit, term.ratio) == pytest.approx((erp_mw, 1 / duty))
-    for band_mhz in ([low - 0.001, high], [low, high + 0.001]):
-        with pytest.raises(InputError, match="not inside one sub-band"):
-            terms("etsi-srd", band_mhz)
-
-
-def test_modes_far_from_the_sub_bands_are_outside_the_rule():
-    assert terms("etsi-srd", 2450) == terms("etsi-srd", 876.001) == terms("etsi-srd", 429.999) == {}
-    assert "sets no limit" in warnings_of(device_at("etsi-srd", 915))[0]
-    for f in (430, 868.65, 876):
-        with pytest.raises(InputError):
-            terms("etsi-srd", f)
-
-
 def test_airtime_ignores_power_and_reserves_and_the_erp_cap_lowers():
     device = device_at("etsi-srd", 868.3, keys="power_dbm = 20\ngain_dbi = 2.15\nreserve = 0.5")
     sent = saturate(Guard(device), "r", 0, 3600 * S, 100_000)
@@ -270,8 +250,8 @@ def test_antenna_groups_split_sar_but_not_fields():
 @pytest.mark.parametrize(
     ("f", "distance_cm", "warned"),
     [
-        (6000, 19.9, ["SAR governs"]),
-        (6001, 19.9, []),
+        (6000, 19.9, ["portable"]),
+        (6001, 19.9, ["portable"]),
         (2450, 20, []),
         (100, 47, ["near field"]),
         (100, 48, []),

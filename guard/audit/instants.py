@@ -1,0 +1,71 @@
+"""What must hold for each transmission, with no window: caps on power, and the timing of bursts."""
+
+import numpy as np
+
+from guard.audit.bins import Bins
+from guard.audit.result import Floats, Ints
+from guard.budgets import Budget
+from guard.device import Device, Radio
+
+
+class Highest:
+    """The highest ratio of any transmission, and for the chart that of each bin."""
+
+    def __init__(self, device: Device, rule: str, label: str) -> None:
+        self.rule, self.label = rule, label
+        self.peak = self.peak_at_us = 0.0
+        self._bins = Bins(len(device.radios), np.maximum)
+
+    def note(self, radio: int, start_us: Floats, end_us: Floats, ratio: Floats) -> None:
+        if ratio.any():
+            top = ratio.argmax()
+            if ratio[top] > self.peak:
+                self.peak, self.peak_at_us = float(ratio[top]), float(start_us[top])
+            self._bins.raise_to(radio, start_us, end_us, ratio)
+
+    def by_radio(self, end_us: float) -> Floats:
+        """Radios are not summed, so each bin keeps only its highest."""
+        rows = self._bins.until(end_us)
+        return np.where(np.arange(rows.shape[1]) == rows.argmax(axis=1)[:, None], rows, 0)
+
+
+class PowerCap(Highest):
+    def __init__(self, device: Device, cap: Budget) -> None:
+        super().__init__(device, cap.rule, cap.cap_label)
+        self._ratio = np.zeros((len(device.states), len(device.modes)))
+        for key, term in cap.terms.items():
+            self._ratio[key] = term.value / term.limit
+
+    def add(
+        self, radio: int, start_us: Floats, end_us: Floats, key: tuple[Ints, Ints], share: Floats
+    ) -> None:
+        """`key` is the state and the mode, and `share` the part of the mode's full power."""
+        self.note(radio, start_us, end_us, self._ratio[key] * share)
+
+
+class Timing:
+    """A radio's `min_gap_ms`, and beside it the `max_burst_ms` that its file states.
+
+    The ratio of a gap is the time that a burst and its silence need, over the time that they got.
+    """
+
+    def __init__(self, device: Device, radio: Radio) -> None:
+        self.gaps = Highest(device, "min_gap_ms", f"min_gap_ms ({radio.name})")
+        self.bursts = Highest(device, "max_burst_ms", f"max_burst_ms ({radio.name})")
+        self._radio, self._index = radio, list(device.radios).index(radio.name)
+        self._last_us = np.empty((2, 0))  # the start and end of the latest burst
+
+    def add(self, start_us: Floats, end_us: Floats, are_samples: bool) -> None:
+        """Samples of a meter that touch are one burst. Rows of a log that touch are two, with no gap."""
+        start_us, end_us = np.concatenate([self._last_us, [start_us, end_us]], axis=1)
+        if not len(start_us):
+            return
+        if are_samples:
+            apart = start_us[1:] > end_us[:-1]
+            start_us, end_us = start_us[np.append(True, apart)], end_us[np.append(apart, True)]
+        self._last_us = np.array([start_us[-1:], end_us[-1:]])
+        length_us = end_us - start_us
+        ratio = (length_us[:-1] + self._radio.min_gap_us) / np.maximum(np.diff(start_us), 1)
+        self.gaps.note(self._index, start_us[1:], end_us[1:], ratio)
+        if self._radio.states_max_burst:
+            self.bursts.note(self._index, start_us, end_us, length_us / self._radio.max_burst_us)

@@ -24,7 +24,7 @@ def test_a_repeat_that_loses_nothing_is_allowed(cli):
 
 
 def test_how_long_to_work_can_be_overridden_but_not_in_silence(cli):
-    done = cli("simulate", "devkit", "--duration", "2s", "--duration", "1s", "--json")
+    done = cli("simulate", "gateway", "--duration", "2s", "--duration", "1s", "--json")
     assert done.json["duration_s"] == pytest.approx(1, abs=0.05)
     assert "--duration is given twice" in done.err
 

@@ -1,7 +1,7 @@
 """The worst set of modes that a device's exclusions let on the air together."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 from guard.device import Device
 
@@ -17,18 +17,39 @@ def worst_combination(
             heaviest[radio] = index
     modes = list(heaviest.values())
     bits = {radio: 1 << position for position, radio in enumerate(heaviest)}
-    rivals = [sum(bits.get(other, 0) for other in device.excluded_by(radio)) for radio in heaviest]
+    excluded = _excluded(device.exclusive)
+    rivals = [sum(bits.get(other, 0) for other in excluded.get(radio, ())) for radio in heaviest]
 
     @cache
-    def best(candidates: int) -> tuple[float, tuple[int, ...]]:
+    def best(candidates: int) -> tuple[float, int]:
+        """Sets of radios are bits. Radios that no chain of exclusions links are chosen apart."""
         if not candidates:
-            return 0.0, ()
-        first = (candidates & -candidates).bit_length() - 1
-        rest = candidates & (candidates - 1)
-        total, chosen = best(rest & ~rivals[first])
-        with_first = total + weights[modes[first]], (modes[first], *chosen)
-        if not rest & rivals[first]:
-            return with_first
-        return max(with_first, best(rest), key=lambda option: option[0])
+            return 0.0, 0
+        linked = waiting = candidates & -candidates
+        busiest, most = 0, -1
+        while waiting:
+            position = (waiting & -waiting).bit_length() - 1
+            own = rivals[position] & candidates
+            waiting = (waiting & (waiting - 1)) | (own & ~linked)
+            linked |= own
+            if own.bit_count() > most:
+                busiest, most = position, own.bit_count()
+        rest = linked & ~(1 << busiest)
+        total, chosen = best(rest & ~rivals[busiest])
+        with_it = total + weights[modes[busiest]], chosen | 1 << busiest
+        total, chosen = max(with_it, best(rest), key=lambda option: option[0])
+        other_total, others = best(candidates & ~linked)
+        return total + other_total, chosen | others
 
-    return best((1 << len(modes)) - 1)
+    chosen = best((1 << len(modes)) - 1)[1]
+    worst = tuple(mode for position, mode in enumerate(modes) if chosen >> position & 1)
+    return sum((weights[mode] for mode in worst), 0.0), worst
+
+
+@lru_cache(maxsize=16)
+def _excluded(groups: tuple[tuple[str, ...], ...]) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = {}
+    for group in set(map(frozenset, groups)):
+        for radio in group:
+            found.setdefault(radio, set()).update(group - {radio})
+    return found

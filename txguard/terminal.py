@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from txguard.view import Grid, Section, View
+from txguard.view import Abridged, Grid, Section, View
 
 _PIPE_WIDTH = 1000
 _STYLES = {"good": "bold green", "marked": "bold yellow", "bad": "bold red"}
@@ -71,8 +71,11 @@ def _section(section: Section) -> Iterator[Text | Table]:
     if section.headed:
         yield _line()
         yield _line(section.title, "bold")
+    if section.subtitle:
+        yield _line(section.subtitle)
     is_set_off = section.headed
-    for block in section.blocks:
+    for given in section.blocks:
+        block = given.brief() if isinstance(given, Abridged) and given.brief else given
         if isinstance(block, Grid):
             yield _line()
             yield _table(block)

@@ -11,11 +11,18 @@ from guard.rules import LIMIT
 
 
 class Grid(NamedTuple):
-    headers: list[str]
+    headers: list[str]  # none for rows of a label and a text
     rows: list[list[str]]
     text_columns: tuple[int, ...] = (0,)  # the others are set right, as numbers
     detail_columns: int = 0  # so many at the end are only for the page
     curves: Sequence[Sequence[float]] = ()  # by row, from 0 to 1: the terminal's stand-in for a chart
+
+
+class Abridged(NamedTuple):
+    """A table of which the terminal shows less than the page, or nothing. Each is made when it is shown."""
+
+    brief: Callable[[], Grid] | None
+    whole: Callable[[], Grid]
 
 
 class Picture(NamedTuple):
@@ -33,6 +40,7 @@ class Formula(NamedTuple):
     """Only for the page."""
 
     text: str
+    is_quote: bool = False  # wording to be copied, and no formula
 
 
 class Detail(NamedTuple):
@@ -41,7 +49,7 @@ class Detail(NamedTuple):
     text: str
 
 
-Block = str | Detail | Formula | Chart | Grid  # a string is a paragraph
+Block = str | Detail | Formula | Chart | Grid | Abridged  # a string is a paragraph
 
 
 class Section(NamedTuple):
@@ -49,6 +57,7 @@ class Section(NamedTuple):
     blocks: Sequence[Block]
     headed: bool = False  # whether the terminal, too, needs the title
     page_only: bool = False
+    subtitle: str = ""
 
 
 class Verdict(NamedTuple):

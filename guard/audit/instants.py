@@ -53,17 +53,16 @@ class Timing:
         self.gaps = Highest(device, "min_gap_ms", f"min_gap_ms ({radio.name})")
         self.bursts = Highest(device, "max_burst_ms", f"max_burst_ms ({radio.name})")
         self._radio, self._index = radio, list(device.radios).index(radio.name)
-        self._last_us = np.empty((2, 0))  # the start and end of the latest burst
+        self._last = np.empty((3, 0))  # the start, end and state of the latest burst
 
-    def add(self, start_us: Floats, end_us: Floats, are_samples: bool) -> None:
-        """Samples of a meter that touch are one burst. Rows of a log that touch are two, with no gap."""
-        start_us, end_us = np.concatenate([self._last_us, [start_us, end_us]], axis=1)
+    def add(self, start_us: Floats, end_us: Floats, state: Ints, are_samples: bool) -> None:
+        """Samples that touch are one burst. Rows of a log that touch are two, unless the state changes."""
+        start_us, end_us, states = np.concatenate([self._last, [start_us, end_us, state]], axis=1)
         if not len(start_us):
             return
-        if are_samples:
-            apart = start_us[1:] > end_us[:-1]
-            start_us, end_us = start_us[np.append(True, apart)], end_us[np.append(apart, True)]
-        self._last_us = np.array([start_us[-1:], end_us[-1:]])
+        apart = (start_us[1:] > end_us[:-1]) | ((states[1:] == states[:-1]) & (not are_samples))
+        start_us, end_us = start_us[np.append(True, apart)], end_us[np.append(apart, True)]
+        self._last = np.array([start_us[-1:], end_us[-1:], states[-1:]])
         length_us = end_us - start_us
         ratio = (length_us[:-1] + self._radio.min_gap_us) / np.maximum(np.diff(start_us), 1)
         self.gaps.note(self._index, start_us[1:], end_us[1:], ratio)

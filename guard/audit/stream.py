@@ -97,7 +97,7 @@ class Audit:
             for cap in self._caps:
                 cap.add(radio, *times_us, key, share)
             if timing := self._timings.get(radio):
-                timing.add(times_us[0][on_air], times_us[1][on_air], are_samples)
+                timing.add(times_us[0][on_air], times_us[1][on_air], key[0][on_air], are_samples)
             self._counts[radio] += int(on_air.sum())
             self._airtime_us[radio] += float((times_us[1] - times_us[0])[on_air].sum())
             self._chart_power(radio, *times_us, own_mw)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from guard.budgets import brief_list, budgets_of
 from guard.device import Device, Kind, Limit, Mode
 from guard.errors import Assumption, InputError, suggest
-from guard.files.device_schema import DeviceKeys
+from guard.files.device_schema import MAX_CASES, DeviceKeys
 from guard.formats.toml import Keys, TomlFile
 from guard.rules import RULES, rule_of, srd
 from guard.rules.base import format_band
@@ -36,6 +36,7 @@ def with_options(device: Device, distance_cm: float | None, rules: Sequence[str]
             if rule not in known:
                 raise InputError(f"unknown rule '{rule}'", suggest(rule, known), place="--rule")
         changed = replace(changed, rules=tuple(dict.fromkeys([*rules, *device.limits])))
+    _check_size(changed)
     stale = set(_warnings(device))
     warnings = (*(warning for warning in device.warnings if warning not in stale), *_warnings(changed))
     if warnings != device.warnings:
@@ -89,6 +90,16 @@ def check_band(file: TomlFile, place: Keys, kind: Kind, mode: Mode) -> None:
     if mode.srd_option and mode.srd_option not in srd.OPTIONS:
         fix = suggest(mode.srd_option, srd.OPTIONS)
         raise file.error([*place, "srd_option"], f"unknown option '{mode.srd_option}'", fix)
+
+
+def _check_size(device: Device) -> None:
+    modes, states, rules = len(device.modes), len(device.states), len(device.rules)
+    if modes * states * rules > MAX_CASES:
+        raise InputError(
+            f"modes × states × rules is {modes:,} × {states} × {rules}, over the limit of {MAX_CASES:,}",
+            "Merge modes that share a band and a power, or give each market's rules a file of their own.",
+            device.file,
+        )
 
 
 def _warnings(device: Device) -> Iterator[str]:

@@ -1,18 +1,19 @@
 """TOML files checked against a pydantic model, with errors that name the line and the fix."""
 
+import hashlib
 import json
 import re
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from guard.errors import InputError, suggest
-from guard.formats.text import read_text
+from guard.formats.text import decode, read_blocks
 
 MAX_BYTES = 2**20
 
@@ -33,10 +34,13 @@ class TomlFile:
     name: str
     text: str
     data: dict[str, Any]
+    sha256: str = field(default="", compare=False)  # of the file's bytes; empty if it was read from none
 
     @classmethod
     def read(cls, path: Path, name: object = None) -> "TomlFile":
-        return cls.parse(read_text(path, MAX_BYTES), str(name or path))
+        blocks = list(read_blocks(path, MAX_BYTES))
+        file = cls.parse("".join(decode(blocks, path)), str(name or path))
+        return replace(file, sha256=hashlib.sha256(b"".join(blocks)).hexdigest())
 
     @classmethod
     def parse(cls, text: str, name: str) -> "TomlFile":

@@ -4,25 +4,34 @@ from typing import Annotated
 
 import typer
 
-from guard import load_device
+from guard import InputError, load_device
+from guard.errors import suggest
 from guard.files import bundled
 from guard.formats.text import read_text
 from guard.formats.toml import MAX_BYTES
 from guard.rules import RULES
 from txguard import terminal
 from txguard.cli.options import Json, finish
-from txguard.view import Grid, Section, View
+from txguard.view import Block, Grid, Section, View
 
 
-def rules(as_json: Json = False) -> None:
-    """List the rules, their clauses, windows and sources."""
-    keys = ("clause", "windows", "evidence", "caveat", "formula")
-    figures = {"rules": {name: {key: getattr(r, key) for key in keys} for name, r in RULES.items()}}
-    rows = [
-        [r.name, r.clause, r.windows, "; ".join(filter(None, (r.evidence, r.caveat)))] for r in RULES.values()
-    ]
-    grid = Grid(["Rule", "Clause", "Windows", "Checked against"], rows, (0, 1, 2, 3))
-    finish(View("Rules", figures, sections=[Section("Rules", [grid])]), as_json)
+def rules(
+    name: Annotated[str | None, typer.Argument(help="Show this rule's formula and limits.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the rules and their sources, or show one."""
+    if name and name not in RULES:
+        raise InputError(f"unknown rule '{name}'", suggest(name, RULES))
+    shown = [RULES[name]] if name else list(RULES.values())
+    keys = ("title", "clause", "windows", "evidence", "caveat", "formula")
+    figures = {r.name: {key: getattr(r, key) for key in keys} | {"table": r.table()} for r in shown}
+    rows = [[r.name, r.clause, r.windows, "; ".join(filter(None, (r.evidence, r.caveat)))] for r in shown]
+    blocks: list[Block] = [Grid(["Rule", "Clause", "Windows", "Checked against"], rows, (0, 1, 2, 3))]
+    if name:
+        blocks = [f"{shown[0].title}.", *blocks, shown[0].formula]
+        if table := shown[0].table():
+            blocks.append(Grid(table[0], table[1:], tuple(range(len(table[0])))))
+    finish(View("Rules", {"rules": figures}, sections=[Section("Rules", blocks)]), as_json)
 
 
 def devices(

@@ -2,190 +2,167 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple
 from typing import Any
 
-from guard.device import DEFAULT, Device, Mode
+from guard.budgets import applied, brief_list
+from guard.device import DEFAULT, Device
 from guard.evaluation import Evaluation, Field, ModeResult, StateResult
-from guard.rules import LIMIT, RULES, rule_of
-from guard.rules.base import format_band
+from guard.rules import LIMIT, Rule
 from guard.units import to_db
-from txguard.view import Block, Detail, Formula, Grid, Section, Verdict, View
+from txguard.view import Abridged, Block, Detail, Grid, Section, Verdict, View
+from txguard.views import exhibit
+from txguard.views.evaluation_grids import (
+    MOST_MODES_SHOWN,
+    duty_text,
+    field_grid,
+    figure,
+    modes_grid,
+    power_grid,
+    ratio_text,
+    rounded,
+    unit_text,
+)
 from txguard.views.grounds import grounded
-
-_UNITS = {"mW/cm2": "mW/cm²", "mW": "mW", "": ""}
-_METHOD: list[Block] = [
-    "Every mode is taken at its maximum power, tune-up tolerance included, sending without pause, and at "
-    "the frequency in its band where the limit is lowest. Ratios of radios that can send together are "
-    "summed, and a sum of at most 1 complies. Safe distances are rounded up, and gains and duty cycles down.",
-    Formula("EIRP = P × G;  ERP = EIRP − 2.15 dB;  S = EIRP / (4π R²)"),
-    Formula("E = √(30 × EIRP) / R;  H = E / 377 Ω"),
-    "P is the conducted power, G the numeric gain and R the distance. For E, EIRP is in W and R in m.",
-]
 
 
 def view_of(evaluation: Evaluation) -> View:
     device = evaluation.device
-    together = [Detail(f"Never on the air together: {', '.join(group)}.") for group in device.exclusive]
-    power: list[Block] = [power_grid(list(device.modes)), Detail("A radio sends in one mode at a time.")]
     sections = [
-        Section("Method", _METHOD, page_only=True),
-        Section("Power, with tolerance", power + together),
+        *exhibit.opening(evaluation),
+        Section("Power, with tolerance", [power_grid(device.modes), *exhibit.together(device)]),
+        *_field_sections(device),
     ]
-    for state, fields in field_grids(device).items():
-        sections.append(Section(heading("Far field", state), [fields], headed=state != DEFAULT))
-    for rule, states in evaluation.rules.items():
-        sections += _rule_sections(device, rule, states)
+    for name, rule in applied(device).rules.items():
+        sections += _rule_sections(rule, evaluation.rules[name], device)
+    notes = [f"{device.name}: every mode at full power, with tolerance, and {_duty(device)}."]
+    if len(device.modes) > MOST_MODES_SHOWN:
+        notes.append("The terminal shows the worst mode of each radio. The page and the JSON have them all.")
     view = View(
         title=f"RF exposure evaluation of {device.name}",
         figures=_figures(evaluation),
-        verdict=Verdict(verdict_of(evaluation), evaluation.compliant),
-        notes=[f"{device.name}: every mode at full power, with tolerance, and 100% duty."],
-        sections=sections,
+        verdict=Verdict(" ".join(_verdict(evaluation)), evaluation.compliant),
+        notes=notes,
+        sections=[*sections, *exhibit.statement(evaluation)],
         warnings=evaluation.warnings,
     )
-    return grounded(view, device)
+    return grounded(view, device, describe=False)
 
 
-def _rule_sections(device: Device, name: str, states: dict[str, StateResult]) -> Iterator[Section]:
-    rule = rule_of(device, name)
-    evidence = "; ".join(filter(None, (rule.evidence, rule.caveat)))
-    about: list[Block] = [
-        f"{rule.clause}.",
-        Detail(f"Averaged over {rule.windows}. Evidence: {evidence}."),
-        Formula(rule.formula),
-    ]
+def _duty(device: Device) -> str:
+    return "the stated duty cycles" if any(mode.duty_cycle < 1 for mode in device.modes) else "100% duty"
+
+
+def _field_sections(device: Device) -> Iterator[Section]:
+    """For the states that set a distance, and only where a rule looks at the field."""
+    if all(rule.rounds for rule in applied(device).rules.values()):
+        return
+    for state, modes in zip(device.states.values(), applied(device).modes, strict=True):
+        placed = [mode for mode in modes if mode.distance_cm]
+        if placed and (state.name == DEFAULT or state.distance_cm):
+            title = heading("Far field", state.name)
+            yield Section(title, [field_grid(placed)], headed=state.name != DEFAULT)
+
+
+def _rule_sections(rule: Rule, states: dict[str, StateResult], device: Device) -> Iterator[Section]:
+    blocks: list[Block] = [*exhibit.about(rule)]
+    if table := rule.table():
+        columns = tuple(range(len(table[0])))
+        blocks.append(Abridged(None, lambda: Grid(table[0], table[1:], columns)))
+    subtitle = ": ".join(filter(None, (rule.title, rule.clause)))
     for state, result in states.items():
-        grids = [modes_grid(result)] if result.modes else []
-        yield Section(heading(name, state), [*about, *grids, conclusion(name, result)], headed=True)
-        about = []
-
-
-def number(value: float | None) -> str:
-    """Four significant digits, with no exponent."""
-    if value is None or value == math.inf:
-        return "-"
-    return f"{value:.{max(3 - math.floor(math.log10(value)), 0)}f}" if value else "0"
-
-
-def _ratio(ratio: float) -> str:
-    """Over the limit never reads as 1."""
-    return number(max(ratio, 1.001) if ratio > LIMIT else ratio)
-
-
-def _rounded(value: float | None, up: bool) -> str:
-    """Two decimals, on the safe side."""
-    if value is None:
-        return "-"
-    return f"{(math.ceil(value * 100 - 1e-6) if up else math.floor(value * 100 + 1e-6)) / 100:.2f}"
-
-
-def _duty(share: float) -> str:
-    decimals = 2 if share >= 0.001 else 6
-    return f"{math.floor(share * 10 ** (decimals + 2) + 1e-6) / 10**decimals:g}%"
-
-
-def power_grid(modes: list[Mode]) -> Grid:
-    headers = ["Mode", "Band MHz", "Power dBm", "Power mW", "Gain dBi", "EIRP mW", "ERP mW"]
-    rows = [
-        [
-            mode.key,
-            format_band(mode.band_mhz),
-            f"{mode.power_dbm + mode.tolerance_db:.2f}",
-            number(mode.conducted_mw),
-            f"{mode.gain_dbi:.2f}",
-            number(mode.eirp_mw),
-            number(mode.erp_mw),
-        ]
-        for mode in modes
-    ]
-    return Grid(headers, rows)
-
-
-def field_grids(device: Device) -> dict[str, Grid]:
-    """By state, for those that set a distance."""
-    grids = {}
-    for name, state in device.states.items():
-        rows = [
-            [mode.key, f"{mode.distance_cm:g}", *map(number, astuple(field))]
-            for mode in map(state.apply, device.modes)
-            if (field := Field.of(mode))
-        ]
-        if rows and (name == DEFAULT or state.distance_cm):
-            grids[name] = Grid(["Mode", "Distance cm", "S mW/cm²", "E V/m", "H A/m"], rows)
-    return grids
-
-
-def modes_grid(result: StateResult) -> Grid:
-    """Columns that no mode fills are left out."""
-    modes = list(result.modes.values())
-    unit = _UNITS[modes[0].term.unit] if modes else ""
-    columns = {
-        "Mode": [m.mode.key for m in modes],
-        "At MHz": [f"{m.term.frequency_mhz:.10g}" for m in modes],
-        "Route": [m.term.route or "-" for m in modes],
-        f"Value {unit}": [number(m.term.value) for m in modes],
-        f"Limit {unit}": [number(m.term.limit) for m in modes],
-        "E limit V/m": [number(m.field_limits and m.field_limits[0]) for m in modes],
-        "H limit A/m": [number(m.field_limits and m.field_limits[1]) for m in modes],
-        "Duty limit": [_duty(m.term.duty) if m.term.duty else "-" for m in modes],
-        "Ratio": [_ratio(m.ratio) for m in modes],
-        "Safe cm": [_rounded(m.safe_distance_cm, up=True) for m in modes],
-        "Max gain dBi": [_rounded(m.max_gain_dbi, up=False) for m in modes],
-    }
-    filled = {header: cells for header, cells in columns.items() if set(cells) - {"-"}}
-    return Grid(list(filled), [list(row) for row in zip(*filled.values(), strict=True)])
+        alone = list(result.modes.values())
+        if alone:
+            blocks.append(modes_grid(rule, alone))
+        if len(device.radios) > 1 and any(each.max_gain_dbi is not None for each in alone):
+            blocks.append("The safe distance and the highest gain in the table hold for that mode alone.")
+        elif any(each.max_gain_dbi is not None for each in alone):
+            blocks.append(Detail("The highest gain holds for a mode alone, with no other radio beside it."))
+        blocks += [exhibit.written_out(total, rule) for total in result.sums]
+        blocks.append(conclusion(rule, result, device))
+        yield Section(heading(rule.name, state), blocks, headed=True, subtitle=subtitle)
+        blocks, subtitle = [], ""
 
 
 def heading(rule: str, state: str) -> str:
     return rule if state == DEFAULT else f"{rule}, state {state}"
 
 
-def conclusion(rule: str, result: StateResult) -> str:
+def conclusion(rule: Rule, result: StateResult, device: Device) -> str:
     if not result.modes:
         return "The rule concerns none of these modes."
-    names = " + ".join(mode.key for mode in result.worst_case)
-    text = f"Worst case: {names} = {_ratio(result.ratio)}" + (
-        f" ({result.budget})." if result.budget else "."
-    )
+    names = " + ".join(mode.key for mode in result.worst_case) or "every mode"
+    text = f"Worst case: {names} = {ratio_text(result.ratio)}"
+    text += f" ({result.budget})." if result.budget else "."
     if result.safe_distance_cm is not None:
-        text += f" Safe distance: {_rounded(result.safe_distance_cm, up=True)} cm."
-    if not result.compliant:
-        outcome = "make it exempt" if rule in RULES and RULES[rule].is_exemption else "comply"
-        lower = f", or a back-off of {result.backoff_db:g} dB," if result.backoff_db else ""
-        text += f" A duty cycle of {_duty(result.max_duty)}{lower} would {outcome}."
-    return text
+        text += f" Safe distance: {rounded(result.safe_distance_cm, up=True)} cm."
+    if result.compliant or not result.max_duty:
+        return text
+    is_capped = any(total.is_cap and total.ratio > LIMIT for total in result.sums)
+    outcome = "make it exempt" if rule.is_exemption else "comply"
+    if is_capped and result.backoff_db:
+        return f"{text} A back-off of {result.backoff_db:g} dB would {outcome}."
+    duty = f"A duty cycle of {duty_text(result.max_duty)}"
+    if any(mode.duty_cycle < 1 for mode in device.modes):
+        duty = f"{duty_text(result.max_duty)} of the stated duty cycles"
+    lower = f", or a back-off of {result.backoff_db:g} dB," if result.backoff_db else ""
+    return f"{text} {duty}{', at no more than the cap,' if is_capped else lower} would {outcome}."
 
 
-def verdict_of(evaluation: Evaluation) -> str:
-    ratios = {rule: states[evaluation.worst_state(rule)].ratio for rule, states in evaluation.rules.items()}
-    over = [rule for rule in ratios if ratios[rule] > LIMIT]
-    limits = [rule for rule in over if not rule_of(evaluation.device, rule).is_exemption]
-    worst = max(limits or ratios, key=ratios.__getitem__)
-    figure = f"a ratio of {_ratio(ratios[worst])} under {heading(worst, evaluation.worst_state(worst))}"
-    if not over:
-        return f"Complies at 100% duty, with {figure}. No guard is needed."
-    if not limits:
-        return f"NOT EXEMPT at 100% duty, with {figure}. It needs an evaluation; this does not mean unsafe."
-    return f"OVER THE LIMIT at 100% duty, with {figure}. It needs {_remedy(evaluation, worst)}."
+def _verdict(evaluation: Evaluation) -> Iterator[str]:
+    device, rules = evaluation.device, applied(evaluation.device).rules
+    results = {name: states[evaluation.worst_state(name)] for name, states in evaluation.rules.items()}
+    over = [name for name, result in results.items() if not result.compliant]
+    limits = [name for name in over if not rules[name].is_exemption]
+    worst = max(limits or results, key=lambda name: results[name].ratio)
+    result, place = results[worst], heading(worst, evaluation.worst_state(worst))
+    word = "OVER THE LIMIT" if limits else "NOT EXEMPT" if over else "Complies"
+    yield f"{word} at {_duty(device)}, with a ratio of {ratio_text(result.ratio)} under {place}."
+    if rules[worst].rounds:
+        yield _rounded_result(result)
+    if limits:
+        yield f"It needs {_remedy(result)}."
+        yield from evaluation.advice[:3]
+    elif over:
+        yield "It needs an evaluation; this does not mean unsafe."
+    elif timed := [radio.name for radio in device.radios.values() if radio.min_gap_us]:
+        yield f"Something must still keep the min_gap_ms of {brief_list(timed)}."
+    else:
+        yield "No guard is needed."
 
 
-def _remedy(evaluation: Evaluation, rule: str) -> str:
-    result = evaluation.rules[rule][evaluation.worst_state(rule)]
+def _rounded_result(result: StateResult) -> str:
+    highest = max(result.modes.values(), key=lambda alone: alone.ratio)
+    term = highest.term
+    value, limit = (
+        f"{figure(x, term.unit)} {unit_text(term.unit)}".rstrip() for x in (term.value, term.limit)
+    )
+    reason = f"{highest.mode.key} gives {value} against {limit}, after the rule's rounding"
+    if not result.compliant and highest.ratio <= LIMIT:
+        reason = "the estimated SAR of the radios together is too high"
+    return f"It is {'' if result.compliant else 'not '}excluded from SAR testing: {reason}."
+
+
+def _remedy(result: StateResult) -> str:
     if not result.backoff_db:
         return "a guard"
     return "a guard, less power or more distance" if result.safe_distance_cm else "a guard or less power"
 
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
-    rules = {}
+    rules, source = {}, evaluation.device.source
     for rule, states in evaluation.rules.items():
         by_state, worst = (
             {name: _state_json(result) for name, result in states.items()},
             evaluation.worst_state(rule),
         )
         rules[rule] = {**by_state[worst], "state": worst, "states": by_state}
-    return {"device": evaluation.device.name, "rules": rules}
+    return {
+        "device": evaluation.device.name,
+        "filing": dict(evaluation.device.filing),
+        "device_sha256": source.sha256 if source and source.sha256 else None,
+        "separation_cm": exhibit.separation_cm(evaluation),
+        "rules": rules,
+    }
 
 
 def _state_json(result: StateResult) -> dict[str, Any]:
@@ -208,6 +185,7 @@ def _mode_json(result: ModeResult) -> dict[str, Any]:
         "conducted_mw": mode.conducted_mw,
         "eirp_mw": mode.eirp_mw,
         "erp_mw": mode.erp_mw,
+        "duty_cycle": mode.duty_cycle,
         "density_mw_cm2": field and field.density_mw_cm2,
         "e_v_m": field and field.e_v_m,
         "h_a_m": field and field.h_a_m,

@@ -12,6 +12,13 @@ from guard.rules import RULES
 from tests.support import S, device_from
 
 BANDS_MHZ = [[868.0, 868.6], 869.525, [902, 928], [2412, 2462], [5180, 5825], [5955, 7115]]
+MODES = [
+    *({"band_mhz": band} for band in BANDS_MHZ),
+    {"band_mhz": [315, 390]},  # counts in ICNIRP's brief sum, but has no brief limit
+    {"band_mhz": [869.7, 870], "srd_option": "low-power"},  # a cap on power, and no budget
+    {"band_mhz": 917.5, "srd_option": "access-point", "bandwidth_khz": 200, "cable_loss_db": 1.2},
+]
+CLOSE_RULES = {"en62479", "fcc-sar-exclusion", "fcc-sar-exclusion-limb"}
 
 
 def _grid(low, high):
@@ -19,8 +26,10 @@ def _grid(low, high):
 
 
 @st.composite
-def _radios(draw, reserves):
-    power_dbm = draw(_grid(20, 46))
+def _radios(draw, reserves, rules):
+    power_dbm = draw(_grid(10, 30) if CLOSE_RULES.intersection(rules) else _grid(20, 46))
+    to_6_ghz = any("exclusion" in rule for rule in rules)
+    modes = [mode for mode in MODES if not (to_6_ghz and mode["band_mhz"] == BANDS_MHZ[-1])]
     radio = {
         "kind": "wifi",
         "power_dbm": power_dbm,
@@ -32,8 +41,8 @@ def _radios(draw, reserves):
         "reserve": draw(st.sampled_from(reserves)),
         "hysteresis": draw(st.sampled_from([0, 0.02, 0.3])),
         "modes": {
-            f"m{index}": {"band_mhz": band}
-            for index, band in enumerate(draw(st.lists(st.sampled_from(BANDS_MHZ), min_size=1, max_size=3)))
+            f"m{index}": dict(mode)
+            for index, mode in enumerate(draw(st.lists(st.sampled_from(modes), min_size=1, max_size=3)))
         },
     }
     if group := draw(st.sampled_from([None, "top", "bottom"])):
@@ -46,18 +55,31 @@ def _radios(draw, reserves):
 
 
 @st.composite
+def _limits(draw, radios):
+    amounts = [{"duty": 0.01}, {"duty": 0.4}, {"mean_eirp_mw": 50}, {"mean_eirp_mw": 1500}]
+    limit = {"window_s": draw(st.sampled_from([1, 20, 3600, 86_400])), **draw(st.sampled_from(amounts))}
+    if draw(st.booleans()):
+        limit["radios"] = [draw(st.sampled_from(radios))]
+    return limit
+
+
+@st.composite
 def devices(draw, reserves=(0, 0, 0.02, 0.2)):
+    rules = draw(st.lists(st.sampled_from(sorted(RULES)), min_size=1, max_size=3, unique=True))
     radios = {
         f"r{index}": radio
-        for index, radio in enumerate(draw(st.lists(_radios(reserves), min_size=1, max_size=3)))
+        for index, radio in enumerate(draw(st.lists(_radios(reserves, rules), min_size=1, max_size=3)))
     }
     data = {
-        "rules": draw(st.lists(st.sampled_from(sorted(RULES)), min_size=1, max_size=3, unique=True)),
-        "distance_cm": draw(st.sampled_from([20, 25])),
+        "rules": rules,
+        "distance_cm": draw(st.sampled_from([0.5, 3] if CLOSE_RULES.issuperset(rules) else [20, 25])),
         "clock_ppm": draw(st.sampled_from([0, 100])),
         "radios": radios,
         "states": {"far": {"distance_cm": 45, "plimit_dbm": {"r0": radios["r0"]["plimit_dbm"] + 4}}},
     }
+    if draw(st.integers(0, 3)) == 3:
+        data["limits"] = {"own": draw(_limits(list(radios)))}
+        data["rules"] = rules[: draw(st.integers(0, 2))]
     if len(radios) > 1:
         pairs = st.lists(st.sampled_from(list(radios)), min_size=2, max_size=2, unique=True)
         data["exclusive"] = draw(st.lists(pairs, max_size=2))

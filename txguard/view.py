@@ -23,6 +23,7 @@ class Abridged(NamedTuple):
 
     brief: Callable[[], Grid] | None
     whole: Callable[[], Grid]
+    caption: str = ""
 
 
 class Picture(NamedTuple):

@@ -168,10 +168,10 @@ def _form(name: str, title: str, threshold: float, divisor: float, sar_limit_w_k
         windows="100 s; 60 s from 3 GHz; 30 s from 5925 MHz",
         evidence="secondary sources",
         caveat="the sum over radios is unchecked; the rule names no window, so those of fcc-sar are used",
-        formula=f"up to 50 mm, (P / d) √f ≤ {threshold:.1f}, with P in whole mW, d in whole mm and "
-        "at least 5, f in GHz, and the result to one decimal; "
-        "beyond, P ≤ the power allowed at 50 mm + (d − 50) × "
-        f"min(f in MHz / 150, 10) mW; together, the sum of (P / d) √f / {divisor:g} W/kg, or of "
+        formula=f"Up to 50 mm, (P / d) √f ≤ {threshold:.1f}, with P in whole mW, d in whole mm and "
+        "at least 5, f in GHz, and the result to one decimal. "
+        "Beyond, P ≤ the power allowed at 50 mm + (d − 50) × "
+        f"min(f in MHz / 150, 10) mW. Together, the sum of (P / d) √f / {divisor:g} W/kg, or of "
         f"{_FAR_SHARE * sar_limit_w_kg:.1f} W/kg beyond 50 mm, ≤ {sar_limit_w_kg:.1f} W/kg",
         threshold=threshold,
         divisor=divisor,

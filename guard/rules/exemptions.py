@@ -141,7 +141,7 @@ class FccExemption(Rule):
         return mode.gain_dbi + to_db(max(usable_mw) / mode.erp_mw) if usable_mw else None
 
     def table(self) -> list[list[str]]:
-        return limits_table({"Route (C): ERP in W, times R² in m²": _ROUTE_C})
+        return limits_table({"Threshold of route (C), ERP in W at R = 1 m": _ROUTE_C})
 
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         if _thresholds_mw(mode.band_mhz, self.distance_cm(mode)):
@@ -197,9 +197,12 @@ RULES = (
         windows="30 min",
         evidence="secondary sources",
         caveat="",
-        formula="(A) conducted power / 1 mW; (B) max(conducted power, ERP) / Pth, "
+        formula="(A) At any distance, conducted power / 1 mW, for the whole device. "
+        "(B) From 0.5 to 40 cm and 0.3 to 6 GHz, max(conducted power, ERP) / Pth, "
         "with Pth = ERP20 (R / 20 cm)^x up to 20 cm and ERP20 beyond, x = −log10(60 / (ERP20 √f)), "
-        "ERP20 = min(2040 f, 3060) mW, f in GHz; (C) ERP / (threshold × R²)",
+        "ERP20 = 2040 f mW under 1.5 GHz and 3060 mW from there, f in GHz. "
+        "(C) Beyond λ/2π, ERP / (threshold × R²). "
+        "Together, Σ P / Pth + Σ ERP / ERPth ≤ 1, where each source takes the lower of (B) and (C)",
     ),
     IsedExemption(
         name="ised-exemption",

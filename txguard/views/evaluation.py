@@ -9,7 +9,7 @@ from guard.device import DEFAULT, Device
 from guard.evaluation import Evaluation, Field, ModeResult, StateResult
 from guard.rules import LIMIT, Rule
 from guard.units import to_db
-from txguard.view import Abridged, Block, Detail, Grid, Section, Verdict, View
+from txguard.view import Block, Detail, Section, Verdict, View
 from txguard.views import exhibit
 from txguard.views.evaluation_grids import (
     MOST_MODES_SHOWN,
@@ -65,18 +65,14 @@ def _field_sections(device: Device) -> Iterator[Section]:
 
 def _rule_sections(rule: Rule, states: dict[str, StateResult], device: Device) -> Iterator[Section]:
     blocks: list[Block] = [*exhibit.about(rule)]
-    if table := rule.table():
-        columns = tuple(range(len(table[0])))
-        blocks.append(Abridged(None, lambda: Grid(table[0], table[1:], columns)))
     subtitle = ": ".join(filter(None, (rule.title, rule.clause)))
     for state, result in states.items():
         alone = list(result.modes.values())
         if alone:
             blocks.append(modes_grid(rule, alone))
-        if len(device.radios) > 1 and any(each.max_gain_dbi is not None for each in alone):
-            blocks.append("The safe distance and the highest gain in the table hold for that mode alone.")
-        elif any(each.max_gain_dbi is not None for each in alone):
-            blocks.append(Detail("The highest gain holds for a mode alone, with no other radio beside it."))
+        if any(each.max_gain_dbi is not None for each in alone):
+            note = "The highest gain holds for that mode alone, with no other radio sending."
+            blocks.append(note if len(device.radios) > 1 else Detail(note))
         blocks += [exhibit.written_out(total, rule) for total in result.sums]
         blocks.append(conclusion(rule, result, device))
         yield Section(heading(rule.name, state), blocks, headed=True, subtitle=subtitle)

@@ -125,7 +125,8 @@ def modes_grid(rule: Rule, results: Sequence[ModeResult]) -> Abridged:
         "Max gain dBi": lambda r: rounded(r.max_gain_dbi, up=False),
         "Alone": lambda r: outcome(rule, r.ratio),
     }
-    return _abridged(columns, ("Unrounded", "Alone"), results, lambda r: (r.mode.radio, r.ratio))
+    grids = _abridged(columns, ("Unrounded", "Alone"), results, lambda r: (r.mode.radio, r.ratio))
+    return grids._replace(caption=f"Each mode alone, under {rule.name}")
 
 
 def _abridged(

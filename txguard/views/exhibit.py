@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from guard.budgets import applied
 from guard.device import DEFAULT, Device
 from guard.evaluation import Evaluation, Sum
-from guard.rules import LIMIT, Rule
+from guard.rules import LIMIT, RULES, Rule
 from guard.rules.base import PORTABLE_CM
 from guard.rules.fields import DensityRule
-from txguard.view import Block, Detail, Formula, Grid, Section
+from txguard.view import Abridged, Block, Detail, Formula, Grid, Section
 from txguard.views.evaluation_grids import figure, outcome, ratio_text, rounded, unit_text
 from txguard.views.grounds import source_rows
 
@@ -95,7 +95,20 @@ def about(rule: Rule) -> Iterator[Block]:
     """The rule as its regulator states it."""
     evidence = "; ".join(filter(None, (rule.evidence, rule.caveat)))
     yield Detail(f"Averaging time: {rule.windows}. Checked against: {evidence}.")
-    yield Formula(rule.formula)
+    yield from map(Formula, rule.formula.split(". "))
+    if table := rule.table():
+        yield _limits(table, f"The limits of {rule.name}")
+    if rule.name == "fcc-mpe-general":  # a filing quotes both halves of Table 1
+        other = RULES["fcc-mpe-occupational"]
+        yield _limits(
+            other.table(), f"For comparison, the occupational (controlled) limits, over {other.windows}"
+        )
+    if rule.name.startswith("fcc-mpe-"):
+        yield Detail("Under 30 MHz, the limit on S is the plane-wave equivalent power density.")
+
+
+def _limits(table: list[list[str]], caption: str) -> Abridged:
+    return Abridged(None, lambda: Grid(table[0], table[1:], tuple(range(len(table[0])))), caption)
 
 
 def written_out(total: Sum, rule: Rule) -> Formula:
@@ -167,7 +180,7 @@ def _statement(evaluation: Evaluation, rules: list[Rule]) -> Iterator[Block]:
     yield Formula(
         f"To maintain compliance with the RF exposure requirements{whose}, install and operate this "
         f"equipment with at least {text_cm} cm between its antennas and any person. Use only antennas with "
-        "no more than the approved gain, and do not operate it together with another transmitter.",
+        "no more than the approved gain, and do not operate it beside any other transmitter.",
         is_quote=True,
     )
     if _REGULATORS["ised"] in names:
@@ -175,7 +188,7 @@ def _statement(evaluation: Evaluation, rules: list[Rule]) -> Iterator[Block]:
             "Pour respecter les exigences en matière d'exposition aux radiofréquences, installez et utilisez "
             f"cet appareil à au moins {text_cm.replace('.', ',')} cm de toute personne. N'utilisez que des "
             "antennes dont le gain ne dépasse pas le gain approuvé, "
-            "et ne l'utilisez pas avec un autre émetteur.",
+            "et ne l'utilisez pas près d'un autre émetteur.",
             is_quote=True,
         )
     for state in device.states.values():

@@ -8,6 +8,7 @@ from guard.audit.result import AuditResult
 from guard.audit.stream import Audit
 from guard.budgets import longest_window_s
 from guard.device import Device
+from guard.errors import Assumption
 from guard.log import Batch
 from guard.units import US_PER_S, format_duration
 
@@ -22,13 +23,9 @@ def audit_log(device: Device, log: Iterable[Batch]) -> tuple[AuditResult, list[s
     result = audit.finish()
     warnings = [group.warning for group in groups if group.warning]
     length_s, window_s = result.end_s - result.start_s, longest_window_s(device)
-    if not length_s:
-        warnings.append("the log holds no transmission")
-    elif length_s < 0.999 * window_s and result.compliant:
-        warnings.append(
-            f"the log covers {format_duration(length_s)} of a {format_duration(window_s)} window, "
-            "and the radios count as silent outside it"
-        )
+    if 0 < length_s < 0.999 * window_s and result.compliant:
+        covered = f"the log covers {format_duration(length_s)} of a {format_duration(window_s)} window"
+        warnings.append(Assumption(f"{covered}, and the radios count as silent outside it"))
     return result, warnings
 
 

@@ -1,21 +1,35 @@
 """The audit of a power-meter log: each sample holds until the next, and a gap is not silence."""
 
 import copy
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from guard.audit.result import AuditResult, Floats
 from guard.audit.stream import Audit
 from guard.budgets import budgets_of
-from guard.device import Device
+from guard.device import Device, Mode
 from guard.errors import InputError
 from guard.units import US_PER_S, format_duration, from_db
 
 _GAP_INTERVALS = 2.5  # more than one missed sample, with room for jitter
 _MIN_SAMPLES = 5  # in a window
 _OFF_BELOW_DB = 20  # under the mode's minimum power: the meter's noise floor is not airtime
+
+
+class OnAir(NamedTuple):
+    """How samples become airtime. Powers are as measured."""
+
+    off_mw: float  # a sample below this is no airtime
+    burst_mw: float | None = None  # if given, a sample is the mean over bursts of this power
+    whole_mw: float = math.inf  # but from this power on, it is on the air throughout
+
+    @classmethod
+    def usual(cls, mode: Mode) -> "OnAir":
+        return cls(from_db(mode.min_power_dbm - _OFF_BELOW_DB))
 
 
 @dataclass(frozen=True)
@@ -56,12 +70,13 @@ def audit_samples(
     state: int,
     chunks: Iterable[tuple[Floats, Floats]],
     max_gap_us: float | None = None,
+    on_air: OnAir | None = None,
 ) -> MeterAudit:
     """`chunks` are times in µs from 0 and conducted powers in mW, NaN where a sample is missing.
 
     A step longer than `max_gap_us`, by default 2.5 typical steps, is a gap.
     """
-    meter = _Meter(device, mode, state)
+    meter = _Meter(device, mode, state, on_air or OnAir.usual(device.modes[mode]))
     held = np.empty((2, 0))  # samples whose end is not known yet
     step_us = 0.0
     for chunk in chunks:
@@ -91,7 +106,7 @@ def audit_samples(
 
 
 class _Meter:
-    def __init__(self, device: Device, mode: int, state: int) -> None:
+    def __init__(self, device: Device, mode: int, state: int, on_air: OnAir) -> None:
         self.measured = Audit(device, 0)
         self.worst: Audit | None = None  # forked at the first gap
         self.samples = self.gaps = 0
@@ -103,7 +118,7 @@ class _Meter:
         # The rules add the tolerance to a nominal power, but a measured power already includes it.
         self._to_nominal = from_db(-own.tolerance_db)
         self._highest_mw = own.conducted_mw
-        self._off_mw = from_db(own.min_power_dbm - _OFF_BELOW_DB - own.tolerance_db)
+        self._on_air = on_air
 
     def add(
         self, start_us: Floats, end_us: Floats, power_mw: Floats, step_us: float, max_gap_us: float | None
@@ -142,8 +157,15 @@ class _Meter:
             self.first_gaps_s.append((start / US_PER_S, (end - start) / US_PER_S))
 
     def _feed(self, audit: Audit, start_us: Floats, end_us: Floats, power_mw: Floats) -> None:
+        off_mw, burst_mw, whole_mw = self._on_air
+        if burst_mw:
+            averaged = (power_mw >= off_mw) & (power_mw < min(burst_mw, whole_mw))
+            end_us = np.where(averaged, start_us + (end_us - start_us) * power_mw / burst_mw, end_us)
+            power_mw = np.where(averaged, burst_mw, power_mw)
         keep = (end_us > start_us) & (power_mw > 0)
         if count := int(keep.sum()):
             mode, state = np.full(count, self._mode), np.full(count, self._state)
             nominal_mw = power_mw[keep] * self._to_nominal
-            audit.add_relative(start_us[keep], end_us[keep], mode, state, nominal_mw, self._off_mw)
+            audit.add_relative(
+                start_us[keep], end_us[keep], mode, state, nominal_mw, off_mw * self._to_nominal
+            )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guard.errors import InputError, suggest
+from guard.formats.sheets.calendar import Calendar
 from guard.formats.sheets.cells import Heading, fold, heading, quote, unit_named
 from guard.formats.sheets.column import POWER_MW, TIME_US, Column
 from guard.formats.sheets.sheet import Sheet, open_sheet
@@ -22,6 +24,8 @@ MAX_POWER_MW = 1e10
 NOISE_MW = 1e-3
 NOISE_SHARE = 0.01  # of the log's highest reading
 
+SAMPLE = np.dtype([("time_us", "f8"), ("power_mw", "f8")])
+
 _MARKER = 9e37  # SCPI sends 9.91e37 for "no result", and 9.9e37 with a sign for infinity
 _MISSING = ("", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "---", "ol", "overload", "over range")
 _TIME_WORDS = {"time", "timestamp", "datetime", "elapsed", "t"}
@@ -29,12 +33,25 @@ _POWER_WORDS = {"power", "pwr", "level", "reading", "amplitude", "forward", "fwd
 # What a meter also logs in dBm or mW, but is not the power that was sent
 _OTHER_WORDS = {"reflected", "refl", "reverse", "rev", "density", "cm2", "m2", "cm", "kg", "sar"}
 _TIME_UNIT_FIX = "Give --time-unit s, ms or us. If these are a spreadsheet's dates, format them as such."
+_STALLED_FIX = (
+    "If the meter's timer wrapped or restarted, or its clock lacks AM and PM, make the times run on. "
+    "Else sort the log, or export it with more digits in its times."
+)
 _HEADER_FIX = "A log has a column of times and one of powers, under a row like time_s,power_dbm."
 
 
 class Samples(NamedTuple):
     time_us: NDArray[np.float64]  # since the first sample, strictly increasing
     power_mw: NDArray[np.float64]  # with the offset applied; NaN where the sample is missing
+
+
+@dataclass
+class Findings:
+    """What reading a log found beside its samples. It is whole after the last of them."""
+
+    note: str = ""  # which columns were taken
+    warnings: list[str] = field(default_factory=list)
+    calendar: Calendar | None = None
 
 
 def read_samples(
@@ -45,12 +62,11 @@ def read_samples(
     time_unit: str | None = None,
     unit: str | None = None,
     offset_db: float = 0.0,
-    notes: list[str] | None = None,
+    findings: Findings | None = None,
 ) -> Iterator[Samples]:
     """The log in chunks. A column is given by name or by number from 1. `offset_db` is added to each power.
 
     Raises InputError for a bad log, possibly after its last chunk: use no result until it is read through.
-    Which columns were taken is added to `notes`.
     """
     path = Path(path)
     time_unit = _option_unit(time_unit, TIME_US, "--time-unit")
@@ -68,22 +84,26 @@ def read_samples(
         time_index, power_index = _choose_columns(sheet, time_column, power_column)
         times = Times(sheet, time_index, _TIME_UNIT_FIX, time_unit)
         powers = _Powers(sheet, power_index, unit)
-        if notes is not None:
-            offset = f", plus {offset_db:g} dB" if offset_db else ""
-            notes.append(f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}.")
         origin, last_us = None, -math.inf
         for chunk in sheet.chunks():
             nearest_us, rest_us = times.read(chunk)
             origin = origin or (nearest_us[0], rest_us[0])
             time_us = (nearest_us - origin[0]) + (rest_us - origin[1])
-            fix = "Times must increase: sort the log, or export it with more digits in its times."
             stalled = np.diff(time_us, prepend=last_us) <= 0
-            times.column.refuse(chunk, stalled, "is not later than the sample before it", fix)
+            times.column.refuse(chunk, stalled, "is not later than the sample before it", _STALLED_FIX)
             last_us = time_us[-1]
             yield Samples(time_us, powers.read_mw(chunk) * 10 ** (offset_db / 10))
         if origin is None:
             raise sheet.error("there are no samples below the header", "Check the export.")
         powers.check_noise()
+        if findings:
+            offset = f", plus {offset_db:g} dB" if offset_db else ""
+            findings.note = (
+                f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}."
+            )
+            findings.warnings = sheet.warnings
+            calendar = times.calendar(origin[0])
+            findings.calendar = calendar and calendar.later(origin[0] / 1e6)
 
 
 class _Powers:

@@ -1,78 +1,90 @@
 """The columns and rows of a transmission file, checked against a device."""
 
 import difflib
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import repeat
 
 import numpy as np
-from numpy.typing import NDArray
 
 from guard.budgets import brief_list
-from guard.device import Device
-from guard.errors import suggest
-from guard.formats.sheets.cells import Heading, fold, heading, quote
+from guard.errors import Assumption, InputError
+from guard.files.transmission_modes import Names, Placer, Power
+from guard.formats.sheets.cells import Heading, fold, heading, quote, unit_named
 from guard.formats.sheets.column import POWER_MW, TIME_US, Column, Floats
+from guard.formats.sheets.numbers import split_number
 from guard.formats.sheets.sheet import Sheet
 from guard.formats.sheets.source import Chunk
 from guard.formats.sheets.times import Times
+from guard.formats.spool import Records
 
 HEADER_FIX = "Start with a row like time_s,radio,mode,power_dbm,duration_s."
 MAX_DURATION_US = 366 * 86_400e6
 MIN_POWER_DBM, MAX_POWER_DBM = -200, 100
+BETWEEN_ASSUMED = " | "
+_MAX_ASSUMED = 20
 
 RECORD = np.dtype(
     [
         ("start_us", "i8"),
         ("rest_us", "f4"),  # what rounding took from the start
         ("duration_us", "f8"),  # not yet rounded
-        ("mode", "i4"),
-        ("state", "i4"),
-        ("power_dbm", "f8"),
+        ("kind", "i4"),  # as a Placer numbers them
+        ("power_dbm", "f8"),  # NaN for the mode's own
         ("line", "u4"),
     ]
 )
 
 _USUAL = {"time": "time_s", "duration": "duration_s", "power": "power_dbm"}
-_ROLES = {name: name for name in ("time", "radio", "mode", "power", "duration", "state")}
+_ROLES = {
+    name: name for name in ("time", "radio", "mode", "power", "duration", "state", "frequency", "assumed")
+}
 _ALIASES = {"timestamp": "time", "start": "time", "start time": "time", "datetime": "time"}
 _ALIASES |= {"date time": "time", "tx power": "power", "txpower": "power", "airtime": "duration"}
+_ALIASES |= dict.fromkeys(["freq", "tx frequency", "center frequency", "centre frequency"], "frequency")
+_MHZ = {"MHz": 1.0, "Hz": 1e-6, "kHz": 1e-3, "GHz": 1e3}
+# A column with one of these words may hold more exposure than the columns that are read.
+_WEIGHTY = {"count", "repeats", "repeat", "retries", "attempts", "packets", "frames", "chains", "antennas"}
+_WEIGHTY |= {"gain", "eirp", "erp", "power", "distance", "duration", "airtime", "end", "stop", "period"}
 
 
 def header_score(cells: Sequence[str]) -> int:
-    return len({(_ROLES | _ALIASES).get(heading(cell).name) for cell in cells} - {None})
+    return len({(_ROLES | _ALIASES).get(heading(cell).name) for cell in cells} - {None, "frequency"})
 
 
 class RowReader:
-    def __init__(self, sheet: Sheet, device: Device) -> None:
+    def __init__(self, sheet: Sheet, placer: Placer) -> None:
         self._sheet = sheet
-        self._device = device
+        self._placer = placer
         self._at = at = _find_columns(sheet)
         self.times = Times(sheet, at["time"], "Name the column time_s, time_ms or time_us.")
         fix = "Name the column duration_s, duration_ms or duration_us."
         self._duration = Column(sheet, at["duration"], TIME_US, fix)
         fix = "Name the column power_dbm or power_mw."
         self._power = Column(sheet, at["power"], POWER_MW, fix, absent=[""]) if "power" in at else None
-        self._mode_index = {(mode.radio, mode.name): index for index, mode in enumerate(device.modes)}
-        self._mode_dbm = np.array([mode.power_dbm for mode in device.modes])
-        self._assumed: dict[str, None] = {}  # modes taken for want of a column
+        self._assumed: dict[str, None] = {}  # by the import that wrote the file
 
     def warnings(self) -> list[str]:
         """After the last row."""
-        names = enumerate(self._sheet.names)
-        unread = [quote(name) for index, name in names if name.strip() and index not in self._at.values()]
-        found = [f"columns that were not read: {brief_list(unread)}"] if unread else []
-        if self._assumed:
-            found.append(f"there is no 'mode' column, so rows count as {brief_list(list(self._assumed))}")
+        sheet = self._sheet
+        found = [*sheet.warnings, *map(Assumption, self._assumed)]
+        if unread := [i for i, name in enumerate(sheet.names) if name.strip() and i not in self._at.values()]:
+            said = f"columns that were not read: {brief_list([quote(sheet.names[i]) for i in unread])}"
+            is_weighty = any(_WEIGHTY & {*sheet.headings[i].words} for i in unread)
+            found.append(Assumption(f"{said}. They are taken to add nothing") if is_weighty else said)
         return found
 
-    def read(self, chunk: Chunk) -> NDArray[np.void]:
+    def read(self, chunk: Chunk) -> Records:
         records = np.empty(len(chunk.lines), RECORD)
         records["line"] = chunk.lines
         records["start_us"], records["rest_us"] = self.times.read(chunk)
         records["duration_us"] = self._durations_us(chunk)
-        records["mode"] = self._modes(chunk)
-        records["state"] = self._states(chunk) if "state" in self._at else 0
-        records["power_dbm"] = self._powers_dbm(chunk, self._mode_dbm[records["mode"]])
+        records["power_dbm"] = self._powers_dbm(chunk)
+        records["kind"] = self._kinds(chunk, np.isnan(records["power_dbm"]).tolist())
+        for cell in filter(str.strip, chunk.columns[self._at["assumed"]] if "assumed" in self._at else ()):
+            if len(self._assumed) < _MAX_ASSUMED:
+                self._assumed |= dict.fromkeys(cell.strip().removeprefix("'").split(BETWEEN_ASSUMED))
         return records
 
     def _durations_us(self, chunk: Chunk) -> Floats:
@@ -84,9 +96,9 @@ class RowReader:
         column.refuse(chunk, too_long, "is longer than a year", "Check it and its unit.")
         return values.numbers * values.scale
 
-    def _powers_dbm(self, chunk: Chunk, default_dbm: Floats) -> Floats:
+    def _powers_dbm(self, chunk: Chunk) -> Floats | float:
         if (column := self._power) is None:
-            return default_dbm
+            return math.nan
         numbers, _, scale, decibels, absent = column.read(chunk)
         fix = "Enter the power, or leave the cell blank for the mode's maximum."
         column.refuse(chunk, ~np.isfinite(numbers) & ~absent, "is not a power", fix)
@@ -95,55 +107,44 @@ class RowReader:
         power_dbm += 10 * np.log10(scale)
         absurd = (power_dbm < MIN_POWER_DBM) | (power_dbm > MAX_POWER_DBM)
         column.refuse(chunk, absurd, f"is outside {MIN_POWER_DBM} to {MAX_POWER_DBM} dBm", "Check its unit.")
-        return np.where(absent, default_dbm, power_dbm)
+        return np.where(absent, math.nan, power_dbm)
 
-    def _modes(self, chunk: Chunk) -> list[int]:
-        radios = chunk.columns[self._at["radio"]]
-        modes = chunk.columns[self._at["mode"]] if "mode" in self._at else repeat("")
-        pairs = list(zip(radios, modes, strict=False))
-        indexes = {}
-        for pair in dict.fromkeys(pairs):
+    def _kinds(self, chunk: Chunk, at_full_power: list[bool]) -> list[int]:
+        roles = (*Names._fields, "frequency")
+        columns = [chunk.columns[self._at[role]] if role in self._at else repeat("") for role in roles]
+        rows = list(zip(*columns, at_full_power, strict=False))
+        kinds = {}
+        for row in dict.fromkeys(rows):
+            *names, frequency, is_full = row
             try:
-                role, known = "radio", list(self._device.radios)
-                radio = self._device.radios[_match(pair[0], known)]
-                role, known = "mode", list(radio.modes)
-                cell = pair[1] if pair[1] in known else pair[1].strip().removeprefix(f"{radio.name}/")
-                indexes[pair] = self._mode_index[radio.name, _match(cell, known, known[0])]
-                if len(known) > 1 and "mode" not in self._at:
-                    self._assumed[radio.first_mode.key] = None
-            except KeyError:
-                owner = "the device" if role == "radio" else f"radio {quote(radio.name)}"
-                raise self._unknown(chunk, pairs.index(pair), role, owner, known) from None
-        return list(map(indexes.__getitem__, pairs))
+                power: Power = "full" if is_full else "nominal"
+                kinds[row] = self._placer.place(Names(*names), self._frequency_mhz(frequency), power)
+            except InputError as error:
+                if error.place.startswith("--"):
+                    raise
+                cause, role = error.cause, error.place
+                if role == "sender":
+                    blank = "the cell is empty" if "radio" in self._at else "there is no 'radio' column"
+                    cause, role = f"{blank}, and {cause}", "radio"
+                line = chunk.lines[rows.index(row)]
+                raise self._sheet.error(cause, error.fix, line, self._at.get(role)) from None
+        return list(map(kinds.__getitem__, rows))
 
-    def _states(self, chunk: Chunk) -> list[int]:
-        cells, known = chunk.columns[self._at["state"]], list(self._device.states)
-        indexes = {}
-        for cell in dict.fromkeys(cells):
-            try:
-                indexes[cell] = known.index(_match(cell, known, known[0]))
-            except KeyError:
-                raise self._unknown(chunk, cells.index(cell), "state", "the device", known) from None
-        return list(map(indexes.__getitem__, cells))
-
-    def _unknown(self, chunk: Chunk, row: int, role: str, owner: str, known: list[str]) -> Exception:
-        cell = chunk.columns[self._at[role]][row].strip()
-        cause = f"{owner} has no {role} {quote(cell)}" if cell else "the cell is empty"
-        return self._sheet.error(cause, suggest(cell[:100], known), chunk.lines[row], self._at[role])
-
-
-def _match(cell: str, known: Collection[str], blank: str | None = None) -> str:
-    """The one known name that a cell stands for. Raises KeyError."""
-    spellings = (cell.removeprefix("'"), cell, cell.strip().removeprefix("'"))  # see csv_text
-    for spelling in spellings:
-        if spelling in known:
-            return spelling
-    if blank is not None and not cell.strip():
-        return blank
-    alike = [name for name in known if fold(name) == fold(spellings[-1])]
-    if len(alike) != 1:
-        raise KeyError(cell)
-    return alike[0]
+    def _frequency_mhz(self, cell: str) -> float | None:
+        """Units and marks differ by a factor of 1,000, so the device's bands settle those that are open."""
+        if fold(cell) in ("", "-", "0", "n/a", "nan", "none", "null"):
+            return None
+        found = []
+        for marks in ({"."}, {","}, {"..", ",,"}):
+            with suppress(InputError):
+                text, suffix = split_number(cell, marks)
+                units = [unit_named(suffix)] if suffix else self._sheet.headings[self._at["frequency"]].units
+                found += [float(text) * _MHZ[unit] for unit in units or _MHZ if unit in _MHZ]
+        if not (found := [mhz for mhz in found if 0 < mhz < math.inf]):
+            fix = "Write it like 868.1 under frequency_mhz, or leave the cell blank."
+            raise InputError(f"{quote(cell)} is not a frequency", fix, place="frequency")
+        bands_mhz = {mode.band_mhz[0] for mode in self._placer.device.modes}
+        return min(found, key=lambda mhz: min(abs(math.log(mhz / band_mhz)) for band_mhz in bands_mhz))
 
 
 def _find_columns(sheet: Sheet) -> dict[str, int]:
@@ -157,13 +158,13 @@ def _find_columns(sheet: Sheet) -> dict[str, int]:
                     raise sheet.error(cause, "Remove or rename one of the two.", column=index)
                 found[role] = index
         at |= found
-    for role in (role for role in _ROLES if role not in at):
+    for role in (role for role in _ROLES if role not in (*at, "frequency", "assumed")):
         usual = _USUAL.get(role, role)
         for index, column in enumerate(sheet.headings):
             if index not in at.values() and _resembles(column, role):
                 fix = f"Did you mean '{usual}'? If it is something else, remove the column."
                 raise sheet.error(f"this name is unknown, and no column gives the {role}", fix, column=index)
-        if role in ("time", "radio", "duration"):
+        if role in ("time", "duration"):
             raise sheet.error(f"there is no '{usual}' column", HEADER_FIX)
     return at
 

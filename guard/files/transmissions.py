@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
-from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from guard.device import Device
-from guard.errors import InputError
-from guard.files.transmission_rows import HEADER_FIX, RECORD, RowReader, header_score
+from guard.errors import Assumption
+from guard.files.transmission_modes import Names, Placer, Reading
+from guard.files.transmission_order import Timeline, Timer, timelines_of
+from guard.files.transmission_rows import BETWEEN_ASSUMED, HEADER_FIX, RECORD, RowReader, header_score
 from guard.formats.output import csv_cell, open_output
-from guard.formats.sheets.cells import quote
-from guard.formats.sheets.sheet import Sheet, open_sheet
-from guard.formats.sheets.source import CHUNK_ROWS, place
+from guard.formats.sheets.calendar import Calendar
+from guard.formats.sheets.sheet import open_sheet
+from guard.formats.spool import Spool
 from guard.log import Batch
 from guard.units import US_PER_S
 
@@ -24,10 +24,61 @@ from guard.units import US_PER_S
 NamedRow = tuple[int, str, str | None, float | None, int]
 
 _HEADER = "time_s,radio,mode,power_dbm,duration_s"
-_SPOOL_BYTES = 1 << 20
-_OVERLAP_US = 0.5  # less is below the file's resolution
 
-_Records = NDArray[np.void]
+
+@dataclass(frozen=True)
+class Log:
+    """Transmissions that were read and checked, with each way of reading what the file leaves open."""
+
+    timelines: list[Timeline]  # two, if its times may be right or may have started again
+    placer: Placer
+    warnings: list[str]
+    calendar: Calendar | None = None
+    origin_us: int = 0
+    sender: str = ""  # whose transmissions were taken from a recording of several
+    span_us: int | None = None  # of a recording that also holds the silence at its end
+
+    def batches(self, timeline: Timeline | None = None, reading: Reading | None = None) -> Iterator[Batch]:
+        """In order of start. Times are rounded to the microsecond, and durations up."""
+        pairs = np.array(reading or self.placer.taken(), np.int64)
+        full_dbm = np.array([mode.power_dbm for mode in self.placer.device.modes])
+        for records in (timeline or self.timelines[0]).rows:
+            state, mode = pairs[records["kind"]].T
+            # 0.000123 s is a hair over 123 us as a float, which must not cost a microsecond.
+            duration_us = np.ceil(records["duration_us"] * (1 - 1e-15) - 1e-6).clip(min=1).astype(np.int64)
+            power_dbm = np.where(np.isnan(records["power_dbm"]), full_dbm[mode], records["power_dbm"])
+            yield Batch(records["start_us"] - self.origin_us, duration_us, mode, state, power_dbm)
+
+    def first_reading_warnings(self) -> list[str]:
+        """For a use that takes the first reading and tries no other."""
+        found = [*self.warnings, *filter(None, [self.timelines[0].assumption])]
+        if left_open := self.placer.left_open():
+            found.append(Assumption(left_open) if self.placer.worse() else left_open)
+        return found
+
+
+def load_transmissions(
+    path: str | PathLike[str],
+    device: Device,
+    *,
+    given: Names | None = None,
+    timer: Timer | None = None,
+    as_requests: bool = False,
+) -> Log:
+    """`given` stands in for blank cells, and `timer` says what a step back in time means.
+
+    Raises InputError for a bad file. A radio may overlap itself only in a file of requests.
+    """
+    path, placer = Path(path), Placer(device, given)
+    with open_sheet(path, header_score, HEADER_FIX) as sheet:
+        reader = RowReader(sheet, placer)
+        rows = Spool(RECORD, map(reader.read, sheet.chunks()), path)
+    timelines, warnings = timelines_of(rows, reader.times, placer, timer, as_requests=as_requests)
+    first_us = int(timelines[0].rows.read(0, 1)["start_us"].sum())
+    origin_us = first_us if reader.times.stamped else 0
+    calendar = reader.times.calendar(first_us)
+    warnings = [*reader.warnings(), *placer.warnings(), *warnings]
+    return Log(timelines, placer, warnings, calendar and calendar.later(origin_us / US_PER_S), origin_us)
 
 
 def read_transmissions(
@@ -37,35 +88,11 @@ def read_transmissions(
     allow_overlap: bool = False,
     warnings: list[str] | None = None,
 ) -> Iterator[Batch]:
-    """The file's rows in order of start. Times are rounded to the microsecond, and durations up.
-
-    Raises InputError for a bad file, and for a radio that overlaps itself unless `allow_overlap`.
-    What was ignored or assumed is added to `warnings` before the first batch.
-    """
-    path = Path(path)
-    # Only the last row shows whether a file is sorted, so the parsed rows wait on disk until then.
-    with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
-        with open_sheet(path, header_score, HEADER_FIX) as sheet:
-            reader = RowReader(sheet, device)
-            in_order = _spool((reader.read(chunk) for chunk in sheet.chunks()), spool, path)
-        if warnings is not None:
-            warnings += [warning for warning in reader.warnings() if warning not in warnings]
-        overlaps = None if allow_overlap else _OverlapCheck(sheet, device)
-        origin_us = None if reader.times.stamped else 0
-        for records in _replay(spool) if in_order else _sort(spool):
-            if overlaps:
-                overlaps.check(records)
-            if origin_us is None:
-                origin_us = int(records["start_us"][0])
-            # 0.000123 s is a hair over 123 us as a float, which must not cost a microsecond.
-            duration_us = np.ceil(records["duration_us"] * (1 - 1e-15) - 1e-6).clip(min=1)
-            yield Batch(
-                records["start_us"] - origin_us,
-                duration_us.astype(np.int64),
-                records["mode"].astype(np.int64),
-                records["state"].astype(np.int64),
-                records["power_dbm"].copy(),
-            )
+    """The file's first reading. What was ignored or assumed is added to `warnings` before the first batch."""
+    log = load_transmissions(path, device, as_requests=allow_overlap)
+    if warnings is not None:
+        warnings += [warning for warning in log.first_reading_warnings() if warning not in warnings]
+    yield from log.batches()
 
 
 @contextmanager
@@ -102,63 +129,22 @@ def write_named_rows(path: str | PathLike[str], rows: Iterable[NamedRow]) -> Non
             stream.write(f"{_seconds(duration_us)}\n")
 
 
+def write_frequency_rows(
+    path: Path, radio: str, rows: Iterable[tuple[int, int, int]], assumptions: Iterable[str]
+) -> None:
+    """Rows of start_us, duration_us and frequency in Hz. The first also carries the assumptions."""
+    assumed = csv_cell(BETWEEN_ASSUMED.join(assumptions))
+    with open_output(path) as stream:
+        stream.write(f"{_HEADER},frequency_mhz,assumed\n")
+        name = csv_cell(radio)
+        for start_us, duration_us, frequency_hz in rows:
+            stream.write(
+                f"{_seconds(start_us)},{name},,,{_seconds(duration_us)},{frequency_hz / 1e6},{assumed}\n"
+            )
+            assumed = ""
+
+
 def _seconds(time_us: int) -> str:
     if time_us < 0:
         return f"-{_seconds(-time_us)}"
     return f"{time_us // US_PER_S}.{time_us % US_PER_S:06}"
-
-
-def _spool(chunks: Iterable[_Records], spool: IO[bytes], path: Path) -> bool:
-    """Store the records, and say whether they are in order."""
-    in_order, last_us = True, np.iinfo(np.int64).min
-    for records in chunks:
-        start_us = records["start_us"]
-        in_order = in_order and start_us[0] >= last_us and bool((start_us[1:] >= start_us[:-1]).all())
-        last_us = start_us[-1]
-        try:
-            spool.write(records.tobytes())
-        except OSError as error:
-            cause = f"the temporary folder cannot hold its rows: {error.strerror or error}"
-            raise InputError(cause, "Free some space, or set TMPDIR to another folder.", path) from error
-    spool.seek(0)
-    return in_order
-
-
-def _replay(spool: IO[bytes]) -> Iterator[_Records]:
-    while data := spool.read(CHUNK_ROWS * RECORD.itemsize):
-        yield np.frombuffer(data, RECORD)
-
-
-def _sort(spool: IO[bytes]) -> Iterator[_Records]:
-    records = np.frombuffer(spool.read(), RECORD)
-    order = np.argsort(records["start_us"], kind="stable")
-    for first in range(0, len(order), CHUNK_ROWS):
-        yield records[order[first : first + CHUNK_ROWS]]
-
-
-class _OverlapCheck:
-    """Compares each row with its radio's previous one, on the figures as written."""
-
-    def __init__(self, sheet: Sheet, device: Device) -> None:
-        self._sheet = sheet
-        self._device = device
-        self._radio = np.array([list(device.radios).index(mode.radio) for mode in device.modes])
-        self._latest: _Records = np.empty(0, RECORD)  # of each radio
-
-    def check(self, records: _Records) -> None:
-        rows = np.concatenate([self._latest, records])
-        rows = rows.take(np.argsort(self._radio[rows["mode"]], kind="stable"))
-        same_radio = np.diff(self._radio[rows["mode"]]) == 0
-        excess_us = rows["duration_us"][:-1] - np.diff(rows["start_us"]) - np.diff(rows["rest_us"])
-        clashes = np.flatnonzero(same_radio & (excess_us > _OVERLAP_US))
-        if len(clashes):
-            first = clashes[rows["start_us"][clashes + 1].argmin()]
-            earlier, later = rows[first], rows[first + 1]
-            cause = (
-                f"radio {quote(self._device.modes[later['mode']].radio)} overlaps itself: this starts "
-                f"{_seconds(max(1, round(excess_us[first])))} s before the end of the transmission on "
-                f"{place(self._sheet.source, earlier['line'])}"
-            )
-            fix = "A radio sends one thing at a time: check both rows, and the unit of the durations."
-            raise self._sheet.error(cause, fix, int(later["line"]))
-        self._latest = rows[np.append(~same_radio, True)]

@@ -16,11 +16,20 @@ from guard.errors import InputError, suggest
 from guard.formats.text import decode, read_blocks
 
 MAX_BYTES = 2**20
+# tomllib takes a kilobyte for each part of a dotted key, and more for each part before it.
+MAX_KEY_PARTS = 16
+MAX_KEY_DOTS = 100_000  # in the whole file
 
 Keys = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
 
 _KEY = re.compile(r"""[\w-]+|"(?:[^"\\]|\\.)*"|'[^']*'""")
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_DOTTED = re.compile(r"(?<![\w-])[\w-]++(?:[ \t]*+\.[ \t]*+[\w-]++)++")
 
 
 class Section(BaseModel):
@@ -44,6 +53,7 @@ class TomlFile:
 
     @classmethod
     def parse(cls, text: str, name: str) -> "TomlFile":
+        _check_keys(text, name)
         try:
             return cls(name, text, tomllib.loads(text))
         except (ValueError, RecursionError) as error:
@@ -80,7 +90,11 @@ class TomlFile:
         wanted = re.sub(r"^\w+ should", "It should", wanted).replace("valid dictionary", "table")
         if kind == "list_type" and isinstance(keys[-1], int):
             wanted = 'It should be a list within the list, as in [["a", "b"]]'
-        raise self.error(keys, f"{error['input']!r:.80} is not allowed", f"{wanted.rstrip('.')}.")
+        try:
+            shown = f"{error['input']!r:.80}"
+        except ValueError:  # Python will not print a number of thousands of digits
+            shown = "so large a number"
+        raise self.error(keys, f"{shown} is not allowed", f"{wanted.rstrip('.')}.")
 
     def error(self, keys: Keys, cause: str, fix: str) -> InputError:
         line = self._line_of(keys)
@@ -118,6 +132,20 @@ def key_path(keys: Keys) -> str:
         for key in keys
     )
     return "".join(parts).removeprefix(".")
+
+
+def _check_keys(text: str, name: str) -> None:
+    bare = _STRING_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
+    total = 0
+    for dotted in _DOTTED.finditer(bare):
+        dots = dotted[0].count(".")
+        total += dots if dots > 1 or not dotted[0].lstrip("-")[:1].isdigit() else 0  # not a number's
+        if dots >= MAX_KEY_PARTS or total > MAX_KEY_DOTS:
+            cause = f"a key has more than the limit of {MAX_KEY_PARTS} parts"
+            if dots < MAX_KEY_PARTS:
+                cause = f"the keys hold more than the limit of {MAX_KEY_DOTS:,} dots"
+            line = bare.count("\n", 0, dotted.start()) + 1
+            raise InputError(cause, "Check that it is the right file.", name, f"line {line}")
 
 
 def _foreign_character(text: str, place: str) -> str:

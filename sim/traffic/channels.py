@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from guard import Device, InputError
 from guard.budgets import brief_list
 from guard.device import Mode
-from guard.errors import suggest
-from guard.log import Batch
+from guard.errors import Assumption, suggest
+from guard.files.transmission_modes import gap_mhz
 from guard.rules.base import format_band
 from sim.capture import Frame
 from sim.traffic.saturated import by_exposure
@@ -18,12 +18,12 @@ _NEAR_MHZ = 10
 
 def place_frames(
     frames: Sequence[Frame], device: Device, radio: str | None, file: str
-) -> tuple[Batch, list[str]]:
-    """The frames as requests, and what had to be guessed. Of modes that fit alike, the worst is taken."""
+) -> tuple[dict[int | None, Mode], list[str]]:
+    """The mode of each channel, and what had to be guessed. Of modes that fit alike, the worst is taken."""
     candidates = _candidates(device, radio)
     counts = Counter(frame.frequency_mhz for frame in frames)
     modes: dict[int | None, Mode] = {}
-    doubts = []
+    doubts: list[str] = []
     for frequency_mhz in sorted(filter(None, counts)):
         fitting = _fitting(candidates, frequency_mhz)
         if not fitting and radio is None:
@@ -34,31 +34,24 @@ def place_frames(
             raise InputError(cause, "Add a mode for that band, or name a radio with --radio.", file)
         mode = modes[frequency_mhz] = (fitting or candidates)[0]
         placed = f"the frames on {frequency_mhz} MHz ({counts[frequency_mhz]:,}) count as {mode.key}"
-        if _gap_mhz(mode, frequency_mhz):
-            doubts.append(f"{placed}, although its band is {format_band(mode.band_mhz)} MHz")
+        if gap_mhz(mode, frequency_mhz):
+            doubts.append(Assumption(f"{placed}, although its band is {format_band(mode.band_mhz)} MHz"))
         elif len(fitting) > 1:
             doubts.append(f"{placed}, which has the highest exposure of the {len(fitting)} modes there")
     if unknown := counts.keys() - modes.keys():
         mode = modes[max(modes, key=counts.__getitem__)] if modes else candidates[0]
         why = "like most of the others" if modes else "the mode of highest exposure"
-        doubts.append(
-            f"the frames with no channel ({sum(counts[f] for f in unknown):,}) count as {mode.key}, {why}"
-        )
+        said = f"the frames with no channel ({sum(counts[f] for f in unknown):,}) count as {mode.key}, {why}"
+        doubts.append(Assumption(said) if modes else said)
         modes |= dict.fromkeys(unknown, mode)
 
-    indices = {frequency_mhz: device.modes.index(mode) for frequency_mhz, mode in modes.items()}
-    rows, louder = [], 0
-    for frame in frames:
-        full_dbm = modes[frame.frequency_mhz].power_dbm
-        power_dbm = full_dbm if frame.power_dbm is None else frame.power_dbm
-        louder += power_dbm > full_dbm
-        rows.append((frame.start_us, frame.duration_us, indices[frame.frequency_mhz], 0, power_dbm))
+    louder = sum(f.power_dbm is not None and f.power_dbm > modes[f.frequency_mhz].power_dbm for f in frames)
     if louder:
         doubts.append(
-            f"the frames with a TX power above their mode's power_dbm ({louder:,}) are lowered to it. "
-            "If they are right, the device file understates the exposure"
+            f"the frames with a TX power above their mode's power_dbm ({louder:,}) show "
+            "that the device file understates the exposure, if they are right"
         )
-    return Batch.from_rows(rows), doubts
+    return modes, doubts
 
 
 def _candidates(device: Device, radio: str | None) -> list[Mode]:
@@ -71,9 +64,5 @@ def _candidates(device: Device, radio: str | None) -> list[Mode]:
 
 
 def _fitting(candidates: list[Mode], frequency_mhz: int) -> list[Mode]:
-    inside = [mode for mode in candidates if not _gap_mhz(mode, frequency_mhz)]
-    return inside or [mode for mode in candidates if _gap_mhz(mode, frequency_mhz) <= _NEAR_MHZ]
-
-
-def _gap_mhz(mode: Mode, frequency_mhz: int) -> float:
-    return max(mode.band_mhz[0] - frequency_mhz, frequency_mhz - mode.band_mhz[1], 0)
+    inside = [mode for mode in candidates if not gap_mhz(mode, frequency_mhz)]
+    return inside or [mode for mode in candidates if gap_mhz(mode, frequency_mhz) <= _NEAR_MHZ]

@@ -1,26 +1,35 @@
 """`txguard.audit`."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from guard import Device, InputError
-from guard.audit import AuditResult
+from guard.audit import AuditResult, stream
 from guard.audit.logged import audit_log
 from guard.audit.meter import audit_samples
+from guard.audit.on_air import audit_meter
 from guard.budgets import warnings_of
-from guard.device import DEFAULT
-from guard.errors import suggest
-from guard.files.samples import read_samples
-from guard.files.transmissions import read_transmissions
+from guard.errors import Assumption, suggest
+from guard.files.samples import SAMPLE, Findings, Samples, read_samples
+from guard.files.transmission_modes import Names as Given
+from guard.files.transmission_modes import Placer, Reading
+from guard.files.transmission_order import Timer
+from guard.files.transmissions import Log
+from guard.formats.spool import Spool
+from guard.rules import LIMIT
 from guard.units import US_PER_S
+from sim.traffic.logs import load_log
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names
 from txguard.api.result import Records, Result, as_records, curves_of, finished, records_of
-from txguard.view import View
+from txguard.view import View, percent
 from txguard.views.audit import deciding_audit, log_view, meter_view
+
+_MAX_DBM = 200
 
 
 class Audited(Result):
@@ -31,7 +40,7 @@ class Audited(Result):
 
     @cached_property
     def log(self) -> Records:
-        """The transmissions, or a meter's `time_s` and `power_mw`. The first use reads the file again."""
+        """The transmissions, or a meter's `time_s` and `power_mw`."""
         return self._read()
 
 
@@ -53,61 +62,136 @@ def audit(
     distance: float | None = None,
     rule: Names = None,
     strict: bool = False,
+    transmitter: Names = None,
+    timer: str | None = None,
+    threshold_dbm: float | None = None,
+    burst_dbm: float | None = None,
 ) -> Audited:
-    """Compute the exact rolling exposure of a transmission file, or with `samples` of a meter log."""
+    """Compute the exact rolling exposure of what a log says was sent, or with `samples` of a meter log."""
     inputs.check_outputs([inputs.path_of(report)], [inputs.file_of(device), log])
-    device, log = inputs.open_device(device, distance, rule), Path(log)
+    device, path = inputs.open_device(device, distance, rule), Path(log)
+    given = Given(radio or "", mode or "", state or "")
     if not samples:
-        meter_options = (radio, mode, state, time_column, power_column, time_unit, unit, offset_db, max_gap)
-        if any(value is not None for value in meter_options):
+        for_meters = (
+            time_column,
+            power_column,
+            time_unit,
+            unit,
+            offset_db,
+            max_gap,
+            threshold_dbm,
+            burst_dbm,
+        )
+        if any(value is not None for value in for_meters):
             raise InputError("an option for power-meter logs was given", "Add --samples, or leave it out.")
-        return finished(_audit_log(device, log), report, strict)
+        loaded = load_log(path, device, given, inputs.joined(transmitter), _timer(timer))
+        return finished(_audit_log(device, path, loaded), report, strict)
 
-    index = _measured_mode(device, radio, mode)
-    state_index = _pick(device, "state", state or DEFAULT, list(device.states))
-    notes: list[str] = []
-    read = partial(
-        read_samples,
-        log,
+    if transmitter or timer:
+        flag = "--timer" if timer else "--transmitter"
+        raise InputError("does not apply to a power-meter log", "Leave it out.", place=flag)
+    for flag, dbm in (("--threshold-dbm", threshold_dbm), ("--burst-dbm", burst_dbm)):
+        if dbm is not None and not abs(dbm) <= _MAX_DBM:
+            raise InputError(f"{dbm:g} is out of range", f"Give -{_MAX_DBM} to {_MAX_DBM} dBm.", place=flag)
+    if not radio and len(device.radios) > 1:
+        fix = f"Add --radio with one of {', '.join(device.radios)}."
+        raise InputError("a meter log does not say which radio sent", fix)
+    placer, findings = Placer(device, given), Findings()
+    placer.place(Given(), None, "measured")
+    max_gap_us = inputs.duration_us(max_gap, "--max-gap")
+    chunks = read_samples(
+        path,
         time_column=time_column,
         power_column=power_column,
         time_unit=time_unit,
         unit=unit,
         offset_db=offset_db or 0.0,
+        findings=findings,
     )
+    spool = Spool(SAMPLE, (np.rec.fromarrays(chunk, SAMPLE) for chunk in chunks), path)
+    try:
+        result = _audit_meter(placer, path, spool, findings, max_gap_us, threshold_dbm, burst_dbm)
+    except InputError as error:
+        raise InputError(error.cause, error.fix, error.file or path, error.place) from None
+    return finished(result, report, strict)
+
+
+def _audit_log(device: Device, path: Path, log: Log) -> Audited:
+    audits = [audit_log(device, log.batches(timeline)) for timeline in log.timelines]
+    results = [result for result, _ in audits]
+    # Times that were moved are taken only if they give more than float noise does.
+    higher = int(results[-1].peak > results[0].peak * (1 + 1e-9))
+    timeline, (found, doubts) = log.timelines[higher], audits[higher]
+    warnings, doubt = [*warnings_of(device), *log.warnings, *doubts], None
+    if len(results) > 1:
+        both = (
+            f"{timeline.step}. If the rows are only out of order, the peak is {percent(results[0].peak)}. "
+            f"If the timer wrapped or restarted, or the clock lacks AM and PM, it is up to "
+            f"{percent(results[1].peak)}. Settle it with --timer steady or --timer restarts"
+        )
+        if results[0].compliant == results[1].compliant:
+            warnings.append(f"{both}. The higher is shown")
+        else:
+            doubt = both
+    elif timeline.assumption:
+        warnings.append(timeline.assumption)
+
+    def peak_of(reading: Reading) -> float:
+        return max(stream.audit(device, log.batches(each, reading)).peak for each in log.timelines)
+
+    worst_peak, left_open = _left_open(log.placer, "rows", found.peak, peak_of)
+    calendar = None if timeline.restarts else log.calendar
+    view = log_view(
+        device, path.name, found, warnings + left_open, doubt=doubt, calendar=calendar, worst_peak=worst_peak
+    )
+    return Audited(view, found, lambda: records_of(device, log.batches(timeline)))
+
+
+def _audit_meter(
+    placer: Placer,
+    path: Path,
+    spool: Spool,
+    findings: Findings,
+    max_gap_us: int | None,
+    threshold_dbm: float | None,
+    burst_dbm: float | None,
+) -> Audited:
+    def read() -> Iterator[Samples]:
+        return (Samples(chunk["time_us"], chunk["power_mw"]) for chunk in spool)
 
     def records() -> Records:
         time_us, power_mw = map(np.concatenate, zip(*read(), strict=True))
         return as_records({"time_s": time_us / US_PER_S, "power_mw": power_mw})
 
-    max_gap_us = inputs.duration_us(max_gap, "--max-gap")
-    try:
-        meter = audit_samples(device, index, state_index, read(notes=notes), max_gap_us)
-    except InputError as error:
-        raise InputError(error.cause, error.fix, error.file or log, error.place) from None
-    view = meter_view(device, log, device.modes[index], meter, notes, warnings_of(device))
-    return finished(Audited(view, deciding_audit(meter), records), report, strict)
+    def peak_of(reading: Reading) -> float:
+        [(state, mode)] = reading
+        return deciding_audit(audit_samples(device, mode, state, read(), max_gap_us, on_air)).peak
+
+    device, [(state, mode)] = placer.device, placer.taken()
+    meter, on_air, doubts = audit_meter(device, mode, state, read, max_gap_us, threshold_dbm, burst_dbm)
+    found = deciding_audit(meter)
+    worst_peak, left_open = _left_open(placer, "samples", found.peak, peak_of)
+    warnings = [*warnings_of(device), *doubts, *left_open]
+    view = meter_view(device, path.name, device.modes[mode], meter, findings, warnings, worst_peak)
+    return Audited(view, found, records)
 
 
-def _audit_log(device: Device, log: Path) -> Audited:
-    warnings = warnings_of(device)
-    found, doubts = audit_log(device, read_transmissions(log, device, warnings=warnings))
-    view = log_view(device, log, found, warnings + doubts)
-    return Audited(view, found, lambda: records_of(device, read_transmissions(log, device)))
+def _left_open(
+    placer: Placer, rows: str, peak: float, peak_of: Callable[[Reading], float]
+) -> tuple[float, list[str]]:
+    """The peak with the worst modes and states that the log allows, and a warning if it left any open."""
+    taken = placer.left_open(rows)
+    worst_peak, worst = max(((peak_of(reading), reading) for reading in placer.worse()), default=(0, ()))
+    if worst_peak <= peak * (1 + 1e-9):
+        return peak, [taken] if taken else []
+    over = ", which is over the limit" if worst_peak > LIMIT else ""
+    flags = " and ".join(f"--{role}" for role in placer.open_roles())
+    said = f"{taken}. The worst, {placer.describe(worst)}, gives {percent(worst_peak)}{over}. Give {flags}"
+    return worst_peak, [Assumption(said)]
 
 
-def _pick(device: Device, what: str, name: str, known: list[str]) -> int:
-    if name not in known:
-        raise InputError(f"unknown {what} '{name}'", suggest(name, known), device.file, f"--{what}")
-    return known.index(name)
-
-
-def _measured_mode(device: Device, radio: str | None, mode: str | None) -> int:
-    names = list(device.radios)
-    if radio is None and len(names) > 1:
-        raise InputError(
-            "a meter log does not say which radio sent", f"Add --radio with one of {', '.join(names)}."
-        )
-    own = device.radios[names[_pick(device, "radio", radio or names[0], names)]]
-    modes = list(own.modes.values())
-    return device.modes.index(modes[_pick(device, "mode", mode or modes[0].name, list(own.modes))])
+def _timer(name: str | None) -> Timer | None:
+    known: tuple[Timer, ...] = get_args(Timer)
+    if name is not None and name not in known:
+        raise InputError(f"unknown timer '{name}'", suggest(str(name), known), place="--timer")
+    return None if name is None else known[known.index(name)]

@@ -13,6 +13,7 @@ from txguard.cli import (
     hil,
     import_capture,
     import_table,
+    import_uplinks,
     listings,
     simulate,
     sweep,
@@ -47,6 +48,7 @@ app.command()(hil.stub)
 app.command()(hil.ports)
 import_app.command("table")(import_table.import_table)
 import_app.command("capture")(import_capture.import_capture)
+import_app.command("uplinks")(import_uplinks.import_uplinks)
 app.add_typer(import_app, name="import")
 app.command()(listings.devices)
 app.command()(listings.rules)

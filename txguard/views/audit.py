@@ -1,7 +1,6 @@
 """The view of an audit, of a transmission file or of a meter log."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from guard import Device
@@ -9,24 +8,39 @@ from guard.audit import AuditResult
 from guard.audit.meter import MeterAudit
 from guard.budgets import brief_list
 from guard.device import Mode
+from guard.errors import Assumption
+from guard.files.samples import Findings
+from guard.formats.sheets.calendar import Calendar
 from guard.units import format_duration, from_db
 from txguard.view import Section, Verdict, View, percent
 from txguard.views import exposure
 from txguard.views.grounds import grounded
 
 
-def log_view(device: Device, log: Path, result: AuditResult, warnings: Sequence[str]) -> View:
+def log_view(
+    device: Device,
+    name: str,
+    result: AuditResult,
+    warnings: Sequence[str],
+    *,
+    doubt: str | None,
+    calendar: Calendar | None,
+    worst_peak: float,
+) -> View:
+    """`doubt` says why the log proves nothing. `worst_peak` is with the worst modes and states it allows."""
+    if not (total := sum(result.transmissions.values())):
+        doubt = "nothing was checked, as the log holds no transmission"
     radios = {
         name: {"transmissions": count, "airtime_s": result.airtime_s[name]}
         for name, count in result.transmissions.items()
     }
     view = View(
-        title=f"Audit of {log.name}",
-        figures={"device": device.name, **exposure.audit_json(result), "radios": radios},
-        verdict=exposure.verdict_of(result),
-        notes=[_summary(device, f"{sum(result.transmissions.values()):,} transmissions", result)],
+        title=f"Audit of {name}",
+        figures={**_audit_json(device, result, calendar, worst_peak), "radios": radios},
+        verdict=Verdict.not_proven(doubt) if doubt else exposure.verdict_of(result, calendar),
+        notes=[_summary(device, f"{total:,} transmission{'s' * (total != 1)}", result, calendar)],
         sections=[
-            *exposure.audit_sections(device, result),
+            *exposure.audit_sections(device, result, calendar=calendar),
             Section("Radios", [exposure.airtime_grid(result)]),
         ],
         warnings=warnings,
@@ -35,22 +49,33 @@ def log_view(device: Device, log: Path, result: AuditResult, warnings: Sequence[
 
 
 def meter_view(
-    device: Device, log: Path, mode: Mode, meter: MeterAudit, notes: Sequence[str], warnings: Sequence[str]
+    device: Device,
+    name: str,
+    mode: Mode,
+    meter: MeterAudit,
+    findings: Findings,
+    warnings: Sequence[str],
+    worst_peak: float,
 ) -> View:
-    result = deciding_audit(meter)
-    warnings = [*warnings, *_gap_warnings(meter)]
-    if others := [name for name in device.radios if name != mode.radio]:
-        warnings.append(f"only {mode.radio} was measured, so {brief_list(others)} count as silent")
+    result, calendar = deciding_audit(meter), findings.calendar
+    warnings = [*warnings, *findings.warnings, *_gap_warnings(meter)]
+    if others := [radio for radio in device.radios if radio != mode.radio]:
+        warnings.append(
+            Assumption(f"only {mode.radio} was measured, so {brief_list(others)} count as silent")
+        )
     nominal_mw = meter.measured.peak_power_mw[:, list(device.radios).index(mode.radio)]
     view = View(
-        title=f"Audit of {log.name}",
-        figures={"device": device.name, **exposure.audit_json(result), **_meter_json(meter)},
+        title=f"Audit of {name}",
+        figures={**_audit_json(device, result, calendar, worst_peak), **_meter_json(meter)},
         verdict=Verdict.not_proven(f"compliance cannot be shown, as {meter.doubt}")
         if meter.doubt
-        else exposure.verdict_of(result),
-        notes=[_summary(device, f"{meter.samples:,} samples of {mode.key}", result), *notes],
+        else exposure.verdict_of(result, calendar),
+        notes=[_summary(device, f"{meter.samples:,} samples of {mode.key}", result, calendar), findings.note],
         sections=exposure.audit_sections(
-            device, result, measured_mw={mode.radio: nominal_mw * from_db(mode.tolerance_db)}
+            device,
+            result,
+            measured_mw={mode.radio: nominal_mw * from_db(mode.tolerance_db)},
+            calendar=calendar,
         ),
         warnings=warnings,
     )
@@ -62,8 +87,15 @@ def deciding_audit(meter: MeterAudit) -> AuditResult:
     return meter.worst if meter.measured.compliant else meter.measured
 
 
-def _summary(device: Device, what: str, result: AuditResult) -> str:
-    return f"{device.name}: {what} over {format_duration(result.end_s - result.start_s)}."
+def _audit_json(
+    device: Device, result: AuditResult, calendar: Calendar | None, worst_peak: float
+) -> dict[str, Any]:
+    return {"device": device.name, **exposure.audit_json(result, calendar=calendar), "worst_peak": worst_peak}
+
+
+def _summary(device: Device, what: str, result: AuditResult, calendar: Calendar | None) -> str:
+    since = f", from {calendar.text(result.start_s)}" if calendar else ""
+    return f"{device.name}: {what} over {format_duration(result.end_s - result.start_s)}{since}."
 
 
 def _gap_warnings(meter: MeterAudit) -> list[str]:

@@ -1,14 +1,22 @@
 """A column of measurements: its numbers and their unit, a chunk at a time."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from guard.formats.sheets.cells import fold, quote, unit_named
-from guard.formats.sheets.numbers import decimal_marks, is_decimal, not_a_number, split_number
+from guard.formats.sheets.numbers import (
+    ambiguous,
+    decimal_marks,
+    is_decimal,
+    not_a_number,
+    open_mark,
+    split_number,
+)
 from guard.formats.sheets.sheet import Sheet
 from guard.formats.sheets.source import Chunk
 
@@ -53,16 +61,13 @@ class Column:
             fix = f"Convert it to one of {', '.join(scales)}."
             raise sheet.error(f"this column cannot be read in {units[0]}", fix, column=index)
         self._unit = units[0] if units else None
-        self._marks = (
-            decimal_marks(cell for row in sheet.sample for cell in row.cells[index : index + 1])
-            or decimal_marks(cell for row in sheet.sample for cell in row.cells)
-            or ({","} if sheet.source.separator == ";" else set())
-        )
-        if sheet.source.sheet is not None:
-            self._marks.add(".")  # a workbook's own numbers arrive with a point
+        self._own_marks: set[str] = set()  # that this column's cells have proven
+        self._marks: set[str] = set()  # that its present chunk is read by
 
     def read(self, chunk: Chunk) -> Values:
         cells = chunk.columns[self.index]
+        if not self._own_marks & {".", ","}:
+            self._settle_marks(chunk)
         return self._read_clean(cells) or self._read_each(chunk)
 
     def refuse(self, chunk: Chunk, wrong: NDArray[np.bool_], cause: str, fix: str) -> None:
@@ -71,6 +76,46 @@ class Column:
             row = int(wrong.argmax())
             cause = f"{quote(chunk.columns[self.index][row])} {cause}"
             raise self.sheet.error(cause, fix, chunk.lines[row], self.index)
+
+    def _settle_marks(self, chunk: Chunk) -> None:
+        """Whether 1.234 is a decimal: by this column, else by the others, else by the kind of file."""
+        sheet, cells = self.sheet, chunk.columns[self.index]
+        if "." not in (text := "".join(cells)) and "," not in text and text.isascii():
+            return
+        # The first few cells mostly settle it, which spares a look at all.
+        self._own_marks |= decimal_marks(cells[:20]) & {".", ","} or decimal_marks(set(cells))
+        for mark, refusal in sheet.guesses.items():
+            if 2 * mark in self._own_marks:
+                raise refusal
+        sheet.marks |= self._own_marks
+        self._marks = set(self._own_marks or sheet.marks or ({","} if sheet.source.separator == ";" else ()))
+        if sheet.source.sheet is not None:
+            self._marks.add(".")  # a workbook's own numbers arrive with a point
+        elif not self._own_marks:
+            for line, cell in zip(chunk.lines, cells, strict=True):
+                if (mark := open_mark(cell)) and is_decimal(mark, self._marks):
+                    self._guess_decimal(line, cell, mark)
+                    break
+
+    def _guess_decimal(self, line: int, cell: str, mark: str) -> None:
+        """If the mark groups thousands after all, the figure is a thousand times more."""
+        sheet, error = self.sheet, ambiguous(cell, mark)
+        unit = self._unit or unit_named(split_number(cell, self._marks)[1]) or ""
+        if unit.startswith("dB") or "Hz" in unit:
+            return
+        refusal = sheet.error(error.cause, error.fix, line, self.index)
+        sheet.guesses.setdefault(mark, refusal)
+        is_usual = sheet.source.separator == ("," if mark == "." else ";")
+        if sheet.marks or (is_usual and unit not in ("us", "ns")):
+            return
+        ungrouped = any(re.fullmatch(r"\d{4,}", cell.strip()) for row in sheet.sample for cell in row.cells)
+        if unit in ("ms", "us", "ns") and not ungrouped:
+            raise refusal
+        doubt = (
+            f"in {sheet.label(self.index)}, the '{mark}' is taken as a decimal mark that groups no thousands"
+        )
+        if doubt not in sheet.warnings:
+            sheet.warnings.append(Assumption(doubt))
 
     def _read_clean(self, cells: Sequence[str]) -> Values | None:
         """The quick way, for plain numbers that share one decimal mark and one unit."""
@@ -100,7 +145,6 @@ class Column:
 
     def _read_each(self, chunk: Chunk) -> Values:
         cells = chunk.columns[self.index]
-        self._marks = self._marks or decimal_marks(cells)
         read: dict[str, tuple[str, float, bool, bool]] = {}
         for line, cell in zip(chunk.lines, cells, strict=True):
             if cell not in read:

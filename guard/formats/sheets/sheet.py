@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import chain, zip_longest
 from pathlib import Path
 
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from guard.formats.sheets.cells import fold, heading, is_figure, is_formula, quote, unit_named
 from guard.formats.sheets.delimited import readings
+from guard.formats.sheets.numbers import decimal_marks
 from guard.formats.sheets.source import MAX_COLUMNS, Chunk, Row, Source, place
 from guard.formats.text import decode, read_blocks
 
@@ -38,6 +40,13 @@ class Sheet:
             ]
             self._first_line = units.line + 1
         self.headings = [heading(name) for name in self.names]
+        self.warnings: list[str] = []
+        self.guesses: dict[str, InputError] = {}  # by mark, the refusal of the first 1.234 taken as decimal
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """What the cells have proven about points and commas. The columns add to it as they are read."""
+        return decimal_marks({cell for row in self.sample for cell in row.cells[:MAX_COLUMNS]})
 
     def label(self, column: int) -> str:
         return f"column {quote(self.names[column]) if self.names[column] else column + 1}"
@@ -131,6 +140,9 @@ def open_sheet(path: Path, score: Score, fix: str, *, any_header: bool = False) 
         if len(found) > 1 and found[0].source.sheet is not None:
             sheets = ", ".join(quote(sheet.source.sheet or "") for sheet in found)
             raise InputError(f"several sheets hold such a table: {sheets}", "Save one of them as CSV.", path)
+        for source, head in heads:
+            if source.sheet is not None and source is not found[0].source:
+                _check_unread(found[0], source, head)
         yield found[0]
 
 
@@ -138,6 +150,29 @@ def is_filler(cells: Sequence[str]) -> bool:
     """A blank row, or the rule or code fence of a Markdown table."""
     text = "".join(cells).strip()
     return not text or text.startswith("```") or ("---" in text and not text.strip("-:+ "))
+
+
+def _check_unread(sheet: Sheet, other: Source, head: list[Row]) -> None:
+    """A log that outgrew its sheet goes on in another, often with no header."""
+    data = [row for row in head if _is_data(row)]
+    if not data:
+        return
+    shapes = {tuple(_shape(row)) for row in sheet.sample if _is_data(row)}
+    names = {name for row in sheet.sample for name in _names(row)}
+    alike = [row for row in data if tuple(_shape(row)) in shapes]
+    has_header = any(row.line < data[0].line and _width(row) >= _width(data[0]) for row in head)
+    if (alike and not has_header) or any(_names(row) & names for row in alike):
+        cause = f"this looks like more of the rows on sheet {quote(sheet.source.sheet or '')}"
+        fix = "Put all rows under one header, in a CSV file if they are too many; or delete this sheet."
+        raise InputError(cause, fix, sheet.path, place(other, alike[0].line))
+    doubt = f"sheet {quote(other.sheet or '')} holds figures too, which are taken to be no part of the log"
+    sheet.warnings.append(Assumption(doubt))
+
+
+def _names(row: Row) -> set[tuple[int, str]]:
+    """The cells that are not figures, with their columns."""
+    cells = zip(_trimmed(row.cells), _shape(row), strict=True)
+    return {(column, cell) for column, (cell, figure) in enumerate(cells) if cell and not figure}
 
 
 def _by_header(path: Path, source: Source, head: list[Row], score: Score) -> Sheet | None:

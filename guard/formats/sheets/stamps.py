@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from guard.errors import InputError
+from guard.formats.sheets.calendar import Calendar
 from guard.formats.sheets.cells import plain, quote
 from guard.formats.sheets.sheet import Sheet
 from guard.formats.sheets.source import Chunk
@@ -18,7 +19,7 @@ _DAY_S = 24 * _HOUR_S
 _STAMP = re.compile(
     r"(?:(?P<date>.{6,30}?)(?:T|,? +|_))?(?P<h>\d{1,4}):(?P<m>[0-5]\d)"
     r"(?::(?P<s>[0-5]\d)(?:[.,](?P<f>\d{1,12}))?)?"
-    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|(?:UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?)",
+    r" ?(?P<half>[AP]\.?M\.?)? ?(?P<zone>Z|(?:UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?)",
     re.ASCII | re.IGNORECASE,
 )
 _DATE_FORMATS = (
@@ -45,12 +46,31 @@ class Stamps:
         self._last_s: int | None = None
         self._midnights = 0
 
+    def calendar(self) -> Calendar | None:
+        """Where the first row lies. The later rows may have shown how its date is written."""
+        if self._first is None or self._origin is None:
+            return None
+        first = self._first
+        days = {start for start, _ in _readings(first["date"], *self._days)} if first["date"] else set()
+        clock_s = self._origin[0] + _offset_s(first) + self._origin[1] / 1e12
+        return Calendar(days.pop() if len(days) == 1 else first["date"] or "", clock_s, first["zone"])
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the times have dates, but nothing that shows a change of summer time."""
+        return bool(self._first and self._first["date"] and not self._first["zone"])
+
+    @property
+    def has_halves(self) -> bool:
+        """Whether the times say AM or PM."""
+        return bool(self._first and self._first["half"])
+
     def read(self, chunk: Chunk) -> tuple[Ints, Ints]:
         """Seconds and picoseconds since the first row."""
         cells = chunk.columns[self._index]
         if self._date_index is not None and re.match(r"\s*\d+:", cells[0]):
-            dates = (date.strip().removesuffix("T00:00:00") for date in chunk.columns[self._date_index])
-            cells = [f"{date} {clock.strip()}" for date, clock in zip(dates, cells, strict=True)]
+            dates = (day.strip().removesuffix("T00:00:00") for day in chunk.columns[self._date_index])
+            cells = [f"{day} {clock.strip()}" for day, clock in zip(dates, cells, strict=True)]
         first = self._parse_at(chunk, cells, 0)[0]
         time_s, time_ps = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.int64)
         lengths = np.fromiter(map(len, cells), np.int64, len(cells))
@@ -105,20 +125,19 @@ class Stamps:
             cause = f"{quote(cell)} is ambiguous: it may be hours and minutes, or minutes and seconds"
             raise InputError(cause, "Write times like 10:00:00.250.")
         first = self._first = self._first or match
-        for part, what in (("date", "date"), ("zone", "time zone")):
+        for part, what in (("date", "date"), ("zone", "time zone"), ("half", "mark of AM or PM")):
             if bool(match[part]) != bool(first[part]):
                 cause = f"only one of {quote(cell)} and the first row's {quote(first[0])} has a {what}"
                 raise InputError(cause, "Write all times the same way.")
         hours = int(match["h"])
         if match["half"]:
-            hours = hours % 12 + 12 * (match["half"].upper() == "PM")
+            hours = hours % 12 + 12 * (match["half"][0].upper() == "P")
         time_s = hours * _HOUR_S + int(match["m"]) * 60 + int(match["s"] or 0)
-        if match["sign"]:
-            time_s -= int(f"{match['sign']}1") * (int(match["zh"]) * _HOUR_S + int(match["zm"] or 0) * 60)
-        if date := match["date"]:
-            if date not in self._days:
-                self._days[date] = _days_between(first["date"], date)
-            time_s += self._days[date] * _DAY_S
+        time_s -= _offset_s(match)
+        if day := match["date"]:
+            if day not in self._days:
+                self._days[day] = _days_between(first["date"], day)
+            time_s += self._days[day] * _DAY_S
         return match, time_s, int((match["f"] or "").ljust(12, "0"))
 
     def _pass_midnights(self, chunk: Chunk, time_s: Ints) -> Ints:
@@ -136,16 +155,28 @@ class Stamps:
         return np.asarray(time_s + midnights * _DAY_S, np.int64)
 
 
-def _days_between(first: str, date: str) -> int:
-    """Only the difference is needed, so 01/02/2024 is ambiguous only once the date changes."""
-    start, end = (re.sub(r"[/, ]+", "-", text) for text in (first, date))
-    days = set()
+def _offset_s(match: re.Match[str]) -> int:
+    if not match["sign"]:
+        return 0
+    return int(f"{match['sign']}1") * (int(match["zh"]) * _HOUR_S + int(match["zm"] or 0) * 60)
+
+
+def _readings(*texts: str) -> set[tuple[date, date]]:
+    """The first and the last date, in each format that fits all of them."""
+    found = set()
     for form in _DATE_FORMATS:
         with suppress(ValueError):
-            days.add((datetime.strptime(end, form) - datetime.strptime(start, form)).days)
+            days = [datetime.strptime(re.sub(r"[/, ]+", "-", text), form).date() for text in texts]
+            found.add((days[0], days[-1]))
+    return found
+
+
+def _days_between(first: str, day: str) -> int:
+    """Only the difference is needed, so 01/02/2024 is ambiguous only once the date changes."""
+    days = {(end - start).days for start, end in _readings(first, day)}
     if not days:
-        raise InputError(f"{quote(date)} is not a date, or is not written like the first", _ISO_FIX)
+        raise InputError(f"{quote(day)} is not a date, or is not written like the first", _ISO_FIX)
     if len(days) > 1:
-        cause = f"{quote(first)} and {quote(date)} are ambiguous: the day or the month may come first"
+        cause = f"{quote(first)} and {quote(day)} are ambiguous: the day or the month may come first"
         raise InputError(cause, _ISO_FIX)
     return days.pop()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from guard.formats.sheets.calendar import Calendar, unix_calendar
 from guard.formats.sheets.cells import plain
 from guard.formats.sheets.column import TIME_US, Column, Floats, Values
 from guard.formats.sheets.sheet import Sheet
@@ -27,12 +28,12 @@ class Times:
     def __init__(self, sheet: Sheet, index: int, unit_fix: str, unit: str | None = None) -> None:
         cells = [cell for row in sheet.sample[:20] for cell in row.cells[index : index + 1]]
         self.stamped = 2 * sum(":" in plain(cell) for cell in cells) > len(cells)
-        self._stamps = Stamps(sheet, index)
+        self.stamps = Stamps(sheet, index)
         self.column = Column(sheet, index, TIME_US, unit_fix, unit=unit)
 
     def read(self, chunk: Chunk) -> Instants:
         if self.stamped:
-            time_s, time_ps = self._stamps.read(chunk)
+            time_s, time_ps = self.stamps.read(chunk)
             self._check_range(chunk, time_s.astype(np.float64) * 1e6)
             return _instants(time_s * 10**6, time_ps / 1e6)
         values = self.column.read(chunk)
@@ -43,6 +44,10 @@ class Times:
         if abs(time_us).max() < _FLOAT_SUFFICES_US:
             return _instants(np.zeros(len(time_us), np.int64), time_us)
         return _exactly(values)
+
+    def calendar(self, first_us: float) -> Calendar | None:
+        """After the last row: where the time 0 lies, if the log has dates or a clock."""
+        return self.stamps.calendar() if self.stamped else unix_calendar(first_us / 1e6)
 
     def _check_range(self, chunk: Chunk, time_us: Floats) -> None:
         self.column.refuse(chunk, abs(time_us) > MAX_TIME_US, "is over 250 years", "Check it and its unit.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time, timedelta
-from itertools import takewhile
+from itertools import islice
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -35,7 +35,7 @@ class Sheet:
 
     def head(self) -> list[Row]:
         """A stray cell far to the right is passed over here, as this may not be the sheet that is wanted."""
-        return list(takewhile(lambda row: row.line <= HEAD_ROWS, self._rows(1, refuse_stray=False)))
+        return list(islice(self._rows(1, refuse_stray=False), HEAD_ROWS))
 
     def body(self, first_line: int, width: int | None) -> Iterator[Chunk | list[Row]]:
         return batches(self._rows(first_line, refuse_stray=True))

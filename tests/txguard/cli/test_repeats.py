@@ -25,7 +25,7 @@ def test_a_repeat_that_loses_nothing_is_allowed(cli):
 
 def test_how_long_to_work_can_be_overridden_but_not_in_silence(cli):
     done = cli("simulate", "gateway", "--duration", "2s", "--duration", "1s", "--json")
-    assert done.json["duration_s"] == pytest.approx(1, abs=0.05)
+    assert done.json == cli("simulate", "gateway", "--duration", "1s", "--json").json
     assert "--duration is given twice" in done.err
 
 

@@ -1,0 +1,100 @@
+"""Whatever says what a device sent, as a log: a transmission file, LoRaWAN uplinks or a WiFi capture."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from guard import Device, InputError
+from guard.budgets import brief_list
+from guard.files.transmission_modes import Names, Placer
+from guard.files.transmission_order import Timeline, Timer
+from guard.files.transmission_rows import RECORD
+from guard.files.transmissions import Log, load_transmissions
+from guard.formats.sheets.calendar import UNIX
+from guard.formats.spool import Spool
+from sim.capture import is_capture, read_capture
+from sim.capture.transmitters import busiest_taken
+from sim.traffic.channels import place_frames
+from sim.uplinks import is_uplink_log, read_uplinks
+
+
+def is_heard(path: Path) -> bool:
+    """Whether the file is a receiver's record, which may hold several transmitters."""
+    return _is_capture(path) or is_uplink_log(path)
+
+
+def load_log(
+    path: Path,
+    device: Device,
+    given: Names,
+    transmitter: str | None,
+    timer: Timer | None = None,
+    *,
+    as_requests: bool = False,
+) -> Log:
+    """The content decides how it is read. Raises InputError, also for an option that would do nothing."""
+    if is_heard(path):
+        if timer:
+            raise InputError("applies only to a transmission file", "Leave it out.", place="--timer")
+        log = (_capture if _is_capture(path) else _uplinks)(path, device, given, transmitter)
+    elif transmitter:
+        raise InputError("applies only to a capture or uplinks", "Leave it out.", place="--transmitter")
+    else:
+        log = load_transmissions(path, device, given=given, timer=timer, as_requests=as_requests)
+    if role := min(log.placer.unused, default=None):
+        fix = "Add --samples if this is a power-meter log, or leave the option out."
+        raise InputError(f"would do nothing, as every row has its own {role}", fix, path, f"--{role}")
+    return log
+
+
+def _is_capture(path: Path) -> bool:
+    return is_capture(path) or path.suffix.lower() in (".pcap", ".pcapng")  # a damaged one is told as such
+
+
+def _capture(path: Path, device: Device, given: Names, transmitter: str | None) -> Log:
+    capture = read_capture(path, transmitter)
+    modes, doubts = place_frames(capture.frames, device, given.radio or None, str(path))
+    if capture.others and transmitter is None:
+        doubts.append(busiest_taken(capture.transmitter, capture.others))
+    placer = Placer(device, given._replace(radio=""))
+
+    @cache
+    def kind(frequency_mhz: int | None, has_power: bool) -> int:
+        mode = modes[frequency_mhz]
+        return placer.place(Names(mode.radio, mode.key), None, "nominal" if has_power else "full")
+
+    def rows() -> Iterator[tuple[float, ...]]:
+        for frame in capture.frames:
+            own = kind(frame.frequency_mhz, frame.power_dbm is not None)
+            power_dbm = math.nan if frame.power_dbm is None else frame.power_dbm
+            yield frame.start_us, 0, frame.duration_us, own, power_dbm, 0
+
+    used = brief_list([mode.key for mode in device.modes if mode in modes.values()])
+    return Log(
+        [Timeline(Spool.of_rows(RECORD, rows(), path))],
+        placer,
+        capture.warnings + doubts,
+        sender=f"{capture.transmitter} as {used}",
+        span_us=capture.span_us,
+    )
+
+
+def _uplinks(path: Path, device: Device, given: Names, transmitter: str | None) -> Log:
+    uplinks = read_uplinks(path, transmitter)
+    placer = Placer(device, given, [name for name, radio in device.radios.items() if radio.kind == "srd"])
+
+    @cache
+    def kind(frequency_hz: int) -> int:
+        try:
+            return placer.place(Names(), frequency_hz / 1e6, "full")
+        except InputError as error:
+            place = error.place if error.place.startswith("--") else f"uplinks of {uplinks.transmitter}"
+            raise InputError(error.cause, error.fix, path, place) from None
+
+    rows = ((start_us, 0, duration_us, kind(hz), math.nan, 0) for start_us, duration_us, hz in uplinks.rows())
+    timeline = Timeline(Spool.of_rows(RECORD, rows, path))
+    warnings = [*uplinks.warnings, *placer.warnings()]
+    if uplinks.duplicates or uplinks.skipped:
+        warnings.append(uplinks.left_out)
+    return Log([timeline], placer, warnings, UNIX, sender=uplinks.transmitter)

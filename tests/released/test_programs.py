@@ -12,6 +12,8 @@ from tests.released import probes
 from tests.released.probes import HERE, recorded
 
 FLAGS, KEYS, NAMES = recorded("flags"), recorded("keys"), recorded("names")
+# A corrected result: a row that only sums others became a mode, with the power of the row above.
+WRONG_MODE = "wifi-2g4/WiFi + BLE"
 
 
 @pytest.fixture(autouse=True)
@@ -90,7 +92,8 @@ def test_the_status_and_json_keys_stay(cli, command):
     wanted = [
         (path, key) for at, keys in released.items() for path in at.split(" | ") for key in keys.split(" | ")
     ]
-    assert [(path, key) for path, key in wanted if key not in today.get(path, ())] == []
+    lost = [(path, key) for path, key in wanted if key not in today.get(path, ())]
+    assert [(path, key) for path, key in lost if WRONG_MODE not in path + key] == []
 
 
 def test_names_keep_their_parameters_and_members():

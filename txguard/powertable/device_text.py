@@ -1,56 +1,19 @@
-"""Sorting a table's rows into radios, and writing them as a device file."""
+"""Writing a table's rows as a device file."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import tomlkit
 from tomlkit.items import Table
 
 from guard.device import Kind
-from guard.formats.sheets.cells import fold
-from guard.rules.base import format_band
+from guard.errors import Assumption
 from guard.units import to_db
-from txguard.powertable.check import Disagreement, Source
-from txguard.powertable.names import kinds_in, radio_word
+from txguard.powertable.radios import Placed
+from txguard.powertable.result import Disagreement
+from txguard.powertable.source import Source
 
-
-class Placed(NamedTuple):
-    radio: str
-    kind: Kind | None  # None if no name tells
-    mode: str
-    source: Source
-
-
-def radios_of(sources: Sequence[Source]) -> list[tuple[str, Kind | None]]:
-    """Modes of one radio are never summed, so rows share a radio only where they plainly must."""
-    kinds = [next(iter(kinds_in(s.entry.radio) or kinds_in(s.entry.name)), None) for s in sources]
-    wifi_bands = {_wifi_band(source) for source, kind in zip(sources, kinds, strict=True) if kind == "wifi"}
-    radios, spellings = [], dict[str, str]()
-    for source, kind in zip(sources, kinds, strict=True):
-        radio = source.entry.radio or _radio_name(source, kind, several_bands=len(wifi_bands) > 1)
-        radio = "-".join(filter(None, (radio, source.entry.antenna[:40])))
-        radios.append(spellings.setdefault(fold(radio), radio))
-    return list(zip(radios, kinds, strict=True))
-
-
-def place_modes(sources: Sequence[Source], radios: Sequence[tuple[str, Kind | None]]) -> list[Placed]:
-    counts = Counter((radio, source.entry.name) for (radio, _), source in zip(radios, sources, strict=True))
-    seen: Counter[tuple[str, str]] = Counter()
-    placed = []
-    for (radio, kind), source in zip(radios, sources, strict=True):
-        assert source.band_mhz
-        name = source.entry.name
-        if not name or counts[radio, name] > 1:
-            name = f"{name} {format_band(source.band_mhz)}".strip()
-        base = name
-        while seen[radio, name]:
-            seen[radio, base] += 1
-            name = f"{base} ({seen[radio, base]})"
-        seen[radio, name] += 1
-        placed.append(Placed(radio, kind, name, source))
-    return placed
+_MAX_ASSUMPTIONS = 100
 
 
 def device_text(
@@ -58,15 +21,32 @@ def device_text(
     *,
     name: str,
     rules: Sequence[str],
-    distance_cm: float,
+    distance_cm: float | None,
     own_distances: bool,
-    notes: Sequence[str] = (),
-    disagreements: Sequence[Disagreement] = (),
+    exclusive: Sequence[Sequence[str]],
+    filing: Mapping[str, str],
+    notes: Sequence[str],
+    disagreements: Sequence[Disagreement],
 ) -> str:
+    """Each `Assumption` among the notes goes under `assumptions`, and the others become comments."""
     document = tomlkit.document()
     for note in notes:
-        document.add(tomlkit.comment(_one_line(note)))
-    document.update({"format": 1, "name": name, "rules": list(rules), "distance_cm": _tidy(distance_cm)})
+        if not isinstance(note, Assumption):
+            document.add(tomlkit.comment(_one_line(note)))
+    document.update({"format": 1, "name": name, "rules": list(rules)})
+    if distance_cm:
+        document["distance_cm"] = _tidy(distance_cm)
+    if exclusive:
+        document["exclusive"] = [list(group) for group in exclusive]
+    if assumptions := [_one_line(note).rstrip(".") for note in notes if isinstance(note, Assumption)]:
+        if len(assumptions) > _MAX_ASSUMPTIONS:
+            assumptions[_MAX_ASSUMPTIONS:] = [
+                f"and {len(assumptions) - _MAX_ASSUMPTIONS} more of the import's"
+            ]
+        document.add(tomlkit.comment("Every verdict lists these. Delete each once you have checked it."))
+        document["assumptions"] = tomlkit.item(assumptions).multiline(True)
+    if filing:
+        document["filing"] = dict(filing)
     doubts: dict[str, list[str]] = {}
     for disagreement in disagreements:
         doubts.setdefault(disagreement.place, []).append(disagreement.message)
@@ -84,33 +64,28 @@ def device_text(
 
 
 def _mode_table(source: Source, doubts: Sequence[str]) -> Table:
-    power_mw, tolerance_db, gain, _ = source.inputs
+    inputs = source.inputs
     assert source.band_mhz
-    assert gain
     table = tomlkit.table()
     table.comment(_one_line(source.entry.place))
     for doubt in doubts:
         table.add(tomlkit.comment(_one_line(f"Check: {doubt}")))
     low_mhz, high_mhz = map(_tidy, source.band_mhz)
     table["band_mhz"] = low_mhz if low_mhz == high_mhz else [low_mhz, high_mhz]
-    table["power_dbm"] = _round_up(to_db(power_mw.value) - tolerance_db)
-    if tolerance_db:
-        table["tolerance_db"] = _tidy(tolerance_db)
-    table["gain_dbi"] = _round_up(to_db(gain.value))
+    if (widths := source.entry.of("bandwidth")) and low_mhz == high_mhz:
+        table["bandwidth_khz"] = _tidy(1000 * max(figure.value for figure in widths))
+    table["power_dbm"] = _round_up(to_db(source.power_mw) - inputs.tolerance_db)
+    if inputs.tolerance_db:
+        table["tolerance_db"] = _tidy(inputs.tolerance_db)
+    if inputs.gain:
+        table["gain_dbi"] = _round_up(to_db(inputs.gain.value))
+    if inputs.loss_db:
+        table["cable_loss_db"] = _tidy(inputs.loss_db)
+    if inputs.duty < 1:
+        table["duty_cycle"] = math.ceil(inputs.duty * 1e6 - 1e-4) / 1e6
     if plimits := source.entry.of("plimit"):
         table["plimit_dbm"] = -_round_up(-to_db(min(figure.value for figure in plimits)))
     return table
-
-
-def _radio_name(source: Source, kind: Kind | None, *, several_bands: bool) -> str:
-    if kind == "wifi":
-        return f"wifi-{_wifi_band(source)}" if several_bands else "wifi"
-    return kind if kind == "bt" else radio_word(source.entry.name)
-
-
-def _wifi_band(source: Source) -> str:
-    low_mhz = source.band_mhz[0] if source.band_mhz else 0
-    return "sub1g" if low_mhz < 1000 else "2g4" if low_mhz < 3000 else "5g" if low_mhz < 5925 else "6g"
 
 
 def _round_up(db: float) -> float:

@@ -1,26 +1,26 @@
-"""The figures of a power table's rows, each with the precision it was printed to."""
+"""The figures in a power table's cells, each with the precision it was printed to."""
 
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from pathlib import Path
 
 from guard.errors import InputError
 from guard.formats.sheets.cells import fold, plain, quote
-from guard.formats.sheets.numbers import decimal_marks, not_a_number, split_number
+from guard.formats.sheets.numbers import not_a_number, split_number
 from guard.units import DIPOLE_DBI, from_db, to_db
-from txguard.powertable.columns import CONDUCTED, NAMES, PLUS_MINUS, POWERS, RESULTS, Column, split_unit
-from txguard.powertable.layout import Block, Layout, Line
-from txguard.powertable.names import Band, clean_name, kinds_in
+from txguard.powertable.columns import CONDUCTED, FIELD_UNITS, PLUS_MINUS, RESULTS, Column, split_unit
+from txguard.powertable.names import Band, chains_in
 
 # What one of each unit is in mW, mW/cm², cm, MHz or as a plain factor. For decibels, what 0 is.
 _SCALES = {"W": 1e3, "dBW": 1e3, "dBd": from_db(DIPOLE_DBI), "W/m2": 0.1, "m": 100, "mm": 0.1, "%": 0.01}
-_SCALES |= {"GHz": 1e3, "kHz": 1e-3}
+_SCALES |= {"GHz": 1e3, "kHz": 1e-3, "uW": 1e-3}
+# A field counts by its square: as a plane wave's power density, or as the EIRP that gives it at 1 m.
+_SCALES |= {"V/m": 0.1 / 377, "A/m": 0.1 * 377, "dBuV/m": 1e-9 / 30}
 # Tables take 4π as 377/30, or cut a long figure short, so the fifth digit is not held against them.
 _RELATIVE_SLACK = 1e-4
-_NOTHING = ("-", "--", "---", "/", "n/a", "na", "n.a.")
+_TWO_FORMS = re.compile(r"([^(\[=]*\d[^(\[=]*?) ?(?:[(\[=]|/(?= ?[-+]?\d)) ?([-+]?\d[^)\]]*)[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Figure:
     @property
     def value(self) -> float:
         """In mW, mW/cm², cm, MHz or as a plain factor."""
-        number = float(self.number)
+        number = float(self.number) ** (2 if self.unit in FIELD_UNITS else 1)
         return (from_db(number) if self.unit.startswith("dB") else number) * _SCALES.get(self.unit, 1)
 
     def agrees(self, value: float) -> bool:
@@ -49,52 +49,9 @@ class Figure:
 
     def _in_unit(self, value: float) -> float:
         value /= _SCALES.get(self.unit, 1)
+        if self.unit in FIELD_UNITS:
+            return math.sqrt(value)
         return to_db(max(value, 1e-300)) if self.unit.startswith("dB") else value
-
-
-@dataclass
-class Entry:
-    """One row, with its blank cells filled from above."""
-
-    place: str
-    name: str = ""
-    radio: str = ""
-    antenna: str = ""
-    band_mhz: Band | None = None
-    figures: list[Figure] = field(default_factory=list)
-    continued: list[Column] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def of(self, *roles: str) -> list[Figure]:
-        return [figure for figure in self.figures if figure.column.role in roles]
-
-
-def read_entries(path: Path, layout: Layout, block: Block) -> list[Entry]:
-    _drop_unitless(block)
-    marks = decimal_marks(cell for line in block.lines for cell in line.cells)
-    marks = marks or {"," if layout.separator == ";" else "."}
-    entries = []
-    above: dict[int, str] = {}
-    for line in block.lines:
-        if any(line.cells[len(block.columns) :]):
-            fix = "Name every column, and put quotation marks round a cell that holds the separator."
-            raise InputError("the row has more cells than the header", fix, path, line.place)
-        entry = Entry(line.place)
-        cells = _continued(block, line, {} if line.starts_over else above, entry)
-        above = cells if _states_power(block, line) or not _is_total(block, line) else above
-        _read_names(block, line, cells, entry)
-        for column in block.columns:
-            if column.role in (*NAMES, "") or fold(cells[column.index]) in ("", *_NOTHING):
-                continue
-            try:
-                _read_cell(column, cells[column.index], marks, entry)
-            except InputError as error:
-                where = f"{line.place}, column {quote(column.heading)}"
-                if column.role not in RESULTS or column.role in _inputs(block):
-                    raise InputError(error.cause, error.fix, path, where) from None
-                entry.notes.append(f"{where}: not checked, since {error.cause}")
-        entries.append(entry)
-    return entries
 
 
 def read_band(text: str, column: Column, marks: set[str]) -> Band:
@@ -110,72 +67,58 @@ def read_band(text: str, column: Column, marks: set[str]) -> Band:
     return min(mhz), max(mhz)
 
 
-def _inputs(block: Block) -> tuple[str, ...]:
-    """The roles that give the power: EIRP and ERP are results, unless they are all there is."""
-    return CONDUCTED if any(column.role in CONDUCTED for column in block.columns) else POWERS
+def read_figures(column: Column, cell: str, marks: set[str]) -> list[Figure]:
+    text = plain(cell).strip("*")
+    if column.role == "chains":
+        return [_chain_count(column, text, marks)]
+    if column.role == "duty":
+        return [_duty(column, text, marks)]
+    if not PLUS_MINUS.search(text) and column.role != "tolerance" and (forms := _TWO_FORMS.fullmatch(text)):
+        return _two_forms(column, forms[1], forms[2], marks)
+    if column.role in (*CONDUCTED, "tolerance"):
+        return list(_with_tolerance(column, text, marks))
+    return [_figure(column, text, marks)]
 
 
-def _states_power(block: Block, line: Line) -> bool:
-    return any(line.cells[column.index] for column in block.columns if column.role in _inputs(block))
+def _chain_count(column: Column, text: str, marks: set[str]) -> Figure:
+    count = 1 if fold(text) in ("siso", "no") else chains_in(text) or _figure(column, text, marks).number
+    if count != int(count) or not 1 <= count <= 256:
+        raise InputError(f"{quote(text)} is no number of chains", "Write it like 4, or 4x4.")
+    return Figure(column, Decimal(count), "numeric")
 
 
-def _is_total(block: Block, line: Line) -> bool:
-    return any(re.match(r"(total|sum|simultaneous)\b", fold(cell)) for cell in line.cells)
+def _duty(column: Column, text: str, marks: set[str]) -> Figure:
+    """From "25%", "0.25", "1:4" or "-6 dB". With no unit, a figure up to 1 is a fraction: that is more."""
+    bare = replace(column, unit="numeric")
+    if ratio := re.fullmatch(r"([\d.,]+) ?[:/] ?([\d.,]+)", text):
+        on, period = (_figure(bare, part, marks).number for part in ratio.groups())
+        figure = Figure(column, on / period, "numeric")
+    elif column.unit or split_unit(re.sub(r"\d", " ", text))[1]:
+        figure = _figure(column, text, marks)
+    elif (figure := _figure(bare, text, marks)).value > 1:
+        if not column.says("cycle"):
+            raise _no_unit(column, text)
+        figure = replace(figure, unit="%")
+    if figure.unit != "dB" and figure.value > 1:
+        raise InputError(f"{quote(text)} is no duty cycle", "Give at most 100%.")
+    return figure
 
 
-def _drop_unitless(block: Block) -> None:
-    """A result in no known unit is left unread. An input in none is refused when its cells are read."""
-    for column in block.columns:
-        in_cells = any(split_unit(re.sub(r"\d", " ", line.cells[column.index]))[1] for line in block.lines)
-        known = column.unit in column.units or (column.unit is None and in_cells)
-        if column.role in RESULTS and column.role not in _inputs(block) and not known:
-            block.columns[column.index] = replace(column, role="", unit=None)
+def _two_forms(column: Column, first: str, second: str, marks: set[str]) -> list[Figure]:
+    """A cell such as "20 dBm (100 mW)" or, under "dBm/mW", "20/100"."""
+    own = [split_unit(split_number(text, marks)[1])[1] for text in (first, second)]
+    headed = column.pair or (column.unit, "numeric" if column.role == "gain" and not column.unit else None)
+    units = [own[0] or headed[0], own[1] or headed[1]]
+    if None in units or units[0] == units[1]:
+        fix = "Give each a column of its own, or put its unit after each."
+        raise InputError(f"the cell holds two figures, {quote(first)} and {quote(second)}", fix)
+    return [
+        _figure(replace(column, unit=u), text, marks) for u, text in zip(units, (first, second), strict=True)
+    ]
 
 
-def _continued(block: Block, line: Line, above: dict[int, str], entry: Entry) -> dict[int, str]:
-    cells = dict(enumerate(line.cells))
-    if _is_total(block, line) and not _states_power(block, line):
-        return cells
-    renamed = False
-    for column in block.columns:
-        if column.role in NAMES:
-            # Under a new name, a blank to its right starts afresh.
-            renamed = renamed or bool(cells[column.index])
-            carries = not renamed or column.role != "name"
-        elif column.role in POWERS:
-            carries = column.role in _inputs(block) and not _states_power(block, line)
-        else:
-            # Half of a pair such as dBi and dBd must not come from another row.
-            stated = any(line.cells[other.index] for other in block.columns if other.role == column.role)
-            carries = not stated and column.role not in ("", "density", "ratio", "safe_distance")
-        if carries and not cells[column.index] and above.get(column.index):
-            cells[column.index] = above[column.index]
-            entry.continued.append(column)
-    return cells
-
-
-def _read_names(block: Block, line: Line, cells: dict[int, str], entry: Entry) -> None:
-    def joined(role: str) -> str:
-        return " ".join(cells[column.index] for column in block.columns if column.role == role)
-
-    entry.radio, entry.antenna = clean_name(joined("radio")), clean_name(joined("antenna"))
-    in_section = kinds_in(joined("name")) in ([], kinds_in(line.section))
-    entry.name = clean_name(f"{line.section * in_section} {joined('name')}") or entry.radio
-
-
-def _read_cell(column: Column, cell: str, marks: set[str], entry: Entry) -> None:
-    if column.role == "frequency":
-        edges_mhz = (*read_band(cell, column, marks), *(entry.band_mhz or ()))
-        entry.band_mhz = min(edges_mhz), max(edges_mhz)
-    else:
-        entry.figures += _figures(column, plain(cell).strip("*"), marks)
-
-
-def _figures(column: Column, text: str, marks: set[str]) -> Iterator[Figure]:
+def _with_tolerance(column: Column, text: str, marks: set[str]) -> Iterator[Figure]:
     """A cell such as "13 ± 1" gives both a nominal power and a tolerance."""
-    if column.role not in (*CONDUCTED, "tolerance"):
-        yield _figure(column, text, marks)
-        return
     tolerance = replace(column, role="tolerance", unit="dB")
     if column.role == "tolerance" and (uneven := re.fullmatch(r"\+([^/]+)/ ?-.+|-[^/]+/ ?\+(.+)", text)):
         text = uneven[1] or uneven[2]  # of "+1/-2", only the upper side matters
@@ -219,5 +162,6 @@ def _figure(column: Column, text: str, marks: set[str]) -> Figure:
 
 
 def _no_unit(column: Column, text: str) -> InputError:
-    fix = f"Put one of these in the heading: {', '.join(f'({unit})' for unit in column.units)}."
+    units = ", ".join(f"({unit})" for unit in column.units)
+    fix = f"Put one of these in the heading, or in a new one that --column gives it: {units}."
     return InputError(f"nothing gives a usable unit for {quote(text)}", fix)

@@ -1,23 +1,26 @@
-"""Finding the power tables among a file's rows, however their headers are laid out."""
+"""Finding the power tables among a file's rows."""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile, zip_longest
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from guard.budgets import brief_list
 from guard.errors import InputError, suggest
-from guard.formats.sheets.cells import plain, quote
+from guard.formats.sheets.cells import quote
 from guard.formats.sheets.sheet import is_filler, open_sources
 from guard.formats.sheets.source import Row, Source, place
-from txguard.powertable.columns import NAMES, POWERS, Column, read_heading, split_unit
-from txguard.powertable.names import kinds_in
+from guard.formats.text import read_text
+from txguard.powertable import pasted
+from txguard.powertable.columns import NAMES, POWERS, UNREAD, Column, Headings, units_in
+from txguard.powertable.headers import TurnedTables, header_at, is_numeric, is_words, units_of
+from txguard.powertable.names import part_in, technologies_in
+from txguard.powertable.result import Skipped
 
 MAX_BYTES = 16 << 20
 MAX_ROWS = 20_000  # the largest device has 8,192 modes
-MAX_COLUMNS = 256
-
-_NUMERIC = re.compile(r"[-+±/( ]*[.,]?\d[-+±/~\d.,e ]*(dB[mid]?|m?W|[cm]?m|[MG]Hz)?[*)]*", re.IGNORECASE)
 
 
 class Line(NamedTuple):
@@ -27,12 +30,6 @@ class Line(NamedTuple):
     starts_over: bool = False  # under a header, where there is no cell above to continue
 
 
-class Skipped(NamedTuple):
-    place: str
-    text: str
-    reason: str
-
-
 @dataclass
 class Block:
     """One table. Rows under a repeat of its header belong to it."""
@@ -40,172 +37,255 @@ class Block:
     place: str
     columns: list[Column]
     lines: list[Line] = field(default_factory=list)
+    is_worksheet: bool = False
 
 
-class Layout(NamedTuple):
-    blocks: list[Block]
-    skipped: list[Skipped]
+@dataclass
+class Layout:
     separator: str | None
+    in_workbook: bool
+    blocks: list[Block] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    outside: list[Line] = field(default_factory=list)  # the rows of no table, in this sheet or another
 
 
-def read_layout(path: Path, sheet: str | None) -> Layout:
-    with open_sources(path, MAX_BYTES) as sources:
-        source = _choose_source(path, list(sources), sheet)
+def read_layout(path: Path, sheet: str | None, headings: Headings) -> Layout:
+    with open_sources(path, MAX_BYTES) as opened:
+        if opened and opened[0].sheet is not None:
+            sheets = _sheets(path, opened, sheet)
+            source = _choose_sheet(path, sheets, headings)
+        elif sheet is not None:
+            raise InputError(
+                f"there is no sheet {quote(sheet)}", "Leave --sheet out: this is not a workbook.", path
+            )
+        else:
+            sheets, source = [], _choose_reading(path, opened, headings)
         rows: list[Row] = []
         for piece in source.body(1, None):
             assert isinstance(piece, list)
             rows += _tidy(piece)
-            if len(rows) > MAX_ROWS:
-                cause = f"the table has more than the limit of {MAX_ROWS:,} rows"
-                raise InputError(cause, "Keep one row for each mode.", path)
-        return _scan(source, rows)
+            _check_length(path, len(rows))
+        layout = _Scan(source, rows, headings).run()
+        for other in (other for other in sheets if other is not source):
+            layout.outside += [Line(place(other, line), cells) for line, cells in _tidy(other.head())]
+    headings.check_used([column for block in layout.blocks for column in block.columns])
+    return layout
 
 
-def is_numeric(cell: str) -> bool:
-    return len(cell) < 100 and bool(_NUMERIC.fullmatch(plain(cell)))
+def _check_length(path: Path, rows: int) -> None:
+    if rows > MAX_ROWS:
+        cause = f"the table has more than the limit of {MAX_ROWS:,} rows"
+        raise InputError(cause, "Keep one row for each mode.", path)
 
 
-def _choose_source(path: Path, sources: list[Source], sheet: str | None) -> Source:
-    if sheet is not None:
-        names = [source.sheet for source in sources if source.sheet is not None]
-        sources = [source for source in sources if (source.sheet or "").casefold() == sheet.casefold()]
-        if not sources:
-            fix = suggest(sheet, names) if names else "Leave --sheet out: this is not a workbook."
-            raise InputError(f"there is no sheet {quote(sheet)}", fix, path)
-    found = [source for source in sources if _scan(source, _tidy(source.head())).blocks]
-    if not found:
-        fix = (
-            "It needs a header like Mode, Frequency (MHz), Power (dBm), Gain (dBi), and a row for each mode."
+def _sheets(path: Path, sheets: Sequence[Source], name: str | None) -> list[Source]:
+    chosen = [s for s in sheets if name is None or (s.sheet or "").casefold() == name.casefold()]
+    if name is not None and not chosen:
+        raise InputError(
+            f"there is no sheet {quote(name)}", suggest(name, [s.sheet or "" for s in sheets]), path
         )
-        raise InputError("no table of modes and their powers was found", fix, path)
-    if len(found) > 1 and found[0].sheet is not None:
-        sheets = ", ".join(quote(source.sheet or "") for source in found)
-        raise InputError(f"several sheets hold a power table: {sheets}", "Choose with --sheet.", path)
+    return chosen
+
+
+def _choose_sheet(path: Path, sheets: Sequence[Source], headings: Headings) -> Source:
+    found = [sheet for sheet in sheets if _blocks(sheet, headings)]
+    if not found:
+        raise _no_table(path, sheets, headings)
+    if len(found) > 1:
+        names = ", ".join(quote(sheet.sheet or "") for sheet in found)
+        raise InputError(f"several sheets hold a power table: {names}", "Choose with --sheet.", path)
     return found[0]
+
+
+def _choose_reading(path: Path, readings: Sequence[Source], headings: Headings) -> Source:
+    """Spaces part the cells only if nothing else does, since they also stand within headings and names."""
+    parted = [reading for reading in readings if reading.separator != " "]
+    if found := next((reading for reading in parted if _blocks(reading, headings)), None):
+        return found
+    if _nearest_header(parted, headings):
+        raise _no_table(path, parted, headings)
+    if found := next((r for r in _by_spaces(path, readings, headings) if _blocks(r, headings)), None):
+        return found
+    raise _no_table(path, readings, headings)
+
+
+def _by_spaces(path: Path, readings: Sequence[Source], headings: Headings) -> Iterator[Source]:
+    if path.is_file():
+        lines = read_text(path, MAX_BYTES).split("\n", 2 * MAX_ROWS)
+        _check_length(path, len(lines) // 2 + 1)
+        yield pasted.aligned(lines, headings)
+    yield from (reading for reading in readings if reading.separator == " " and _is_even(reading, headings))
+    if path.is_file():
+        try:
+            yield pasted.flowed(lines, headings)
+        except InputError as error:
+            raise InputError(error.cause, error.fix, path, error.place) from None
+
+
+def _is_even(reading: Source, headings: Headings) -> bool:
+    """Split at every space, rows line up only if no cell is blank, and no cell or heading has two words."""
+
+    def fits(column: Column, cell: str) -> bool:
+        has_unit = column.role and (column.unit or not column.units or units_of(cell))
+        return bool(cell and (has_unit or not is_numeric(cell)))
+
+    return all(
+        len(line.cells) == len(block.columns) and all(map(fits, block.columns, line.cells))
+        for block in _blocks(reading, headings)
+        for line in block.lines
+    )
+
+
+def _blocks(source: Source, headings: Headings) -> list[Block]:
+    return _Scan(source, _tidy(source.head()), headings).run().blocks
+
+
+def _nearest_header(sources: Sequence[Source], headings: Headings) -> tuple[str, list[Column]] | None:
+    """A row that names several columns and stands over figures, but is no power table's header."""
+    for source in sources:
+        rows = _tidy(source.head())
+        for row, below in pairwise(rows):
+            if is_words(row.cells) and len(below.cells) == len(row.cells) and not is_words(below.cells):
+                columns = headings.read(row.cells)
+                if sum(column.role not in UNREAD for column in columns) >= 2:
+                    return place(source, row.line), columns
+    return None
+
+
+def _no_table(path: Path, sources: Sequence[Source], headings: Headings) -> InputError:
+    cause = "no table of modes and their powers was found"
+    if near := _nearest_header([source for source in sources if source.separator != " "], headings):
+        where, columns = near
+        if not any(column.role in POWERS for column in columns):
+            others = [column.label for column in columns if column.role in UNREAD] or ["HEADING"]
+            cause += f": none of {brief_list([quote(column.label) for column in columns])} is read as a power"
+            return InputError(
+                cause, f"Name it, as in --column {quote(f'{others[0]}=Power (dBm)')}.", path, where
+            )
+    texts = (" ".join(row.cells) for s in sources if s.separator == " " for row in s.head())
+    if len(sources) <= 2 and any(len(units_in(text)) > 1 for text in texts):
+        return InputError(
+            f"{cause}: spaces alone do not show which heading each figure is under", pasted.FIX, path
+        )
+    fix = "It needs a header like Mode, Frequency (MHz), Power (dBm), Gain (dBi), and a row for each mode."
+    return InputError(cause, fix, path)
 
 
 def _tidy(rows: list[Row]) -> list[Row]:
     return [Row(line, [cell.strip() for cell in cells]) for line, cells in rows if not is_filler(cells)]
 
 
-def _scan(source: Source, rows: list[Row]) -> Layout:
-    blocks: list[Block] = []
-    skipped: list[Skipped] = []
-    block, section, starts_over = None, "", False
-    index = 0
-    while index < len(rows):
-        row, where = rows[index], place(source, rows[index].line)
-        filled = [cell for cell in row.cells if cell]
-        if header := _header_at(rows, index):
-            columns, height = header
-            block = next((known for known in blocks if _headings(known.columns) == _headings(columns)), None)
-            if block is None:
-                blocks.append(block := Block(where, columns))
-            section, starts_over = "", True
-            index += height
-            continue
-        if turned := _turned_at(source, rows, index):
-            blocks.append(turned)
-            block = None
-            index += len(turned.columns)
-            continue
-        if _is_other_header(row):
-            block = None
-        if block and _is_data(block, row):
-            cells = row.cells + [""] * (len(block.columns) - len(row.cells))
-            block.lines.append(Line(where, cells, section, starts_over))
-            starts_over = False
-        else:
-            reason = "holds no figures" if block else "is outside the table"
-            if block and len(filled) == 1 and len(filled[0].split()) <= 4 and filled[0][-1] != ".":
-                section = filled[0] if kinds_in(filled[0]) else ""
-                reason = "is taken as a title for the rows below" if section else reason
-            skipped.append(Skipped(where, " ".join(filled), reason))
-        index += 1
-    return Layout([_settle_names(block) for block in blocks if block.lines], skipped, source.separator)
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """Without the blank columns at the left of a sheet, in which only titles may stand."""
+    filled = ([index for index, cell in enumerate(row.cells) if cell] for row in rows)
+    margin = min((indexes[0] for indexes in filled if len(indexes) > 1), default=0)
+    return [Row(n, ["".join(cells)] if any(cells[:margin]) else cells[margin:]) for n, cells in rows]
 
 
-def _headings(columns: list[Column]) -> list[tuple[int, str, str | None]]:
-    return [(column.index, column.quantity, column.unit) for column in columns if column.heading]
+class _Scan:
+    """Goes down the rows, and gives each to a table or says why not."""
+
+    def __init__(self, source: Source, rows: list[Row], headings: Headings) -> None:
+        self.source = source
+        self.rows = _without_margin(rows)
+        self.headings = headings
+        self.turned = TurnedTables(self.rows, headings)
+        self.layout = Layout(source.separator, source.sheet is not None)
+        self.by_headings: dict[tuple[object, ...], Block] = {}
+        self.block: Block | None = None
+        self.title = ""  # of the row just above
+        self.section = ""
+        self.starts_over = False
+
+    def run(self) -> Layout:
+        index = 0
+        while index < len(self.rows):
+            index += self._header(index) or self._turned(index) or self._row(self.rows[index])
+        self.layout.blocks = [_settle_names(block) for block in self.layout.blocks if block.lines]
+        return self.layout
+
+    def _header(self, index: int) -> int:
+        header = header_at(self.rows, index, self.headings)
+        if header is None:
+            return 0
+        columns, height = header
+        self.block = self._block(Block(place(self.source, self.rows[index].line), columns))
+        self.section = self._take_title(of_names=False)
+        self.starts_over = True
+        return height
+
+    def _turned(self, index: int) -> int:
+        turned = self.turned.at(index, needs_top=self.block is not None)
+        if turned is None:
+            return 0
+        where, section = place(self.source, self.rows[index].line), self._take_title(of_names=True)
+        block = self._block(Block(where, turned.columns, is_worksheet=not turned.has_top))
+        for order, (number, cells) in enumerate(turned.modes.items()):
+            block.lines.append(Line(f"{where}, column {number}", cells, section, starts_over=not order))
+        self.block = None
+        for between in range(index, turned.rows[-1]):
+            if between not in turned.rows:
+                self._row(self.rows[between])
+        return turned.rows[-1] + 1 - index
+
+    def _block(self, new: Block) -> Block:
+        """The table with these headings, which may have begun further up."""
+        block = self.by_headings.setdefault(_headings(new.columns), new)
+        self.layout.blocks += [new] * (block is new)
+        return block
+
+    def _take_title(self, *, of_names: bool) -> str:
+        """The title over a table, where its rows need it. It is then no stray row."""
+        title, self.title = self.title, ""
+        if title:
+            self.layout.outside[-1] = self.layout.outside[-1]._replace(section="")
+        return title if of_names or part_in(title) else ""
+
+    def _row(self, row: Row) -> int:
+        where, filled = place(self.source, row.line), [cell for cell in row.cells if cell]
+        # Such as the header of the table of limits, whose rows must not be taken for modes
+        if is_words(row.cells) and sum(bool(c.unit) for c in self.headings.read(row.cells)) >= 2:
+            self.block = None
+        if self.block and _is_data(self.block, row):
+            cells = row.cells + [""] * (len(self.block.columns) - len(row.cells))
+            self.block.lines.append(Line(where, cells, self.section, self.starts_over))
+            self.title, self.starts_over = "", False
+            return 1
+        reason = "holds no figures" if self.block else "is outside the table"
+        is_short = len(filled) == 1 and len(filled[0].split()) <= 4 and filled[0][-1] != "."
+        self.title = filled[0] if is_short and (technologies_in(filled[0]) or part_in(filled[0])) else ""
+        if self.block and is_short:
+            self.section = self.title
+            reason = "is taken as a title for the rows below" if self.title else reason
+        self.layout.skipped.append(Skipped(where, " ".join(filled), reason))
+        self.layout.outside.append(Line(where, row.cells, self.title if self.block else ""))
+        return 1
 
 
-def _is_words(row: Row) -> bool:
-    return len(row.cells) <= MAX_COLUMNS and not any(map(is_numeric, row.cells))
-
-
-def _columns(headings: list[str]) -> list[Column]:
-    return [read_heading(index, heading) for index, heading in enumerate(headings)]
-
-
-def _is_header(columns: list[Column]) -> bool:
-    roles = {column.role for column in columns if len(column.heading) < 150}
-    # "Tune-up tolerance (dBm)" heads cells such as 20 ± 1.
-    has_power = roles & {*POWERS} or any((c.role, c.unit) == ("tolerance", "dBm") for c in columns)
-    return bool(has_power) and bool(roles & {*NAMES, "frequency", "gain"})
-
-
-def _header_at(rows: list[Row], index: int) -> tuple[list[Column], int] | None:
-    """The columns of a header that starts here, and its height in rows."""
-    top, below = rows[index], rows[index + 1 : index + 2]
-    if sum(map(bool, top.cells)) < 2 or not _is_words(top):
-        return None
-    if below and _is_words(below[0]):
-        if _is_header(_columns(below[0].cells)):
-            return None
-        if any(split_unit(cell)[1] for cell in below[0].cells[1:]):
-            headings, over = [], ""
-            for upper, lower in zip_longest(top.cells, below[0].cells, fillvalue=""):
-                over = upper or over  # a merged cell holds its text only at the left
-                headings.append(f"{over} {lower}" if lower else upper)
-            if _is_header(columns := _columns(headings)):
-                return columns, 2
-    return (columns, 1) if _is_header(columns := _columns(top.cells)) else None
-
-
-def _turned_at(source: Source, rows: list[Row], index: int) -> Block | None:
-    """A table with a column for each mode, and its headings down the left."""
-    top = rows[index]
-    if not any(top.cells[1:]) or any(map(is_numeric, top.cells)):
-        return None
-    if top.cells[0] and read_heading(0, top.cells[0]).role not in (*NAMES, ""):
-        return None
-    body = takewhile(lambda row: row.cells[0] and any(row.cells[1:]), rows[index + 1 : index + MAX_COLUMNS])
-    table = [top, *takewhile(lambda row: not _is_header(_columns(row.cells[1:])), body)]
-    columns = _columns([row.cells[0] for row in table])
-    powers = [
-        row for row, column in zip(table, columns, strict=True) if column.role in POWERS and column.unit
-    ]
-    if not any(is_numeric(cell) for row in powers for cell in row.cells[1:]):
-        return None
-    columns[0] = replace(columns[0], role="name")
-    where = place(source, top.line)
-    across = list(zip_longest(*(row.cells for row in table), fillvalue=""))
-    lines = [Line(f"{where}, column {n}", list(cells)) for n, cells in enumerate(across[1:], 2) if any(cells)]
-    return Block(where, columns, lines)
-
-
-def _is_other_header(row: Row) -> bool:
-    """Such as that of the table of limits, whose rows must not be taken for modes."""
-    return _is_words(row) and sum(bool(column.role and column.unit) for column in _columns(row.cells)) >= 2
+def _headings(columns: list[Column]) -> tuple[object, ...]:
+    return tuple((c.index, c.quantity, c.unit, c.pair, c.at_cm) for c in columns if c.heading)
 
 
 def _is_data(block: Block, row: Row) -> bool:
     """A row with a mistyped figure counts, so that the figure is refused and the mode is not lost."""
-    cells = list(zip(block.columns, row.cells, strict=False))
-    figures = [cell for column, cell in cells if cell and column.role not in (*NAMES, "")]
-    powers = [cell for column, cell in cells if cell and column.role in POWERS]
-    return any(map(is_numeric, figures)) or any(len(cell.split()) == 1 for cell in powers)
+    cells = [(column.role, cell) for column, cell in zip(block.columns, row.cells, strict=False) if cell]
+    figures = [cell for role, cell in cells if role not in (*NAMES, *UNREAD)]
+    named = any(role in NAMES and len(cell) < 60 and technologies_in(cell) for role, cell in cells)
+    powers = [cell for role, cell in cells if role in POWERS and (named or len(cell.split()) == 1)]
+    return any(map(is_numeric, figures)) or bool(powers) or (named and len(cells) > 1)
 
 
 def _settle_names(block: Block) -> Block:
-    """Names also stand under "Frequency", and under the blank half of a merged heading."""
+    """Names also stand under "Frequency", an unknown heading, or the blank half of a merged one."""
     named = any(column.role in NAMES for column in block.columns)
     for column in block.columns:
         cells = [cell for line in block.lines if (cell := line.cells[column.index])]
-        wordy = sum(bool(re.search(r"[^\W\d]{2}|^\D", re.sub(r"(?i)[kmg]hz|to", "", cell))) for cell in cells)
+        wordy = [c for c in cells if re.search(r"[^\W\d]{2}|^\D", re.sub(r"(?i)[kmg]hz|to", "", c))]
+        wordy = [cell for cell in wordy if not is_numeric(cell)]
         after_name = column.index and block.columns[column.index - 1].role in NAMES
-        unheaded = not column.role and ((after_name and not column.heading) or not named)
-        if (column.role == "frequency" or unheaded) and 2 * wordy > len(cells):
+        is_known = any(technologies_in(cell) or part_in(cell) for cell in wordy)
+        unheaded = not column.role and ((after_name and not column.heading) or not named or is_known)
+        if (column.role == "frequency" or unheaded) and 2 * len(wordy) > len(cells):
             block.columns[column.index] = replace(column, role="name", unit=None)
             named = True
     return block

@@ -3,17 +3,27 @@
 import re
 from functools import lru_cache
 
-from guard.device import Kind
 from guard.formats.sheets.cells import fold, plain
 
 Band = tuple[float, float]
 
 _LATIN = str.maketrans("АВЕКМНОРСТХІΑΒΕΚΜΝΟΡΤΧΙаеорсхі", "ABEKMHOPCTXIABEKMNOPTXIaeopcxi")
-_KINDS: dict[Kind, str] = {
+_TECHNOLOGIES = {
     "wifi": r"wi-? ?fi|wlan|802\.11|u-?nii|\b11(?:[abgn]|a[cx]|be)\b|\b(?:v?ht|he|eht)[248]0\b",
     "bt": r"bluetooth|(?<![a-z])(?:bt|ble|btle|edr|bdr)(?![a-z])",
     "srd": r"(?<![a-z])(?:srd|lora|zigbee|z-?wave|thread|sigfox|sub-?ghz)|802\.15\.4",
+    "nr": r"\b(?:5g ?)?nr\b",  # apart from the rest, since it sends beside LTE
+    "cellular": r"(?<![a-z])(?:lte|w?cdma|umts|gsm|e?gprs|hs[du]?pa|evdo|nb-?iot|cat[- .]?m|wwan|cellular)"
+    r"(?![a-z])|\b(?:edge|pcs|dcs) ?\d{3}|\b[ft]dd[- ]?b",
 }
+CELLULAR = ("cellular", "nr")
+_PART = re.compile(
+    r"\b(ant(?:enna)?|chain|port|core|path|tx|module|radio)[ .#_-]{0,2}(\d|[a-d])\b(?![.,]\d)"
+    r"|\b(?:main|aux)\b"
+)
+_CHANNEL = re.compile(r"\b(?:low(?:est)?|mid(?:dle)?|high(?:est)?|ch(?:annel)?)(?![a-z])|[\W\d_]")
+_CHAIN_COUNT = re.compile(r"\b([1-9]\d?)(?: ?[x×*] ?[1-9]\d?\b|t[1-9]r\b| ?tx\b)")
+PER_CHAIN = re.compile(r"\b(?:per|each|single|one)[ -](?:tx |rf )?(?:chain|ant|port|path|stream)|/ ?chain")
 _BLUETOOTH: Band = (2402, 2480)
 _ISM: Band = (2400, 2483.5)
 _WIFI_2G4: Band = (2412, 2472)
@@ -39,23 +49,55 @@ def clean_name(text: str) -> str:
     name = re.sub(r"GHz? z\b", "GHz", name)
     name = re.sub(r"(- ?\d\.\d\d?) (\d\d? ?GHz)", r"\1\2", name)
     latin = name.translate(_LATIN)
-    return (latin if latin.isascii() and kinds_in(latin) else name)[:150]
+    return (latin if latin.isascii() and technologies_in(latin) else name)[:150]
 
 
 @lru_cache(maxsize=1 << 15)
-def kinds_in(name: str) -> list[Kind]:
-    return [kind for kind, pattern in _KINDS.items() if re.search(pattern, fold(name).translate(_LATIN))]
+def technologies_in(name: str) -> list[str]:
+    text = fold(name).translate(_LATIN)
+    return [technology for technology, pattern in _TECHNOLOGIES.items() if re.search(pattern, text)]
+
+
+@lru_cache(maxsize=1 << 15)
+def part_in(name: str) -> str:
+    """The chain, antenna or module that a name or a heading singles out, such as "ant1"."""
+    return "-".join(re.sub(r"[\W_]|enna", "", part[0]) for part in _PART.finditer(fold(name)))
+
+
+def chains_in(name: str) -> int | None:
+    """From "4x4", "2T2R", "3TX" or "Ant 0+1"."""
+    text = fold(name)
+    if count := _CHAIN_COUNT.search(text):
+        return int(count[1])
+    listed = re.search(r"(?<![\d.])\d(?: ?\+ ?(?:[a-z]+ ?)?\d\b)+", text)
+    return listed[0].count("+") + 1 if listed else None
+
+
+def is_channel(name: str) -> bool:
+    """Whether a name, such as "Ch 6" or "Low", says nothing of the radio. An empty one does not."""
+    return not _CHANNEL.sub("", fold(name))
+
+
+def band_word(band_mhz: Band | None) -> str:
+    """A part of the spectrum that usually has a transmitter and an antenna of its own."""
+    low_mhz = band_mhz[0] if band_mhz else 0
+    edges = ((100, "hf"), (1000, "sub1g"), (3000, "2g4"), (5925, "5g"), (7125, "6g"))
+    return next((word for edge_mhz, word in edges if low_mhz < edge_mhz), f"{low_mhz / 1000:.0f}g")
+
+
+def overlap(first: Band, second: Band) -> bool:
+    return max(first[0], second[0]) <= min(first[1], second[1])
 
 
 def radio_word(name: str) -> str:
     """The radio that a name other than WiFi's or Bluetooth's belongs to: "lora" for "LoRa SF7"."""
-    known = re.search(_KINDS["srd"], fold(name))
+    known = re.search(_TECHNOLOGIES["srd"], fold(name))
     return re.sub(r"\W+", "-", known[0] if known else fold(name)).strip("-") or "radio"
 
 
 def band_in(name: str) -> Band | None:
     """The band, if the name settles it. "WiFi" and "802.11a/b/g" do not."""
-    text, kinds = fold(name), kinds_in(name)
+    text, kinds = fold(name), technologies_in(name)
     if ranges := re.findall(rf"{_FIGURE} ?(?:[mg]hz)? ?[-~] ?{_FIGURE} ?(mhz|ghz|g\b)", text):
         bands = {(_mhz(low, unit), _mhz(high, unit)) for low, high, unit in ranges}
         # "802.11-5GHz" and "BT 4.1-2.4GHz" are no ranges.

@@ -5,6 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from guard.budgets import warnings_of
+from guard.errors import Assumption
 from guard.rules.base import format_band
 from txguard.powertable import Imported
 from txguard.view import Grid, Section, View
@@ -14,11 +15,6 @@ def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
     device = result.device
     columns = [
         [str(c.table), c.heading, c.read_as, c.unit or "", str(c.continued or "")] for c in result.columns
-    ]
-    modes = [
-        [result.places[mode.key], mode.key, format_band(mode.band_mhz)]
-        + [f"{x:.4g}" for x in (mode.power_dbm, mode.tolerance_db, mode.gain_dbi, mode.distance_cm)]
-        for mode in device.modes
     ]
     return View(
         title=f"Import of {device.name}",
@@ -32,8 +28,8 @@ def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
             Section(
                 "Modes",
                 [
-                    Grid(["From", "Mode", "MHz", "dBm", "+dB", "dBi", "cm"], modes, (0, 1)),
-                    *result.notes,
+                    _modes(result),
+                    *(note for note in result.notes if not isinstance(note, Assumption)),
                     *_skipped(result),
                 ],
             ),
@@ -41,6 +37,26 @@ def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
         ],
         warnings=warnings_of(device) + warnings,
     )
+
+
+def _modes(result: Imported) -> Grid:
+    """Without the columns that no mode has a figure for."""
+    modes = result.device.modes
+    figures: dict[str, list[float | None]] = {
+        "dBm": [mode.power_dbm for mode in modes],
+        "+dB": [mode.tolerance_db for mode in modes],
+        "dBi": [mode.gain_dbi if mode.states_gain else None for mode in modes],
+        "Loss dB": [mode.cable_loss_db or None for mode in modes],
+        "Duty %": [100 * mode.duty_cycle if mode.duty_cycle < 1 else None for mode in modes],
+        "cm": [mode.distance_cm for mode in modes],
+    }
+    shown = {heading: column for heading, column in figures.items() if set(column) != {None}}
+    rows = [
+        [result.places[mode.key], mode.key, format_band(mode.band_mhz)]
+        + ["" if figure is None else f"{figure:.4g}" for figure in own]
+        for mode, *own in zip(modes, *shown.values(), strict=True)
+    ]
+    return Grid(["From", "Mode", "MHz", *shown], rows, (0, 1))
 
 
 def _skipped(result: Imported) -> Iterator[str]:
@@ -62,11 +78,13 @@ def _checks(result: Imported) -> Iterator[str]:
 
 
 def _figures(result: Imported, out: Path) -> dict[str, object]:
-    keys = ("band_mhz", "power_dbm", "tolerance_db", "gain_dbi", "distance_cm")
+    keys: tuple[str, ...] = ("band_mhz", "power_dbm", "tolerance_db", "gain_dbi", "distance_cm")
+    keys += ("duty_cycle", "cable_loss_db", "bandwidth_khz")
     return {
         "out": str(out),
         "device": result.device.name,
         "rules": result.device.rules,
+        "exclusive": result.device.exclusive,
         "columns": [column._asdict() for column in result.columns],
         "modes": {
             mode.key: {"place": result.places[mode.key], **{key: getattr(mode, key) for key in keys}}

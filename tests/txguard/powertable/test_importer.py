@@ -66,16 +66,6 @@ PIPES = """\
 SIMPLE = "Mode;Frequency (MHz);Power (dBm);Gain (dBi);Distance (cm)\n"
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(text, **options):
-        path = tmp_path / "table.csv"
-        path.write_text(text, encoding="utf-8")
-        return import_table(path, Options(**options))
-
-    return load
-
-
 def figures(result):
     return {m.key: (m.band_mhz, m.power_dbm, m.tolerance_db, m.gain_dbi) for m in result.device.modes}
 
@@ -183,7 +173,7 @@ def test_a_tolerance_beside_the_power(load, cell):
 
 def test_every_row_is_accounted_for(load):
     rows = "WiFi 5G\nn20;5180;9;0;20\nn20;5180;8;0;20\nLoRa SF7;868;N/A;0;20\nTotal;;;;20\nSee the manual.\n"
-    result = load(f"Power table\n{SIMPLE}{rows}")
+    result = load(f"Power table\n{SIMPLE}{rows}", skip=["lora sf7"])
     assert list(figures(result)) == ["wifi/WiFi 5G n20 5180", "wifi/WiFi 5G n20 5180 (2)"]
     assert sorted(row.place for row in result.skipped) == [f"line {n}" for n in (1, 3, 6, 7, 8)]
 

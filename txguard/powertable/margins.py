@@ -1,0 +1,113 @@
+"""What the lines around a table say: whose it is, and what the table alone would leave out."""
+
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import pairwise
+
+from guard.errors import Assumption, InputError
+from guard.formats.sheets.cells import fold, plain, quote
+from guard.units import from_db
+from txguard.powertable.columns import UNREAD, read_heading
+from txguard.powertable.entries import Entry, is_skipped
+from txguard.powertable.figures import Figure
+from txguard.powertable.headers import is_numeric
+from txguard.powertable.layout import Layout, Line
+from txguard.powertable.names import PER_CHAIN, band_in, band_word, clean_name, technologies_in
+from txguard.powertable.result import Options
+from txguard.powertable.source import Source
+
+_IDENTITY = {
+    "fcc_id": r"fcc ?id",
+    "ic_number": r"(ic|ised)( id| no| number| certification number)?",
+    "model": r"model( name| no| number)?",
+    "product": r"(product|eut|equipment)( name)?",
+    "applicant": r"applicant( name)?",
+}
+_TOLERANCE = re.compile(r"(?:toleran|tune[- ]?up)[^\d;]{0,30}?(\d{1,2}(?:[.,]\d+)?) ?(db\b)?")
+_GAIN = re.compile(r"gain[^\d;]{0,30}?(?<!-)(\d{1,2}(?:[.,]\d+)?) ?(dbi\b)?")
+
+
+def filing_of(layout: Layout) -> dict[str, str]:
+    """From lines such as "FCC ID: 2AB-X1", and columns so headed. A key with two values is left out."""
+    pairs: list[tuple[str, str]] = []
+    for line in layout.outside:
+        cells = [part.strip() for cell in line.cells for part in cell.split(":", 1) if part.strip()]
+        if len(cells) == 2 or any(":" in cell for cell in line.cells):
+            pairs += pairwise(cells)
+    for block in layout.blocks:
+        pairs += [
+            (c.heading, line.cells[c.index])
+            for c in block.columns
+            if c.role in UNREAD
+            for line in block.lines
+        ]
+    found: dict[str, set[str]] = {}
+    for label, value in pairs:
+        for key, pattern in _IDENTITY.items():
+            if value and len(label) < 30 and re.fullmatch(pattern, fold(label).strip(" .:*#")):
+                found.setdefault(key, set()).add(clean_name(value).strip("* "))
+    return {key: min(found[key]) for key in _IDENTITY if len(found.get(key, ())) == 1 and min(found[key])}
+
+
+def apply_notes(layout: Layout, entries: Sequence[Entry]) -> Iterator[str]:
+    """A note may say that the powers are those of one chain, or give their tolerance."""
+    for line in layout.outside:
+        text = fold(" ".join(line.cells))
+        if re.search(rf"(power|eirp|value)[^.;]{{0,40}}(?:{PER_CHAIN.pattern})", text):
+            for entry in entries:
+                entry.is_per_chain = True
+            yield f"Going by {line.place}, a power that is not called a total is that of one chain."
+        db = _figure_in(_TOLERANCE, text, "(db)")
+        if db and db <= 20 and not re.search(r"includ|\bincl\b", text):
+            bare = [entry for entry in entries if not entry.of("tolerance", "maximum")]
+            for entry in bare:
+                entry.figures.append(Figure(read_heading(-1, "Tolerance (dB)"), db, "dB"))
+            if bare:
+                yield f"The tolerance of {db} dB on {line.place} is added to every power that has none."
+
+
+def higher_gains(layout: Layout, modes: Sequence[Source]) -> Iterator[str]:
+    highest = max((source.inputs.gain.value for source in modes if source.inputs.gain), default=None)
+    for line in layout.outside:
+        dbi = _figure_in(_GAIN, fold(" ".join(line.cells)), "(dbi)")
+        if highest and dbi and from_db(float(dbi) - 0.1) > highest:
+            yield Assumption(
+                f"The gain of {dbi} dBi on {line.place} is higher than any mode's, and is not used."
+            )
+
+
+def check_none_lost(layout: Layout, modes: Sequence[Source], options: Options) -> Iterator[str]:
+    """A row that names a radio and is in no table must be one that a table has, or one that --skip names."""
+    known: set[tuple[str, str | None]]
+    known = {(technology, band_word(s.band_mhz)) for s in modes for technology in s.entry.technologies}
+    known |= {(technology, None) for technology, _ in known}
+    for line in layout.outside:
+        for name in _radios_named(line):
+            band = band_in(name)
+            if all((technology, band and band_word(band)) in known for technology in technologies_in(name)):
+                continue
+            if not is_skipped(options, line.place, [name]):
+                cause = f"{quote(name)} looks like a radio, but no power table has a row for it"
+                fix = f"Give it a row with a power, or leave it out with --skip {quote(name)}."
+                raise InputError(cause, fix, place=line.place)
+            yield left_out(name, line.place)
+
+
+def left_out(name: str, place: str) -> str:
+    return Assumption(f"{quote(name) if name else 'The row'}, on {place}, is left out by --skip.")
+
+
+def _radios_named(line: Line) -> list[str]:
+    """The names in a row of figures, or a title within a table."""
+    if line.section:
+        return [line.section] if ":" not in line.section else []
+    if not any(map(is_numeric, line.cells)):
+        return []
+    return [plain(cell) for cell in line.cells if len(cell.split()) <= 5 and technologies_in(cell[:150])]
+
+
+def _figure_in(pattern: re.Pattern[str], text: str, headed_unit: str) -> Decimal | None:
+    """The unit must follow the figure, or stand in brackets before it."""
+    found = pattern.search(text)
+    return Decimal(found[1].replace(",", ".")) if found and (found[2] or headed_unit in found[0]) else None

@@ -1,0 +1,179 @@
+"""Which rules a table points to, and what those need to be told."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from guard.errors import Assumption, InputError
+from guard.formats.sheets.cells import quote
+from guard.rules import RULES
+from guard.rules.base import PORTABLE_CM
+from guard.rules.exclusion import SarExclusion
+from guard.rules.fields import density_mw_cm2
+from txguard.powertable.columns import FIELD_UNITS, POWER_UNITS, Column
+from txguard.powertable.figures import Figure
+from txguard.powertable.source import Source, names_of, terms_of
+
+_MOBILE_RULE = "fcc-mpe-general"
+_PORTABLE_RULE = "fcc-sar-exclusion"
+_NEAR_CM = 5  # up to here, nothing but SAR is of interest
+# A standard rounds its limits in V/m and A/m by up to 2.5%, which is twice that as a power.
+_LIMIT_SLACK = 1.05
+_AUTHORITIES = {"ised": r"\b(ised|ic|rss|canad)", "icnirp": r"\b(icnirp|eu|en|ce)\b", "fcc": r"\bfcc"}
+
+_Rows = list[tuple[Source, Figure]]
+
+
+class Method(NamedTuple):
+    rules: list[str]
+    of_limits: dict[Figure, str]  # the rule that each printed limit is checked against
+    notes: list[str]
+
+
+def choose(
+    sources: Sequence[Source], columns: Sequence[Column], asked: Sequence[str], at_cm: float | None
+) -> Method:
+    """`at_cm` is the shortest distance of any mode. Raises InputError if no rule here is the table's."""
+    by_heading: dict[str, _Rows] = {}
+    for source in (source for source in sources if source.band_mhz):
+        for figure in source.entry.of("limit"):
+            by_heading.setdefault(figure.column.heading, []).append((source, figure))
+    shown: list[str] = []
+    of_limits: dict[Figure, str] = {}
+    notes: list[str] = []
+    for heading, rows in by_heading.items():
+        followed = _followed(rows, asked)
+        shown += followed
+        for source, figure in rows if followed else ():
+            of_limits[figure] = next((rule for rule in followed if _fits(rule, source, figure)), followed[0])
+        if followed:
+            notes.append(f"The column {quote(heading)} is checked against {', '.join(followed)}.")
+        else:
+            notes.append(_unknown_limit(rows, asked, at_cm))
+    rules = list(dict.fromkeys(asked or shown))
+    if not asked and shown:
+        notes.append(f"Rules: {', '.join(rules)}, going by the table's limits. --rule sets others.")
+    elif not asked:
+        rules, note = _by_other_signs(sources, columns, at_cm)
+        notes.append(note)
+    return Method(rules, of_limits, notes)
+
+
+def needs_gain(rules: Sequence[str], source: Source) -> bool:
+    mode = source.mode(PORTABLE_CM)
+    return any(RULES[rule].uses_gain(mode) and terms_of(RULES[rule], mode) != () for rule in rules)
+
+
+def needs_distance(rules: Sequence[str], source: Source) -> bool:
+    def only_with_one(name: str) -> bool:
+        return terms_of(RULES[name], source.mode(None)) is None and RULES[name].falloff != "none"
+
+    return any(map(only_with_one, rules))
+
+
+def check_distance_is_no_result(sources: Sequence[Source], rules: Sequence[str]) -> None:
+    """A column "Distance" may hold that at which the limit is reached, where any device just complies."""
+
+    def is_at_limit(source: Source) -> bool:
+        limits = (limit for rule in rules for limit in _limits(rule, source, "mW/cm2"))
+        eirps_mw = [mw * source.inputs.duty for mw in source.inputs.eirps_mw]
+        reached_cm = [math.sqrt(density_mw_cm2(mw, 1) / limit) for limit in limits for mw in eirps_mw]
+        figures = [figure for figure in source.entry.of("distance") if round(figure.value, 6) % 1]
+        return any(figure.agrees(cm) for figure in figures for cm in reached_cm)
+
+    if all(map(is_at_limit, sources)):
+        heading = sources[0].entry.of("distance")[0].column.label
+        cause = f"the column {quote(heading)} is a result: the distance at which the limit is reached"
+        raise InputError(cause, "Give the distance that people keep with --distance.")
+
+
+def limit_like(rule: str, source: Source, figure: Figure) -> float | None:
+    """The rule's limit for this row, if it has one of the figure's kind."""
+    return next(iter(_limits(rule, source, figure.unit)), None)
+
+
+def agrees_as_limit(figure: Figure, limit: float) -> bool:
+    is_rounded = figure.unit in FIELD_UNITS and 1 / _LIMIT_SLACK < figure.value / limit < _LIMIT_SLACK
+    return figure.agrees(limit) or is_rounded
+
+
+def _limits(name: str, source: Source, unit: str) -> list[float]:
+    """For the band as a whole, and then for each of its edges."""
+    rule, distance_cm = RULES[name], source.distance_cm or PORTABLE_CM
+    if source.band_mhz is None:
+        return []
+    if isinstance(rule, SarExclusion) and unit == "numeric":
+        return [rule.threshold] if (source.distance_cm or 0) < PORTABLE_CM else []
+    kind = "mW" if unit in POWER_UNITS else "mW/cm2"
+    limits = []
+    for band_mhz in dict.fromkeys([source.band_mhz, *((f, f) for f in source.band_mhz)]):
+        terms = terms_of(rule, source.mode(distance_cm, band_mhz)) or ()
+        limits += [term.limit for term in terms if term.unit == kind and term.duty is None][:1]
+    return limits
+
+
+def _fits(rule: str, source: Source, figure: Figure) -> int:
+    """2 if the figure is the rule's limit, 1 if it is that for some channel or but for rounding, else 0."""
+    limits = _limits(rule, source, figure.unit)
+    if limits and agrees_as_limit(figure, limits[0]):
+        return 2
+    return bool(limits) and min(limits) / _LIMIT_SLACK < figure.value < max(limits) * _LIMIT_SLACK
+
+
+def _followed(rows: _Rows, asked: Sequence[str]) -> list[str]:
+    """The rule that a column of limits follows most often, and then those of any rows that are stricter."""
+    rows = list({(s.band_mhz, s.distance_cm, figure): (s, figure) for s, figure in rows}.values())
+    column = rows[0][1].column
+    # A tie goes to a rule that was asked for or is named. The FCC gives no limit in V/m above 300 MHz.
+    named = [name for name, pattern in _AUTHORITIES.items() if column.says(pattern)]
+    named += ["icnirp"] * (rows[0][1].unit in FIELD_UNITS)
+    named += [_PORTABLE_RULE] * (rows[0][1].unit == "numeric")
+    likely = [rule for name in named for rule in RULES if rule.startswith(name)]
+    followed: list[str] = []
+    while rows:
+        fits = {
+            rule: sum(_fits(rule, *row) for row in rows) for rule in dict.fromkeys([*asked, *likely, *RULES])
+        }
+        best = max(fits, key=fits.__getitem__)
+        if not fits[best]:
+            break
+        followed.append(best)
+        rows = [(s, f) for s, f in rows if not _fits(best, s, f) and f.value < (limit_like(best, s, f) or 0)]
+    return followed
+
+
+def _unknown_limit(rows: _Rows, asked: Sequence[str], at_cm: float | None) -> str:
+    source, figure = rows[0]
+    heading = quote(figure.column.label)
+    # A limit on power may be a cap on the transmitter's output, and no exposure limit at all.
+    is_cap = figure.unit in POWER_UNITS and not figure.column.says(r"threshold|\bp ?th\b|exempt|exclu")
+    if not asked and not (is_cap and (at_cm or PORTABLE_CM) >= PORTABLE_CM):
+        cause = f"the limit under {heading}, {figure.number:f}, is that of no rule that txguard knows"
+        raise InputError(
+            cause, "Choose a rule with --rule; `txguard rules` lists them.", place=source.entry.place
+        )
+    return Assumption(f"The limits under {heading} are those of no rule, and are not applied.")
+
+
+def _by_other_signs(
+    sources: Sequence[Source], columns: Sequence[Column], at_cm: float | None
+) -> tuple[list[str], str]:
+    roles = {column.role for column in columns}
+    is_mobile = bool(roles & {"density", "safe_distance", "max_gain"})
+    if all(source.entry.of("plimit") for source in sources):
+        rules = ["fcc-sar", *[_MOBILE_RULE] * (is_mobile or (at_cm or 0) >= PORTABLE_CM)]
+        return rules, f"Rules: {', '.join(rules)}, since the table gives a Plimit. --rule sets others."
+    if "sar" in roles:
+        fix = "Add a column Plimit (dBm) for fcc-sar, or choose another rule with --rule."
+        raise InputError("the table rests on SAR in W/kg, which cannot be computed from a power", fix)
+    if is_mobile or at_cm is None or at_cm >= PORTABLE_CM:
+        return [_MOBILE_RULE], f"Rules: {_MOBILE_RULE}, since the table shows none. --rule sets others."
+    rules = [_PORTABLE_RULE, *[_MOBILE_RULE] * (at_cm > _NEAR_CM)]
+    if beyond := [s for s in sources if terms_of(RULES[_PORTABLE_RULE], s.mode(at_cm)) is None]:
+        cause = (
+            f"at {at_cm:g} cm the device is portable, but {_PORTABLE_RULE} does not cover {names_of(beyond)}"
+        )
+        raise InputError(cause, "Choose a rule with --rule.")
+    return rules, Assumption(
+        f"The table names no method, so {' and '.join(rules)} is taken for a device at {at_cm:g} cm."
+    )

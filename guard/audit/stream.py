@@ -169,9 +169,10 @@ class Audit:
                 for index, term in cap.by_state[0].items():
                     if highest_mw := self._highest_mw[index]:
                         sent = replace(self.device.modes[index], power_dbm=to_db(highest_mw))
-                        yield rule_of(self.device, cap.rule).advice(
-                            sent, airtime * term.duty if term.duty else 1
-                        )
+                        # With no budget of airtime to go by, all that the radio sent may lie in one hour.
+                        hours = self._airtime_us[self._radio_of[index]] / (3600 * US_PER_S)
+                        duty = airtime * term.duty if term.duty else min(hours, 1)
+                        yield rule_of(self.device, cap.rule).advice(sent, duty)
 
     def _chart_power(self, radio: int, start_us: Floats, end_us: Floats, power_mw: Floats) -> None:
         self._peak_mw.reach(self._end_us)

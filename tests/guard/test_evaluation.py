@@ -7,8 +7,9 @@ import pytest
 
 from guard import load_device
 from guard.combinations import worst_combination
+from guard.errors import Assumption
 from guard.evaluation import Field, evaluate
-from tests.support import device_from, fcc_device, radio_toml
+from tests.support import S, audit_rows, device_from, fcc_device, fcc_toml, radio_toml
 
 
 def default(device, rule=None):
@@ -98,3 +99,31 @@ def test_an_airtime_rule_gives_a_duty_and_no_back_off():
     result = evaluation.rules["etsi-srd"]["default"]
     assert (result.max_duty, result.backoff_db, result.safe_distance_cm) == (pytest.approx(0.01), None, None)
     assert "39.81 mW is over the 25 mW" in evaluation.warnings[0]
+
+
+def test_a_duty_cycle_lowers_the_evaluation_alone_and_is_an_assumption():
+    device = fcc_device(radio_toml("a", 2, "duty_cycle = 0.25"))
+    evaluation, result = evaluate(device), default(device)
+    assert (result.ratio, result.safe_distance_cm) == pytest.approx((0.5, 20 * math.sqrt(0.5)))
+    assert Field.of(device.modes[0]).density_mw_cm2 == pytest.approx(0.5)
+    assert isinstance(evaluation.warnings[0], Assumption)
+    assert evaluation.warnings[0].startswith("a/default (25%)")
+    assert audit_rows(device, [(0, 1800 * S, 0, 0, 30)]).peak == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("duty", "ratio"), [(0.4, 1.2), (0.5, 1.5), (0.9, 1.5)])
+def test_exclusive_radios_can_send_in_each_others_pauses(duty, ratio):
+    radios = (radio_toml(name, 1.5, f"duty_cycle = {duty}") for name in "ab")
+    assert default(fcc_device(*radios, top='exclusive = [["a", "b"]]')).ratio == pytest.approx(ratio)
+
+
+def test_a_cable_lowers_what_is_radiated_and_not_the_power_that_sar_was_measured_at():
+    text = fcc_toml(radio_toml("a", 5, "cable_loss_db = 10\nplimit_dbm = 30"))
+    assert default(device_from(text)).ratio == pytest.approx(0.5)
+    assert default(device_from(text, rules=["fcc-sar"])).ratio == pytest.approx(1)
+
+
+def test_tangled_exclusions_among_32_radios():
+    pairs = [[f"r{n}", f"r{n + 16}"] for n in range(16)] + [[f"r{n}", f"r{n + 17}"] for n in range(15)]
+    device = fcc_device(*(radio_toml(f"r{n}", 1) for n in range(32)), top=f"exclusive = {pairs}")
+    assert worst_combination(device, [1] * 32)[0] == 16  # every other radio of one chain

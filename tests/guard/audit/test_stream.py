@@ -17,7 +17,7 @@ from tests.support import S, audit_rows, device_from, fcc_device, radio_toml, sa
 def brute_force(device, budget, log):
     """Times are whole seconds, so the running sums at whole seconds hold every extreme."""
     length = max(start + duration for start, duration, *_ in log) // S + 1
-    total, energy = np.zeros(length), np.zeros(length)
+    total, high, low = np.zeros((3, length))
     for start_us, duration_us, mode, state, dbm in log:
         if term := budget.terms.get((state, mode)):
             ratio = term.ratio * (1 if term.duty else 10 ** ((dbm - device.modes[mode].power_dbm) / 10))
@@ -27,10 +27,12 @@ def brute_force(device, budget, log):
                 * np.maximum(np.minimum(t, end) - np.maximum(t - term.window_s, start), 0)
                 / term.window_s
             )
+            energy = high if device.modes[mode].band_mhz[1] > 400 else low
             energy += ratio * np.clip(t - start, 0, end - start)
     peak = total.max()
     for t in range(1, min(360, length)) if budget.envelope else ():
-        peak = max(peak, (energy[t:] - energy[:-t]).max() / (360 * (0.05 + 0.95 * (t / 360) ** 0.5)))
+        brief = (high[t:] - high[:-t]) / (0.05 + 0.95 * (t / 360) ** 0.5) + low[t:] - low[:-t]
+        peak = max(peak, brief.max() / 360)
     return peak
 
 
@@ -57,6 +59,15 @@ def test_equals_a_brute_force_integral_however_the_log_is_cut(device, rng):
             brute_force(device, budget, log), rel=1e-9, abs=1e-10
         )
         assert found[budget.label].total.max() == pytest.approx(found[budget.label].peak, rel=1e-9, abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_brief_sum_counts_sources_up_to_400_mhz(seed):
+    radios = radio_toml("low", 3, band_mhz=380) + radio_toml("high", 9) + "[states.far]\ndistance_cm = 30"
+    device = device_from(f'rules = ["icnirp2020-general"]\ndistance_cm = 20\n{radios}')
+    log = random_log(device, random.Random(seed), 12)
+    expected = brute_force(device, budgets_of(device)[2], log)
+    assert audit_rows(device, log).budgets[2].peak == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_peak_between_transmission_ends_is_found():

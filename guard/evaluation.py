@@ -1,8 +1,11 @@
 """The static calculation of an exposure filing: every mode at full power, as often as it can send."""
 
 import math
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from guard.budgets import Applied, Budget, applied, brief_list, rule_budgets, warnings_of
@@ -12,10 +15,11 @@ from guard.errors import Assumption, InputError
 from guard.rules import LIMIT, Rule, Term, rule_of
 from guard.rules.exclusion import WHOLE_MM
 from guard.rules.fields import density_mw_cm2
-from guard.units import STEP_DB, steps_down, to_db
+from guard.units import STEP_DB, from_db, steps_down, to_db
 
 _FREE_SPACE_OHM = 377
 _FARTHEST_CM = 1e7
+_FINE_DB = 0.0001
 
 
 @dataclass(frozen=True)
@@ -213,28 +217,42 @@ class _RuleEvaluation:
             )
             return max(from_cm, *(math.sqrt(worst_combination(self._device, own)[0]) for own in at_1cm))
         if rule.rounds:
-            # The sum need not fall with distance, but each try is dear. So try only a few distances.
-            farther_cm = [mm / 10 for mm in WHOLE_MM if mm >= 10 * from_cm]
-            tried_cm = farther_cm[:: 1 + len(modes) * len(self._device.states) // 256]
-            passing = (cm for cm in tried_cm if self._passes([replace(m, distance_cm=cm) for m in modes]))
-            return next(passing, None)
+            farther_mm = [mm for mm in WHOLE_MM if mm / 10 >= from_cm]
+            found_mm = self._least(modes, farther_mm, lambda mode, mm: replace(mode, distance_cm=mm / 10))
+            return found_mm and found_mm / 10
         return _search_distance_cm(self._device, rule_of(self._device, rule.name), modes, from_cm)
 
     def _share_that_passes(self, state: int) -> float:
         """Of the power. Under a rule that rounds, it is not simply 1 over the ratio."""
-        low_db, high_db = 0.0, 200.0
-        for _ in range(24):
-            middle_db = (low_db + high_db) / 2
-            modes = [replace(mode, power_dbm=mode.power_dbm - middle_db) for mode in self._mean.modes[state]]
-            low_db, high_db = (low_db, middle_db) if self._passes(modes) else (middle_db, high_db)
-        return 10 ** (-high_db / 10) if high_db < 200 else 0
 
-    def _passes(self, modes: list[Mode]) -> bool:
-        return all(
-            worst_combination(self._device, {i: term.ratio for i, term in budget.by_state[0].items()})[0]
-            <= LIMIT
-            for budget in rule_budgets(self._device, self._rule, [modes])
-        )
+        def lowered(mode: Mode, steps: int) -> Mode:
+            return replace(mode, power_dbm=mode.power_dbm - steps * _FINE_DB)
+
+        found = self._least(self._mean.modes[state], range(round(200 / _FINE_DB)), lowered)
+        return 0 if found is None else from_db(-found * _FINE_DB)
+
+    def _least(
+        self, modes: list[Mode], steps: Sequence[int], change: Callable[[Mode, int], Mode]
+    ) -> int | None:
+        """The first step at which all passes. Mend the worst combination, then look for another."""
+        at = 0
+        while at < len(steps):
+            ratio, worst = max(
+                worst_combination(self._device, {i: term.ratio for i, term in budget.by_state[0].items()})
+                for budget in rule_budgets(self._device, self._rule, [[change(m, steps[at]) for m in modes]])
+            )
+            if ratio <= LIMIT:
+                return steps[at]
+            failing = [modes[index] for index in worst]
+            at = bisect_left(steps, True, at + 1, key=partial(self._pass_together, failing, change))
+        return None
+
+    def _pass_together(self, modes: list[Mode], change: Callable[[Mode, int], Mode], step: int) -> bool:
+        sums: dict[str, float] = defaultdict(float)
+        for mode in modes:
+            for term in self._rule.terms(change(mode, step), self._device):
+                sums[term.budget] += term.ratio
+        return max(sums.values()) <= LIMIT
 
 
 def _summed_ratio(mode: Mode, term: Term) -> float:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import ClassVar, Literal, NamedTuple
 
@@ -26,7 +27,7 @@ Evidence = Literal["legal text", "secondary sources", "unchecked", "the device f
 Pieces = tuple[tuple[float, float, Callable[[float], float]], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Law:
     """The limit `factor * (f / unit_mhz) ** exponent / divisor`, which prints as a rule's table has it."""
 
@@ -164,6 +165,7 @@ def covers(pieces: Pieces, band_mhz: tuple[float, float]) -> bool:
     return pieces[0][0] <= band_mhz[0] and band_mhz[1] <= pieces[-1][1]
 
 
+@lru_cache(maxsize=1 << 14)
 def lowest(pieces: Pieces, band_mhz: tuple[float, float]) -> tuple[float, float]:
     low_mhz, high_mhz = band_mhz
     return min(

@@ -3,11 +3,12 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 from guard.combinations import worst_combination
 from guard.device import Device, Mode
-from guard.rules.base import LIMIT, PORTABLE_CM, Law, Pieces, Rule, Term, Unproven, lowest
+from guard.rules.base import PORTABLE_CM, Law, Pieces, Rule, Term, Unproven, lowest
 from guard.rules.sar import FCC_WINDOWS_S
 
 _RANGE: Pieces = ((100, 6000, Law(1)),)
@@ -38,18 +39,26 @@ class SarExclusion(Rule):
 
     def terms(self, mode: Mode, device: Device) -> tuple[Term, ...]:
         self.lowest(_RANGE, mode.band_mhz)
-        alone = self._rounded(mode) if self.is_filed else self._exact(mode)
+        (low_mhz, high_mhz), distance_mm, power_mw = mode.band_mhz, self._distance_mm(mode), mode.conducted_mw
+        is_far = distance_mm > _NEAR_MM
+        threshold_mw, f = _threshold_mw(self.threshold, mode.band_mhz, distance_mm)
+        # The rule names no window, so the shortest is taken that the FCC accepts for SAR in the band.
+        window_s = min(s for from_mhz, s in FCC_WINDOWS_S if from_mhz <= low_mhz or from_mhz < high_mhz)
+        value, limit, unit = power_mw, threshold_mw, "mW"
+        if self.is_filed:
+            value, limit = _as_rounded(self.threshold, mode.band_mhz, distance_mm, _nearest(power_mw))
+            unit = "mW" if is_far else ""
         if len(device.radios) == 1:
-            return (alone,)
-        alone = alone._replace(budget=f"{mode.radio} alone")
+            return (Term("", window_s, value, limit, unit, f),)
+        alone = Term(f"{mode.radio} alone", window_s, value, limit, unit, f)
         limit_w_kg = self.sar_limit_w_kg
         if not self.is_filed:
             # A guard can only hold what power changes, so the fixed share of far radios is set aside.
             limit_w_kg *= 1 - self.far_share
-            if not self.sum_can_bind or limit_w_kg <= 0 or self._is_far(mode):
+            if is_far or not self.sum_can_bind or limit_w_kg <= 0:
                 return (alone,)
-        estimate = self._estimate_w_kg(mode)
-        return alone, Term(_TOGETHER, alone.window_s, estimate, limit_w_kg, "W/kg", alone.frequency_mhz)
+        estimate_w_kg = self._estimate_w_kg(is_far, power_mw / threshold_mw)
+        return alone, Term(_TOGETHER, window_s, estimate_w_kg, limit_w_kg, "W/kg", f)
 
     def for_device(self, device: Device) -> Rule:
         if any(mode.distance_cm is None for mode in device.modes):
@@ -75,31 +84,18 @@ class SarExclusion(Rule):
     def as_filed(self) -> Rule:
         return replace(self, is_filed=True)
 
-    def threshold_mw(self, band_mhz: tuple[float, float], distance_mm: float) -> tuple[float, float]:
-        """The highest power that is excluded in the whole band, with no rounding, and its frequency."""
-        at_1ghz_mw, beyond_mm = self.threshold * min(distance_mm, _NEAR_MM), max(distance_mm - _NEAR_MM, 0)
-
-        def limit(f: float) -> float:
-            return at_1ghz_mw / math.sqrt(f / 1000) + beyond_mm * min(f, 1500) / 150
-
-        # Beyond 50 mm one part falls with frequency and the other rises, so the lowest may lie between.
-        turn_mhz = (75 * at_1ghz_mw * math.sqrt(1000) / beyond_mm) ** (2 / 3) if beyond_mm else 1500
-        edges_mhz = 100, min(max(turn_mhz, 100), 1500), 1500, 6000
-        return lowest(tuple((low, high, limit) for low, high in pairwise(edges_mhz)), band_mhz)
-
     def workings(self, mode: Mode) -> dict[str, float]:
         distance_mm = self._distance_mm(mode)
-        threshold_mw, f = self.threshold_mw(mode.band_mhz, distance_mm)
+        threshold_mw, f = _threshold_mw(self.threshold, mode.band_mhz, distance_mm)
         found = {"rounded_mw": _nearest(mode.conducted_mw), "distance_mm": distance_mm}
         if not self._is_far(mode):
             found["unrounded_value"] = mode.conducted_mw / distance_mm * math.sqrt(f / 1000)
-        return found | {"threshold_mw": threshold_mw, "estimated_sar_w_kg": self._estimate_w_kg(mode)}
+        estimate_w_kg = self._estimate_w_kg(distance_mm > _NEAR_MM, mode.conducted_mw / threshold_mw)
+        return found | {"threshold_mw": threshold_mw, "estimated_sar_w_kg": estimate_w_kg}
 
     def safe_distance_cm(self, mode: Mode, term: Term) -> float | None:
-        index = bisect_left(
-            WHOLE_MM, True, key=lambda mm: self._rounded(replace(mode, distance_cm=mm / 10)).ratio <= LIMIT
-        )
-        return WHOLE_MM[index] / 10 if index < len(WHOLE_MM) else None
+        closest_mm = _closest_mm(self.threshold, mode.band_mhz, _nearest(mode.conducted_mw))
+        return closest_mm and closest_mm / 10
 
     def max_gain_dbi(self, mode: Mode, term: Term) -> None:
         return None
@@ -135,24 +131,42 @@ class SarExclusion(Rule):
     def _is_far(self, mode: Mode) -> bool:
         return self._distance_mm(mode) > _NEAR_MM
 
-    def _exact(self, mode: Mode) -> Term:
-        threshold_mw, f = self.threshold_mw(mode.band_mhz, self._distance_mm(mode))
-        # The rule names no window, so the shortest is taken that the FCC accepts for SAR in the band.
-        low_mhz, high_mhz = mode.band_mhz
-        window_s = min(s for from_mhz, s in FCC_WINDOWS_S if from_mhz <= low_mhz or from_mhz < high_mhz)
-        return Term("", window_s, mode.conducted_mw, threshold_mw, "mW", f)
+    def _estimate_w_kg(self, is_far: bool, ratio: float) -> float:
+        return _FAR_SHARE * self.sar_limit_w_kg if is_far else self.threshold * ratio / self.divisor
 
-    def _rounded(self, mode: Mode) -> Term:
-        exact, power_mw = self._exact(mode), _nearest(mode.conducted_mw)
-        if self._is_far(mode):
-            return exact._replace(value=power_mw, limit=_nearest(exact.limit))
-        figure = self.threshold * power_mw / exact.limit  # (P / d) √f
-        return exact._replace(value=_nearest(10 * figure) / 10, limit=self.threshold, unit="")
 
-    def _estimate_w_kg(self, mode: Mode) -> float:
-        if self._is_far(mode):
-            return _FAR_SHARE * self.sar_limit_w_kg
-        return self.threshold * self._exact(mode).ratio / self.divisor
+@lru_cache(maxsize=1 << 16)
+def _threshold_mw(threshold: float, band_mhz: tuple[float, float], distance_mm: float) -> tuple[float, float]:
+    """The highest power that is excluded in the whole band, with no rounding, and its frequency."""
+    at_1ghz_mw, beyond_mm = threshold * min(distance_mm, _NEAR_MM), max(distance_mm - _NEAR_MM, 0)
+
+    def limit(f: float) -> float:
+        return at_1ghz_mw / math.sqrt(f / 1000) + beyond_mm * min(f, 1500) / 150
+
+    # Beyond 50 mm one part falls with frequency and the other rises, so the lowest may lie between.
+    turn_mhz = (75 * at_1ghz_mw * math.sqrt(1000) / beyond_mm) ** (2 / 3) if beyond_mm else 1500
+    edges_mhz = 100, min(max(turn_mhz, 100), 1500), 1500, 6000
+    return lowest(tuple((low, high, limit) for low, high in pairwise(edges_mhz)), band_mhz)
+
+
+@lru_cache(maxsize=1 << 16)
+def _closest_mm(threshold: float, band_mhz: tuple[float, float], whole_mw: float) -> int | None:
+    def passes(distance_mm: int) -> bool:
+        value, limit = _as_rounded(threshold, band_mhz, distance_mm, whole_mw)
+        return value <= limit
+
+    index = bisect_left(WHOLE_MM, True, key=passes)
+    return WHOLE_MM[index] if index < len(WHOLE_MM) else None
+
+
+def _as_rounded(
+    threshold: float, band_mhz: tuple[float, float], whole_mm: float, whole_mw: float
+) -> tuple[float, float]:
+    """What a filing compares: (P / d) √f and its threshold, or beyond 50 mm two powers."""
+    threshold_mw, _ = _threshold_mw(threshold, band_mhz, whole_mm)
+    if whole_mm > _NEAR_MM:
+        return whole_mw, _nearest(threshold_mw)
+    return _nearest(10 * threshold * whole_mw / threshold_mw) / 10, threshold
 
 
 def _nearest(value: float) -> float:

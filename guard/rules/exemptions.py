@@ -58,7 +58,7 @@ def _route_b(of: Callable[[float, float], float]) -> Pieces:
     return (300, 1500, lambda f: at(2.04 * f, f)), (1500, 6000, lambda f: at(3060, f))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 14)
 def _thresholds_mw(band_mhz: tuple[float, float], distance_cm: float) -> tuple[tuple[str, float, float], ...]:
     """Route, threshold and frequency, for those of (B) and (C) that apply to the whole band."""
     route_b = _route_b(lambda erp_20cm_mw, x: erp_20cm_mw * math.pow(min(distance_cm, 20) / 20, x))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from guard.files.device_schema import DeviceKeys, RadioKeys, StateKeys
+from guard.files.device_schema import DeviceKeys, FilingKeys, LimitKeys, RadioKeys, StateKeys
 from guard.rules import RULES
 from tests.support import device_from, require_tool
 
@@ -63,11 +63,8 @@ def test_the_readme_lists_every_page():
 def test_the_device_page_has_a_valid_example_and_every_key():
     page = ROOT / "docs" / "device-file.md"
     assert len(device_from(blocks(page, "toml")[0][1]).radios) == 3
-    keys = {*DeviceKeys.model_fields, *RadioKeys.model_fields, *StateKeys.model_fields} - {
-        "radios",
-        "modes",
-        "states",
-    }
+    tables = DeviceKeys, RadioKeys, StateKeys, LimitKeys, FilingKeys
+    keys = {key for table in tables for key in table.model_fields} - {"modes", "states"}
     assert [key for key in keys if f"`{key}`" not in page.read_text(encoding="utf-8")] == []
 
 

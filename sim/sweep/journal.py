@@ -6,10 +6,9 @@ from os import PathLike
 from pathlib import Path
 
 from guard import InputError
-from guard.errors import Assumption
 from guard.formats.output import keep_copy, open_output
 from sim.sweep.plan import Case
-from sim.sweep.point import Measured
+from sim.sweep.point import WARNINGS, Measured, kind_of
 
 _MAGIC = "txguard sweep journal "
 
@@ -33,11 +32,11 @@ class Journal:
         self.backup: Path | None = None
         self._is_begun = header == self._header
         for line in lines if self._is_begun else ():
-            with suppress(ValueError, TypeError):  # cut short by the interruption: that run is repeated
+            with suppress(ValueError, TypeError, KeyError):  # cut short: that run is repeated
                 case, figures, warnings, *marks = json.loads(line)
                 # The first release did not mark its assumptions, so any of its warnings may be one.
-                assumed = marks[0] if marks else range(len(warnings))
-                warnings = [Assumption(text) if n in assumed else text for n, text in enumerate(warnings)]
+                kinds = marks[0] if marks else ["assumption"] * len(warnings)
+                warnings = [WARNINGS[kind](text) for kind, text in zip(kinds, warnings, strict=True)]
                 if {"compliant", "peak"} <= dict(figures).keys():
                     self._done[json.dumps(case)] = Measured(dict(figures), warnings)
 
@@ -45,7 +44,7 @@ class Journal:
         return self._done.get(json.dumps(case))
 
     def add(self, case: Case, measured: Measured) -> None:
-        assumed = [index for index, text in enumerate(measured.warnings) if isinstance(text, Assumption)]
+        kinds = list(map(kind_of, measured.warnings))
         try:
             if not self._is_begun:
                 self.backup = keep_copy(self.path) if self.is_stale else None
@@ -53,7 +52,7 @@ class Journal:
                     stream.write(self._header)
                 self._is_begun = True
             with self.path.open("a", encoding="utf-8", newline="") as stream:
-                stream.write("\n" + json.dumps([case, *measured, assumed]))  # break first, to end a torn line
+                stream.write("\n" + json.dumps([case, *measured, kinds]))  # break first, to end a torn line
         except OSError as error:
             cause = f"cannot be written: {error.strerror or error}"
             raise InputError(cause, "Free some space, and run the command again.", self.path) from error

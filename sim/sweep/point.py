@@ -6,8 +6,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from guard import Device, Guard, InputError
+from guard.errors import Assumption
 from guard.files.device_file import parse_device
 from guard.formats.toml import TomlFile
+from guard.rules.base import Unproven
 from sim.scenario import Scenario, parse_scenario
 from sim.simulation import Backoff, audited_run, run_warnings, with_backoff
 from sim.traffic.base import Traffic
@@ -15,6 +17,9 @@ from sim.traffic.recorded import Playback, load_recording
 from sim.traffic.saturated import Saturated
 
 Figures = dict[str, float | None]  # by column
+
+# The kinds of warning, gravest first. A journal knows them by their names.
+WARNINGS: dict[str, type[str]] = {"unproven": Unproven, "assumption": Assumption, "warning": str}
 
 _TOTALS = ("airtime_s", "delivered_bytes", "throughput_mbps")
 
@@ -53,6 +58,10 @@ class Point:
         if isinstance(self.traffic, TomlFile):
             return device, parse_scenario(self.traffic, device, self.seed)
         return device, None
+
+
+def kind_of(warning: str) -> str:
+    return next(name for name, kind in WARNINGS.items() if isinstance(warning, kind))
 
 
 def measure(point: Point) -> Measured:

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from guard import InputError
-from guard.errors import Assumption
 from sim.parallel import open_pool
 from sim.sweep.journal import Journal
 from sim.sweep.plan import Plan
-from sim.sweep.point import Figures, measure
+from sim.sweep.point import WARNINGS, Figures, kind_of, measure
 from sim.sweep.results import Results, Row
 
 _MAX_WARNINGS = 10
@@ -55,12 +54,12 @@ def run_sweep(
 
 
 def _gathered(by_run: list[list[str]]) -> Iterator[str]:
-    """Each warning once, with how many runs gave it. Other warnings never crowd the assumptions out."""
+    """Each warning once, with how many runs gave it. Lesser kinds never crowd graver ones out."""
     counts = Counter(text for own in by_run for text in dict.fromkeys(own))
-    assumed = {text for own in by_run for text in own if isinstance(text, Assumption)}
-    for kind, name in ((Assumption, "assumptions"), (str, "warnings")):
-        found = [entry for entry in counts.most_common() if (entry[0] in assumed) == (kind is Assumption)]
+    kinds = {(text, kind_of(text)) for own in by_run for text in own}
+    for name, kind in WARNINGS.items():
+        found = [(text, counts.pop(text)) for text, _ in counts.most_common() if (text, name) in kinds]
         for text, count in found[:_MAX_WARNINGS]:
             yield kind(f"{text}" if count == len(by_run) else f"in {count:,} of {len(by_run):,} runs: {text}")
         if found[_MAX_WARNINGS:]:
-            yield kind(f"{len(found) - _MAX_WARNINGS:,} rarer {name} are left out")
+            yield kind(f"{len(found) - _MAX_WARNINGS:,} rarer ones are left out")

@@ -1,10 +1,8 @@
 """The view of a sweep."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from guard.budgets import brief_list
-from guard.device import Mode
 from guard.units import US_PER_S, format_duration
 from sim.sweep import Plan, Results
 from sim.sweep.grid import value_text
@@ -18,13 +16,6 @@ _BACKOFF = {
     "table": "the device's own back-off tables",
     "none": "no back-off tables",
     "static": "static caps",
-}
-_MODE_KEYS = {
-    "power_dbm": "Power dBm",
-    "tolerance_db": "Tolerance dB",
-    "gain_dbi": "Gain dBi",
-    "distance_cm": "Distance cm",
-    "floor_dbm": "Floor dBm",
 }
 
 
@@ -114,7 +105,6 @@ def _points(results: Results, metrics: list[str]) -> list[Block]:
 
 
 def _setting(plan: Plan, results: Results) -> list[Block]:
-    """The options, and the range of each mode's figures over the grid."""
     if not results.devices:
         return [Detail("No run finished.")]
     duration_us, seeds = plan.settings.duration_us, plan.seeds
@@ -126,21 +116,7 @@ def _setting(plan: Plan, results: Results) -> list[Block]:
             f" Each point is run on seeds {seeds[0]} to {seeds[-1]}. A peak is the highest of them, "
             "and any other figure is their mean, with its range."
         )
-    variants: dict[str, list[Mode]] = {}
-    for device in results.devices:
-        for mode in device.modes:
-            name = mode.key if len(device.radios[mode.radio].modes) > 1 else mode.radio
-            variants.setdefault(name, []).extend(state.apply(mode) for state in device.states.values())
-    rows = [
-        [name, *(_span(getattr(mode, key) for mode in modes) for key in _MODE_KEYS)]
-        for name, modes in variants.items()
-    ]
-    return [Detail(said), Grid(["Radio", *_MODE_KEYS.values()], rows)]
-
-
-def _span(values: Iterable[float | None]) -> str:
-    known = sorted({value for value in values if value is not None})
-    return f"{known[0]:g} to {known[-1]:g}" if known[1:] else f"{known[0]:g}" if known else "-"
+    return [Detail(said)]
 
 
 def _cell(metric: str, spread: Spread | None) -> str:

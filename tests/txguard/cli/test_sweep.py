@@ -188,3 +188,10 @@ def test_the_plot_follows_the_highest_peak_and_the_mean_of_other_figures(monkeyp
     rows = [Row((1,), seed, {"peak": value, "airtime_s": value}, "") for seed, value in enumerate([0.5, 1.1])]
     plot_image(Results(["load"], rows, 0, []), ["peak", "airtime_s"], "")
     assert [panel.lines[1].get_ydata()[0] for panel in drawn] == pytest.approx([1.1, 0.8])
+
+
+def test_a_rule_that_shows_nothing_at_one_point_leaves_the_sweep_not_proven(sweep, runs):
+    more = ["--rule", "fcc-sar-exclusion"]
+    assert sweep("distance_cm=4,25,30", more=more).status == 130
+    done = sweep("distance_cm=4,25", more=more)
+    assert (done.status, "NOT PROVEN: in 1 of 2 runs" in done.out) == (1, True)

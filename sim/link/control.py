@@ -47,9 +47,9 @@ class Link:
         self.mode = mode
         self.burst_us = max_burst_us  # the airtime of the longest burst
         self._peer: Rate | None = None
-        self._gain_db = gain_db = mode.gain_dbi - path_loss_db
+        self._gain_db = gain_db = mode.net_gain_db - path_loss_db
         steps = range(bottom_step(mode, mode.min_power_dbm) + 1)
-        self.powers_dbm = [mode.power_dbm - step * STEP_DB for step in steps]
+        self.powers_dbm = list(mode.levels_dbm) or [mode.power_dbm - step * STEP_DB for step in steps]
         loads = tuple((rate, *_fill(rate, max_burst_us)) for rate in rates)
         if inbound:
             peer = _best(loads, self.burst_us, mode.power_dbm + gain_db)

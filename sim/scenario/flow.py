@@ -14,6 +14,7 @@ from guard.units import STEP_DB, US_PER_S
 from sim.link import Link, rates_of
 
 NEVER_US = 2**62
+MIN_GAP_US = 10  # between messages
 FADING_US = 10 * US_PER_S  # the correlation time, unless a scenario gives one
 
 _FADES_PER_CORRELATION = 5

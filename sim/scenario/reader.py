@@ -13,7 +13,7 @@ from guard.formats.toml import Keys, TomlFile
 from guard.units import US_PER_S
 from sim.link.rates import LORA_PHYS, PHYS, WIDEST_MHZ
 from sim.scenario.beacons import beacon_of
-from sim.scenario.flow import FADING_US, NEVER_US, Backlog, Flow, Leg, Messages
+from sim.scenario.flow import FADING_US, MIN_GAP_US, NEVER_US, Backlog, Flow, Leg, Messages
 from sim.scenario.schema import ChangeKeys, FlowKeys, ScenarioKeys
 from sim.scenario.traffic import Scenario
 
@@ -28,7 +28,6 @@ _KEYS = {
     "none": ((), ()),
 }
 _TRAFFIC_KEYS = {key for groups in _KEYS.values() for group in groups for key in group}
-_MIN_GAP_US = 10
 
 
 def load_scenario(name: str | PathLike[str], device: Device, seed: int = 0) -> Scenario:
@@ -166,8 +165,8 @@ class _Section:
             at_us = tuple(sorted(round(at_s * US_PER_S) for at_s in keys.at_s))
             return Messages(max(round(keys.size_bytes * load), 1), deadline_us, keys.queue_messages, at_us)
         gap_us = (1000 * keys.period_ms if keys.period_ms else US_PER_S / (keys.per_s or 1)) / load
-        if gap_us < _MIN_GAP_US:
-            cause = f"at load {load:g}, messages come less than {_MIN_GAP_US} us apart"
+        if gap_us < MIN_GAP_US:
+            cause = f"at load {load:g}, messages come less than {MIN_GAP_US} us apart"
             raise self.error("period_ms" if keys.period_ms else "per_s", cause, "Use saturated traffic.")
         return Messages(keys.size_bytes, deadline_us, keys.queue_messages, (), gap_us, bool(keys.per_s))
 

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,9 @@ from guard.budgets import budgets_of
 from guard.units import US_PER_S
 from sim.link import Rate, rates_of
 from sim.scenario import Scenario
-from sim.scenario.flow import Flow, Messages
-from sim.tuning.demand import Stretch, arrived_bytes, covered_us, spells_us, stretches
-from sim.tuning.model import Ints
+from sim.scenario.flow import Flow, Leg, Messages
+from sim.tuning.demand import Stretch, arrived_bytes, covered_us, spells_us, stretch_of, timeless
+from sim.tuning.model import Ints, SolverError
 
 _BINS_PER_WINDOW = 36
 _MAX_BINS = 800
@@ -66,12 +66,15 @@ class _Programme:
         matrix: Any = coo_array((factors, (rows, columns)), shape=(len(self._limits), len(self._gains)))
         found = linprog(-np.array(self._gains) / scale, A_ub=matrix, b_ub=self._limits, method="highs-ipm")
         if found.fun is None or not found.success:
-            raise ArithmeticError(f"the linear programme failed: {found.message}")
+            raise SolverError(found.message)
         return -float(found.fun) * scale * (1 + 1e-6)  # above the solver's tolerance
 
 
 def upper_bound(device: Device, scenario: Scenario, weights: Mapping[str, float]) -> float:
-    """Of the weighted sum of delivered bytes, for the scenario's seed. A variable is airtime, in bins."""
+    """Of the weighted sum of delivered bytes, for the scenario's seed. Raises SolverError.
+
+    A variable is airtime, in bins.
+    """
     budgets = budgets_of(device)
     flows = [flow for flow in scenario.flows if weights.get(flow.radio)]
     horizon_us = scenario.duration_us + max(device.radios[flow.radio].max_burst_us for flow in flows)
@@ -85,19 +88,19 @@ def upper_bound(device: Device, scenario: Scenario, weights: Mapping[str, float]
     spending: dict[tuple[int, float], tuple[Ints, Ints]] = defaultdict(lambda: programme.totals(count))
     groups = [(group, programme.rows(np.ones(count))) for group in device.exclusive]
     for flow in flows:
-        spells = spells_us(flow, scenario.seed, scenario.duration_us)
         queue = None
         if isinstance(flow.demand, Messages):
             so_far = arrived_bytes(flow, scenario.seed, edges_us, scenario.duration_us).cumsum()
             unit_bytes = max(so_far[-1] / count, 1)
             queue, totals = programme.totals(count)
             programme.add(programme.rows(so_far / unit_bytes), totals[1:], 1)
-        for stretch in stretches(device, flow, scenario.duration_us):
+        for leg, own_spells in _spells_by_leg(flow, scenario).items():
+            stretch = stretch_of(device, flow, leg)
             ways = np.array(_best_ways(list(_ways(device, flow, stretch))))
             if not len(ways):
                 continue
             share, bytes_per_us, time_per_airtime = ways.T
-            open_us = _open_us(stretch, spells, edges_us, device.radios[flow.radio].max_burst_us)
+            open_us = _open_us(stretch, own_spells, edges_us, device.radios[flow.radio].max_burst_us)
             bins = np.flatnonzero(open_us)[:, None]
             airtime = programme.variables(
                 np.tile(weights[flow.radio] * bytes_per_us * bin_us, (len(bins), 1))
@@ -113,6 +116,15 @@ def upper_bound(device: Device, scenario: Scenario, weights: Mapping[str, float]
                     programme.add(rows[bins], airtime, term.ratio * (1 if term.duty else share))
     _limit_windows(programme, spending, count, bin_us)
     return programme.maximum()
+
+
+def _spells_by_leg(flow: Flow, scenario: Scenario) -> dict[Leg, Floats]:
+    """The parts of the flow's spells that fall in each kind of leg. Shadowing returns to each many times."""
+    spells, found = spells_us(flow, scenario.seed, scenario.duration_us), defaultdict(list)
+    for leg in takewhile(lambda leg: leg.start_us < scenario.duration_us, flow.faded_legs(scenario.seed)):
+        parts = spells.clip(leg.start_us, leg.end_us)
+        found[timeless(leg)].append(parts[parts[:, 1] > parts[:, 0]])
+    return {leg: np.concatenate(parts) for leg, parts in found.items()}
 
 
 def _limit_windows(
@@ -134,8 +146,7 @@ def _open_us(stretch: Stretch, spells: Floats, edges_us: Floats, max_burst_us: i
 
     A burst that begins in a spell may end after it, and the silence of a bin's last may fall outside.
     """
-    spells = spells.clip(stretch.leg.start_us, stretch.leg.end_us)
-    spells = spells[spells[:, 1] > spells[:, 0]] + [0, max_burst_us]
+    spells = spells + np.array([0, max_burst_us])
     pieces = np.searchsorted(spells[:, 0], edges_us[1:]) - np.searchsorted(
         spells[:, 1], edges_us[:-1], "right"
     )
@@ -150,20 +161,18 @@ def _ways(device: Device, flow: Flow, stretch: Stretch) -> Iterator[tuple[float,
         return
     is_whole = _whole_bursts_fit(device, flow, stretch)
     if is_whole and not isinstance(flow.demand, Messages):
-        for step, setting in settings.items():
-            yield stretch.share(step), setting.good_bytes / link.burst_us, 1 + setting.gap_us / link.burst_us
+        for dbm, setting in settings.items():
+            yield stretch.share(dbm), setting.good_bytes / link.burst_us, 1 + setting.gap_us / link.burst_us
         return
     # Any size may be sent, and a short run may lose nothing, so each rate counts at its best.
-    rates = rates_of(flow.phy, stretch.leg.width_mhz, flow.streams)
-    lowest = {
-        rate: [s for s, dbm in enumerate(link.powers_dbm) if link.reaches(rate, dbm)][-1:] for rate in rates
-    }
+    rates = rates_of(flow.phy, stretch.leg.width_mhz, flow.streams, flow.sf)
+    lowest = {rate: [dbm for dbm in link.powers_dbm if link.reaches(rate, dbm)][-1:] for rate in rates}
     acknowledged_bytes = max(rate.packet_bytes for rate in rates if lowest[rate])
     for rate in rates:
-        for step in lowest[rate]:
+        for dbm in lowest[rate]:
             bytes_per_us = acknowledged_bytes / rate.ack_us if flow.inbound else _most_bytes_per_us(rate)
             silence = (rate.access_us + rate.ack_us) / rate.packet_us(rate.packet_bytes)
-            yield stretch.share(step), bytes_per_us, 1 + silence * (is_whole and not flow.inbound)
+            yield stretch.share(dbm), bytes_per_us, 1 + silence * (is_whole and not flow.inbound)
 
 
 @cache

@@ -1,9 +1,10 @@
-"""The coarse simulator: traffic as a fluid, and many policies and seeds side by side in each array."""
+"""The coarse simulator: traffic as a fluid, and many policies and trials side by side in each array."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from guard.audit.result import Floats
 from sim.scenario.flow import Messages
@@ -13,65 +14,89 @@ from sim.tuning.objective import Figures, Objective
 from sim.tuning.policy import Policy
 
 _TINY = 1e-30
+_NOISE = 1e-12  # of a budget
 _LEVELS = 101  # whole per cents of the budget
-_STARVED = 0.02  # a radio that gets less of what it asks for is out
+_STARVED = 0.05  # a radio that gets less of what it asks for is out
 
 
 class Estimate(NamedTuple):
-    figures: Figures  # each [policy, seed]
-    exposure: Floats  # [flow, policy]: budgets' worth spent, on average over the seeds
+    figures: Figures  # each [policy, trial]
+    exposure: Floats  # [flow, policy, trial]: budgets' worth spent; only where there is no guard
 
 
 def estimate(
     model: Model, objective: Objective, policies: Sequence[Policy], guarded: bool = True
 ) -> Estimate:
-    """Of the costlier figures, only those that the objective needs. Unguarded, budgets hold nothing back."""
+    """Of the costlier figures, only those that the objective needs.
+
+    Behind the guard, tables yield. Without it they are firm caps, and only airtime is limited.
+    """
     run = _Run(model, objective, policies, guarded)
     for epoch in model.epochs:
         run.through(epoch)
     return run.result()
 
 
+class _RecentMinimum:
+    """Of the last `size` arrays added, at a fixed cost for each: van Herk's method, by blocks."""
+
+    def __init__(self, size: int, shape: tuple[int, ...]) -> None:
+        self._block = np.zeros((size, *shape))
+        self._tails = np.full((size + 1, *shape), np.inf)  # of the block before
+        self._head = self._tails[-1]
+        self._count = 0
+
+    def add(self, values: Floats) -> Floats:
+        if self._count == len(self._block):
+            self._tails[:-1] = np.minimum.accumulate(self._block[::-1])[::-1]
+            self._head, self._count = self._tails[-1], 0
+        self._block[self._count] = values
+        self._head = np.minimum(self._head, values)
+        self._count += 1
+        return np.asarray(np.minimum(self._head, self._tails[self._count]))
+
+
 class _Ledgers:
-    """Every budget of every column. A column is a policy and a seed."""
+    """Every budget, for every policy and trial."""
 
-    def __init__(self, model: Model, columns: int) -> None:
+    def __init__(self, model: Model, shape: tuple[int, ...]) -> None:
         self._model = model
-        budgets = len(model.watched)
-        longest = max(int(epoch.lags.max(initial=1)) for epoch in model.epochs)
         # Nothing that is due after the run need be kept.
-        self._size = min(max(longest, int(model.part_lags.max(initial=1))), len(model.on_share)) + 1
-        self.held = np.zeros((budgets, columns))
-        self._due = np.zeros((self._size, budgets, columns))
-        self._totals = np.zeros((self._size, budgets, columns))  # spent before each tick
-        self._part_lags = np.minimum(model.part_lags, self._size - 1)
-        self._has_parts = bool((model.part_caps < 1).any())
-        self._budgets = np.arange(budgets)
+        longest = max([1, *model.lags, *(int(epoch.lags.max(initial=0)) for epoch in model.epochs)])
+        self._size = min(longest, len(model.on_share)) + 1
+        self.held, self._total = np.zeros((2, len(model.lags), *shape))
+        self._due = np.zeros((self._size, *self.held.shape))
+        self._totals = {budget: np.zeros((self._size, *shape)) for budget in model.envelopes}
+        self._least_leads = {
+            budget: _RecentMinimum(min(lag, self._size), shape)
+            for budget, lag in enumerate(model.lags)
+            if model.set_aside[budget]
+        }
 
-    def release(self, tick: int) -> None:
-        due = self._due[tick % self._size]
+    def room(self, tick: int) -> Floats:
+        """What may be spent in this tick. To be called once in each."""
+        model, due = self._model, self._due[tick % self._size]
         self.held -= due
         due.fill(0)
-
-    def grant(self, tick: int, cost: Floats, pays: Floats) -> Floats:
-        """The share of each flow's wish that fits: its reserve, and an equal part of the rest."""
-        model = self._model
-        room = model.capacity - self.held
-        if self._has_parts:
-            before = self._totals[(tick + 1 - self._part_lags) % self._size, self._budgets]
-            before += model.part_caps[:, :, None]
-            np.minimum(room, before.min(axis=0) - self._totals[tick % self._size], out=room)
-        if (cost.sum(axis=1) <= room).all():
-            return np.ones(cost.shape[1:])
-        own = np.minimum((model.reserved[:, :, None] + _TINY) / (cost + _TINY), 1).min(axis=0)
-        sure = (cost * own).sum(axis=1)
-        fits = ((room - sure) / (cost.sum(axis=1) - sure + 1e-12)).clip(0, 1)
-        return np.asarray(own + (1 - own) * (1 - pays * (1 - fits[:, None])).min(axis=0))
+        room: Floats = model.capacity - self.held
+        for budget, least_lead in self._least_leads.items():
+            # What is set aside comes at a steady pace, and spending may lead that by the rest of the budget.
+            share = model.set_aside[budget]
+            pace = share / model.lags[budget]
+            lead = self._total[budget] - pace * tick
+            allowed = least_lead.add(lead) - lead + (model.capacity - share + pace)
+            np.minimum(room[budget], allowed, out=room[budget])
+        for budget, (lags, caps) in model.envelopes.items():
+            totals = self._totals[budget]
+            totals[tick % self._size] = self._total[budget]
+            before = totals[(tick + 1 - np.minimum(lags, self._size - 1)) % self._size] + caps[:, None, None]
+            np.minimum(room[budget], before.min(axis=0) - self._total[budget], out=room[budget])
+        return room
 
     def spend(self, tick: int, cost: Floats, holds: list[tuple[int, int, Ints | None]]) -> None:
         spent = cost.sum(axis=1)
         self.held += spent
-        np.add(self._totals[tick % self._size], spent, out=self._totals[(tick + 1) % self._size])
+        self._total += spent
         for budget, lag, flows in holds:
             if lag < self._size:
                 part = spent[budget] if flows is None else cost[budget, flows].sum(axis=0)
@@ -79,132 +104,171 @@ class _Ledgers:
 
 
 class _Run:
+    """Its arrays are [flow, policy, trial], behind any axis of budgets."""
+
     def __init__(self, model: Model, objective: Objective, policies: Sequence[Policy], guarded: bool) -> None:
         self._model = model
-        ticks, flows, seeds = model.on_share.shape
-        self._shape = flows, len(policies), seeds
-        columns = len(policies) * seeds
-        self._ledgers = _Ledgers(model, columns) if guarded and len(model.watched) else None
+        ticks, flows, _, trials = model.on_share.shape
+        shape = flows, len(policies), trials
+        self._guarded = guarded
+        self._ledgers = _Ledgers(model, shape[1:])
         self._least, self._most = _lookups(model, policies)
-        self._first_level = _LEVELS * np.arange(flows * len(policies)).reshape(flows, -1).repeat(
-            seeds, axis=1
-        )
-        self._index = self._least[self._first_level]  # into the arrays of an epoch, flattened
-        self._queued, self._sent, self._dropped, self._exposure = np.zeros((4, flows, columns))
+        self._step = np.zeros(shape, np.intp)
+        self._queued, self._sent, self._dropped, self._late, self._exposure = np.zeros((5, *shape))
+        self._starved = np.zeros((2, *shape))  # in ticks: so far, and the longest
         needs = [objective.keys_of(flow.radio) for flow in model.flows]
-        self._outages = np.zeros((2, flows, columns)) if any("longest_outage_s" in n for n in needs) else None
-        # By flow: [bytes queued and ticks of service, tick, column]
+        self._outages = np.zeros((2, *shape)) if any("longest_outage_s" in keys for keys in needs) else None
+        # By flow: [bytes queued and ticks of service, policy, trial, tick]
         self._traces = {
-            flow: np.zeros((2, ticks, columns))
+            flow: np.zeros((2, *shape[1:], ticks), np.float32)
             for flow, keys in enumerate(needs)
-            if any(key.startswith(("latency", "deadlines")) for key in keys)
+            if any(key.startswith("latency") for key in keys)
         }
 
     def through(self, epoch: Epoch) -> None:
-        model, ledgers = self._model, self._ledgers
-        price = epoch.price.reshape(len(epoch.price), epoch.duty.size)
-        exposure = (epoch.price * model.watched[:, :, None]).sum(axis=0)
-        pays = epoch.price.any(axis=2, keepdims=True).astype(float)
-        holds = _holds(epoch)
+        model, ledgers, entries = self._model, self._ledgers, self._model.entries
+        policies = self._step.shape[1]
+        first_level = _LEVELS * (epoch.slots[:, None, None] * policies + np.arange(policies)[:, None])
+        watched = model.watched[:, :, None, None]
+        holds, is_ever_late = _holds(epoch), entries.is_late.any()
+        self._step[:] = self._least[first_level] + (0 if self._guarded else model.steps)
         for tick in epoch.ticks:
-            if ledgers:
-                ledgers.release(tick)
-                used = (ledgers.held[:, None] * model.watched[:, :, None]).max(axis=0)
-                level = self._first_level + np.minimum(100 * used, 100).astype(np.intp)
-                self._index = np.minimum(np.maximum(self._index, self._least[level]), self._most[level])
-            index = self._index
-            capacity = epoch.bytes_per_tick.take(index)
-            queued = self._queued + self._spread(model.arrived_bytes[tick])
-            on_share = self._spread(model.on_share[tick])
-            sent = np.minimum(on_share * capacity + queued, capacity)
-            duty = np.minimum(sent * epoch.duty_per_byte.take(index), epoch.duty.take(index))
-            for group in model.exclusive:
-                crowding = np.maximum(duty[group].sum(axis=0), 1)
-                sent[group] /= crowding
-                duty[group] /= crowding
-            share = np.ones(1)
-            if ledgers:
-                cost = price.take(index, axis=1) * duty
-                share = ledgers.grant(tick, cost, pays)
-                ledgers.spend(tick, cost * share, holds)
-                sent *= share
+            room = ledgers.room(tick)
+            if self._guarded:
+                used = (np.minimum(100 * ledgers.held, 100)[:, None] * watched).max(axis=0, initial=0)
+                self._follow_tables(tick - epoch.ticks.start, first_level + used.astype(np.intp))
+            entry = model.first_entry[tick] + self._step
+            queued = self._queued + model.arrived_bytes[tick]
+            wanted, cost = self._wish(tick, epoch, entry, queued, room)
+            sent = wanted
+            if not self._guarded:
+                self._exposure += (cost * watched).sum(axis=0)
             else:
-                self._exposure += exposure.take(index) * duty
+                if (cost.sum(axis=1) > room + _NOISE).any():
+                    sent, cost = self._rationed(tick, epoch, queued, wanted, cost, room)
+                _lengthen(self._starved, sent < _STARVED * wanted)
+            ledgers.spend(tick, cost, holds)
             self._sent += sent
+            if is_ever_late:
+                self._late += sent * entries.is_late.take(entry)
+            if self._outages is not None:
+                waits = model.on_share[tick] + queued > 0
+                _lengthen(self._outages, waits * (1 - sent / (wanted + _TINY)))
             queued = np.maximum(queued - sent, 0)
-            self._queued = np.minimum(queued, self._spread(model.most_queued_bytes[tick]))
+            self._queued = np.minimum(queued, model.most_queued_bytes[tick])
             self._dropped += queued - self._queued
             for flow, trace in self._traces.items():
-                trace[:, tick] = self._queued[flow], epoch.service_ticks.take(index[flow])
-            if self._outages is not None:
-                lasting, longest = self._outages
-                stalled = np.where(capacity > 0, 1 - share, 1) * (on_share + queued > 0)
-                np.maximum(longest, lasting + stalled, out=longest)
-                lasting[:] = (lasting + 1) * (stalled > 1 - _STARVED)
+                trace[..., tick] = self._queued[flow], entries.service_ticks.take(entry[flow])
 
     def result(self) -> Estimate:
         model, figures = self._model, {}
-        ticks = len(model.on_share)
+        ticks, tick_s = len(model.on_share), model.tick_us / 1e6
         for index, flow in enumerate(model.flows):
-            own = {"delivered_bytes": self._sent[index]}
-            own["throughput_mbps"] = 8 * self._sent[index] / (ticks * model.tick_us)
+            own = {"delivered_bytes": self._sent[index] - self._late[index]}
+            own["throughput_mbps"] = 8 * own["delivered_bytes"] / (ticks * model.tick_us)
+            own["longest_starved_s"] = self._starved[1, index] * tick_s
             if self._outages is not None:
-                own["longest_outage_s"] = self._outages[1, index] * model.tick_us / 1e6
+                own["longest_outage_s"] = self._outages[1, index] * tick_s
             if isinstance(flow.demand, Messages):
-                own["offered_bytes"] = np.tile(model.arrived_bytes[:, index].sum(axis=0), self._shape[1])
-                own["dropped"] = (self._dropped[index] / flow.demand.size_bytes).round(3)
+                size_bytes, offered = model.message_bytes[index], model.arrived_bytes[:, index].sum(0, float)
+                offered *= flow.demand.size_bytes / size_bytes  # as the objective knows only the first size
+                own["offered_bytes"] = np.broadcast_to(offered, self._sent[index].shape)
+                own["dropped"] = (self._dropped[index] / size_bytes).round(2)
+                own["deadlines_missed"] = own["dropped"] + self._late[index] / size_bytes
                 if index in self._traces:
-                    own |= self._delays(index, flow.demand, own["dropped"])
-            figures[flow.radio] = {key: values.reshape(self._shape[1:]) for key, values in own.items()}
-        return Estimate(figures, self._exposure.reshape(self._shape).mean(axis=2))
+                    own |= self._delays(index)
+            figures[flow.radio] = own
+        return Estimate(figures, self._exposure)
 
-    def _spread(self, by_seed: Floats) -> Floats:
-        return by_seed[:, None].repeat(self._shape[1], axis=1).reshape(self._shape[0], -1)
+    def _follow_tables(self, tick: int, level: Ints) -> None:
+        """A chip that is capped once a period keeps its step until the next."""
+        step = np.minimum(np.maximum(self._step, self._least.take(level)), self._most.take(level))
+        if (kept := tick % self._model.period_ticks > 0).any():
+            step[kept] = self._step[kept]
+        self._step = step
 
-    def _delays(self, flow: int, demand: Messages, dropped: Floats) -> dict[str, Floats]:
+    def _wish(
+        self, tick: int, epoch: Epoch, entry: Ints, queued: Floats, room: Floats
+    ) -> tuple[Floats, Floats]:
+        """The bytes that each flow would send at this entry if exposure were no object, and their cost."""
+        entries = self._model.entries
+        capacity = entries.bytes_per_tick.take(entry)
+        sent = np.minimum(self._model.on_share[tick] * capacity + queued, capacity)
+        duty = np.minimum(sent * entries.duty_per_byte.take(entry), entries.duty.take(entry))
+        for group in self._model.exclusive:
+            crowding = np.maximum(duty[group].sum(axis=0), 1)
+            sent[group] /= crowding
+            duty[group] /= crowding
+        cost = entries.price.take(entry, axis=1) * duty
+        for budget in self._model.airtime_budgets:
+            share = (room[budget] / (cost[budget].sum(axis=0) + _TINY)).clip(0, 1)
+            payers = epoch.lags[budget] > 0
+            sent[payers] *= share
+            cost[:, payers] *= share
+        return sent, cost
+
+    def _rationed(
+        self, tick: int, epoch: Epoch, queued: Floats, wanted: Floats, cost: Floats, room: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each flow has its wish for a part of the tick, and its floor, if any, for the rest.
+
+        That part is what its reserve pays for, and an equal share of what is then left.
+        """
+        floor = self._model.first_entry[tick].astype(np.intp) + 2 * self._model.steps
+        least_sent, least_cost = self._wish(tick, epoch, floor, queued, room)
+        least_cost = np.minimum(least_cost, cost)
+        extra = cost - least_cost
+        spare = np.maximum(epoch.own_rates[:, :, None, None] - least_cost, 0)
+        own = np.minimum((spare + _TINY) / (extra + _TINY), 1).min(axis=0)
+        sure = (least_cost + extra * own).sum(axis=1)
+        lacks = ((cost.sum(axis=1) - room - _NOISE) / (cost.sum(axis=1) - sure + _NOISE)).clip(0, 1)
+        part = 1 - (1 - own) * ((epoch.lags > 0)[:, :, None, None] * lacks[:, None]).max(axis=0)
+        return least_sent + part * (wanted - least_sent), least_cost + part * extra
+
+    def _delays(self, flow: int) -> dict[str, Floats]:
         """A tick's arrivals are through when as much has left the queue as had come by then."""
         model, (queued, service) = self._model, self._traces[flow]
-        percentiles, late = np.zeros((len(PERCENTILES), len(dropped))), np.zeros(len(dropped))
-        for column in range(len(dropped)):
-            arrived = model.arrived_bytes[:, flow, column % self._shape[2]]
+        percentiles = np.zeros((len(PERCENTILES), *queued.shape[:2]))
+        for policy, trial in np.ndindex(queued.shape[:2]):
+            arrived = model.arrived_bytes[:, flow, 0, trial].astype(float)
             total, ticks = arrived.cumsum(), np.flatnonzero(arrived)
             if not len(ticks):
                 continue
-            left = np.maximum.accumulate(total - queued[:, column])
+            left = np.maximum.accumulate(total - queued[policy, trial])
             last = np.searchsorted(left, total[ticks] - 0.5).clip(ticks, len(left) - 1)
             part = (total[ticks] - left[last - 1]) / np.maximum(left[last] - left[last - 1], 1)
             waited = np.where(last > ticks, last - ticks - 0.5 + part.clip(0, 1), 0)
-            delays_us = np.maximum(waited, service[ticks, column]) * model.tick_us
-            percentiles[:, column] = np.percentile(
+            delays_us = np.maximum(waited, service[policy, trial, ticks]) * model.tick_us
+            percentiles[:, policy, trial] = np.percentile(
                 delays_us, PERCENTILES, weights=arrived[ticks], method="inverted_cdf"
             )
-            if demand.deadline_us:  # waiting too long is counted among the drops
-                late[column] = arrived[ticks][
-                    service[ticks, column] * model.tick_us > demand.deadline_us
-                ].sum()
-        found = {f"latency_p{p}_ms": us / 1000 for p, us in zip(PERCENTILES, percentiles, strict=True)}
-        return found | {"deadlines_missed": dropped + late / demand.size_bytes}
+        return {f"latency_p{p}_ms": us / 1000 for p, us in zip(PERCENTILES, percentiles, strict=True)}
+
+
+def _lengthen(runs: Floats, stalled: Floats | NDArray[np.bool_]) -> None:
+    """`runs` holds the ticks for which each has been out, and the most. `stalled` is this tick's share."""
+    lasting, longest = runs
+    lasting += stalled
+    np.maximum(longest, lasting, out=longest)
+    lasting *= stalled > 1 - _STARVED
 
 
 def _lookups(model: Model, policies: Sequence[Policy]) -> tuple[Ints, Ints]:
-    """By flow, policy and level: the index of the least step, and of the most that hysteresis may hold."""
-    flows, steps = model.epochs[0].duty.shape
-    least, most = np.zeros((2, flows, len(policies), _LEVELS), dtype=np.intp)
+    """By slot, policy and level: the least step, and the most that hysteresis may hold."""
+    least, most = np.zeros((2, len(model.slots), len(policies), _LEVELS), dtype=np.intp)
     for number, policy in enumerate(policies):
-        for flow, table in enumerate(policy):
+        for slot, table in enumerate(policy):
+            slack = round(100 * model.hysteresis[slot % len(model.flows)])
             for percent, step in table:
-                least[flow, number, percent:] = step
-                most[flow, number, max(percent - round(100 * model.hysteresis[flow]), min(percent, 1)) :] = (
-                    step
-                )
-    first = steps * np.arange(flows)[:, None, None]
-    return (least + first).ravel(), (most + first).ravel()
+                least[slot, number, percent:] = step
+                most[slot, number, max(percent - slack, min(percent, 1)) :] = step
+    return least.ravel(), most.ravel()
 
 
 def _holds(epoch: Epoch) -> list[tuple[int, int, Ints | None]]:
     """Budget, lag, and the flows that it holds so long; None for all."""
     holds: list[tuple[int, int, Ints | None]] = []
     for budget, lags in enumerate(epoch.lags):
-        paid = np.unique(lags[epoch.price[budget].any(axis=1)]).tolist()
+        paid = np.unique(lags[lags > 0]).tolist()
         holds += [(budget, lag, np.flatnonzero(lags == lag) if len(paid) > 1 else None) for lag in paid]
     return holds

@@ -8,10 +8,12 @@ import numpy as np
 
 from guard import Device
 from guard.audit.result import Floats
-from guard.compiler import compile_device
-from guard.units import STEP_DB
+from guard.budgets import cap_step
+from guard.units import STEP_DB, from_db
 from sim.link import Link, Setting
 from sim.scenario.flow import Backlog, Flow, Leg, Messages
+
+NOISE_DB = 1e-9  # of floats
 
 
 class Stretch(NamedTuple):
@@ -20,26 +22,38 @@ class Stretch(NamedTuple):
     leg: Leg
     key: tuple[int, int]  # of state and mode, as in Budget.terms
     link: Link
-    top_step: int  # a rule's cap on power rules out the steps before it
+    powers_dbm: list[float]  # that may be granted, highest first: a rule's cap rules some out
+    floor_dbm: float | None  # the lowest of them that is not under the floor
 
-    def settings(self) -> dict[int, Setting]:
-        """By the steps that may be granted and at which the link closes."""
-        return {
-            step: found for step, found in enumerate(self.link.settings.values()) if step >= self.top_step
-        }
+    def settings(self) -> dict[float, Setting]:
+        """By the powers that may be granted and at which the link closes."""
+        return {dbm: self.link.settings[dbm] for dbm in self.powers_dbm if dbm in self.link.settings}
 
-    def share(self, step: int) -> float:
+    def share(self, power_dbm: float) -> float:
         """Of the mode's full power."""
-        return float(10 ** (-step * STEP_DB / 10))
+        return from_db(power_dbm - self.leg.mode.power_dbm)
+
+    def step(self, power_dbm: float) -> int:
+        """The deepest back-off that still allows this power."""
+        return int((self.leg.mode.power_dbm - power_dbm) / STEP_DB + NOISE_DB)
 
 
-def stretches(device: Device, flow: Flow, end_us: int) -> list[Stretch]:
-    lanes, found = compile_device(device).lanes, []
-    for leg in takewhile(lambda leg: leg.start_us < end_us, flow.legs):
-        state, mode = list(device.states).index(leg.state), device.modes.index(leg.mode)
-        link = flow.link(leg, device.radios[flow.radio].max_burst_us)
-        found.append(Stretch(leg, (state, mode), link, lanes[state][mode].top_step))
-    return found
+def stretch_of(device: Device, flow: Flow, leg: Leg) -> Stretch:
+    mode = device.radios[flow.radio].modes[leg.mode.name]
+    key = list(device.states).index(leg.state), device.modes.index(mode)
+    link = flow.link(leg, device.radios[flow.radio].max_burst_us)
+    cap_dbm = mode.power_dbm - STEP_DB * cap_step(device, key)
+    powers_dbm = [dbm for dbm in link.powers_dbm if dbm <= cap_dbm + NOISE_DB]
+    floor_dbm = device.states[leg.state].apply(mode).floor_dbm
+    if floor_dbm is not None:
+        above = (dbm for dbm in powers_dbm if dbm >= floor_dbm - NOISE_DB)
+        floor_dbm = min(above, default=max(powers_dbm, default=None))
+    return Stretch(leg, key, link, powers_dbm, floor_dbm)
+
+
+def timeless(leg: Leg) -> Leg:
+    """What legs have in common if they are alike but for their times."""
+    return leg._replace(start_us=0, end_us=0)
 
 
 def spells_us(flow: Flow, seed: int, end_us: int) -> Floats:
@@ -64,6 +78,10 @@ def arrived_bytes(flow: Flow, seed: int, edges_us: Floats, end_us: int) -> Float
     counts = np.zeros(len(edges_us) - 1)
     if not isinstance(flow.demand, Messages):
         return counts
+    if not (flow.demand.at_us or flow.demand.is_poisson):  # there may be millions, and a formula counts them
+        first_us = next(flow.demand.arrivals_us(flow.rng(seed)))
+        so_far = np.ceil((edges_us.clip(first_us, max(end_us, first_us)) - first_us) / flow.demand.gap_us)
+        return np.asarray(np.diff(so_far) * flow.demand.size_bytes)
     times_us: Iterator[int] = takewhile(end_us.__gt__, flow.demand.arrivals_us(flow.rng(seed)))
     while len(some_us := np.fromiter(islice(times_us, 1 << 16), float)):
         counts += np.histogram(some_us, edges_us)[0]

@@ -1,8 +1,12 @@
-"""A device and a scenario as arrays over ticks of time, for the coarse simulator."""
+"""A device under many conditions, as arrays over ticks of time, for the coarse simulator.
+
+A *trial* is one condition on one seed. An *entry* is one link at one setting of its table.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,90 +16,120 @@ from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
 from guard.compiler import bottom_step
-from guard.units import US_PER_S
+from guard.units import STEP_DB, US_PER_S
+from sim.link import Setting
 from sim.scenario import Scenario
-from sim.scenario.flow import Backlog, Flow, Messages
-from sim.tuning.demand import Stretch, arrived_bytes, covered_us, spells_us, stretches
+from sim.scenario.flow import Backlog, Flow, Leg, Messages
+from sim.tuning.demand import NOISE_DB, Stretch, arrived_bytes, covered_us, spells_us, stretch_of, timeless
+from sim.tuning.policy import Slot, slots_of
 
 Ints = NDArray[np.intp]
 
-_TICKS_PER_WINDOW = 180
+_TICKS_PER_WINDOW = 120
 _MAX_TICKS = 4000
 _SLOT_LOSS = 0.004  # the ledger holds a cost up to a slot too long
-_PARTS = np.array([1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # of a window, at which shorter sums are checked
+_PARTS = np.array([1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # of a window, at which an envelope is checked
 
 
-class Epoch(NamedTuple):
-    """Ticks over which no link changes. The last axes are of flow and power step."""
+class SolverError(ArithmeticError):
+    """A solver gave up, which says nothing about whether there is an answer."""
 
-    ticks: range
-    bytes_per_tick: Floats  # when the radio never pauses
+
+class Entries(NamedTuple):
+    """Each link has one for every step of a table that yields, then of a firm cap, and last for its floor."""
+
+    bytes_per_tick: Floats  # when the radio never pauses; 0 where it cannot send
     duty: Floats  # the share of that tick on the air
     duty_per_byte: Floats  # when messages go one by one
     service_ticks: Floats  # for one message
-    price: Floats  # [budget, flow, step]: the share of the budget that a whole tick on the air takes
-    lags: Ints  # [budget, flow]: ticks until that is released
+    is_late: Floats  # 1 where that alone misses the deadline
+    price: Floats  # [budget, entry]: the share of the budget that a whole tick on the air takes
+
+
+class Epoch(NamedTuple):
+    """Ticks over which no state or mode changes."""
+
+    ticks: range
+    slots: Ints  # by flow
+    lags: Ints  # [budget, flow]: ticks until a cost is released; 0 if the flow pays nothing
+    own_rates: Floats  # [budget, flow]: what its reserve or its floor lets it spend in each tick
 
 
 @dataclass(frozen=True)
 class Model:
-    flows: tuple[Flow, ...]
+    flows: tuple[Flow, ...]  # of the first trial; the others differ only in load and path
     tick_us: float
+    steps: int
+    slots: list[Slot]
+    useful_steps: list[list[int]]  # by slot: one for each power that a table can give
     epochs: list[Epoch]
-    deepest_steps: list[int]  # by flow: the last step at which its links still close
-    # [tick, flow, seed]
-    on_share: Floats
-    arrived_bytes: Floats
-    most_queued_bytes: Floats
-    # [budget, flow]
-    watched: Floats  # 1 where the budget moves the radio's table
-    reserved: Floats  # per tick
-    # [part, budget]: the last `part_lags` ticks may spend `part_caps`; the reserves and envelopes do that
-    part_lags: Ints
-    part_caps: Floats
+    entries: Entries
+    # [tick, flow, 1, trial]
+    first_entry: NDArray[np.int32]
+    on_share: NDArray[np.float32]
+    arrived_bytes: NDArray[np.float32]
+    most_queued_bytes: NDArray[np.float32]
+    message_bytes: Floats  # [flow, 1, trial]
+    watched: Floats  # [budget, flow]: 1 where the budget moves the radio's table
+    airtime_budgets: list[int]
+    # By budget
+    lags: list[int]  # its shortest window
+    set_aside: list[float]  # for reserves and floors, and lent out as time passes
+    envelopes: dict[int, tuple[Ints, Floats]]  # the last so many ticks may spend so much
     capacity: float
+    # By flow
     hysteresis: list[float]
+    period_ticks: Ints  # how long a cap stands
     exclusive: list[list[int]]
 
 
-def build_model(device: Device, scenario: Scenario, seeds: Sequence[int]) -> Model:
-    budgets, flows, end_us = budgets_of(device), scenario.flows, scenario.duration_us
+def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
+    budgets, flows, end_us = budgets_of(device), trials[0].flows, trials[0].duration_us
     windows_us = np.array([budget.windows_s[0] * US_PER_S for budget in budgets])
     ticks = min(math.ceil(end_us * _TICKS_PER_WINDOW / min([end_us, *windows_us])), _MAX_TICKS)
     tick_us, edges_us = end_us / ticks, np.linspace(0, end_us, ticks + 1)
-    lags = np.maximum(np.round(windows_us / tick_us), 1)
-    paths = [stretches(device, flow, end_us) for flow in flows]
-    radios = [device.radios[flow.radio] for flow in flows]
-    watched = np.array([[_watches(device, b, flow.radio) for flow in flows] for b in budgets], dtype=float)
-    watched = watched.reshape(len(budgets), len(flows))
-    reserves = [
-        sum(radio.reserve for name, radio in device.radios.items() if _watches(device, budget, name))
-        for budget in budgets
-    ]
-    caps = [
-        [
-            (b.envelope.share(part) if b.envelope else 1) - r * (1 - part)
-            for b, r in zip(budgets, reserves, strict=True)
-        ]
-        for part in _PARTS
-    ]
-    offers = np.array([[_offer(flow, seed, edges_us, end_us) for seed in seeds] for flow in flows])
-    on_share, arrived, most_queued = np.ascontiguousarray(offers.transpose(2, 3, 0, 1))
-    names = [flow.radio for flow in flows]
+    middles_us = edges_us[:-1] + tick_us / 2
+    names, radios = [flow.radio for flow in flows], [device.radios[flow.radio] for flow in flows]
+    slots = slots_of(trials[0])
+    watched = np.array([[_watches(device, b, name) for name in names] for b in budgets], dtype=float)
+    lags = np.maximum(np.round(windows_us / tick_us), 1).astype(int).tolist()
+    set_aside = [_set_aside(device, budget) for budget in budgets]
+
+    links = _Links(device, budgets, slots, middles_us, tick_us)
+    first_entry = np.array([[links.follow(flow, trial.seed) for flow in trial.flows] for trial in trials])
+    offers: dict[object, Floats] = {}  # path losses share their traffic
+    for trial in trials:
+        for flow in trial.flows:
+            if (key := (flow.demand, flow.dice, trial.seed)) not in offers:
+                offers[key] = _offer(flow, trial.seed, edges_us, end_us)
+    offered = np.array([[offers[f.demand, f.dice, t.seed] for f in t.flows] for t in trials], np.float32)
+    on_share, arrived, most_queued = np.ascontiguousarray(offered.transpose(2, 3, 1, 0)[:, :, :, None])
+    sizes = [[f.demand.size_bytes if isinstance(f.demand, Messages) else 1 for f in t.flows] for t in trials]
     return Model(
         flows=flows,
         tick_us=tick_us,
-        epochs=_epochs(device, budgets, flows, paths, ticks, tick_us),
-        deepest_steps=[min((max(s.settings()) for s in path if s.settings()), default=0) for path in paths],
+        steps=links.steps,
+        slots=slots,
+        useful_steps=[sorted(links.useful_steps[slot]) or [0] for slot in slots],
+        epochs=_epochs(device, budgets, flows, slots, middles_us, tick_us),
+        entries=links.entries(),
+        first_entry=np.ascontiguousarray(first_entry.T[:, :, None], np.int32),
         on_share=on_share,
         arrived_bytes=arrived,
         most_queued_bytes=most_queued,
-        watched=watched,
-        reserved=watched * [radio.reserve for radio in radios] / lags[:, None],
-        part_lags=np.ceil(_PARTS[:, None] * lags).astype(np.intp),
-        part_caps=np.where(_PARTS[:, None] * lags >= 1, caps, 1.0),
+        message_bytes=np.array(sizes, float).T[:, None],
+        watched=watched.reshape(len(budgets), len(flows)),
+        airtime_budgets=[index for index, budget in enumerate(budgets) if budget.is_airtime],
+        lags=lags,
+        set_aside=set_aside,
+        envelopes={
+            index: _envelope(budget, lags[index], set_aside[index])
+            for index, budget in enumerate(budgets)
+            if budget.envelope
+        },
         capacity=1 - _SLOT_LOSS,
         hysteresis=[radio.hysteresis for radio in radios],
+        period_ticks=np.array([max(round((radio.period_us or 0) / tick_us), 1) for radio in radios]),
         exclusive=[[names.index(name) for name in group if name in names] for group in device.exclusive],
     )
 
@@ -106,6 +140,29 @@ def step_count(device: Device) -> int:
 
 def _watches(device: Device, budget: Budget, radio: str) -> bool:
     return not budget.is_airtime and any(device.modes[mode].radio == radio for _, mode in budget.terms)
+
+
+def _own_share(device: Device, budget: Budget, radio: str) -> float:
+    """Of the budget, for the radio's reserve or for its dearest floor."""
+    if not _watches(device, budget, radio):
+        return 0.0
+    states, shares = list(device.states.values()), [device.radios[radio].reserve]
+    for (state, index), term in budget.terms.items():
+        mode = states[state].apply(device.modes[index])
+        if mode.radio == radio and mode.floor_dbm is not None:
+            shares.append(term.ratio * 10 ** (min(mode.floor_dbm - mode.power_dbm, 0) / 10))
+    return max(shares)
+
+
+def _set_aside(device: Device, budget: Budget) -> float:
+    return min(sum(_own_share(device, budget, radio) for radio in device.radios), 1)
+
+
+def _envelope(budget: Budget, lag: int, set_aside: float) -> tuple[Ints, Floats]:
+    assert budget.envelope
+    parts = np.array([1.0, *_PARTS[_PARTS * lag >= 1]])
+    caps = [budget.envelope.share(part) - set_aside * (1 - part) for part in parts]
+    return np.ceil(parts * lag).astype(np.intp), np.array(caps)
 
 
 def _offer(flow: Flow, seed: int, edges_us: Floats, end_us: int) -> Floats:
@@ -121,57 +178,111 @@ def _offer(flow: Flow, seed: int, edges_us: Floats, end_us: int) -> Floats:
     return np.array([nothing, arrived, most_queued])
 
 
+def _legs_at(flow: Flow, times_us: Floats) -> Ints:
+    return np.searchsorted([leg.start_us for leg in flow.legs], times_us, "right") - 1
+
+
+def _lag(window_s: float, tick_us: float) -> int:
+    return max(round(window_s * US_PER_S / tick_us), 1)
+
+
 def _epochs(
     device: Device,
     budgets: list[Budget],
     flows: Sequence[Flow],
-    paths: list[list[Stretch]],
-    ticks: int,
+    slots: list[Slot],
+    middles_us: Floats,
     tick_us: float,
 ) -> list[Epoch]:
-    steps = step_count(device)
-    begun = [
-        {round(s.leg.start_us / tick_us): _columns(budgets, flow, s, steps, tick_us) for s in path}
-        for flow, path in zip(flows, paths, strict=True)
-    ]
-    starts = sorted({tick for own in begun for tick in own if tick < ticks})
-    epochs, current = [], [own[0] for own in begun]
-    for start, end in zip(starts, [*starts[1:], ticks], strict=True):
-        current = [own.get(start, last) for own, last in zip(begun, current, strict=True)]
-        link, price, lags = (np.stack(part, axis=1) for part in zip(*current, strict=True))
-        epochs.append(
-            Epoch(range(start, end), link[0], link[1], link[2], link[3], price, lags.astype(np.intp))
-        )
+    legs_at = np.array([_legs_at(flow, middles_us) for flow in flows])
+    starts = [0, *(1 + np.flatnonzero(np.diff(legs_at).any(axis=0))).tolist()]
+    shares = np.array([[_own_share(device, budget, flow.radio) for flow in flows] for budget in budgets])
+    epochs = []
+    for start, end in zip(starts, [*starts[1:], len(middles_us)], strict=True):
+        legs = [flow.legs[index] for flow, index in zip(flows, legs_at[:, start], strict=True)]
+        lags = np.zeros((len(budgets), len(flows)), np.intp)
+        for column, (flow, leg) in enumerate(zip(flows, legs, strict=True)):
+            key = stretch_of(device, flow, leg).key
+            lags[:, column] = [_lag(b.terms[key].window_s, tick_us) if key in b.terms else 0 for b in budgets]
+        own_slots = np.array([slots.index((leg.state, leg.mode.radio)) for leg in legs])
+        epochs.append(Epoch(range(start, end), own_slots, lags, shares.reshape(lags.shape) / lags.clip(1)))
     return epochs
 
 
-def _columns(
-    budgets: list[Budget], flow: Flow, stretch: Stretch, steps: int, tick_us: float
-) -> tuple[Floats, Floats, Floats]:
-    """One flow's part of an epoch. A step at which the link does not close sends nothing."""
-    link, settings = stretch.link, stretch.settings()
-    columns = np.zeros((4, steps))
-    granted = np.maximum(np.arange(steps), stretch.top_step).tolist()
-    for step, setting in enumerate(map(settings.get, granted)):
-        if setting is None:
-            continue
-        cycle_us = link.burst_us + setting.gap_us
-        size_bytes, airtime_us, gap_us = setting.burst_bytes, link.burst_us, setting.gap_us
+class _Links:
+    """Gathers the entries of every link that a trial meets."""
+
+    def __init__(
+        self, device: Device, budgets: list[Budget], slots: list[Slot], middles_us: Floats, tick_us: float
+    ) -> None:
+        self.steps = step_count(device)
+        self.useful_steps: dict[Slot, set[int]] = {slot: set() for slot in slots}
+        self._device = device
+        self._budgets = budgets
+        self._middles_us = middles_us
+        self._tick_us = tick_us
+        self._fades_db: dict[object, Floats] = {}
+        self._first_entry: dict[tuple[Leg, int], int] = {}  # by leg and size of message
+        self._columns: list[Floats] = []
+
+    def follow(self, flow: Flow, seed: int) -> Ints:
+        """The first entry of the flow's link in each tick."""
+        size_bytes = flow.demand.size_bytes if isinstance(flow.demand, Messages) else 0
+        # Complex numbers let numpy find the distinct pairs quickly.
+        pairs, where = np.unique(_legs_at(flow, self._middles_us) + 1j * self._fades(flow, seed), False, True)
+        found = []
+        for pair in pairs.tolist():
+            leg = flow.legs[int(pair.real)]
+            key = timeless(leg)._replace(path_loss_db=leg.path_loss_db + pair.imag), size_bytes
+            if key not in self._first_entry:
+                self._first_entry[key] = len(self._columns) * (2 * self.steps + 1)
+                self._columns.append(self._entries(flow, stretch_of(self._device, flow, key[0])))
+            found.append(self._first_entry[key])
+        return np.array(found)[where]
+
+    def entries(self) -> Entries:
+        rows = np.concatenate(self._columns, axis=1)
+        return Entries(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5:])
+
+    def _fades(self, flow: Flow, seed: int) -> Floats:
+        if not flow.fading_db:
+            return np.zeros(len(self._middles_us))
+        if (key := (flow.radio, flow.fading_db, seed)) not in self._fades_db:
+            wanted = (self._middles_us // flow.fade_us).astype(np.intp)
+            self._fades_db[key] = np.fromiter(islice(flow.fades_db(seed), wanted[-1] + 1), float)[wanted]
+        return self._fades_db[key]
+
+    def _entries(self, flow: Flow, stretch: Stretch) -> Floats:
+        """[field of Entries, entry]"""
+        settings, mode, floor_dbm = stretch.settings(), stretch.leg.mode, stretch.floor_dbm
+        known = np.zeros((5 + len(self._budgets), len(settings) + 1))  # by power; the last is for none
+        if not settings:
+            return known[:, [0] * (2 * self.steps + 1)]
+        powers_dbm = np.array(list(settings))
+        known[:5, :-1] = np.array([self._figures(flow, stretch, own) for own in settings.values()]).T
+        for index, budget in enumerate(self._budgets):
+            if term := budget.terms.get(stretch.key):
+                shares = 1 if term.duty else 10 ** ((powers_dbm - mode.power_dbm) / 10)
+                known[5 + index, :-1] = term.ratio * shares / _lag(term.window_s, self._tick_us)
+        limits_dbm = mode.power_dbm - STEP_DB * np.arange(self.steps)
+        firm = np.searchsorted(-powers_dbm, -limits_dbm - NOISE_DB)
+        floor = list(settings).index(floor_dbm) if floor_dbm in settings else len(settings)
+        lowest = min(floor, len(settings) - 1)
+        self.useful_steps[stretch.leg.state, flow.radio] |= set(map(stretch.step, powers_dbm[: lowest + 1]))
+        return known[:, [*np.minimum(firm, lowest), *firm, floor]]
+
+    def _figures(self, flow: Flow, stretch: Stretch, setting: Setting) -> tuple[float, ...]:
+        link, least_gap_us = stretch.link, self._device.radios[flow.radio].min_gap_us
+        cycle_us = link.burst_us + max(setting.gap_us, least_gap_us)
+        size_bytes, airtime_us, gap_us, deadline_us = setting.burst_bytes, link.burst_us, setting.gap_us, None
         if isinstance(flow.demand, Messages):
-            size_bytes = flow.demand.size_bytes
+            size_bytes, deadline_us = flow.demand.size_bytes, flow.demand.deadline_us
             airtime_us, gap_us = link.times_us(setting.rate, size_bytes)
-        sendings = 1 / (1 - setting.loss) / tick_us
-        columns[:, step] = (
-            setting.good_bytes * tick_us / cycle_us,
+        sendings = 1 / (1 - setting.loss) / self._tick_us
+        return (
+            setting.good_bytes * self._tick_us / cycle_us,
             link.burst_us / cycle_us,
             sendings * airtime_us / size_bytes,
             sendings * (airtime_us + gap_us),
+            airtime_us + gap_us > (deadline_us or math.inf),
         )
-    price, lags = np.zeros((len(budgets), steps)), np.ones(len(budgets))
-    for index, budget in enumerate(budgets):
-        if term := budget.terms.get(stretch.key):
-            lags[index] = max(round(term.window_s * US_PER_S / tick_us), 1)
-            price[index] = [
-                term.ratio * (1 if term.duty else stretch.share(s)) / lags[index] for s in granted
-            ]
-    return columns, price, lags

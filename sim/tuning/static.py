@@ -1,5 +1,8 @@
 """The best static caps: one for each radio, such that all may send without pause."""
 
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,73 +15,111 @@ from guard.combinations import worst_combination
 from guard.compiler import bottom_step
 from guard.rules import LIMIT
 from guard.units import STEP_DB
+from sim.scenario import Scenario
+from sim.scenario.flow import Flow
 from sim.tuning.coarse import estimate
-from sim.tuning.model import Model, step_count
+from sim.tuning.demand import stretch_of
+from sim.tuning.model import Model, SolverError, step_count
 from sim.tuning.objective import Objective
 from sim.tuning.policy import capped
 
 _UNMET = 100.0  # outweighs any gain
 _TIE = 1e-7  # per step: among equals, the higher power
+_MOMENT = 0.02  # of a run: a link that is down for no longer is not lost
+_INFEASIBLE = 2  # scipy's status
+
+
+class Caps(NamedTuple):
+    steps: dict[str, int]  # by radio
+    lost: list[str]  # the radios whose links they take down
 
 
 class Curves(NamedTuple):
-    """[flow, step]: each radio under a fixed cap, with no budget to wait for."""
+    """[flow, step]: each radio under a fixed cap in one condition, with no budget to wait for."""
 
     worth: Floats  # its part of the objective, scaled, less a penalty for its unmet requirements
-    exposure: Floats
+    exposure: Floats  # as a share of what all spend at full power
 
 
-def curves_of(device: Device, model: Model, objective: Objective) -> Curves:
-    caps = [capped([step] * len(model.flows)) for step in range(step_count(device))]
+def curves_of(model: Model, objective: Objective, means: Floats) -> list[Curves]:
+    """By condition. `means` averages the trials of each. The requirements are of the first."""
+    caps = [capped([step] * len(model.slots)) for step in range(model.steps)]
     figures, exposure = estimate(model, objective, caps, guarded=False)
-    parts = {radio: part.mean(axis=1) for radio, part in objective.parts(figures).items()}
-    scale = float(sum(parts.values(), np.zeros(len(caps)))[0]) or 1.0
+    exposure = exposure @ means
+    parts = {radio: part @ means for radio, part in objective.parts(figures).items()}
+    scale = np.sum([part[0] for part in parts.values()], axis=0)
     worth = np.zeros_like(exposure)
     for index, flow in enumerate(model.flows):
-        shortfall = objective.shortfall(figures, flow.radio).mean(axis=1)
-        worth[index] = np.maximum(objective.sign * parts.get(flow.radio, worth[index]) / scale, -_UNMET)
-        worth[index] -= _UNMET * ((shortfall > 0) + shortfall / (1 + shortfall))
-    return Curves(worth, exposure)
+        part = objective.sign * parts.get(flow.radio, worth[index])
+        worth[index] = np.maximum(part / np.where(scale, scale, 1), -_UNMET)
+        shortfall = objective.shortfall(figures, flow.radio) @ means[:, 0]
+        worth[index, :, 0] -= _UNMET * ((shortfall > 0) + shortfall / (1 + shortfall))
+    exposure /= exposure[:, 0].sum(axis=0) + 1e-30
+    return list(map(Curves, np.moveaxis(worth, 2, 0), np.moveaxis(exposure, 2, 0)))
 
 
-def best_static_steps(device: Device, model: Model, curves: Curves) -> dict[str, int] | None:
-    """By radio. None if even the minimum powers are too much. Links stay up if that is possible at all."""
+def best_caps(device: Device, scenario: Scenario, curves: Curves, state: str | None = None) -> Caps | None:
+    """For all states, or for one. None if even the minimum powers are too much. Raises SolverError.
+
+    Links stay up if that is possible at all.
+    """
     bottom = {
         name: min(bottom_step(mode, mode.min_power_dbm) for mode in radio.modes.values())
         for name, radio in device.radios.items()
     }
-    steps = step_count(device)
+    steps = curves.worth.shape[1]
     worth = np.zeros((len(bottom), steps)) - _TIE * np.arange(steps)
     closing = dict(bottom)
-    for flow, own, deepest in zip(model.flows, curves.worth, model.deepest_steps, strict=True):
+    for flow, own in zip(scenario.flows, curves.worth, strict=True):
         worth[list(bottom).index(flow.radio)] += own
-        closing[flow.radio] = min(deepest, bottom[flow.radio])
-    return _knapsack(device, worth, closing) or _knapsack(device, worth, bottom)
+        closing[flow.radio] = min(_closing_step(device, flow, scenario.duration_us), bottom[flow.radio])
+    states = [index for index, name in enumerate(device.states) if state in (None, name)]
+    found = _knapsack(device, states, worth, closing) or _knapsack(device, states, worth, bottom)
+    if not found:
+        return None
+    return Caps(found, [name for name, step in found.items() if step > closing[name]])
 
 
-def _knapsack(device: Device, worth: Floats, deepest: dict[str, int]) -> dict[str, int] | None:
+def _closing_step(device: Device, flow: Flow, end_us: int) -> int:
+    """The deepest cap that keeps the link up, but for shadowing and for moments."""
+    spans = []
+    for leg in (leg for leg in flow.legs if leg.start_us < end_us):
+        stretch = stretch_of(device, flow, leg)
+        if settings := stretch.settings():
+            spans.append((stretch.step(min(settings)), min(leg.end_us, end_us) - leg.start_us))
+    down_us = 0
+    for step, span_us in sorted(spans):
+        down_us += span_us
+        if down_us > _MOMENT * end_us:
+            return step
+    return step_count(device)
+
+
+def _knapsack(
+    device: Device, states: list[int], worth: Floats, deepest: dict[str, int]
+) -> dict[str, int] | None:
     """One step for each radio. The sets of modes that may be on together are added as they prove too much."""
     names, steps = list(device.radios), worth.shape[1]
     shares = 10 ** (-np.arange(steps) * STEP_DB / 10)
     radio_of = [names.index(mode.radio) for mode in device.modes]
     sums = [
-        np.array(budget.ratios(device, state))
-        for budget in budgets_of(device)
-        if not budget.is_airtime
-        for state in range(len(device.states))
+        np.array(b.ratios(device, state)) for b in budgets_of(device) if not b.is_airtime for state in states
     ]
     allowed = np.arange(steps) <= np.array([deepest[name] for name in names])[:, None]
     constraints = [LinearConstraint(np.kron(np.eye(len(names)), np.ones(steps)), 1, 1)]
     while True:
-        found = milp(
-            -1e4 * worth.ravel(),
-            integrality=np.ones(worth.size, dtype=int),
-            bounds=Bounds(0, allowed.ravel().astype(float)),
-            constraints=constraints,
-            options={"mip_rel_gap": 0},
-        )
-        if found.x is None:
+        with _silenced():
+            found = milp(
+                -1e4 * worth.ravel(),
+                integrality=np.ones(worth.size, dtype=int),
+                bounds=Bounds(0, allowed.ravel().astype(float)),
+                constraints=constraints,
+                options={"mip_rel_gap": 0},
+            )
+        if found.status == _INFEASIBLE:
             return None
+        if found.x is None or not found.success:
+            raise SolverError(found.message)
         chosen = found.x.reshape(worth.shape).argmax(axis=1)
         known = len(constraints)
         for ratios in sums:
@@ -91,3 +132,15 @@ def _knapsack(device: Device, worth: Floats, deepest: dict[str, int]) -> dict[st
                 constraints.append(LinearConstraint(row.ravel(), -np.inf, 1 - 1e-5))
         if len(constraints) == known:
             return dict(zip(names, chosen.tolist(), strict=True))
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """HiGHS now and then prints a line of its own to standard output, which would spoil the JSON."""
+    with ExitStack() as undo:
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:  # there may be no standard output
+            kept = os.dup(1)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, 1)
+            os.dup2(nowhere.fileno(), 1)
+        yield

@@ -1,81 +1,31 @@
 """Search on some seeds, pick on others, and report on yet others."""
 
-import statistics
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from guard import Device, Guard
-from guard.budgets import longest_window_s, warnings_of
-from guard.device import BackoffRow
-from guard.units import US_PER_S, format_duration
+from guard import Device
+from guard.budgets import brief_list, longest_window_s, warnings_of
+from guard.device import DEFAULT
+from guard.units import STEP_DB, US_PER_S, format_duration
 from sim.parallel import Pool
 from sim.scenario import Scenario
-from sim.scenario.flow import Backlog
-from sim.simulation import Run, audited_run
+from sim.simulation import Run
 from sim.tuning import policy
 from sim.tuning.bound import upper_bound
-from sim.tuning.model import build_model
-from sim.tuning.objective import BYTES, Figures, Objective
-from sim.tuning.search import Merit, Search, merits
-from sim.tuning.static import best_static_steps, curves_of
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-Tables = Mapping[str, tuple[BackoffRow, ...]]  # by radio
-Progress = Callable[[str, int, int], None]  # the stage, and how much of it is done
+from sim.tuning.judge import Judge, Merit, by_condition
+from sim.tuning.model import SolverError
+from sim.tuning.objective import BYTES, Objective
+from sim.tuning.result import Cell, Harm, Score, Seeds, Tuning
+from sim.tuning.shortlist import Shortlist, shortlist
+from sim.tuning.spread import Condition, Spread, shortened
+from sim.tuning.work import Progress, Work, figures_of, is_random
 
 _SEARCH_SEEDS = 8
 _PICK_SEEDS = 2
-
-
-class Seeds(NamedTuple):
-    search: list[int]
-    pick: list[int]
-    held_out: list[int]
-
-
-@dataclass(frozen=True)
-class Score:
-    """One value for each held-out seed."""
-
-    values: list[float]
-
-    @property
-    def mean(self) -> float:
-        return statistics.fmean(self.values)
-
-    @property
-    def spread(self) -> float:
-        """The standard deviation from seed to seed."""
-        return statistics.stdev(self.values) if len(self.values) > 1 else 0.0
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """Policies are "tuned", "static" and "full_power", and "current" for the device's own tables."""
-
-    device: Device
-    scenario: Scenario
-    objective: Objective
-    seeds: Seeds
-    winner: str  # what "tuned" is: "search", or the baseline that the search did not beat
-    tables: dict[str, Tables]  # by policy; no "static" if no caps comply
-    runs: dict[str, list[Run]]  # by policy and held-out seed
-    scores: dict[str, Score]  # by policy, and "bound" if the objective has one
-    unmet: dict[str, list[str]]  # by policy: the requirements missed on any held-out seed
-    warnings: list[str]
-
-    @property
-    def before(self) -> str:
-        """The policy of the device as it came."""
-        return "current" if "current" in self.runs else "full_power"
-
-    @property
-    def compliant(self) -> bool:
-        return all(run.audit.compliant for runs in self.runs.values() for run in runs)
+# From end to end of the spread. Rates lie about 3 dB apart, so a search at that spacing could perch on them.
+_SEARCHED_LOSSES = 7
+_SHOWN_LOSSES = 3
+_DEFAULT_SPREAD = Spread()
 
 
 def tune(
@@ -86,177 +36,218 @@ def tune(
     held_out: int,
     rounds: int,
     progress: Progress = lambda stage, done, total: None,
+    spread: Spread | None = _DEFAULT_SPREAD,
+    allow_harm: bool = False,
 ) -> Tuning:
-    """The scenario's seed decides everything. Radios without traffic keep their tables."""
-    seeds = _seeds(scenario, held_out)
-    current = {name: radio.backoff for name, radio in device.radios.items()}
-    baselines, found, cut_off = _search(device, scenario, objective, seeds.search, pool, rounds, progress)
-    simulator = _Simulator(device, scenario, pool, progress)
+    """The scenario's seed decides everything. Radios without traffic keep their tables.
 
-    # Baselines come first, so that they win a tie.
-    entrants = [(name, tables) for name, tables in baselines.items() if not (name == "static" and cut_off)]
-    entrants += [("search", tables) for tables in found]
-    trials = simulator.run("picking the winner", [tables for _, tables in entrants], seeds.pick)
-    winner, best = entrants[max(range(len(entrants)), key=lambda index: _merit(objective, trials[index]))]
-    tuned = current | {flow.radio: best.get(flow.radio, ()) for flow in scenario.flows}
-    tables = {"tuned": tuned, **baselines}
-    runs = dict(zip(tables, simulator.run("scoring", list(tables.values()), seeds.held_out), strict=True))
-    figures = {name: _figures(own) for name, own in runs.items()}
+    With no `spread`, the tables serve only the scenario as written.
+    """
+    work = Work(pool, progress)
+    searched = spread.conditions(device, scenario, _SEARCHED_LOSSES) if spread else []
+    shown = spread.conditions(device, scenario, _SHOWN_LOSSES) if spread else []
+    conditions = list({own.flows: own for own in (scenario, *(c.scenario for c in searched))}.values())
+    seeds = _seeds(scenario.seed, held_out, any(map(is_random, conditions)))
+    found = shortlist(device, conditions, objective, seeds.search, rounds, allow_harm, work)
+    trials = _Trials(device, objective, found, conditions, shown, allow_harm, work)
+
+    baselines = trials.baselines()
+    winner, tuned = trials.pick(baselines, seeds.pick)
+    runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
+    warnings = warnings_of(device) + scenario.warnings()
+    if written.harms and not (allow_harm or objective.shortfall(figures_of(runs["full_power"])).any()):
+        warnings.append(
+            f"the best tables were withdrawn: on the held-out seeds, {harm_text(written.harms)}. "
+            "--allow-harm keeps them"
+        )
+        winner, tuned = "full_power", baselines["full_power"]
+        runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
+
+    devices = {"tuned": tuned, **baselines}
+    figures = {name: figures_of(own) for name, own in runs.items()}
     scores = {name: Score(objective.score(own).tolist()) for name, own in figures.items()}
     if objective.key == BYTES:
         cases = [(device, replace(scenario, seed=seed), objective.weights) for seed in seeds.held_out]
-        scores["bound"] = Score(_map(pool, _bound, cases, "bounding", progress))
-    unmet = {
-        name: [str(need) for need in objective.requirements if objective.missed_by(need, own).any()]
-        for name, own in figures.items()
-    }
-    result = Tuning(device, scenario, objective, seeds, winner, tables, runs, scores, unmet, [])
-    doubts = _doubts(result)
-    if cut_off:
-        doubts.append(
-            f"static caps comply only by losing the link of {', '.join(cut_off)}, so they cannot win"
-        )
-    return replace(result, warnings=warnings_of(device) + scenario.warnings() + doubts)
+        try:
+            bounds = work.map(_bound, cases if is_random(scenario) else cases[:1], "bounding")
+            scores["bound"] = Score(bounds * (len(cases) // len(bounds)))
+        except SolverError as error:
+            warnings.append(f"the solver for the upper bound failed, so there is none: {error}")
+    result = Tuning(
+        device=device,
+        scenario=scenario,
+        objective=objective,
+        seeds=seeds,
+        winner=winner,
+        tables={name: {r.name: r.backoff for r in own.radios.values()} for name, own in devices.items()},
+        runs=runs,
+        scores=scores,
+        unmet={
+            name: [str(need) for need in objective.requirements if objective.missed_by(need, own).any()]
+            for name, own in figures.items()
+        },
+        warnings=warnings,
+        devices=devices,
+        written=written,
+        cells=cells,
+        fading_db={flow.radio: flow.fading_db or 0 for own in shown[:1] for flow in own.scenario.flows},
+    )
+    warnings += _doubts(result, written, found)
+    return result
 
 
-def _seeds(scenario: Scenario, held_out: int) -> Seeds:
-    first = 1000 * scenario.seed
-    if all(
-        f.demand.on_share >= 1 if isinstance(f.demand, Backlog) else f.demand.at_us for f in scenario.flows
-    ):
-        return Seeds([first], [first], [first])  # nothing is random
+def harm_text(harms: Sequence[Harm]) -> str:
+    return "; ".join(
+        f"{harm.radio}.{harm.key} is {harm.tuned:,.6g}, against {harm.alone:,.6g} with the guard alone"
+        for harm in harms[:3]
+    )
+
+
+def _seeds(seed: int, held_out: int, is_needed: bool) -> Seeds:
+    first = 1000 * seed
+    if not is_needed:
+        return Seeds([first], [first], [first])
     search = list(range(first + 10, first + 10 + _SEARCH_SEEDS))
     pick = list(range(first + 50, first + 50 + _PICK_SEEDS))
     return Seeds(search, pick, list(range(first + 100, first + 100 + held_out)))
 
 
-def _search(
-    device: Device,
-    scenario: Scenario,
-    objective: Objective,
-    seeds: list[int],
-    pool: Pool,
-    rounds: int,
-    progress: Progress,
-) -> tuple[dict[str, Tables], list[Tables], list[str]]:
-    """The baselines by name, the finalists, and the radios whose links the static caps break."""
-    progress("searching", 0, rounds + 2)
-    model = build_model(device, scenario, seeds)
-    curves = curves_of(device, model, objective)
-    names = [flow.radio for flow in scenario.flows]
-    baselines: dict[str, Tables] = {"full_power": {}}
-    if steps := best_static_steps(device, model, curves):
-        baselines["static"] = dict(
-            zip(steps, map(policy.to_rows, policy.capped([*steps.values()])), strict=True)
-        )
-    if any(device.radios[name].backoff for name in names):
-        baselines["current"] = {name: radio.backoff for name, radio in device.radios.items()}
+class _Trials:
+    """The full simulator: on the scenario as written with each seed, and on each cell with the first."""
 
-    search = Search(model, objective, curves, scenario.seed, lambda batches: _map(pool, merits, batches))
-    search.start(
-        tuple(map(policy.from_rows, (tables.get(name, ()) for name in names), model.deepest_steps))
-        for tables in baselines.values()
-    )
-    for done in range(rounds):
-        progress("searching", done + 1, rounds + 2)
-        search.improve()
-    progress("searching", rounds + 1, rounds + 2)
-    finalists: list[Tables] = [
-        dict(zip(names, map(policy.to_rows, p), strict=True)) for p in search.finalists()
-    ]
-    closing = zip(names, model.deepest_steps, strict=True)
-    return baselines, finalists, [name for name, deepest in closing if steps and steps[name] > deepest]
-
-
-class _Simulator:
-    """The full simulator and the exact audit. Policies that come to the same are run once."""
-
-    def __init__(self, device: Device, scenario: Scenario, pool: Pool, progress: Progress) -> None:
+    def __init__(
+        self,
+        device: Device,
+        objective: Objective,
+        found: Shortlist,
+        searched: list[Scenario],
+        shown: list[Condition],
+        allow_harm: bool,
+        work: Work,
+    ) -> None:
         self._device = device
-        self._scenario = scenario
-        self._pool = pool
-        self._progress = progress
-        self._runs: dict[tuple[tuple[tuple[BackoffRow, ...], ...], int], Run] = {}
+        self._objective = objective
+        self._found = found
+        self._conditions = [Condition(1, 0, searched[0]), *shown]
+        self._allow_harm = allow_harm
+        self._work = work
+        places = [[own.flows for own in searched].index(c.scenario.flows) for c in self._conditions]
+        self._caps = [found.caps[place] for place in places]
+        self._leads = found.leads[places]
 
-    def run(self, stage: str, policies: Sequence[Tables], seeds: Sequence[int]) -> list[list[Run]]:
-        names = [flow.radio for flow in self._scenario.flows]
-        keys = [
-            [(tuple(tables.get(name, ()) for name in names), seed) for seed in seeds] for tables in policies
+    def baselines(self) -> dict[str, Device]:
+        device, slots = self._device, self._found.slots
+        found = {"full_power": policy.with_policy(device, slots, policy.capped([0] * len(slots)))}
+        if caps := self._caps[0]:
+            found["static"] = policy.with_caps(device, caps.steps)
+        return found | ({"current": device} if any(policy.policy_of(device, slots)) else {})
+
+    def pick(self, baselines: Mapping[str, Device], seeds: list[int]) -> tuple[str, Device]:
+        """The winner's name and device. Baselines come first, so that they win a tie."""
+        device, slots, caps = self._device, self._found.slots, self._caps[0]
+        entrants = [("full_power", baselines["full_power"])]
+        if "current" in baselines:
+            entrants.append(("current", policy.yielding(device, slots)))
+        entrants += [("search", policy.with_policy(device, slots, own)) for own in self._found.finalists]
+        if caps and not caps.lost:
+            steps = policy.capped(caps.steps[radio] for _, radio in slots)
+            entrants.append(("static", policy.with_policy(device, slots, steps)))
+        merits: list[Merit] = []
+        for name, entrant in entrants:
+            groups = [self._cases(own, seeds) for own in (entrants[0][1], entrant)]
+            alone, runs = self._work.simulate(f"checking candidate {len(merits) + 1}", groups)
+            merits += self._judge(alone, seeds).merits(figures_of(runs), pooled=True)
+            # Each costs a run of every cell, so the first that is sound and gains something will do.
+            is_sound = not (merits[-1].met or merits[-1].harmless) and merits[-1] == max(merits) > merits[0]
+            if name == "search" and is_sound and self._conditions[1:]:
+                break
+        return entrants[merits.index(max(merits))]
+
+    def score(
+        self, devices: Mapping[str, Device], seeds: list[int]
+    ) -> tuple[dict[str, list[Run]], list[Cell]]:
+        """Each policy's runs as written, and a cell for each condition. Each has its own static caps."""
+        groups = {name: self._cases(own, seeds) for name, own in devices.items()}
+        if "current" in groups:
+            del groups["current"][len(seeds) :]
+        caps = [*self._caps[:1] * len(seeds), *self._caps[1:]]
+        groups["static"] = [
+            (policy.with_caps(self._device, own.steps) if own else alone, scenario)
+            for own, (alone, scenario) in zip(caps, groups["full_power"], strict=True)
         ]
-        new = list(dict.fromkeys(key for own in keys for key in own if key not in self._runs))
-        cases = [
-            (
-                self._device.with_backoff(dict(zip(names, rows, strict=True))),
-                replace(self._scenario, seed=seed),
+        runs = dict(zip(groups, self._work.simulate("scoring", list(groups.values())), strict=True))
+        return {name: runs[name][: len(seeds)] for name in devices}, list(self._cells(runs, seeds))
+
+    def _cells(self, runs: Mapping[str, list[Run]], seeds: list[int]) -> Iterator[Cell]:
+        judge, objective = self._judge(runs["full_power"], seeds), self._objective
+        names = ["tuned", "full_power", "static"]
+        scores = {name: objective.score(figures_of(runs[name])) @ judge.means for name in names}
+        harms = list(judge.harms(figures_of(runs["tuned"])))
+        for index, (condition, caps) in enumerate(zip(self._conditions, self._caps, strict=True)):
+            trials = judge.means[:, index].nonzero()[0]
+            yield Cell(
+                load=condition.load,
+                loss_db=condition.loss_db,
+                scores={name: float(scores[name][index]) for name in names if caps or name != "static"},
+                caps_db={name: step * STEP_DB for name, step in caps.steps.items()} if caps else None,
+                lost=caps.lost if caps else [],
+                harms=[
+                    Harm(radio, key, float(own[index]), float(alone[index]))
+                    for radio, key, own, alone, allowed in harms
+                    if own[index] > allowed[index]
+                ],
+                peak=max(runs[name][trial].audit.peak for name in names for trial in trials),
+                sign=objective.sign,
             )
-            for rows, seed in new
-        ]
-        self._runs.update(zip(new, _map(self._pool, _simulate, cases, stage, self._progress), strict=True))
-        return [[self._runs[key] for key in own] for own in keys]
 
+    def _cases(self, device: Device, seeds: list[int]) -> list[tuple[Device, Scenario]]:
+        written, *cells = self._conditions
+        scenarios = [replace(written.scenario, seed=seed) for seed in seeds]
+        scenarios += [replace(shortened(self._device, cell), seed=seeds[0]) for cell in cells]
+        return [(device, scenario) for scenario in scenarios]
 
-def _simulate(case: tuple[Device, Scenario]) -> Run:
-    device, scenario = case
-    return audited_run(device, Guard(device), scenario, scenario.duration_us)
+    def _judge(self, alone: list[Run], seeds: list[int]) -> Judge:
+        means = by_condition([*[0] * len(seeds), *range(1, len(self._conditions))])
+        return Judge(self._objective, means, figures_of(alone), self._leads, self._allow_harm)
 
 
 def _bound(case: tuple[Device, Scenario, Mapping[str, float]]) -> float:
     return upper_bound(*case)
 
 
-def _map(
-    pool: Pool,
-    function: Callable[[Item], Result],
-    items: Sequence[Item],
-    stage: str = "",
-    progress: Progress = lambda stage, done, total: None,
-) -> list[Result]:
-    results: dict[int, Result] = {}
-    progress(stage, 0, len(items))
-    for index, result in pool.map(function, items):
-        if isinstance(result, Exception):
-            raise result
-        results[index] = result
-        progress(stage, len(results), len(items))
-    return [results[index] for index in range(len(items))]
-
-
-def _figures(runs: Sequence[Run]) -> Figures:
-    """A latency is None only if no message came, or all were dropped, which the objective counts."""
-    return {
-        radio: {key: np.array([run.outcome.figures[radio][key] or 0 for run in runs], float) for key in own}
-        for radio, own in runs[0].outcome.figures.items()
-    }
-
-
-def _merit(objective: Objective, runs: Sequence[Run]) -> Merit:
-    figures = _figures(runs)
-    return -float(objective.shortfall(figures).mean()), objective.sign * float(
-        objective.score(figures).mean()
-    )
-
-
-def _doubts(result: Tuning) -> list[str]:
-    doubts = []
+def _doubts(result: Tuning, written: Cell, found: Shortlist) -> Iterator[str]:
     window_s, duration_s = longest_window_s(result.device), result.scenario.duration_us / US_PER_S
     if duration_s < 2 * window_s:
-        doubts.append(
+        yield (
             f"{format_duration(duration_s)} is under two windows of {format_duration(window_s)}, and a run "
             "starts with all its budget, so the tables may be bolder than a long run would make them"
         )
-    if "static" not in result.tables:
-        doubts.append("no static caps comply at 100% duty, even at each radio's min_power_dbm")
-    tuned = _merit(result.objective, result.runs["tuned"])
-    for name, runs in result.runs.items():
-        if _merit(result.objective, runs) > tuned:
-            doubts.append(
-                f"on the held-out seeds, the {name.replace('_', ' ')} baseline did better than the winner"
+    if found.failure:
+        yield f"the solver for static caps failed, so they may be missing as a baseline: {found.failure}"
+    elif "static" not in result.tables:
+        yield "no static caps comply at 100% duty, even at each radio's min_power_dbm"
+    if written.lost:
+        yield f"static caps comply only by losing the link of {', '.join(written.lost)}, so they cannot win"
+    visited = {state for state, _ in found.slots}
+    if others := [state for state in result.device.states if state not in visited]:
+        inherit = ", or use those of the default state" if DEFAULT in visited else ""
+        yield f"the scenario never enters {brief_list(others)}. Such states keep their own tables{inherit}"
+    for name in (name for name in result.runs if not (name == "static" and written.lost)):
+        lead = result.objective.sign * (result.scores[name].mean - result.scores["tuned"].mean)
+        if lead > 0 and len(result.unmet[name]) <= len(result.unmet["tuned"]):
+            baseline = name.replace("_", " ")
+            yield f"on the scenario as written and the held-out seeds, the {baseline} baseline scored better"
+    if written.harms:
+        yield f"on the scenario as written, {harm_text(written.harms)}"
+    if harmed := [cell for cell in result.cells if cell.harms]:
+        yield (
+            f"in {len(harmed)} of {len(result.cells)} conditions, a radio fared worse on the held-out seed. "
+            f"At load {harmed[0].load:g} and {harmed[0].loss_db:+g} dB, {harm_text(harmed[0].harms)}"
+        )
+    after, before = (figures_of(result.runs[name]) for name in ("tuned", result.before))
+    for radio, own in before.items():
+        if after[radio][BYTES].sum() < own[BYTES].sum() / 2:
+            yield (
+                f"{radio} delivers {after[radio][BYTES].sum() / own[BYTES].sum():.0%} of what it did before; "
+                f"if that matters, give it a --weight or --require {radio}.throughput_mbps=LIMIT"
             )
-    after, before = _figures(result.runs["tuned"]), _figures(result.runs[result.before])
-    doubts += [
-        f"{radio} delivers {after[radio][BYTES].sum() / own[BYTES].sum():.0%} of what it did before; if that "
-        f"matters, give it a --weight or --require {radio}.throughput_mbps=LIMIT"
-        for radio, own in before.items()
-        if after[radio][BYTES].sum() < own[BYTES].sum() / 2
-    ]
-    return doubts

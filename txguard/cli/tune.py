@@ -37,6 +37,25 @@ def tune(
         int, typer.Option(min=1, max=900, metavar="N", help="Score on this many unseen seeds.")
     ] = 3,
     rounds: Annotated[int, typer.Option(min=0, metavar="N", help="Rounds of the search.")] = 10,
+    spread_db: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="Serve so much more and less path loss too. Default: 6."),
+    ] = None,
+    loads: Annotated[
+        str | None,
+        typer.Option(metavar="L,L", help="Serve these multiples of the load. Default: light to saturated."),
+    ] = None,
+    fading_db: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="Serve this shadowing. Default: the scenario's, or else 3."),
+    ] = None,
+    narrow: Annotated[
+        bool, typer.Option("--narrow", help="Serve only the scenario as written, which is much quicker.")
+    ] = False,
+    allow_harm: Annotated[
+        bool,
+        typer.Option("--allow-harm", help="Let a radio miss more or starve longer than with no tables."),
+    ] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     report: options.Report = None,
@@ -47,8 +66,8 @@ def tune(
 ) -> None:
     """Find each radio's back-off table.
 
-    The tables are scored beside full power, static caps and an upper bound.
-    For a quick look, give a short --duration and few --rounds.
+    One set of tables serves a spread of loads and path losses, and is scored beside the guard alone and
+    static caps. For a quick look, give --narrow, a short --duration and few --rounds.
     """
     with terminal.progress(announce=True) as update:
         result = txguard.tune(
@@ -62,6 +81,11 @@ def tune(
             seed=seed,
             held_out=held_out,
             rounds=rounds,
+            spread_db=spread_db,
+            loads=loads,
+            fading_db=fading_db,
+            narrow=narrow,
+            allow_harm=allow_harm,
             jobs=jobs,
             scheduler=scheduler,
             report=report,

@@ -1,15 +1,19 @@
 """The charts of a tuning. `names` are those of the policies, in the order to show them."""
 
+import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from guard.device import DEFAULT
 from sim.tuning import Tuning
 from txguard.report import charts
 from txguard.view import Picture
 
 _BAR_COLOURS = {"tuned": charts.COLOURS[0], "bound": "#d9dee5"}
+_BASELINE_DASHES = {"static": "--", "current": ":"}
 _MAX_PANELS = 16
 
 
@@ -31,37 +35,56 @@ def scores_chart(result: Tuning, names: Mapping[str, str], format_score: Callabl
         return charts.embed(canvas, f"{better} is better. A bar is the mean, and each dot a held-out seed.")
 
 
+def cells_chart(result: Tuning) -> Picture:
+    loads = list(dict.fromkeys(cell.load for cell in result.cells))
+    with charts.figure(1, 2.6) as (canvas, [panel]):
+        entries: list[tuple[Artist, str]] = []
+        for index, load in enumerate(loads):
+            cells = [cell for cell in result.cells if cell.load == load]
+            ratios = [math.nan if cell.ratio is None else cell.ratio for cell in cells]
+            [line] = panel.plot([cell.loss_db for cell in cells], ratios, "o-", color=charts.colour(index))
+            entries.append((line, f"load {load:g}"))
+        panel.axhline(1, color="#1c2430", lw=1)
+        panel.set_xticks([cell.loss_db for cell in cells], [f"{cell.loss_db:+g} dB" for cell in cells])
+        panel.set(xlabel="Path loss, beside the scenario's", ylabel="Tuned over the better baseline")
+        charts.legend(canvas, entries)
+        return charts.embed(canvas, "Above the black line, the tables beat both baselines.")
+
+
 def tables_chart(result: Tuning, names: Mapping[str, str]) -> Picture:
-    shown_radios, radios = (
-        [flow.radio for flow in result.scenario.flows][:_MAX_PANELS],
-        list(result.device.radios),
-    )
-    styles = {"tuned": "-", "static": "--", "current": ":"}
-    shown = {key: tables for key, tables in result.tables.items() if key in styles}
-    deepest_db = max(
-        (row.db for tables in shown.values() for name in shown_radios for row in tables[name]), default=0
-    )
-    columns = min(len(shown_radios), 5)
-    with charts.figure(-(-len(shown_radios) // columns), 2.2, columns) as (canvas, panels):
+    radios = [flow.radio for flow in result.scenario.flows][:_MAX_PANELS]
+    states = [name for name, state in result.devices["tuned"].states.items() if state.backoff]
+    # By name in the legend: the policy, its state, and how it is drawn
+    lines: dict[str, tuple[str, str, dict[str, Any]]]
+    lines = {names["tuned"]: ("tuned", DEFAULT, {"color": charts.colour(0), "lw": 2.2})}
+    for index, state in enumerate(states, 1):
+        lines[f"Tuned, in {state}"] = "tuned", state, {"color": charts.colour(index), "lw": 1.8}
+    for key in (key for key in _BASELINE_DASHES if key in result.devices):
+        lines[names[key]] = key, DEFAULT, {"color": "#566070", "lw": 1.1, "ls": _BASELINE_DASHES[key]}
+    tables = {
+        (label, radio): result.devices[key].states[state].table(result.devices[key].radios[radio])
+        for label, (key, state, _) in lines.items()
+        for radio in radios
+    }
+    deepest_db = max((row.db for rows in tables.values() for row in rows), default=0)
+    columns = min(len(radios), 5)
+    with charts.figure(-(-len(radios) // columns), 2.2, columns) as (canvas, panels):
         entries: dict[str, Artist] = {}
-        for name, panel in zip(shown_radios, panels, strict=False):
-            for key, tables in shown.items():
-                rows, is_tuned = tables[name], key == "tuned"
-                line = panel.stairs(
+        for radio, panel in zip(radios, panels, strict=False):
+            for label, (_, _, style) in lines.items():
+                rows = tables[label, radio]
+                entries[label] = panel.stairs(
                     [0, *(row.db for row in rows)][bool(rows) and not rows[0].used :],
                     [0, *(row.used for row in rows if row.used), 1],
                     baseline=None,
-                    ls=styles[key],
-                    lw=2.2 if is_tuned else 1.1,
-                    color=charts.colour(radios.index(name)) if is_tuned else "#566070",
+                    **style,
                 )
-                entries.setdefault(names[key], line)
             panel.set(
-                title=charts.label(name), xlim=(0, 1), ylim=(deepest_db + 1, -0.6), xlabel="Budget used"
+                title=charts.label(radio), xlim=(0, 1), ylim=(deepest_db + 1, -0.6), xlabel="Budget used"
             )
             panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             panel.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-        for panel in panels[len(shown_radios) :]:
+        for panel in panels[len(radios) :]:
             panel.set_visible(False)
         panels[0].set_ylabel("dB below full power")
         charts.legend(canvas, [(artist, name) for name, artist in entries.items()])

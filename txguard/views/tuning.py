@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import statistics
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from guard.device import BackoffRow
 from guard.units import format_duration
 from txguard.view import Chart, Detail, Grid, Picture, Section, Verdict, View, percent
-from txguard.views import exposure
+from txguard.views import exposure, spread
 from txguard.views.grounds import grounded
 
 if TYPE_CHECKING:
@@ -18,11 +20,16 @@ if TYPE_CHECKING:
     from sim.tuning import Tuning
 
 NAMES = {
-    "full_power": "Full power",
+    "full_power": "Guard alone",
     "static": "Best static caps",
     "current": "Current tables",
     "tuned": "Tuned",
     "bound": "Upper bound",
+}
+_RETURNED = {
+    "full_power": "full power, with no tables",
+    "static": "best static caps",
+    "current": "current tables",
 }
 
 
@@ -40,7 +47,8 @@ def view_of(result: Tuning, out: Path | None) -> View:
     device, seed = result.device, result.seeds.held_out[0]
     sections = [
         Section("Back-off tables", [Chart(draw_tables), tables_grid(result)]),
-        Section("Scores", [Chart(draw_scores), scores_grid(result)]),
+        *spread.sections(result),
+        Section("The scenario as written", [Chart(draw_scores), scores_grid(result)]),
         Section("What each radio gets", [Detail("Means over the held-out seeds."), radios_grid(result)]),
     ]
     for when, key in (("Before", result.before), ("After", "tuned")):
@@ -50,7 +58,7 @@ def view_of(result: Tuning, out: Path | None) -> View:
     view = View(
         title=f"Back-off tables for {device.name}",
         figures=_figures(result, str(out) if out else None),
-        verdict=Verdict(verdict_of(result), result.compliant, met=not result.unmet["tuned"]),
+        verdict=_verdict(result),
         notes=notes(result),
         sections=sections,
         warnings=result.warnings,
@@ -74,6 +82,12 @@ def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
         },
         "winner": result.winner,
         "tables": {name: list(map(asdict, rows)) for name, rows in result.tables["tuned"].items()},
+        "state_tables": {
+            name: {radio: list(map(asdict, rows)) for radio, rows in state.backoff.items()}
+            for name, state in result.devices["tuned"].states.items()
+            if state.backoff
+        },
+        "suggested_floors_dbm": result.suggested_floors_dbm,
         "static_caps_db": _static_caps_db(result),
         "held_out": {key: scores[key].mean if key in scores else None for key in keys}
         | {f"{key}_spread": scores[key].spread if key in scores else None for key in keys},
@@ -82,29 +96,45 @@ def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
         "peaks": {key: max(run.audit.peak for run in runs) for key, runs in result.runs.items()},
         "radios": {key: _mean_figures(runs) for key, runs in result.runs.items()},
         "unmet": result.unmet,
+        **spread.figures(result),
         "notes": notes(result),
     }
 
 
-def verdict_of(result: Tuning) -> str:
+def _verdict(result: Tuning) -> Verdict:
+    worst = spread.worst_of(result)
+    is_marked = any(cell.harms for cell in (result.written, *result.cells) if cell)
+    is_marked |= bool(worst and (worst.ratio or 0) < spread.CLEARLY_WORSE)
+    verdict = Verdict(
+        _verdict_text(result), result.compliant, met=not result.unmet["tuned"], marked=is_marked
+    )
+    counts = max(result.runs["tuned"], key=_starved_s).outcome.counts
+    return exposure.with_starvation(verdict, result.device, counts)
+
+
+def _verdict_text(result: Tuning) -> str:
     worst = max((run.audit for runs in result.runs.values() for run in runs), key=lambda audit: audit.peak)
     if not worst.compliant:
         return exposure.verdict_of(worst).text
+    if not result.compliant:
+        return f"OVER THE LIMIT: a cell's peak is {percent(max(cell.peak for cell in result.cells))}."
     if result.unmet["tuned"]:
         return f"NOT MET on the held-out seeds: {', '.join(result.unmet['tuned'])}."
     if result.winner != "search":
-        baseline = NAMES[result.winner].lower()
+        baseline = _RETURNED[result.winner]
         return f"Within limits. The search did not beat this baseline, so it is returned: {baseline}."
     tuned, scores = result.scores["tuned"].mean, result.scores
+    baselines = {"full_power": "the guard alone"}
+    if not (result.written and result.written.lost):
+        baselines["static"] = "the best static caps"
     parts = [
         f"{tuned / scores[key].mean:#.3g} times {words}"
-        for key, words in (("static", "the best static caps"), ("full_power", "full power"))
+        for key, words in baselines.items()
         if key in scores and scores[key].mean
     ]
-    if "bound" in scores and scores["bound"].mean:
-        parts.append(f"{tuned / scores['bound'].mean:.1%} of the bound")
     what = "deliver" if result.objective.sign > 0 else "have a latency of"
-    return f"Within limits. The tuned tables {what} {', '.join(parts) or format_score(result, tuned)}."
+    said = " and ".join(parts) or format_score(result, tuned)
+    return f"Within limits. As written, the tuned tables {what} {said}.{spread.summary(result)}"
 
 
 def notes(result: Tuning) -> list[str]:
@@ -116,6 +146,7 @@ def notes(result: Tuning) -> list[str]:
     if objective.requirements:
         goal += f", with {', '.join(map(str, objective.requirements))}"
     found = [f"{result.device.name}: {result.scenario.name}, {duration} a run, tuned for {goal}."]
+    found.append(spread.note(result))
     if seeds.held_out == seeds.search:
         found.append("Nothing in this scenario is random, so one run of the full simulator scores it.")
     else:
@@ -125,9 +156,14 @@ def notes(result: Tuning) -> list[str]:
             else f"seed {seeds.held_out[0]}"
         )
         found.append(f"Scores are from the full simulator, on {listed}, which the search never saw.")
-    if "bound" not in result.scores:
+    if floors := ", ".join(f"{dbm:g} for {name}" for name, dbm in result.suggested_floors_dbm.items()):
+        found.append(
+            f"The device has no floors, so a radio falls silent once the budget is spent. "
+            f"Set floor_dbm to {floors}, and tune again."
+        )
+    if objective.sign < 0:
         found.append("There is no upper bound: a latency percentile is not a linear programme.")
-    elif objective.requirements:
+    elif objective.requirements and "bound" in result.scores:
         found.append("The upper bound ignores the requirements.")
     return found
 
@@ -148,25 +184,30 @@ def scores_grid(result: Tuning) -> Grid:
                 "Spread": f"+/- {format_score(result, score.spread)}" if score.values[1:] else "",
                 "Of the bound": f"{score.mean / bound:.1%}" if bound else "",
                 "Peak exposure": percent(max(run.audit.peak for run in runs)) if runs else "",
+                "Starved": f"{max(_starved_s(run) for run in runs):,} s" if runs else "",
+                "Lost links": ", ".join(result.written.lost) if result.written and key == "static" else "",
                 "Not met": ", ".join(result.unmet.get(key, [])),
             }
         )
     headers = [header for header in rows[0] if any(row[header] for row in rows)]
-    text_columns = tuple(index for index, header in enumerate(headers) if header in ("Policy", "Not met"))
+    text_columns = tuple(
+        index for index, header in enumerate(headers) if header in ("Policy", "Lost links", "Not met")
+    )
     return Grid(headers, [[row[header] for header in headers] for row in rows], text_columns)
 
 
 def tables_grid(result: Tuning) -> Grid:
     caps_db = _static_caps_db(result) or {}
-    rows = [
-        [
-            name,
-            ", ".join(f"{row.db:g} dB from {row.used:.0%}" for row in table) or "none: full power",
-            f"{caps_db[name]:g} dB" if caps_db else "",
-        ]
-        for name, table in result.tables["tuned"].items()
-    ]
+    device, rows = result.devices["tuned"], []
+    for name, radio in device.radios.items():
+        rows.append([name, _table_text(radio.backoff), f"{caps_db[name]:g} dB" if caps_db else ""])
+        states = (state for state in device.states.values() if name in state.backoff)
+        rows += [[f"  in {state.name}", _table_text(state.backoff[name]), ""] for state in states]
     return Grid(["Radio", "Back-off, by budget used", "Static cap"], rows, (0, 1))
+
+
+def _table_text(rows: Sequence[BackoffRow]) -> str:
+    return ", ".join(f"{row.db:g} dB from {row.used:.0%}" for row in rows) or "none: full power"
 
 
 def radios_grid(result: Tuning) -> Grid:
@@ -186,4 +227,12 @@ def _mean_figures(runs: list[Run]) -> dict[str, dict[str, float | None]]:
         values = [value for run in runs if (value := run.outcome.figures[radio][key]) is not None]
         return statistics.mean(values) if values else None
 
-    return {radio: {key: mean(radio, key) for key in own} for radio, own in runs[0].outcome.figures.items()}
+    return {
+        radio: {key: mean(radio, key) for key in own}
+        | {"longest_starved_s": statistics.mean(run.outcome.counts[radio].longest_starved_s for run in runs)}
+        for radio, own in runs[0].outcome.figures.items()
+    }
+
+
+def _starved_s(run: Run) -> int:
+    return max(count.longest_starved_s for count in run.outcome.counts.values())

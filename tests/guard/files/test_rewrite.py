@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -33,7 +34,9 @@ LAYOUTS = {
 
 def rewrite(tmp_path, data, rows):
     (tmp_path / "in.toml").write_bytes(data)
-    DeviceText.read(tmp_path / "in.toml").write(tmp_path / "out.toml", {"a": rows})
+    device = load_device(tmp_path / "in.toml")
+    tuned = device.with_backoff({"a": rows, "b": device.radios["b"].backoff})
+    DeviceText.read(tmp_path / "in.toml").write(tmp_path / "out.toml", tuned)
     assert load_device(tmp_path / "out.toml").radios["a"].backoff == rows
     return (tmp_path / "out.toml").read_bytes()
 
@@ -66,6 +69,35 @@ def test_encoding_and_line_ends_are_kept(tmp_path, encoding, newline):
 
 
 def test_a_bundled_device_is_copied(tmp_path):
-    DeviceText.read("gateway").write(tmp_path / "out.toml", {"bt": ROWS})
+    DeviceText.read("gateway").write(tmp_path / "out.toml", load_device("gateway").with_backoff({"bt": ROWS}))
     assert load_device(tmp_path / "out.toml").radios["bt"].backoff == ROWS
     assert "# enough to send without pause" in (tmp_path / "out.toml").read_text(encoding="utf-8")
+
+
+ROW = "[{ used = 0.2, db = 1 }]"
+STATES = {
+    "no table": "[states.s]\ndistance_cm = 30\n",
+    "dotted table": f"[states.s]\nbackoff.a = {ROW} # one\ndistance_cm = 30\n",
+    "dotted tables": f"[states.s]\nbackoff.b = {ROW}\ndistance_cm = 30\nbackoff.a = {ROW}\n",
+    "inline table": f"[states.s]\ndistance_cm = 30\nbackoff = {{ a = {ROW} }} # one\n",
+    "own table": f"[states.s]\ndistance_cm = 30\n[states.s.backoff] # one\na = {ROW}\n",
+    "row tables": "[states.s]\ndistance_cm = 30\n[[states.s.backoff.a]] # one\nused = 0.2\ndb = 1\n",
+    "inline state": "[states]\ns = { distance_cm = 30 } # one\n",
+    "only a table within": "[states.s.floor_dbm]\na = 5\n",
+}
+
+
+@pytest.mark.parametrize("tables", [{}, {"a": ()}, {"a": ROWS, "b": ROWS[:1]}])
+@pytest.mark.parametrize("layout", STATES)
+def test_tables_by_state_and_yielding_are_written(tmp_path, layout, tables):
+    before = f"{TOP}[radios.a]\n{KEYS}{OTHER}{STATES[layout]}\n# The next\n[states.t]\ndistance_cm = 40\n"
+    path = tmp_path / "device.toml"
+    path.write_text(before, encoding="utf-8")
+    device = load_device(path)
+    radios = device.radios | {"a": replace(device.radios["a"], backoff_yields=True)}
+    tuned = replace(
+        device, radios=radios, states=device.states | {"s": replace(device.states["s"], backoff=tables)}
+    )
+    DeviceText.read(path).write(path, tuned)
+    assert load_device(path) == tuned
+    assert path.read_text(encoding="utf-8").endswith("# The next\n[states.t]\ndistance_cm = 40\n")

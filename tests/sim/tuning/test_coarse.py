@@ -13,7 +13,11 @@ from tests.sim.tuning.cases import BURSTS, PAIR
 @pytest.mark.parametrize("policy", [((), ()), (((0, 12),), ((0, 20),)), (((40, 8), (80, 24)), ((60, 16),))])
 def test_the_model_follows_the_full_simulator(policy):
     scenario = scenario_from(BURSTS, PAIR)
-    figures = estimate(build_model(PAIR, scenario, [3, 4]), parse_objective(scenario), [policy]).figures
+    figures = estimate(
+        build_model(PAIR, [replace(scenario, seed=seed) for seed in (3, 4)]),
+        parse_objective(scenario),
+        [policy],
+    ).figures
     target = PAIR.with_backoff(dict(zip(PAIR.radios, map(to_rows, policy), strict=True)))
     for column, seed in enumerate([3, 4]):
         full = play(target, replace(scenario, seed=seed))[0].outcome.figures
@@ -29,12 +33,12 @@ def test_the_model_times_a_file_that_waits_for_budget():
         f'duration_s = 30\n[radios.a]\ntraffic = "file"\nsize_bytes = 9e6\n{STRONG}', target
     )
     objective = parse_objective(scenario, "latency-p50", (), ["a.longest_outage_s=1"])
-    figures = estimate(build_model(target, scenario, [0]), objective, [((),)]).figures["a"]
+    figures = estimate(build_model(target, [scenario]), objective, [((),)]).figures["a"]
     # 6000 frames need 1.512 s of airtime. A window allows 1 s, and a second of it takes 423/252 s.
     assert figures["latency_p50_ms"].item() == pytest.approx(10_000 + 512 * 423 / 252, rel=0.02)
     assert figures["longest_outage_s"].item() == pytest.approx(10 - 423 / 252, rel=0.02)
 
 
 def test_tables_are_made_monotone_and_short():
-    assert tidy([(50, 4), (-3, 2), (70, 3), (50, 6), (140, 99)], 40) == ((0, 2), (50, 6), (99, 40))
-    assert len(tidy([(percent, percent) for percent in range(20)], 40)) == 8
+    assert tidy([(50, 4), (-3, 2), (70, 3), (50, 6), (140, 99)], range(41)) == ((0, 2), (50, 6), (99, 40))
+    assert len(tidy([(percent, percent) for percent in range(20)], range(41))) == 8

@@ -1,19 +1,22 @@
 from itertools import product
 
+import numpy as np
 import pytest
 
 from sim.tuning import parse_objective
 from sim.tuning.model import build_model
-from sim.tuning.static import best_static_steps, curves_of
+from sim.tuning.static import best_caps, curves_of
 from tests.sim.scenario.support import device, radio, scenario_from
 from tests.sim.tuning.cases import BURSTS, PAIR
 
 
 def best(target, weights=()):
     scenario = scenario_from(BURSTS.replace("60", "10"), target)
-    model = build_model(target, scenario, [0])
-    curves = curves_of(target, model, parse_objective(scenario, weights=weights))
-    return best_static_steps(target, model, curves), curves.worth
+    [curves] = curves_of(
+        build_model(target, [scenario]), parse_objective(scenario, weights=weights), np.eye(1)
+    )
+    caps = best_caps(target, scenario, curves)
+    return caps and caps.steps, curves.worth
 
 
 @pytest.mark.parametrize("weights", [[], ["far=10"]])
@@ -38,3 +41,12 @@ def test_a_radio_without_traffic_is_capped_too():
 
 def test_there_may_be_no_caps_that_comply():
     assert best(device(radio("near"), radio("far"), ratio=60))[0] is None
+
+
+@pytest.mark.parametrize(("until_s", "lost"), [(5.1, []), (8, ["far"])])
+def test_a_moment_of_fading_does_not_rule_a_cap_out(until_s, lost):
+    change = '[[changes]]\nat_s = {}\nradio = "far"\npath_loss_db = {}\n'
+    text = BURSTS.replace("60", "10") + change.format(5, 112) + change.format(until_s, 102)
+    scenario = scenario_from(text, PAIR)
+    [curves] = curves_of(build_model(PAIR, [scenario]), parse_objective(scenario), np.eye(1))
+    assert best_caps(PAIR, scenario, curves).lost == lost

@@ -30,7 +30,7 @@ CALLS = {
     "simulate": {"duration": "10min", "reset_every": "3min", "backoff": "static"},
     "audit": {"log": "log.csv"},
     "worst_case": {"seed": 2},
-    "tune": {"traffic": "s.toml", "out": "t.toml", "rounds": 0, "jobs": 1},
+    "tune": {"traffic": "s.toml", "spread_db": 0, "loads": 1, "out": "t.toml", "rounds": 0, "jobs": 1},
     "sweep": {"vary": "distance_cm=20,40", "out": "s.csv", "duration": "1min", "jobs": 1},
 }
 

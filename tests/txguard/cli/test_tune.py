@@ -2,13 +2,15 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
+from scipy.optimize import OptimizeResult
 
 from guard import load_device
+from sim.tuning import bound, static
 from tests.cluster import loopback_cluster
 from tests.sim.scenario.support import device_toml, radio
 from tests.sim.tuning.cases import BURSTS, CALL, PAIR_TOML
 
-BRIEF = "--duration", "15s", "--rounds", "0", "--held-out", "1"
+BRIEF = "--narrow", "--duration", "15s", "--rounds", "0", "--held-out", "1"
 
 
 @pytest.fixture
@@ -23,7 +25,7 @@ def tune(cli):
 
 
 def test_tuned_tables_beat_both_baselines_and_simulate_confirms_the_score(tune, cli):
-    done = tune(BURSTS, "--json")
+    done = tune(BURSTS, "--narrow", "--json")
     found, scores = done.json, done.json["held_out"]
     assert (done.status, found["winner"], found["compliant"]) == (0, "search", True)
     assert max(scores["static"], scores["full_power"]) < scores["tuned"] < scores["bound"]
@@ -54,7 +56,7 @@ def test_a_baseline_that_wins_is_returned_and_named(tune):
 
 
 def test_a_requirement_is_met_where_full_power_misses_it(tune):
-    done = tune(CALL, "--require", "far.deadlines_missed=0", "--held-out", 1, "--json")
+    done = tune(CALL, "--narrow", "--require", "far.deadlines_missed=0", "--held-out", 1, "--json")
     assert done.status == 0
     assert done.json["unmet"]["full_power"] == ["far.deadlines_missed<=0"]
     assert done.json["radios"]["tuned"]["far"]["deadlines_missed"] == 0
@@ -74,11 +76,11 @@ def test_a_latency_objective_says_that_it_has_no_bound(tune):
 
 
 def test_the_page_has_its_charts_and_keeps_names_as_text(tune):
-    tune(BURSTS, *BRIEF, "--report", "page.html", device=f'name = "<b>$x^$"\n{PAIR_TOML}')
+    tune(BURSTS, *BRIEF[1:], "--loads", 1, "--report", "page.html", device=f'name = "<b>$x^$"\n{PAIR_TOML}')
     page = Path("page.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 6
+    assert page.count("data:image/png") == 7
     assert "&lt;b&gt;" in page
-    assert all(name in page for name in ("Full power", "Best static caps", "Tuned", "Upper bound"))
+    assert all(name in page for name in ("Guard alone", "Best static caps", "Tuned", "Upper bound"))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +94,38 @@ def test_bad_files_are_refused_at_once(cli, traffic, out, message):
 
 def test_static_caps_that_lose_a_link_do_not_win(tune):
     """The far link closes only near full power, where that radio alone is over the limit."""
-    found = tune(CALL.replace("path_loss_db = 108", "path_loss_db = 111"), "--held-out", 1, "--json").json
+    found = tune(
+        CALL.replace("path_loss_db = 108", "path_loss_db = 111"), "--narrow", "--held-out", 1, "--json"
+    ).json
     assert found["radios"]["static"]["far"]["delivered_bytes"] == 0
     assert found["radios"]["tuned"]["far"]["delivered_bytes"] > 0
     assert any("losing the link of far" in warning for warning in found["warnings"])
+    assert found["gains"]["both"]["as_written"] is None
+    assert "static caps" not in found["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("module", "solver", "key"), [(static, "milp", "static"), (bound, "linprog", "bound")]
+)
+def test_a_failed_solver_is_reported_as_that(tune, monkeypatch, module, solver, key):
+    failed = OptimizeResult(status=4, success=False, x=None, fun=None, message="numerical trouble")
+    monkeypatch.setattr(module, solver, lambda *_, **__: failed)
+    found = tune(BURSTS, *BRIEF, "--json").json
+    assert found["held_out"][key] is None
+    assert [
+        warning for warning in found["warnings"] if "solver" in warning and "numerical trouble" in warning
+    ]
+    assert not [warning for warning in found["warnings"] if "no static caps comply" in warning]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--loads", "1;2"], "Write it as 0.4,1,4"),
+        (["--spread-db", -1], "from 0 to 40"),
+        (["--narrow", "--loads", 2], "no spread to set"),
+    ],
+)
+def test_a_bad_spread_is_refused(tune, options, message):
+    done = tune(BURSTS, *options)
+    assert (done.status, message in done.err) == (2, True)

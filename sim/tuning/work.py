@@ -1,0 +1,76 @@
+"""The tuner's work on the pool, and its runs of the full simulator."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from guard import Device, Guard
+from sim.parallel import Pool
+from sim.scenario import Scenario
+from sim.scenario.flow import Backlog
+from sim.simulation import Run, audited_run
+from sim.tuning.objective import Figures
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], None]  # the stage, and how much of it is done
+
+_REPORTS = 10  # in a stage, as each is a line in a log
+
+
+class Work:
+    def __init__(self, pool: Pool, progress: Progress) -> None:
+        self.progress = progress
+        self._pool = pool
+        self._runs: dict[str, Run] = {}
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item], stage: str = "") -> list[Result]:
+        """In order. Progress is shown if the stage has a name."""
+        results: dict[int, Result] = {}
+        if stage and items:
+            self.progress(stage, 0, len(items))
+        for index, result in self._pool.map(function, items):
+            if isinstance(result, Exception):
+                raise result
+            results[index] = result
+            if stage and len(results) * _REPORTS // len(items) > (len(results) - 1) * _REPORTS // len(items):
+                self.progress(stage, len(results), len(items))
+        return [results[index] for index in range(len(items))]
+
+    def simulate(self, stage: str, groups: Sequence[Sequence[tuple[Device, Scenario]]]) -> list[list[Run]]:
+        """With the exact audit. Cases that come to the same are run once."""
+        new = {_key(*case): case for group in groups for case in group if _key(*case) not in self._runs}
+        self._runs.update(zip(new, self.map(_simulate, list(new.values()), stage), strict=True))
+        return [[self._runs[_key(*case)] for case in group] for group in groups]
+
+
+def is_random(scenario: Scenario) -> bool:
+    return any(
+        flow.fading_db
+        or (0 < flow.demand.on_share < 1 if isinstance(flow.demand, Backlog) else not flow.demand.at_us)
+        for flow in scenario.flows
+    )
+
+
+def figures_of(runs: Sequence[Run]) -> Figures:
+    """[run]. A latency is None only if no message came, or all were dropped, which the objective counts."""
+    return {
+        radio: {key: np.array([run.outcome.figures[radio][key] or 0 for run in runs], float) for key in own}
+        | {
+            "longest_starved_s": np.array(
+                [run.outcome.counts[radio].longest_starved_s for run in runs], float
+            )
+        }
+        for radio, own in runs[0].outcome.figures.items()
+    }
+
+
+def _key(device: Device, scenario: Scenario) -> str:
+    return repr((device, scenario if is_random(scenario) else replace(scenario, seed=0)))
+
+
+def _simulate(case: tuple[Device, Scenario]) -> Run:
+    device, scenario = case
+    return audited_run(device, Guard(device), scenario, scenario.duration_us)

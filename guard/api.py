@@ -1,75 +1,138 @@
-"""The guard as programs use it: names and dBm outside, indices and steps inside."""
+"""The guard as programs use it: names and dBm outside, indices and hundredths of a dB inside."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Callable
 from numbers import Integral, Real
 
-from guard.budgets import Budget, budgets_of, capping_rule
-from guard.compiler import bottom_step, compile_device
-from guard.core import journal, limiter
-from guard.core.constants import Constants
-from guard.core.ledger import NEVER
+from guard import steps
+from guard.budgets import budgets_of, capping_rule
+from guard.compiler import compile_device
+from guard.core import journal
+from guard.core import radio as causes
+from guard.core.constants import FULL_POWER, NO_POWER, STEP_CDB, Constants
 from guard.core.limiter import Limiter
-from guard.decision import Decision
-from guard.device import Device
+from guard.core.radio import DEFER, REJECT, Answer
+from guard.decision import CAUSES, VERDICTS, Cause, Decision
+from guard.device import Device, Mode
 from guard.errors import InputError, suggest
+from guard.steps import NOISE_CDB
 from guard.store import FileStore, Store
-from guard.tabs import Tabs
-from guard.units import STEP_DB, from_db, steps_down
 
 _FINDINGS = {
     journal.ONE_BANK_LOST: "one record in the store is torn or damaged, so one more lease counts as spent",
     journal.DAMAGED: "the store is damaged, so all budget counts as spent",
-    journal.OTHER_BUDGETS: "the store was written for other budgets, so all budget counts as spent",
+    journal.OTHER_BUDGETS: "the store was written for other budgets, so each new one counts as all spent",
 }
 _REASONS = {
-    limiter.AS_ASKED: "",
-    limiter.TABLE: "back-off table",
-    limiter.CLOCK: "the clock stepped back",
+    causes.AS_ASKED: "",
+    causes.TABLE: "back-off table",
+    causes.CLOCK: "the clock stepped back",
+    causes.LEVEL: "levels_dbm",
+    causes.GAP: "min_gap_ms",
 }
-_MAX_CACHED = 4096
+_MAX_DECISIONS = 4096
+_MAX_AIRTIME_US = 2**31 - 1  # of one call on the core
+_MAX_CHARGE_US = 2**37  # longer than any window
 
-_Asked = tuple[str | None, float | None, float | None]  # mode, power_dbm, min_power_dbm
+
+class _Mode:
+    """A mode's powers in the core's units, and the decisions that have been made for it."""
+
+    def __init__(self, index: int, mode: Mode) -> None:
+        self.index = index
+        self.mode = mode
+        self.power_dbm = mode.power_dbm
+        self.power_cdbm = steps.full_cdbm(mode)
+        cdbms = (self.power_cdbm - drop for drop in steps.drops(mode))
+        self.to_dbm = dict(zip(cdbms, steps.powers_dbm(mode), strict=True))
+        self.levels = {dbm: cdbm for cdbm, dbm in self.to_dbm.items()} if mode.levels_dbm else None
+        self.decisions: dict[Answer, Decision] = {}  # a Decision is slower to make than to decide
+
+    def at_most(self, power_dbm: float) -> int:
+        exact = 100.0 * (power_dbm - self.power_dbm)
+        if not -2e4 < exact < 2e4:
+            return steps.at_most_cdbm(self.mode, _finite_dbm(power_dbm))
+        cdb = math.floor(exact + NOISE_CDB)
+        if self.levels:
+            return self.levels.get(power_dbm, self.power_cdbm + cdb)
+        # Just above a step is not that step, as sending at the asked power has to be safe.
+        return self.power_cdbm + cdb + (not cdb % STEP_CDB and exact - cdb > NOISE_CDB)
+
+    def at_least(self, power_dbm: float) -> int:
+        exact = 100.0 * (power_dbm - self.power_dbm)
+        if not -2e4 < exact < 2e4:
+            return steps.at_least_cdbm(self.mode, _finite_dbm(power_dbm))
+        return self.power_cdbm + math.ceil(exact - NOISE_CDB)
+
+
+class _Banks:
+    """A store as the core sees it: a fault is an answer, not an exception."""
+
+    def __init__(self, store: Store) -> None:
+        self.store: Store | None = store  # None once a later guard has taken it over
+        self.error = ""
+        self.found = self._read(store, 0), self._read(store, 1)
+
+    def write(self, bank: int, record: bytes) -> bool:
+        try:
+            if self.store is not None:
+                self.store.write(bank, record)
+        except OSError as error:
+            self.error = error.strerror or str(error)
+            return False
+        self.error = ""
+        return self.store is not None
+
+    @staticmethod
+    def _read(store: Store, bank: int) -> bytes:
+        try:
+            return bytes(store.read(bank))
+        except OSError:
+            return b"unreadable"  # not empty, which would be a first power-on
 
 
 class Guard:
     """Decides, request by request, whether a radio may send and at what power. Not thread-safe.
 
     With a `store`, history survives a reset. `off_time_us` is how long the caller can vouch that the
-    device was off. Raises InputError if the device's reserves cannot fit.
+    device was off. With `take_turns`, a radio that has to wait is served before those that have sent since.
+    Raises InputError if the device's reserves or floors cannot fit.
     """
 
-    def __init__(self, device: Device, store: Store | None = None, off_time_us: int = 0) -> None:
+    def __init__(
+        self, device: Device, store: Store | None = None, off_time_us: int = 0, take_turns: bool = False
+    ) -> None:
         if not 0 <= off_time_us < math.inf:
             raise InputError(f"{off_time_us} is no time", "Give 0 or more microseconds.", place="off_time_us")
         self.device = device
-        self.store_warning: str | None = None  # why history could not be taken up whole
-        constants, self._budgets = _compiled(device)
+        self._constants = constants = _compiled(device)
         self._core = core = Limiter(constants)
         self._radios = list(device.radios)
-        self._modes: dict[tuple[str, str | None], int] = {}
-        for index, mode in enumerate(device.modes):
-            self._modes.setdefault((mode.radio, None), index)
-            self._modes[mode.radio, mode.name] = index
-        self._steps: dict[tuple[str, _Asked], tuple[int, int, int]] = {}
-        self._grants: dict[tuple[int, int, str], Decision] = {}
-        self._granted = 0  # by the core; tabs take none between a deferral and the next of these
-        self._tabs = Tabs(core)
-        self._tab_of = dict(zip(device.radios, self._tabs.tabs, strict=True))
-        self._slack = 0  # what may still go on tabs; 0 only when all are settled
-        self._quiet_until_us = 0  # the core's next slot turn or stored tick
-        self._store = store
-        self._store_error = ""
-        self._spent_until_us = 0
+        self._state = 0
+        self._modes: dict[str, dict[str | None, _Mode]] = {name: {} for name in device.radios}
+        self._by_index = [_Mode(index, mode) for index, mode in enumerate(device.modes)]
+        for own in self._by_index:
+            self._modes[own.mode.radio].setdefault(None, own)
+            self._modes[own.mode.radio][own.mode.name] = own
         self._retired = ""  # why it grants nothing more
+        self._banks: _Banks | None = None
         if isinstance(store, FileStore):
             store.claim(self._retire)
-        if store is not None:
-            found = core.resume((self._read(0), self._read(1)), self._write, int(off_time_us))
-            self.store_warning = _FINDINGS.get(found)
-            if found >= journal.DAMAGED:
-                self._spent_until_us = max(
-                    (b.longest_hold_us + b.slot_us for b in core.constants.budgets), default=0
-                )
+        off_us = min(int(off_time_us), 2**40)
+        if store is None:
+            found = core.resume(None, None, off_us)
+        else:
+            self._banks = _Banks(store)
+            found = core.resume(self._banks.found, self._banks.write, off_us)
+        self.store_warning = _FINDINGS.get(found)  # why history could not be taken up whole
+        self._spent_until_us = 0  # until then, reasons say so too
+        if found >= journal.DAMAGED:
+            hold_us = max(
+                (budget.longest_hold_us + budget.slot_us for budget in constants.budgets), default=0
+            )
+            self._spent_until_us = core.now_us - off_us + hold_us
+        core.take_turns(bool(take_turns))
 
     def request(
         self,
@@ -80,70 +143,41 @@ class Guard:
         power_dbm: float | None = None,
         min_power_dbm: float | None = None,
     ) -> Decision:
-        """Ask to send from `now_us` for `duration_us`. A grant is charged in full, sent or not."""
-        if radio not in self._tab_of or type(now_us) is not int or type(duration_us) is not int:
-            return self._request_unusual(now_us, radio, duration_us, (mode, power_dbm, min_power_dbm))
-        tab = self._tab_of[radio]
-        core = self._core
-        start_us = now_us + core.offset_us
-        if (
-            core.now_us <= start_us < self._quiet_until_us
-            and mode == tab.mode
-            and power_dbm == tab.power_dbm
-            and min_power_dbm == tab.min_power_dbm
-        ):
-            end_us = start_us + duration_us
-            slack = self._slack - tab.weight * duration_us
-            own = tab.radio
-            if (
-                slack > 0
-                and own.free_at_us <= start_us < end_us < tab.end_before_us
-                and duration_us <= tab.max_burst_us
-            ):
-                self._slack = slack
-                tab.airtime_us += duration_us
-                core.now_us = start_us
-                if tab.rivals:
-                    core.silence(tab.index, end_us)
-                else:
-                    own.free_at_us = end_us
-                return tab.decision
-            if duration_us == tab.deferred_us and start_us < tab.retry_at_us and tab.grants == self._granted:
-                core.now_us = start_us
-                return tab.deferral
-        return self._decide(now_us, radio, duration_us, (mode, power_dbm, min_power_dbm))
+        """Ask to send from `now_us` for `duration_us`. A grant is charged in full, until `settle`."""
+        return self._ask(self._core.request, now_us, radio, duration_us, mode, power_dbm, min_power_dbm)
 
-    def power_limit(self, now_us: int, radio: str, duration_us: int, mode: str | None = None) -> float | None:
-        """The power that `request` would grant now, or None if it would not. Spends nothing."""
-        index = self._modes.get((radio, mode))
-        whole = _whole_us(now_us, duration_us)
-        if index is None or whole is None or self._retired:
-            return None
-        self._tabs.settle()
-        step = self._core.request(whole[0], index, whole[1], 0, NEVER, spend=False)
-        return None if step < 0 else self.device.modes[index].power_dbm - step * STEP_DB
+    def decide(
+        self,
+        now_us: int,
+        radio: str,
+        duration_us: int,
+        mode: str | None = None,
+        power_dbm: float | None = None,
+        min_power_dbm: float | None = None,
+    ) -> Decision:
+        """A request that leaves the store and the passing of slots to `service`, so its work is bounded.
 
-    def reserve_covers_at_us(
-        self, now_us: int, radio: str, duration_us: int, mode: str | None, power_dbm: float | None, rule: str
-    ) -> int | None:
-        """When the radio's reserve alone pays `rule` for this airtime; None if it never will.
-
-        A scheduler uses this to let a radio pass others that wait for that rule's budget. Spends nothing.
+        Its `retry_at_us` is only when asking again may help.
         """
-        steps = self._steps_of(radio, (mode, power_dbm, None))
-        if isinstance(steps, str) or not self.device.radios[radio].reserve:
-            return None
-        core = self._core
-        self._tabs.settle()
-        core.advance(now_us)
-        lane = core.lanes[steps[0]]
-        step, at_us = min(max(steps[1], 0), lane.bottom_step), core.now_us
-        for budget, _, prices in lane.charges:
-            if self._budgets[budget].rule == rule:
-                at_us = max(
-                    at_us, core.ledgers[budget].reserved_at_us(lane.radio, prices[step] * duration_us)
-                )
-        return None if at_us == NEVER else at_us - core.offset_us
+        return self._ask(self._core.decide, now_us, radio, duration_us, mode, power_dbm, min_power_dbm)
+
+    def service(self, now_us: int) -> int:
+        """Turn slots and write, ahead of need. Call it at the time it returns, and soon after `decide`."""
+        return self._core.service(math.floor(now_us))
+
+    def settle(self, now_us: int, radio: str, airtime_us: int, power_dbm: float | None = None) -> bool:
+        """End the radio's last grant, keep only `airtime_us` of it, and free the radio.
+
+        More airtime or power than was granted is charged too. False, and no change, if no grant is open.
+        """
+        index = self._radio_index(radio)
+        own = self._by_index[self._core.last_mode(index)]
+        airtime_us, power_cdbm = _sent(own, airtime_us, power_dbm)
+        now_us, first_us = math.floor(now_us), min(airtime_us, _MAX_AIRTIME_US)
+        settled = self._core.settle(now_us, index, first_us, power_cdbm)
+        if settled and airtime_us > first_us:
+            self.charge(now_us, radio, airtime_us - first_us, own.mode.name, power_dbm)
+        return settled
 
     def charge(
         self,
@@ -154,189 +188,210 @@ class Guard:
         power_dbm: float | None = None,
     ) -> None:
         """Count airtime that has just ended with no grant, such as a late stop, whether it fits or not."""
-        steps = self._steps_of(radio, (mode, power_dbm, None))
-        if isinstance(steps, str) or not 0 <= duration_us < math.inf:
-            raise InputError(steps if isinstance(steps, str) else f"{duration_us} is no duration")
-        core, own = self._core, self.device.modes[steps[0]]
-        self.tick(now_us)
-        self._tabs.close()
-        lane = core.lanes[steps[0]]
-        over_db = 0 if power_dbm is None else power_dbm - own.power_dbm
-        step = min(max(-steps_down(over_db), 0), lane.bottom_step)
-        airtime_us = math.ceil(duration_us * from_db(max(over_db, 0)))  # no price lies above the top step
-        if core.journal and not core.journal.cover(
-            core.now_us, {budget: prices[step] * airtime_us for budget, _, prices in lane.charges}
-        ):
-            for ledger in core.ledgers:
-                ledger.lease = 0  # so that nothing is granted until the store has caught up
-        core.charge(lane, step, airtime_us, core.now_us)
+        own = self._modes.get(radio, {}).get(mode)
+        if own is None:
+            raise InputError(self._unknown(radio, mode))
+        airtime_us, power_cdbm = _sent(own, duration_us, power_dbm)
+        for left_us in range(airtime_us, 0, -_MAX_AIRTIME_US) or [0]:
+            self._core.charge(math.floor(now_us), own.index, min(left_us, _MAX_AIRTIME_US), power_cdbm)
 
-    def set_state(self, now_us: int, state: str | None) -> None:
-        """Price later requests for this state; None or "default" is the top of the file. History is kept."""
+    def withdraw(self, radio: str) -> None:
+        """The radio no longer waits for the request that was deferred, so others need not wait for it."""
+        self._core.withdraw(self._radio_index(radio))
+
+    def power_limit(self, now_us: int, radio: str, duration_us: int, mode: str | None = None) -> float | None:
+        """The power that `request` would grant now, turns aside, or None if it would not. Spends nothing."""
+        own = self._modes.get(radio, {}).get(mode)
+        whole = _whole_us(now_us, duration_us)
+        if own is None or whole is None or self._retired:
+            return None
+        return own.to_dbm.get(self._core.power_limit(whole[0], own.index, whole[1]))
+
+    def reserve_covers_at_us(
+        self, now_us: int, radio: str, duration_us: int, mode: str | None, power_dbm: float | None, rule: str
+    ) -> int | None:
+        """When the radio's reserve alone pays `rule` for this airtime; None if it never will.
+
+        A scheduler uses this to let a radio pass others that wait for that rule's budget. Spends nothing.
+        """
+        own = self._modes.get(radio, {}).get(mode)
+        whole = _whole_us(now_us, duration_us)
+        if own is None or whole is None or not 0 <= whole[1] < 2**32:
+            return None
+        try:
+            power_cdbm = FULL_POWER if power_dbm is None else own.at_most(power_dbm)
+        except (TypeError, ValueError):
+            return None
+        rules = self.device.rules
+        index = rules.index(rule) if rule in rules else len(rules)
+        return self._core.reserve_covers_at_us(whole[0], own.index, whole[1], power_cdbm, index)
+
+    def set_state(self, now_us: int, state: str | None) -> tuple[str, ...]:
+        """Price what is on the air, and later requests, for this state. History is kept.
+
+        None or "default" is the top of the file. Returns the radios whose grants no longer fit: stop them
+        at once, and `settle`.
+        """
         names = list(self.device.states)
         if state is not None and state not in names:
             raise InputError(f"unknown state '{state}'", suggest(state, names), self.device.file)
-        self.tick(now_us)
-        self._tabs.close()
-        self._core.lanes = self._core.constants.lanes[names.index(state) if state else 0]
+        self._state = names.index(state) if state else 0
+        for own in self._by_index:
+            own.decisions.clear()
+        stop = self._core.set_state(math.floor(now_us), self._state)
+        return tuple(name for index, name in enumerate(self._radios) if stop >> index & 1)
 
     def tick(self, now_us: int) -> None:
         """Let the store learn that time has passed. Call it every second or so while nothing is requested."""
-        self._settle()
-        self._core.advance(math.floor(now_us))
-        self._core.store_time()
+        self._core.tick(math.floor(now_us))
 
     def flush(self, now_us: int) -> bool:
-        """Before a planned shutdown: store the time and return the unused lease. False if the write fails."""
-        core = self._core
-        self._settle()
-        core.advance(math.floor(now_us))
-        return core.journal is None or core.journal.tick(core.now_us, return_leases=True)
+        """Before a planned shutdown: store the time and return the unused lease. False if that fails."""
+        return self._core.flush(math.floor(now_us))
 
-    def _decide(self, now_us: int, radio: str, duration_us: int, asked: _Asked) -> Decision:
+    def _ask(
+        self,
+        call: Callable[[int, int, int, int, int], Answer],
+        now_us: int,
+        radio: str,
+        duration_us: int,
+        mode: str | None,
+        power_dbm: float | None,
+        min_power_dbm: float | None,
+    ) -> Decision:
         if self._retired:
-            return _rejection(self._retired)
-        steps = self._steps.get((radio, asked)) or self._steps_of(radio, asked)
-        if isinstance(steps, str):
-            return _rejection(steps)
-        index, top, bottom = steps
-        core = self._core
-        self._settle()
-        step = core.request(now_us, index, duration_us, top, bottom)
-        if step == limiter.REJECT:
-            return _rejection(self._why_never(radio, duration_us, steps))
-        self._quiet_until_us = (
-            min(core.turn_at_us, core.journal.tick_at_us) if core.journal else core.turn_at_us
+            return _rejection(self._retired, "store")
+        if type(now_us) is not int or type(duration_us) is not int:
+            if (whole := _whole_us(now_us, duration_us)) is None:
+                return _rejection("now_us and duration_us must be finite numbers", "duration")
+            now_us, duration_us = whole
+        try:
+            own = self._modes[radio][mode]
+            max_cdbm = FULL_POWER if power_dbm is None else own.at_most(power_dbm)
+            min_cdbm = NO_POWER if min_power_dbm is None else own.at_least(min_power_dbm)
+        except KeyError:
+            return _rejection(self._unknown(radio, mode), "mode")
+        except (TypeError, ValueError, OverflowError):
+            return _rejection("power_dbm and min_power_dbm must be finite numbers", "power")
+        answer = call(now_us, own.index, duration_us, max_cdbm, min_cdbm)
+        return own.decisions.get(answer) or self._decision(own, answer, duration_us, max_cdbm, min_cdbm)
+
+    def _decision(
+        self, own: _Mode, answer: Answer, duration_us: int, max_cdbm: int, min_cdbm: int
+    ) -> Decision:
+        verdict, power_cdbm, cause, culprit, retry_at_us = answer
+        if verdict == REJECT:
+            return _rejection(self._why_never(own, answer, duration_us, max_cdbm, min_cdbm), CAUSES[cause])
+        reason = self._reason(own, cause, culprit)
+        all_spent = cause in (causes.BUDGET, causes.TABLE) and self._core.now_us < self._spent_until_us
+        decision = Decision(
+            verdict != DEFER,
+            VERDICTS[verdict],
+            own.to_dbm.get(power_cdbm),
+            retry_at_us if verdict == DEFER else None,
+            f"{reason}: {self.store_warning}" if all_spent else reason,
+            CAUSES[cause],
         )
-        tab = self._tab_of[radio]
-        repeated = tab.repeats(*asked)
-        if step == limiter.DEFER:
-            decision = Decision(False, "defer", None, core.retry_at_us, self._reason(index))
-            if core.cause not in (limiter.STORE, limiter.CLOCK) and not self._spent_until_us:
-                tab.deferral, tab.deferred_us, tab.grants = decision, duration_us, self._granted
-                tab.retry_at_us = core.retry_at_us + core.offset_us
-            return decision
-
-        self._granted += 1
-        reason = self._reason(index) if core.cause else ""
-        decision = self._grants.get((index, step, reason)) or self._new_grant(index, step, reason)
-        if repeated and core.cause != limiter.BUDGET:
-            self._slack = self._tabs.open(tab, core.lanes[index], step, duration_us, decision)
+        if cause != causes.STORE and not all_spent:  # those reasons change with time
+            if len(own.decisions) >= _MAX_DECISIONS:
+                own.decisions.clear()
+            own.decisions[answer] = decision
         return decision
 
-    def _new_grant(self, mode: int, step: int, reason: str) -> Decision:
-        power_dbm = self.device.modes[mode].power_dbm - step * STEP_DB
-        decision = Decision(True, "backoff" if reason else "grant", power_dbm, None, reason)
-        self._grants[mode, step, reason] = decision
-        return decision
+    def _reason(self, own: _Mode, cause: int, culprit: int) -> str:
+        if cause in (causes.BUSY, causes.TURN):
+            return self._radios[culprit]
+        if cause == causes.BUDGET:
+            return self.device.rules[self._constants.budgets[culprit].rule]
+        if cause == causes.CAP:
+            return capping_rule(self.device, (self._state, own.index)) or "the mode's power_dbm"
+        if cause == causes.STORE:
+            error = self._banks and self._banks.error
+            return f"the store cannot be written: {error}" if error else "the store has yet to be written"
+        return _REASONS[cause]
 
-    def _settle(self) -> None:
-        if self._slack:
-            self._slack = 0
-            self._tabs.settle()
-
-    def _request_unusual(self, now_us: float, radio: str, duration_us: float, asked: _Asked) -> Decision:
-        whole = _whole_us(now_us, duration_us)
-        if whole is None:
-            return _rejection("now_us and duration_us must be finite numbers")
-        return self._decide(whole[0], radio, whole[1], asked)
-
-    def _steps_of(self, radio: str, asked: _Asked) -> tuple[int, int, int] | str:
-        """The mode's index and its top and bottom step, or what is wrong with the request."""
-        if steps := self._steps.get((radio, asked)):
-            return steps
-        name, power_dbm, min_power_dbm = asked
-        if radio not in self.device.radios:
-            return f"unknown radio '{radio}'. {suggest(str(radio), self._radios)}"
-        if (radio, name) not in self._modes:
-            return f"unknown mode '{name}'. {suggest(str(name), self.device.radios[radio].modes)}"
-        if any(dbm is not None and not (isinstance(dbm, Real) and abs(dbm) < 1e6) for dbm in asked[1:]):
-            return "power_dbm and min_power_dbm must be finite numbers"
-        index = self._modes[radio, name]
-        mode = self.device.modes[index]
-        top = 0 if power_dbm is None else steps_down(mode.power_dbm - power_dbm)
-        bottom = NEVER if min_power_dbm is None else bottom_step(mode, min_power_dbm)
-        if len(self._steps) >= _MAX_CACHED:
-            self._steps.clear()
-        self._steps[radio, asked] = index, top, bottom
-        return index, top, bottom
-
-    def _reason(self, mode: int) -> str:
-        core = self._core
-        if core.cause == limiter.BUSY:
-            return self._radios[core.culprit]
-        if core.cause == limiter.STORE:
-            return f"the store cannot be written: {self._store_error}"
-        if core.cause == limiter.CAP:
-            return self._capping_rule(mode) if core.lanes[mode].top_step else "the mode's power_dbm"
-        reason = self._budgets[core.culprit].rule if core.cause == limiter.BUDGET else _REASONS[core.cause]
-        if core.now_us >= self._spent_until_us:
-            self._spent_until_us = 0
-        elif core.cause == limiter.BUDGET or core.cause == limiter.TABLE:
-            return f"{reason}: {self.store_warning}"
-        return reason
-
-    def _why_never(self, radio: str, duration_us: int, steps: tuple[int, int, int]) -> str:
-        core = self._core
-        if core.cause == limiter.DURATION:
-            longest_us = self.device.radios[radio].max_burst_us
-            return f"duration_us must be 1 to {longest_us} (max_burst_ms of {radio}), not {duration_us}"
-        if core.cause == limiter.BUDGET:
-            return f"{self._budgets[core.culprit].rule}: too long for the budget, even at the minimum power"
-        index, top, bottom = steps
-        lane, full_dbm = core.lanes[index], self.device.modes[index].power_dbm
-        step, source = max(
-            (0, "power_dbm"),
-            (top, "the request"),
-            (lane.top_step, self._capping_rule(index) if lane.top_step else ""),
-            (core.radios[lane.radio].constants.rows[0].step, "the back-off table"),
+    def _why_never(self, own: _Mode, answer: Answer, duration_us: int, max_cdbm: int, min_cdbm: int) -> str:
+        _, _, cause, culprit, _ = answer
+        radio = self.device.radios[own.mode.radio]
+        if cause == causes.DURATION:
+            longest_us = radio.longest_grant_us
+            key = "max_burst_ms" if longest_us == radio.max_burst_us else "period_ms"
+            return f"duration_us must be 1 to {longest_us} ({key} of {radio.name}), not {duration_us}"
+        if cause == causes.BUDGET:
+            return (
+                f"{budgets_of(self.device)[culprit].rule}: too long for the budget, even at the minimum power"
+            )
+        lane = self._constants.lanes[self._state][own.index]
+        table = self._constants.radios[lane.radio].tables[self._state]
+        floor_drop = lane.drops[min(lane.floor_step, lane.bottom_step)]
+        row_drop = table[0].drop if own.mode.floor_dbm is None else min(table[0].drop, floor_drop)
+        cap_drop = (
+            lane.drops[lane.top_step] if lane.top_step <= lane.bottom_step else lane.drops[-1] + STEP_CDB
+        )
+        drop, source = max(
+            (lane.drops[0], "levels_dbm" if lane.drops[0] else "power_dbm"),
+            (0 if max_cdbm == FULL_POWER else lane.power_cdbm - max_cdbm, "the request"),
+            (cap_drop if lane.has_levels else lane.top_step * STEP_CDB, self._reason(own, causes.CAP, 0)),
+            (0 if radio.backoff_yields else row_drop, "the back-off table"),
             key=lambda cap: cap[0],
         )
-        need = "the request needs" if bottom < lane.bottom_step else "min_power_dbm is"
-        least_dbm = full_dbm - min(bottom, lane.bottom_step) * STEP_DB
-        return f"{need} {least_dbm:g} dBm, but {source} allows at most {full_dbm - step * STEP_DB:g} dBm"
+        least_drop = lane.power_cdbm - min_cdbm
+        need = "the request needs" if least_drop < lane.drops[-1] else "min_power_dbm is"
+        if least_drop >= lane.drops[0]:
+            least_drop = lane.drops[bisect_right(lane.drops, least_drop) - 1]
+        least_dbm, most_dbm = (own.power_dbm - cdb / 100 for cdb in (least_drop, drop))
+        return f"{need} {least_dbm:g} dBm, but {source} allows at most {most_dbm:g} dBm"
 
-    def _capping_rule(self, mode: int) -> str:
-        states = range(len(self.device.states))
-        return next(rule for state in states if (rule := capping_rule(self.device, (state, mode))))
+    def _radio_index(self, radio: str) -> int:
+        if radio not in self._modes:
+            raise InputError(self._unknown(radio, None))
+        return self._radios.index(radio)
+
+    def _unknown(self, radio: str, mode: str | None) -> str:
+        if radio not in self._modes:
+            return f"unknown radio '{radio}'. {suggest(str(radio), self._radios)}"
+        return f"unknown mode '{mode}'. {suggest(str(mode), self.device.radios[radio].modes)}"
 
     def _retire(self, reason: str) -> None:
-        self._retired, self._quiet_until_us = reason, 0
-
-    def _read(self, bank: int) -> bytes:
-        assert self._store is not None
-        try:
-            return bytes(self._store.read(bank))
-        except OSError:
-            return b"unreadable"  # not empty, which would be a first power-on
-
-    def _write(self, bank: int, record: bytes) -> bool:
-        assert self._store is not None
-        if self._retired:
-            return False
-        try:
-            self._store.write(bank, record)
-        except OSError as error:
-            self._store_error = error.strerror or str(error)
-            return False
-        return True
+        self._retired = reason
+        if self._banks:
+            self._banks.store = None
 
 
-_last_compiled: list[tuple[Device, Constants, list[Budget]]] = []
+_last_compiled: list[tuple[Device, Constants]] = []
 
 
-def _compiled(device: Device) -> tuple[Constants, list[Budget]]:
+def _compiled(device: Device) -> Constants:
     """Remembers the last device, as simulated resets make one guard after another for it."""
-    for known, constants, budgets in _last_compiled:
+    for known, constants in _last_compiled:
         if known is device:
-            return constants, budgets
-    constants, budgets = compile_device(device), budgets_of(device)
-    _last_compiled[:] = [(device, constants, budgets)]
-    return constants, budgets
+            return constants
+    constants = compile_device(device)
+    _last_compiled[:] = [(device, constants)]
+    return constants
 
 
-def _rejection(reason: str) -> Decision:
-    return Decision(False, "reject", None, None, reason)
+def _rejection(reason: str, cause: Cause) -> Decision:
+    return Decision(False, "reject", None, None, reason, cause)
+
+
+def _finite_dbm(power_dbm: float) -> float:
+    if not abs(power_dbm) < 1e6:
+        raise ValueError(power_dbm)
+    return power_dbm
+
+
+def _sent(own: _Mode, airtime_us: float, power_dbm: float | None) -> tuple[int, int]:
+    """What was really sent, rounded up. Raises InputError if it makes no sense."""
+    try:
+        if not 0 <= airtime_us < math.inf:
+            raise InputError(f"{airtime_us} is no duration")
+        power_cdbm = FULL_POWER if power_dbm is None else own.at_least(power_dbm)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("the airtime and power_dbm must be finite numbers") from None
+    return min(math.ceil(airtime_us), _MAX_CHARGE_US), power_cdbm
 
 
 def _whole_us(now_us: object, duration_us: object) -> tuple[int, int] | None:

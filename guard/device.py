@@ -154,6 +154,7 @@ class Device:
     boot_spent: bool = False  # with no store, each boot starts as if all budget were spent
     limits: Mapping[str, Limit] = field(default_factory=dict)
     filing: Mapping[str, str] = field(default_factory=dict)  # who and what the exhibit is for, by key
+    states_store_writes: bool = field(default=False, compare=False)  # False if it is only the default
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
@@ -165,6 +166,11 @@ class Device:
         """The rules, if they are not those of the file that it was read from."""
         in_file = self.source.data.get("rules", ()) if self.source else ()
         return None if self.rules == tuple(dict.fromkeys([*in_file, *self.limits])) else self.rules
+
+    @property
+    def counts_writes_by_window(self) -> bool:
+        """Whether `store_writes` bounds the writes. Otherwise they are counted by the day."""
+        return not self.store_writes_per_day and (self.states_store_writes or self.store_writes != 128)
 
     def with_modes(self, change: Callable[[Mode], Mode]) -> "Device":
         """The device with `change` made to every mode."""

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Protocol
 
-from guard.core.journal import is_record
+from guard.core.record import is_record
 from guard.errors import InputError
 from guard.formats.output import keep_copy, replacing
 from guard.store_lock import IN_USE, Retire, lock_of

@@ -11,8 +11,8 @@ ROOT = Path(__file__).parent.parent
 # Lowest first: each name may import only those before it. The packages, and then the parts of each.
 ORDER = {
     "": "guard sim hil txguard",
-    "guard": "errors units formats core device decision log combinations rules budgets compiler audit "
-    "evaluation files flash store_lock store tabs api export powertable",
+    "guard": "errors units formats core device decision log combinations rules budgets steps plans "
+    "floors compiler wear audit evaluation files flash store_lock store api export powertable",
     "sim": "airtime capture uplinks link gate traffic scenario loading tally turns engine resets "
     "simulation parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result overlay junit run conform",
@@ -64,7 +64,7 @@ def test_formats_know_nothing_of_radios():
 
 
 def test_the_core_is_integers_only():
-    allowed = ["guard.core", "collections.abc", "itertools", "operator", "struct", "typing", "zlib"]
+    allowed = ["guard.core", "bisect", "collections.abc", "itertools", "operator", "struct", "typing", "zlib"]
     assert imports("guard.core") == within(imports("guard.core"), allowed)
     for node in nodes("guard.core"):
         assert not isinstance(node, ast.Div)

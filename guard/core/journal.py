@@ -1,175 +1,322 @@
-"""Write-ahead accounting in two banks. docs/resets.md gives the format and why it is safe."""
+"""Write-ahead accounting in two banks: what to write, and when. docs/resets.md says why it is safe."""
 
-import struct
-import zlib
 from collections.abc import Callable
-from typing import NamedTuple
 
-from guard.core.constants import FULL, Constants
+from guard.core import record
+from guard.core.constants import FLOWS, FULL, NEVER, StoreConstants
 from guard.core.ledger import Ledger
-
-FORMAT = 1
-MAGIC = b"TXGD"
-BINS = 64
-
-_HEADER = struct.Struct("<4sHHQQQ")  # magic, format, budgets, sequence, fingerprint, clock_us
-_BUDGET = struct.Struct(f"<I{BINS}H")  # bin_us, then what is still held as each bin starts
-_CRC = struct.Struct("<I")
+from guard.core.record import Entry, Record
 
 # How the store was found
 FIRST_POWER_ON, RESUMED, ONE_BANK_LOST, DAMAGED, OTHER_BUDGETS = range(5)
 
+_BOOT_CREDITS = 2
+_RETRY_US = 1_000_000  # the least that a caller is told to wait for a store that has failed
+_NOTHING = Entry(1, 0, 0, FULL, 0, (0,) * FLOWS, (0,) * FLOWS, ())
 
-class _Record(NamedTuple):
-    sequence: int
-    fingerprint: int
-    clock_us: int
-    budgets: list[tuple[int, ...]]
-
-
-def record_bytes(budgets: int) -> int:
-    return _HEADER.size + budgets * _BUDGET.size + _CRC.size
+Write = Callable[[int, bytes], bool]  # True once the bank durably holds the record
 
 
-def is_record(bank: bytes) -> bool:
-    return _decode(bank) is not None
+def spend_all(ledger: Ledger, clock_us: int) -> None:
+    """For a budget whose history is not known."""
+    ledger.hold(ledger.whole, clock_us + ledger.constants.longest_hold_us)
+    _restart(ledger)
+
+
+def _restart(ledger: Ledger) -> None:
+    """Reserves start empty and the first slot is not a whole one, or each reset would top them up."""
+    ledger.tokens = [0] * len(ledger.tokens)
+    ledger.unearned = 1
+    ledger.history = ledger.level(ledger.held)
+    ledger.measure_room()
 
 
 class Journal:
-    def __init__(
-        self, constants: Constants, ledgers: list[Ledger], write: Callable[[int, bytes], bool]
-    ) -> None:
+    def __init__(self, constants: StoreConstants, ledgers: list[Ledger], write: Write) -> None:
         self.constants = constants
         self.ledgers = ledgers
-        self.write = write  # True once the bank durably holds the record
+        self.write = write
         self.bank = 0  # the next to write
         self.sequence = 0  # of the last record
-        self.sound = False  # whether the last record could stand in for a lost next one
         self.pending = False  # whether the store holds anything that time would release
-        self.tick_at_us = 0
+        self.unstored = 0  # banks that do not know of the present floors; until none, floors need a lease
+        self.owed = 0  # writes that are wanted whatever the leases
+        self.may_write = False  # each call may write once
+        self.serviced = False  # leases are taken ahead of need
+        self.flushed = False  # in this boot
+        self.credits = constants.most_credits
+        self.credit_at_us = 0  # when the next is earned
         self.boot_us = 0  # the clock that was resumed
+        self.written_us = 0  # that of the last record
+        self.review_at_us = 0  # when to consider storing the time
+        self.rest_at_us = 0  # when an idle guard may next give its leases back
+        self.failing_us = NEVER  # since when writes have failed
+        self.retry_at_us = 0  # when to try one again
 
-    def resume(self, banks: tuple[bytes, bytes]) -> tuple[int, int]:
-        """Fill fresh ledgers from the banks. Returns how the store was found, and the stored clock."""
+    def resume(self, banks: tuple[bytes, bytes]) -> int:
+        """Fill fresh ledgers from the banks. Returns how the store was found; `boot_us` is its clock."""
         if not banks[0] and not banks[1]:
-            return FIRST_POWER_ON, 0
-        newest, other = _decode(banks[0]), _decode(banks[1])
+            for ledger in self.ledgers:
+                # Floors may have run beside a dead store. With one window, the ceilings allow for that.
+                if ledger.constants.flows[1].slots:
+                    record.load(ledger, _NOTHING, 0, 0)
+                    ledger.measure_room()
+            return FIRST_POWER_ON
+        newest, other = record.decode(banks[0]), record.decode(banks[1])
         if newest and (not other or newest.sequence > other.sequence):
             self.bank = 1
         else:
             newest, other = other, newest
-        self.sequence = newest.sequence if newest else 0
         if not newest:
-            found, clock_us = DAMAGED, 0
-        elif newest.fingerprint != self.constants.fingerprint or len(newest.budgets) != len(self.ledgers):
-            found, clock_us = OTHER_BUDGETS, 0
-        else:
-            self.sound = other is not None and other.sequence + 1 == newest.sequence
-            found, clock_us = RESUMED if self.sound else ONE_BANK_LOST, newest.clock_us
-        for index, ledger in enumerate(self.ledgers):
-            constants = ledger.constants
-            ledger.slot = clock_us // constants.slot_us
-            if newest and found < DAMAGED:
-                _load(ledger, newest.budgets[index], clock_us)
-            else:
-                ledger.hold(FULL << constants.shift, clock_us + constants.longest_hold_us)
-            if found == ONE_BANK_LOST:
-                # The lost bank may have been the newer one, and its lease may have been used.
-                ledger.hold(constants.dearest + constants.lease, clock_us + constants.longest_hold_us)
-            # Reserves start empty and the first slot is not a whole one, or each reset would top them up.
-            ledger.tokens = [0] * len(ledger.tokens)
-            ledger.unearned = 1
-            ledger.measure_room()
-            self.pending |= ledger.held > 0
-        self.boot_us = clock_us
-        self._plan_tick(clock_us)
-        return found, clock_us
+            for ledger in self.ledgers:
+                spend_all(ledger, 0)
+            self.pending = True
+            self._start(0, 0)
+            return DAMAGED
 
-    def cover(self, now_us: int, costs: dict[int, int]) -> bool:
-        """Make sure that the store has been charged `costs`, by budget. False if it cannot be written."""
-        if all(cost < self.ledgers[budget].lease for budget, cost in costs.items()):
-            return True
-        if not self.sound and not self._commit(now_us):
-            return False
-        in_hand = [ledger.lease for ledger in self.ledgers]
-        for budget, ledger in enumerate(self.ledgers):
-            if ledger.lease or budget in costs:
-                ledger.lease = costs.get(budget, 0) + ledger.constants.lease
-        if self._commit(now_us):
-            return True
-        for ledger, lease in zip(self.ledgers, in_hand, strict=True):
-            ledger.lease = lease
-        return False
-
-    def tick(self, now_us: int, return_leases: bool = False) -> bool:
-        """Store the time that has passed, unless the store is empty anyway."""
-        for ledger in self.ledgers:
-            if return_leases or not ledger.held:
-                ledger.lease = 0
-        stored = not self.pending or self._commit(now_us)
-        self._plan_tick(now_us)
-        return stored
-
-    def _plan_tick(self, now_us: int) -> None:
-        """The first three of a boot come early, so that a short boot still counts."""
-        tick_us, uptime_us = self.constants.tick_us, now_us - self.boot_us
-        self.tick_at_us = now_us + (3 * uptime_us + (tick_us >> 5) if uptime_us < tick_us >> 2 else tick_us)
-
-    def _commit(self, now_us: int) -> bool:
-        constants = self.constants
-        record = _HEADER.pack(
-            MAGIC, FORMAT, len(self.ledgers), self.sequence + 1, constants.fingerprint, now_us
+        paired = other is not None and other.sequence + 1 == newest.sequence
+        lost = not paired and not (newest.sequence == 1 and record.is_blank(banks[self.bank]))
+        updated = newest.format != 1 and newest.layout != self.constants.layout
+        self.sequence = newest.sequence
+        self.pending = newest.holds_anything or not paired
+        self.unstored = newest.unstored if newest.format != 1 else 0
+        carried = [self._carry(index, newest, paired, updated) for index in range(len(self.ledgers))]
+        self._start(
+            newest.clock_us, self.constants.most_credits if newest.format == 1 else newest.credits - lost
         )
-        record += b"".join(_dump(ledger, now_us) for ledger in self.ledgers)
-        if not self.write(self.bank, record + _CRC.pack(zlib.crc32(record))):
+        if lost or updated or (newest.format == 1 and not self._is_ours(newest)):
+            # The old record could not stand in for a lost next one, so that one leases nothing.
+            for ledger in self.ledgers:
+                ledger.next_lease = 0
+            self.may_write = True
+            self._commit(newest.clock_us, [0] * len(self.ledgers))
+        return OTHER_BUDGETS if not all(carried) else ONE_BANK_LOST if lost else RESUMED
+
+    def covers(self, budget: int, cost: int) -> bool:
+        """Whether the store has been charged for this already."""
+        ledger = self.ledgers[budget]
+        return (
+            not cost or ledger.lease == FULL or ledger.fresh + cost <= ledger.lease << ledger.constants.shift
+        )
+
+    def renew(self, now_us: int, costs: dict[int, int]) -> bool:
+        """Store leases that cover `costs`, by budget. False if that cannot be done now."""
+        self._earn(now_us)
+        leases = []
+        for budget, ledger in enumerate(self.ledgers):
+            lease = ledger.lease
+            if costs.get(budget) or self.serviced:
+                # Slow traffic soon fits under a lease that doubles. Fast traffic gets one once it must.
+                hold_us = ledger.constants.longest_hold_us
+                slow = min(now_us - self.written_us, self.constants.credit_us) > hold_us >> 3
+                doubles = slow or self.credits <= self.constants.most_credits >> 2
+                lease = max(lease, self._wanted(ledger, doubles, ledger.level(costs.get(budget, 0))))
+            leases.append(lease)
+        return self._commit(now_us, leases) and all(self.covers(*pair) for pair in costs.items())
+
+    def ready_at_us(self, now_us: int) -> int:
+        """When a write that could not be made now is worth another try."""
+        self._earn(now_us)
+        failing = self.failing_us != NEVER
+        at_us = max(self.retry_at_us, now_us + _RETRY_US) if failing else now_us + 1
+        return at_us if self.credits else max(at_us, self.credit_at_us)
+
+    def store_overdraft(self, now_us: int) -> None:
+        """After airtime with no grant. If the record does not cover that, it goes into both banks."""
+        if any(ledger.paused_until_us > now_us or self._is_overdrawn(ledger) for ledger in self.ledgers):
+            self.owed = 2
+            self.renew(now_us, {})
+
+    def keep_up(self, now_us: int) -> None:
+        """Make any write that is owed, or that would leave a reset less to forfeit."""
+        if not self.may_write or not (self.owed or now_us >= self.review_at_us):
+            return
+        self._earn(now_us)
+        # The last credit is kept for a lease.
+        if self.credits >= 2 and now_us >= self.retry_at_us:
+            idle = not self.serviced and not any(ledger.held for ledger in self.ledgers)
+            if self.pending and idle and now_us >= self.rest_at_us:
+                if self._commit(now_us, [0] * len(self.ledgers)):
+                    self.rest_at_us = now_us + self.constants.credit_us * (self.constants.most_credits >> 2)
+            elif self.owed:
+                self._commit(now_us, [ledger.lease for ledger in self.ledgers])
+            elif self.pending and any(self._is_stale(ledger, now_us) for ledger in self.ledgers):
+                leases = [min(ledger.lease, self._wanted(ledger, True, 0)) for ledger in self.ledgers]
+                self._commit(now_us, leases)
+        self.review_at_us = NEVER
+        for ledger in self.ledgers:
+            if self._is_ageing(ledger):
+                gap_us = self._gap_us(ledger)
+                at_us = self.written_us + gap_us
+                self.review_at_us = min(self.review_at_us, at_us if at_us > now_us else now_us + gap_us)
+
+    def service(self, now_us: int) -> int:
+        """Lease ahead of need. Returns when there may next be something to write."""
+        self.serviced = True
+        self._earn(now_us)
+        if self._runs_low() and now_us >= self.retry_at_us:
+            self.renew(now_us, {})
+        self.keep_up(now_us)
+        if self._runs_low() or (self.owed and self.credits >= 2):
+            return self.ready_at_us(now_us)
+        return max(self.review_at_us, now_us + 1)
+
+    def flush(self, now_us: int) -> bool:
+        """Store the time and give the leases back."""
+        if not self.pending and not self.owed:
+            return True
+        self._earn(now_us)
+        if not self.constants.is_strict:
+            self.credits = min(self.credits + _BOOT_CREDITS, self.constants.most_credits)
+        if self.credits < 2 and self.flushed:
+            return False  # the guard went on after the last one, so it may need that credit
+        self.flushed = True
+        return self._commit(now_us, [0] * len(self.ledgers), final=True)
+
+    def _start(self, clock_us: int, stored_credits: int) -> None:
+        if self.constants.is_strict:
+            self.credits = min(max(stored_credits, 0) + _BOOT_CREDITS, self.constants.most_credits)
+        self.boot_us = self.written_us = clock_us
+        self.credit_at_us = clock_us + self.constants.credit_us
+
+    def _is_ours(self, old: Record) -> bool:
+        return old.tag == self.constants.fingerprint and len(old.entries) == len(self.ledgers)
+
+    def _carry(self, index: int, old: Record, paired: bool, updated: bool) -> bool:
+        """Load what the record says of one budget. False if all of that has to count as spent."""
+        ledger, clock_us = self.ledgers[index], old.clock_us
+        own = ledger.constants
+        ledger.slot = clock_us // own.slot_us
+        entries = self._entries_for(index, old)
+        carried = bool(entries) or not self.pending
+        for entry in entries or [_NOTHING]:
+            # A bank that was lost may have been the newer one, and its lease may have been used.
+            extra = (0 if paired else entry.next_lease) if carried else FULL
+            if updated:  # the record left out up to a bin of its floors, on what may be another grid
+                turns = entry.bin_us // own.slot_us + 2
+                inflow = sum(flow.refill * level for flow, level in zip(own.flows, entry.floors, strict=True))
+                extra += ledger.level(inflow * turns)
+            record.load(ledger, entry, clock_us, extra)
+        _restart(ledger)
+
+        # Promises that the old firmware left no room for have to wait until there is.
+        before = entries[0] if len(entries) == 1 else _NOTHING
+        ledger.next_lease = before.next_lease
+        debt = 0
+        for flow, floors, claims in zip(own.flows, before.floors, before.claims, strict=True):
+            if flow.floors > floors:
+                self.unstored = 2
+            same_reserves = old.format == 1 and entries
+            debt += flow.floors if same_reserves else max(flow.claims - claims, 0)
+        if any(entry.pause for entry in entries) and updated:
+            debt = 2 * FULL
+        elif before.pause:
+            ledger.paused_until_us = clock_us + min(
+                before.pause * record.pause_unit_us(before.bin_us), own.longest_hold_us
+            )
+        if debt and ledger.room < 0:
+            ledger.pause(clock_us, min(debt << own.shift, -ledger.room))
+        return carried
+
+    def _entries_for(self, index: int, old: Record) -> list[Entry]:
+        """Its own, and any of its kind that has lost its name. With a new name it takes all of its kind."""
+        if old.format == 1:
+            return [old.entries[index]] if self._is_ours(old) else []
+        own = self.ledgers[index].constants
+        names = {other.constants.name for other in self.ledgers if other.constants.kind == own.kind}
+        alike = [entry for entry in old.entries if entry.kind == own.kind]
+        is_new = all(entry.name != own.name for entry in alike)
+        return [entry for entry in alike if is_new or entry.name == own.name or entry.name not in names]
+
+    def _earn(self, now_us: int) -> None:
+        constants = self.constants
+        if now_us >= self.credit_at_us:
+            earned = (now_us - self.credit_at_us) // constants.credit_us + 1
+            self.credits = min(self.credits + earned, constants.most_credits)
+            self.credit_at_us += earned * constants.credit_us
+        if self.credits == constants.most_credits:
+            self.credit_at_us = now_us + constants.credit_us
+
+    def _base(self) -> int:
+        """The least lease: with it, the credits in hand would last for a whole budget."""
+        return -(-FULL // max(self.credits, 1))
+
+    def _wanted(self, ledger: Ledger, doubles: bool, cost: int) -> int:
+        if ledger.constants.is_brief:
+            return FULL
+        lease = max(self._base() << self.serviced, 2 * ledger.level(ledger.fresh) if doubles else 0)
+        return min(lease + (ledger.constants.dearest if self.serviced else cost), FULL)
+
+    def _is_overdrawn(self, ledger: Ledger) -> bool:
+        return ledger.lease < FULL and ledger.level(ledger.fresh) > ledger.lease
+
+    def _runs_low(self) -> bool:
+        base = self._base()
+        return self.unstored > 0 or any(
+            ledger.lease < min(ledger.level(ledger.fresh) + base + ledger.constants.dearest, FULL)
+            for ledger in self.ledgers
+        )
+
+    def _is_ageing(self, ledger: Ledger) -> bool:
+        """Whether the record holds more than a reset would count anyway."""
+        floors = sum(flow.floors for flow in ledger.constants.flows)
+        return ledger.history > min(floors + self._base(), FULL - 1)
+
+    def _gap_us(self, ledger: Ledger) -> int:
+        """Between two records of the time. The first of a boot come early, so that a short boot counts."""
+        gap_us = ledger.constants.longest_hold_us // max(self.credits, 1)
+        return min(gap_us, 3 * (self.written_us - self.boot_us) + (gap_us >> 5)) + 1
+
+    def _is_stale(self, ledger: Ledger, now_us: int) -> bool:
+        hold_us, age_us = ledger.constants.longest_hold_us, now_us - self.written_us
+        if age_us >= hold_us:
+            would_store = ledger.level(ledger.held) + self._wanted(ledger, True, 0)
+            if ledger.history + ledger.lease > 2 * would_store:
+                return True
+        if not self._is_ageing(ledger) or age_us < self._gap_us(ledger):
             return False
+        if not ledger.lease and now_us < self.boot_us + hold_us:
+            return True  # a device in a boot loop regains its budget only so
+        # Traffic that replaces what leaves the window keeps the record true.
+        replaced = 2 * ledger.level(ledger.since) * hold_us >= ledger.history * min(age_us, hold_us)
+        return (
+            not replaced and not ledger.constants.is_brief and self.credits > self.constants.most_credits >> 1
+        )
+
+    def _commit(self, now_us: int, leases: list[int], final: bool = False) -> bool:
+        constants = self.constants
+        if not self.may_write or not self.credits or (constants.is_strict and now_us < self.retry_at_us):
+            return False
+        self.may_write = False
+        self.credits -= 1
+        entries, history, pending = [], [], False
+        for index, ledger in enumerate(self.ledgers):
+            # The last credit leases all, so that no request ever waits for the next.
+            lease = leases[index] = min(leases[index] if self.credits or final else FULL, ledger.next_lease)
+            next_lease = min(2 * max(lease, self._base()) + ledger.constants.dearest, FULL)
+            entries.append(
+                record.dump(ledger, now_us, lease, FULL if ledger.constants.is_brief else next_lease)
+            )
+            history.append(ledger.level(ledger.held))
+            pending |= bool(ledger.held or lease)
+            # While it is written, and if that fails, a reset may find either record.
+            ledger.lease = min(ledger.lease, lease)
+            ledger.since = 0
+        unstored = max(self.unstored - 1, 0)
+        tag = record.make_tag(constants.layout, self.credits, unstored, pending)
+        content = record.encode(Record(record.FORMAT, self.sequence + 1, tag, now_us, entries))
+        if not self.write(self.bank, content):
+            self.credits += not constants.is_strict
+            self.failing_us = min(self.failing_us, now_us)
+            self.retry_at_us = now_us + min(now_us - self.failing_us, constants.credit_us)
+            return False
+        for ledger, lease, entry, level in zip(self.ledgers, leases, entries, history, strict=True):
+            ledger.lease, ledger.next_lease, ledger.history = lease, entry.next_lease, level
+            ledger.fresh = ledger.since
         self.bank ^= 1
         self.sequence += 1
-        self.sound = True
-        self.pending = any(ledger.held or ledger.lease for ledger in self.ledgers)
-        self.tick_at_us = now_us + constants.tick_us
+        self.pending, self.unstored = pending, unstored
+        self.owed = max(self.owed - 1, unstored, int(self.sequence == 1))  # the first record gets a twin
+        self.written_us, self.review_at_us = now_us, 0
+        self.failing_us, self.retry_at_us = NEVER, 0
         return True
-
-
-def _dump(ledger: Ledger, now_us: int) -> bytes:
-    """Bins lie on the guard's own time grid, so a record that is loaded and stored again drifts no later."""
-    constants, size = ledger.constants, len(ledger.ring)
-    bin_slots = (size - 1) // (BINS - 1) + 1
-    lease_turns = (now_us + constants.longest_hold_us) // constants.slot_us - ledger.slot
-    still_held = list(ledger.still_held())
-    levels = []
-    for index in range(BINS):
-        turns = max(index * bin_slots - ledger.slot % bin_slots, 0)
-        held = still_held[min(turns, size)] + (ledger.lease if turns <= lease_turns else 0)
-        # Rounded up. No more than the whole budget was ever truly held.
-        levels.append(min((held + (1 << constants.shift) - 1) >> constants.shift, FULL))
-    return _BUDGET.pack(bin_slots * constants.slot_us, *levels)
-
-
-def _load(ledger: Ledger, stored: tuple[int, ...], clock_us: int) -> None:
-    bin_us, *levels = stored
-    loaded = 0
-    for index in reversed(range(BINS)):
-        if levels[index] > loaded:
-            bin_end_us = (clock_us // bin_us + index + 1) * bin_us - 1
-            until_us = min(bin_end_us, clock_us + ledger.constants.longest_hold_us)
-            ledger.hold((levels[index] - loaded) << ledger.constants.shift, until_us)
-            loaded = levels[index]
-
-
-def _decode(bank: bytes) -> _Record | None:
-    """None unless the bank starts with a whole record of our format."""
-    if len(bank) < _HEADER.size:
-        return None
-    magic, version, budgets, sequence, fingerprint, clock_us = _HEADER.unpack_from(bank)
-    end = record_bytes(budgets) - _CRC.size
-    if (
-        magic != MAGIC
-        or version != FORMAT
-        or bank[end : end + _CRC.size] != _CRC.pack(zlib.crc32(bank[:end]))
-    ):
-        return None
-    stored = list(_BUDGET.iter_unpack(bank[_HEADER.size : end]))
-    if sequence >> 62 or clock_us >> 62 or not all(budget[0] for budget in stored):
-        return None
-    return _Record(sequence, fingerprint, clock_us, stored)

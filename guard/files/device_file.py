@@ -9,13 +9,13 @@ from os import PathLike
 from typing import Any
 
 from guard.budgets import budgets_of
-from guard.compiler import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
 from guard.errors import Assumption, suggest
 from guard.files import bundled
 from guard.files.device_rules import check_band, limits_of, with_options
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, RowKeys, StateKeys
 from guard.formats.toml import Keys, TomlFile
+from guard.plans import check_reserves
 
 _MAX_SPAN_DB = 100
 
@@ -52,6 +52,7 @@ def parse_device(
         states={DEFAULT: State(DEFAULT), **{n: _state(file, n, s, radios) for n, s in keys.states.items()}},
         warnings=tuple(map(Assumption, keys.assumptions)),
         source=file,
+        states_store_writes="store_writes" in keys.model_fields_set,
         store_writes_per_day=_writes_per_day(file, keys),
         slots_per_window=keys.slots_per_window,
         boot_spent=keys.boot_spent,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from guard.api import Guard
 from guard.core import limiter
-from guard.core.ledger import NEVER
+from guard.core.constants import FULL_POWER, NEVER, NO_POWER
 from guard.decision import Decision
 from guard.device import Device
-from guard.export.c.powers import FULL_POWER, NO_POWER, at_most_cdbm, to_dbm
+from guard.steps import at_most_cdbm, to_dbm
 from guard.store import MemoryStore
 
 VERDICTS = ("grant", "backoff", "defer", "reject")

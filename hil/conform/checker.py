@@ -4,8 +4,9 @@ import zlib
 from typing import NamedTuple
 
 from guard import Device
-from guard.export.c.powers import FULL_POWER, NO_POWER, to_dbm
+from guard.core.constants import FULL_POWER, NO_POWER
 from guard.log import Row
+from guard.steps import to_dbm
 from hil.conform.calls import CALLS, VERDICTS, Call
 from hil.conform.frames import MAX_CALLS, Message
 from hil.conform.link import Link

@@ -19,7 +19,7 @@ def spend_all(core: Limiter, mode: int, over: int) -> Iterator[tuple[int, int]]:
     radio = core.radios[lane.radio]
     longest_us = radio.constants.max_burst_us
     for _ in range(_MOST_REQUESTS):
-        steps = range(max(lane.top_step, radio.constants.rows[radio.row].step), lane.bottom_step + 1)
+        steps = range(max(lane.top_step, -(-radio.rows[radio.row].drop // 25)), lane.bottom_step + 1)
         if not steps or not lane.charges:
             return
         left, prices = min(

@@ -5,9 +5,10 @@ import zlib
 from random import Random
 
 from guard.compiler import compile_device
-from guard.core.constants import FULL
-from guard.core.journal import BINS, record_bytes
-from guard.export.c.powers import FULL_POWER, NO_POWER, at_most_cdbm, full_cdbm
+from guard.core.constants import FULL, FULL_POWER, NO_POWER
+from guard.core.record import FORMAT_1_BINS as BINS
+from guard.core.record import record_bytes
+from guard.steps import at_most_cdbm, full_cdbm
 from guard.units import STEP_DB, US_PER_S
 from hil.conform.calls import Recorder
 from hil.conform.edges import spend_all, wait_for_edge_us
@@ -171,7 +172,7 @@ class _Exercise:
     def boot_from(self, budgets: list[tuple[int, list[int]]]) -> None:
         clock_us = self.rng.randrange(2**40)
         for bank in (0, 1):
-            self.guard.write(bank, _record(7 + bank, self.constants.fingerprint, clock_us, budgets))
+            self.guard.write(bank, _record(7 + bank, self.constants.store.fingerprint, clock_us, budgets))
         self.guard.boot()
         self.start_clock()
 
@@ -179,7 +180,7 @@ class _Exercise:
         """A made-up history leaves room for a few bursts, even on a device that could never spend so much."""
         rng, budgets = self.rng, []
         for plan in self.constants.budgets:
-            spare = rng.randrange(2 + (rng.choice([1, 8]) * plan.dearest >> plan.shift))
+            spare = rng.randrange(2 + rng.choice([1, 8]) * plan.dearest)
             level, bins = max(plan.ceilings[-1] - spare, 0), rng.choice([BINS, BINS, rng.randrange(BINS)])
             # The oldest part leaves in small amounts, so that the limit is met again after each wait.
             levels = [max(level - index // 2, 0) if index < bins else 0 for index in range(BINS)]
@@ -193,7 +194,9 @@ class _Exercise:
     def boot_with_history(self) -> None:
         rng = self.rng
         sequence, clock_us = (rng.choice([0, 1, rng.randrange(top)]) for top in (2**40, 2**50))
-        record = self.record(sequence, self.constants.fingerprint, clock_us, len(self.constants.budgets))
+        record = self.record(
+            sequence, self.constants.store.fingerprint, clock_us, len(self.constants.budgets)
+        )
         before = self.record(sequence + rng.choice([-1] * 6 + [-2, 0, 1]), 0, 0, len(self.constants.budgets))
         bank = rng.randrange(2)
         self.guard.write(bank, record)
@@ -204,13 +207,13 @@ class _Exercise:
         """Just at the level where a back-off row begins, or just under it."""
         rng = self.rng
         mode = rng.randrange(len(self.device.modes))
-        if rows := self.constants.radios[self.constants.lanes[0][mode].radio].rows[1:]:
+        if rows := self.constants.radios[self.constants.lanes[0][mode].radio].tables[0][1:]:
             levels = [rng.choice(rows).rise - rng.randrange(2)] * BINS
             self.boot_from([(min(plan.slot_us, 2**32 - 1), levels) for plan in self.constants.budgets])
             self.guard.limit(self.now_us, mode, 1)
 
     def boot_damaged(self) -> None:
-        rng, budgets, fingerprint = self.rng, len(self.constants.budgets), self.constants.fingerprint
+        rng, budgets, fingerprint = self.rng, len(self.constants.budgets), self.constants.store.fingerprint
         for bank in rng.choice([[0], [1], [0, 1], [0, 1]]):
             content = self.guard.banks[bank][: self.size]
             flipped = bytearray(content or b"\0")
@@ -224,7 +227,7 @@ class _Exercise:
                 self.record(newer, fingerprint ^ 1 << rng.randrange(64), 0, budgets),
                 self.record(newer, rng.choice([0, fingerprint]), 0, max(budgets + rng.choice([-1, 1]), 0)),
                 self.record(*rng.choice([(2**62, fingerprint, 0), (newer, fingerprint, 2**62)]), budgets),
-                self.record(newer, fingerprint, 0, budgets, version=2),
+                self.record(newer, fingerprint, 0, budgets, version=3),
             ]
             self.guard.write(bank, rng.choice(kinds))
         self.boot()
@@ -233,7 +236,7 @@ class _Exercise:
         rng, stored = self.rng, []
         for index in range(budgets):
             bin_us = min(self.windows_us[index % len(self.windows_us)] // 52, 2**32 - 1)
-            edges = [edge for radio in self.constants.radios for row in radio.rows for edge in row[:2]]
+            edges = [edge for radio in self.constants.radios for row in radio.tables[0] for edge in row[:2]]
             level = rng.choice([FULL, FULL - rng.randrange(1500), rng.choice(edges), rng.randrange(FULL)])
             levels = []
             for _ in range(BINS):

@@ -1,8 +1,9 @@
 """A Recorder as the target of the worst-case attacks."""
 
 from guard import Decision, Device
-from guard.core.journal import record_bytes
-from guard.export.c.powers import FULL_POWER, NO_POWER, at_least_cdbm, at_most_cdbm
+from guard.core.constants import FULL_POWER, NO_POWER
+from guard.core.record import record_bytes
+from guard.steps import at_least_cdbm, at_most_cdbm
 from hil.conform.calls import Recorder
 from hil.conform.checker import Checker
 

@@ -3,10 +3,9 @@
 from typing import TextIO
 
 from guard.budgets import budgets_of
-from guard.core.ledger import NEVER
+from guard.core.constants import FULL_POWER, NEVER, NO_POWER
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.names import quoted
-from guard.export.c.powers import FULL_POWER, NO_POWER
 from hil.conform.calls import CALLS, Recorder, meanings
 from hil.conform.exercise import exercise
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from guard import Device, FileStore, InputError, Store
-from guard.core.journal import MAGIC
+from guard.core.record import MAGIC
 from guard.files import bundled
 from guard.formats.output import open_output
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from guard import Device, Guard
 from guard.budgets import longest_window_s
-from guard.core.ledger import NEVER
+from guard.core.constants import NEVER
 from guard.log import Row
 from guard.units import US_PER_S, format_duration
 from hil.bench import Bench, boards_of

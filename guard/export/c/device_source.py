@@ -10,7 +10,7 @@ from guard.core.constants import BudgetConstants, Charge, Constants, Lane, Radio
 from guard.device import Device, Mode
 from guard.export.c.limits import check_fits
 from guard.export.c.names import identifiers, quoted
-from guard.export.c.powers import full_cdbm
+from guard.steps import full_cdbm
 from guard.units import STEP_DB, from_db
 
 _HEADER = """\

@@ -2,7 +2,7 @@
 
 from guard.budgets import budgets_of
 from guard.core.constants import FULL, Constants
-from guard.core.journal import BINS
+from guard.core.record import BINS
 from guard.device import Device
 from guard.errors import InputError
 from guard.formats.toml import key_path

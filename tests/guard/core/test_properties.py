@@ -6,7 +6,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from guard import Guard, MemoryStore
+from guard import Guard
 from guard.budgets import budgets_of
 from tests.strategies import devices, randoms, requests, row
 from tests.support import S, audit_rows, device_from
@@ -115,23 +115,6 @@ def test_a_radio_within_its_reserve_is_never_deferred(device, rng):
         if decision.granted:
             log.append(row(device, now_us, "default", asked, decision.power_dbm))
     assert audit_rows(device, log).peak <= 1 + 1e-9
-
-
-@given(devices(), randoms, st.booleans())
-def test_tabs_change_no_decision_and_no_record(device, rng, stored):
-    stores = (MemoryStore(), MemoryStore()) if stored else (None, None)
-    quick, plain = (Guard(device, store) for store in stores)
-    now_us, current = 0, None
-    for pause_us, state, asked in requests(device, rng, 400):
-        now_us += pause_us if rng.random() < 0.99 else -1000
-        if state != current:
-            quick.set_state(now_us, state)
-            plain.set_state(now_us, current := state)
-        if rng.random() < 0.05:
-            assert quick.power_limit(now_us, *asked[:3]) == plain.power_limit(now_us, *asked[:3])
-        plain._quiet_until_us = 0  # sends every request to the core
-        assert quick.request(now_us, *asked) == plain.request(now_us, *asked)
-    assert not stored or stores[0].banks == stores[1].banks
 
 
 @given(devices(), randoms)

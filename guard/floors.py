@@ -1,0 +1,223 @@
+"""Which floors fit a device's budgets, and which to suggest."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from guard import steps
+from guard.budgets import Key, applied, brief_list, budgets_of, cap_step, capping_rule
+from guard.core.constants import FULL
+from guard.device import DEFAULT, Device, Mode
+from guard.errors import InputError
+from guard.formats.toml import key_path
+from guard.plans import FloorDrops, check_reserves, plan_budget
+from guard.units import STEP_DB, from_db, to_db
+
+_SUGGESTED_SHARE = 0.5  # more than about this costs bursty traffic its bursts
+_Floors = dict[Key, float]
+_T = TypeVar("_T")
+
+
+def floor_dbm(mode: Mode) -> float | None:
+    """The floor as it is granted: rounded up to a step or a level."""
+    step = steps.floor_step(mode)
+    return None if step is None else steps.powers_dbm(mode)[step]
+
+
+def floor_drops(device: Device) -> FloorDrops:
+    return _drops(device, _floors_of(device))
+
+
+def set_aside(device: Device) -> float:
+    """The share of the tightest budget that is promised to floors and reserves."""
+    return _set_aside(device, _floors_of(device))
+
+
+def with_floors(device: Device, floors_dbm: Mapping[str, float]) -> Device:
+    """The device with these floors, by radio, in every state. A radio that is not named gets none."""
+    states = {name: replace(state, floor_dbm={}) for name, state in device.states.items()}
+    changed = device.with_modes(lambda mode: replace(mode, floor_dbm=floors_dbm.get(mode.radio)))
+    return replace(changed, states=states)
+
+
+def check_floors(device: Device) -> None:
+    """Raises InputError, with the highest floors that would fit, if the device's do not."""
+    floors = _floors_of(device)
+    if why := _misfit(device, floors):
+        check_reserves(device, budgets_of(device))
+        highest = _highest(device, floors)
+        first = next(key for key in floors if highest.get(key) != floors[key])
+        place = (
+            ("states", list(device.states)[first[0]])
+            if first[0]
+            else ("radios", device.modes[first[1]].radio)
+        )
+        fix = f"The highest that fit are {_changes(device, floors, highest)}."
+        raise InputError(f"the floors cannot fit: {why}", fix, device.file, key_path((*place, "floor_dbm")))
+
+
+def fit_floors(device: Device, cause: str | None = None) -> Device:
+    """The device with floors that a guard can keep.
+
+    Where `cause`, or else another distance or rule than the file's, leaves them no room, they are lowered
+    with a warning. Otherwise that raises InputError.
+    """
+    floors = _floors_of(device)
+    if not _misfit(device, floors):
+        return device
+    if not cause and device.source:
+        options = {"--distance": device.given_distance_cm, "--rule": device.given_rules}
+        cause = " and ".join(name for name, given in options.items() if given)
+    if not cause:
+        check_floors(device)
+    check_reserves(device, budgets_of(device))
+    highest = _highest(device, floors)
+    by_state = [
+        {
+            mode.key: highest[state, index]
+            for index, mode in enumerate(device.modes)
+            if (state, index) in highest
+        }
+        for state in range(len(device.states))
+    ]
+    lowered = device.with_modes(lambda mode: replace(mode, floor_dbm=by_state[0].get(mode.key)))
+    states = {
+        name: replace(state, floor_dbm={} if name == DEFAULT else own)
+        for (name, state), own in zip(device.states.items(), by_state, strict=True)
+    }
+    warning = f"with {cause} the floors cannot fit, so they are lowered: {_changes(device, floors, highest)}"
+    return replace(lowered, states=states, warnings=(*device.warnings, warning))
+
+
+def suggest_floors(device: Device) -> dict[str, float]:
+    """By radio: floors that hold in every state, and leave half of each budget to be shared.
+
+    A radio with a reserve gets none, and nor does one whose lowest power would take too much.
+    """
+    modes = {key: mode for key, mode in _modes(device) if not device.radios[mode.radio].reserve}
+    ratios = {key: _ratio(device, key) for key in modes}
+
+    def by_radio(most_ratio: float) -> dict[str, float]:
+        found = {}
+        for name in device.radios:
+            own = [key for key, mode in modes.items() if mode.radio == name]
+            if any(ratios[key] for key in own):
+                allowed = [_highest_dbm(device, key, ratios[key], most_ratio) for key in own]
+                power_dbm = min(-math.inf if dbm is None else dbm for dbm in allowed)
+                lowest_dbm = max(steps.powers_dbm(modes[key])[-1] for key in own)
+                if power_dbm >= lowest_dbm:
+                    whole = math.floor(power_dbm) >= lowest_dbm and not any(
+                        modes[key].levels_dbm for key in own
+                    )
+                    found[name] = math.floor(power_dbm) if whole else power_dbm
+        return found
+
+    def fits(floors_dbm: dict[str, float]) -> bool:
+        floors = {key: floors_dbm[mode.radio] for key, mode in modes.items() if mode.radio in floors_dbm}
+        return _set_aside(device, floors) <= _SUGGESTED_SHARE and not _misfit(device, floors)
+
+    return _most(by_radio, fits) or {}
+
+
+def _modes(device: Device) -> Iterator[tuple[Key, Mode]]:
+    for state, modes in enumerate(applied(device).modes):
+        for index, mode in enumerate(modes):
+            yield (state, index), mode
+
+
+def _floors_of(device: Device) -> _Floors:
+    return {key: dbm for key, mode in _modes(device) if (dbm := floor_dbm(mode)) is not None}
+
+
+def _drops(device: Device, floors: _Floors) -> FloorDrops:
+    modes = {key: replace(device.modes[key[1]], floor_dbm=dbm) for key, dbm in floors.items()}
+    return {key: steps.drops(mode)[steps.floor_step(mode) or 0] for key, mode in modes.items()}
+
+
+def _set_aside(device: Device, floors: _Floors) -> float:
+    drops = _drops(device, floors)
+    plans = (plan_budget(device, budget, drops) for budget in budgets_of(device))
+    return max((sum(flow.claims for flow in plan.flows) / FULL for plan in plans), default=0)
+
+
+def _misfit(device: Device, floors: _Floors) -> str:
+    """Why these floors cannot be promised; empty if they can."""
+    if not floors:
+        return ""
+    for key, dbm in floors.items():
+        if dbm > _cap_dbm(device, key):
+            return f"{capping_rule(device, key)} caps {_name(device, key)} at {_cap_dbm(device, key):.6g} dBm"
+    drops = _drops(device, floors)
+    for budget in budgets_of(device):
+        plan = plan_budget(device, budget, drops)
+        if plan.ceilings[-1] < 0:
+            share = max(
+                sum(flow.floors * flow.refill * flow.slots for flow in plan.flows) / (FULL << plan.shift), 0
+            )
+            reserves = " beside the reserves" if any(plan.depths) else ""
+            return f"sent without pause, they need {share:.0%} of {budget.label}{reserves}"
+    return ""
+
+
+def _cap_dbm(device: Device, key: Key) -> float:
+    return device.modes[key[1]].power_dbm - cap_step(device, key) * STEP_DB + 1e-9
+
+
+def _ratio(device: Device, key: Key) -> float:
+    """Of the mode at full power, in the exposure budget where that is highest."""
+    terms = (budget.terms.get(key) for budget in budgets_of(device) if not budget.is_airtime)
+    return max((term.ratio for term in terms if term), default=0)
+
+
+def _highest_dbm(device: Device, key: Key, ratio: float, most_ratio: float) -> float | None:
+    mode = device.modes[key[1]]
+    most_dbm = min(_cap_dbm(device, key), mode.power_dbm + to_db(most_ratio / ratio) if ratio else math.inf)
+    return next((dbm for dbm in steps.powers_dbm(mode) if dbm <= most_dbm), None)
+
+
+def _highest(device: Device, floors: _Floors) -> _Floors:
+    """The dearest floors are lowered first, and a mode loses its floor only if lowering cannot do."""
+    ratios = {key: _ratio(device, key) for key in floors}
+
+    def lowered(most_ratio: float, keep_lowest: bool) -> _Floors:
+        found = {}
+        for key, dbm in floors.items():
+            allowed_dbm = _highest_dbm(device, key, ratios[key], most_ratio)
+            lowest_dbm = steps.powers_dbm(device.modes[key[1]])[-1]
+            if allowed_dbm is not None:
+                found[key] = min(dbm, allowed_dbm)
+            elif keep_lowest and lowest_dbm <= _cap_dbm(device, key):
+                found[key] = lowest_dbm
+        # A state with no floor of its own would take the default state's.
+        lost = {(0, mode) for state, mode in floors if (state, mode) not in found}
+        return {key: dbm for key, dbm in found.items() if key not in lost}
+
+    def fits(found: _Floors) -> bool:
+        return not _misfit(device, found)
+
+    return _most(lambda r: lowered(r, True), fits) or _most(lambda r: lowered(r, False), fits) or {}
+
+
+def _most(make: Callable[[float], _T], fits: Callable[[_T], bool]) -> _T | None:
+    """What is made of the highest ratio, up to 1, that gives something that fits."""
+    drops_cdb: Sequence[int] = range(8192)
+    index = bisect_left(drops_cdb, True, key=lambda drop: fits(make(from_db(-drop / 100))))
+    return make(from_db(-index / 100)) if index < len(drops_cdb) else None
+
+
+def _name(device: Device, key: Key) -> str:
+    mode = device.modes[key[1]]
+    name = mode.radio if len(device.radios[mode.radio].modes) == 1 else mode.key
+    return f"{name} ({list(device.states)[key[0]]})" if key[0] else name
+
+
+def _changes(device: Device, floors: _Floors, highest: _Floors) -> str:
+    return brief_list(
+        [
+            f"{f'{highest[key]:.6g} dBm' if key in highest else 'none'} for {_name(device, key)}"
+            for key, dbm in floors.items()
+            if highest.get(key) != dbm
+        ]
+    )

@@ -6,6 +6,7 @@ from guard.audit.bins import Bins
 from guard.audit.result import Floats, Ints
 from guard.budgets import Budget
 from guard.device import Device, Radio
+from guard.rules.base import TIMING_RULES
 
 
 class Highest:
@@ -50,8 +51,7 @@ class Timing:
     """
 
     def __init__(self, device: Device, radio: Radio) -> None:
-        self.gaps = Highest(device, "min_gap_ms", f"min_gap_ms ({radio.name})")
-        self.bursts = Highest(device, "max_burst_ms", f"max_burst_ms ({radio.name})")
+        self.gaps, self.bursts = (Highest(device, key, f"{key} ({radio.name})") for key in TIMING_RULES)
         self._radio, self._index = radio, list(device.radios).index(radio.name)
         self._last = np.empty((3, 0))  # the start, end and state of the latest burst
 

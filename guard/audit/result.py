@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guard.rules import LIMIT
+from guard.rules.base import INSTANT, TIMING_RULES
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,6 +24,15 @@ class BudgetResult:
     @property
     def total(self) -> Floats:
         return np.asarray(self.by_radio.sum(axis=1))
+
+
+class ByRule(dict[str, BudgetResult]):
+    """A rule on timing is listed only if it is broken. So that audits compare, it otherwise reads as 0."""
+
+    def __missing__(self, rule: str) -> BudgetResult:
+        if rule not in TIMING_RULES:
+            raise KeyError(rule)
+        return BudgetResult(rule, rule, (INSTANT,), 0, 0, np.zeros_like(next(iter(self.values())).by_radio))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from guard.audit.bins import Bins
 from guard.audit.curve import Curve
 from guard.audit.instants import PowerCap, Timing
-from guard.audit.result import AuditResult, BudgetResult, Floats, Ints
+from guard.audit.result import AuditResult, BudgetResult, ByRule, Floats, Ints
 from guard.audit.rolling import Rolling
 from guard.budgets import budgets_of, caps_of
 from guard.device import Device
@@ -128,7 +128,7 @@ class Audit:
             for rule in dict.fromkeys([*self.device.rules, *(result.rule for result in budgets)])
         }
         return AuditResult(
-            rules=rules,
+            rules=ByRule(rules),
             budgets=budgets,
             start_s=origin_us / US_PER_S,
             end_s=(origin_us + end_us) / US_PER_S,

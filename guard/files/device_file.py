@@ -50,7 +50,7 @@ def parse_device(
         store_writes=keys.store_writes,
         radios=radios,
         states={DEFAULT: State(DEFAULT), **{n: _state(file, n, s, radios) for n, s in keys.states.items()}},
-        warnings=tuple(map(Assumption, keys.assumptions)),
+        warnings=(*map(Assumption, keys.assumptions), *_misread_filing(file, keys)),
         source=file,
         states_store_writes="store_writes" in keys.model_fields_set,
         store_writes_per_day=_writes_per_day(file, keys),
@@ -64,6 +64,12 @@ def parse_device(
     if distance_cm is None and not rules:
         check_reserves(device, budgets_of(device))
     return device
+
+
+def _misread_filing(file: TomlFile, keys: DeviceKeys) -> list[str]:
+    if not file.code_page or not keys.filing or keys.filing.model_dump_json().isascii():
+        return []
+    return [f"the file is not Unicode, so [filing] was read as {file.code_page}. Check it, or save as UTF-8"]
 
 
 def _writes_per_day(file: TomlFile, keys: DeviceKeys) -> int | None:

@@ -9,12 +9,11 @@ from guard.errors import Assumption, InputError, suggest
 from guard.files.device_schema import MAX_CASES, DeviceKeys
 from guard.formats.toml import Keys, TomlFile
 from guard.rules import RULES, rule_of, srd
-from guard.rules.base import format_band
+from guard.rules.base import TIMING_RULES, format_band
 
 _BANDS_GHZ = ((0.7, 1), (2.4, 2.5), (3.6, 7.125), (45, 71))  # of WiFi and Bluetooth
 _LOWEST_WIFI_MHZ = 300
 _NERVES_UNDER_MHZ = 10
-_TIMING_KEYS = ("min_gap_ms", "max_burst_ms")  # the audit reports these as if they were rules
 
 
 def with_options(device: Device, distance_cm: float | None, rules: Sequence[str] | None) -> Device:
@@ -55,7 +54,7 @@ def limits_of(file: TomlFile, keys: DeviceKeys, replaced: bool) -> dict[str, Lim
         if rule not in known:
             raise file.error(["rules"], f"unknown rule '{rule}'", suggest(rule, known))
     for name, limit in keys.limits.items():
-        if name.casefold() in (*RULES, *_TIMING_KEYS) or "," in name or name != name.strip():
+        if name.casefold() in (*RULES, *TIMING_RULES) or "," in name or name != name.strip():
             fix = "Give the limit a name that no rule has, with no comma and no space at either end."
             raise file.error(["limits", name], f"'{name}' cannot name a limit", fix)
         if (limit.duty is None) == (limit.mean_eirp_mw is None):

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from guard.errors import InputError, suggest
-from guard.formats.text import decode, read_blocks
+from guard.formats.text import decode, guessed_code_page, read_blocks
 
 MAX_BYTES = 2**20
 # tomllib takes a kilobyte for each part of a dotted key, and more for each part before it.
@@ -44,12 +44,15 @@ class TomlFile:
     text: str
     data: dict[str, Any]
     sha256: str = field(default="", compare=False)  # of the file's bytes; empty if it was read from none
+    code_page: str | None = field(default=None, compare=False)  # that was guessed, if it is not Unicode
 
     @classmethod
     def read(cls, path: Path, name: object = None) -> "TomlFile":
         blocks = list(read_blocks(path, MAX_BYTES))
         file = cls.parse("".join(decode(blocks, path)), str(name or path))
-        return replace(file, sha256=hashlib.sha256(b"".join(blocks)).hexdigest())
+        return replace(
+            file, sha256=hashlib.sha256(b"".join(blocks)).hexdigest(), code_page=guessed_code_page(path)
+        )
 
     @classmethod
     def parse(cls, text: str, name: str) -> "TomlFile":

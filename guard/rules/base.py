@@ -18,6 +18,9 @@ LIMIT = 1 + 1e-9
 # The window of a term that is no average, but a cap on each transmission.
 INSTANT = 0
 
+# Keys of a radio that the audit reports as if they were rules.
+TIMING_RULES = ("min_gap_ms", "max_burst_ms")
+
 # Closer than this, a device is portable and not mobile: 47 CFR 2.1091(b) and 2.1093(b).
 PORTABLE_CM = 20
 

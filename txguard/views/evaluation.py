@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from guard.budgets import applied, brief_list
 from guard.device import DEFAULT, Device
+from guard.errors import InputError
 from guard.evaluation import Evaluation, Field, ModeResult, StateResult
+from guard.floors import check_floors, set_aside, suggest_floors
 from guard.rules import LIMIT, Rule
 from guard.units import to_db
 from txguard.view import Block, Detail, Section, Verdict, View
@@ -24,6 +26,8 @@ from txguard.views.evaluation_grids import (
 )
 from txguard.views.grounds import grounded
 
+_MOST_CASES_FOR_FLOORS = 3000  # modes, times states, times rules. The search takes seconds past this.
+
 
 def view_of(evaluation: Evaluation) -> View:
     device = evaluation.device
@@ -37,15 +41,54 @@ def view_of(evaluation: Evaluation) -> View:
     notes = [f"{device.name}: every mode at full power, with tolerance, and {_duty(device)}."]
     if len(device.modes) > MOST_MODES_SHOWN:
         notes.append("The terminal shows the worst mode of each radio. The page and the JSON have them all.")
+    floors = _floors(evaluation)
+    if floors.advice:
+        sections.append(Section("Floors for the guard", [floors.advice]))
     view = View(
         title=f"RF exposure evaluation of {device.name}",
-        figures=_figures(evaluation),
+        figures=_figures(evaluation) | {"suggested_floors_dbm": floors.suggested_dbm},
         verdict=Verdict(" ".join(_verdict(evaluation)), evaluation.compliant),
         notes=notes,
         sections=[*sections, *exhibit.statement(evaluation)],
-        warnings=evaluation.warnings,
+        warnings=[*evaluation.warnings, *filter(None, [floors.warning])],
     )
     return grounded(view, device, describe=False)
+
+
+class _Floors(NamedTuple):
+    suggested_dbm: dict[str, float]  # by radio
+    advice: str = ""
+    warning: str = ""
+
+
+def _floors(evaluation: Evaluation) -> _Floors:
+    """Floors that cannot fit are no error here, as they do not change what the radios could send."""
+    device, warning = evaluation.device, ""
+    if len(device.modes) * len(device.states) * len(device.rules) > _MOST_CASES_FOR_FLOORS:
+        return _Floors({})
+    has_floors = any(mode.floor_dbm is not None for modes in applied(device).modes for mode in modes)
+    try:
+        check_floors(device)
+    except InputError as error:
+        warning, has_floors = f"for a guard, {error.cause}. {error.fix}", False
+    sums = (total for states in evaluation.rules.values() for each in states.values() for total in each.sums)
+    if not any(total.ratio > LIMIT and not (total.is_airtime or total.is_cap) for total in sums):
+        return _Floors({}, warning=warning)
+    suggested = suggest_floors(device)
+    listed = ", ".join(f"{dbm:g} for {radio}" for radio, dbm in suggested.items())
+    if has_floors:
+        advice = f"The device's floors fit. With any reserves they take {set_aside(device):.0%} of a budget."
+    elif suggested:
+        advice = (
+            "Behind a guard, a radio goes silent while the budget is spent, unless it has a floor. "
+            f"These leave half of the budget to share: floor_dbm = {listed}."
+        )
+    else:
+        advice = (
+            "Behind a guard, a radio goes silent while the budget is spent, and no floor fits here. "
+            "A lower min_power_dbm may make room for one."
+        )
+    return _Floors(suggested, advice, warning)
 
 
 def _duty(device: Device) -> str:

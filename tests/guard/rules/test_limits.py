@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from guard import Guard, InputError
+from guard import Guard, InputError, MemoryStore, load_device
 from guard.budgets import budgets_of, warnings_of
 from guard.rules import RULES
 from tests.support import S, audit_rows, device_from, saturate
@@ -268,3 +269,14 @@ def test_a_new_rule_needs_no_change_to_the_core(monkeypatch):
     device = device_at("tenth", 2450)
     log = [(start_us, S, 0, 0, dbm) for start_us, dbm in saturate(Guard(device), "r", 0, 720 * S, S)]
     assert 0.99 < audit_rows(device, log).peak <= 1
+
+
+def test_a_store_from_before_the_pulse_limit_and_the_brief_sum_still_opens():
+    fixtures, store = Path(__file__).parent.parent / "fixtures", MemoryStore()
+    stored = (fixtures / "mixed.state").read_bytes()
+    store.write(0, stored[: len(stored) // 2])
+    store.write(1, stored[len(stored) // 2 :])
+    guard = Guard(load_device(fixtures / "mixed.toml"), store)
+    assert guard.store_warning is None
+    assert guard.power_limit(0, "lora", 27 * S) is None  # 10 s of its 36 are spent
+    assert guard.power_limit(0, "lora", 25 * S) == 13

@@ -99,3 +99,33 @@ def test_the_terminal_shows_a_large_device_by_its_worst_modes(cli):
     Path("d.toml").write_text(fcc_toml(radio_toml("a", 1, modes)))
     assert set(re.findall(r"a/m\d+", cli("evaluate", "d.toml").out)) == {"a/m39"}
     assert len(set(re.findall(r"a/m\d+", page(cli, "evaluate", "d.toml")))) == 70
+
+
+def test_floors_are_suggested_for_a_device_that_needs_a_guard(cli):
+    Path("d.toml").write_text(fcc_toml(radio_toml("a", 4)))
+    # Half of the budget is an eighth of the radio's 30 dBm, or 20.97 dBm.
+    assert cli("evaluate", "d.toml", "--json").json["suggested_floors_dbm"] == {"a": 20}
+    assert "floor_dbm = 20 for a." in cli("evaluate", "d.toml").out
+    assert "floor" not in cli("evaluate", "d.toml", "--distance", 50).out
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "said"),
+    [
+        ("floor_dbm = 20", [], "floors fit"),
+        ("floor_dbm = 27", [], "The highest that fit are 23.75 dBm for a"),
+        ("floor_dbm = 20\nreserve = 0.5\nmax_burst_ms = 9000", ["--distance", 1], "cannot fit"),
+    ],
+)
+def test_floors_that_cannot_fit_are_not_refused(cli, keys, options, said):
+    Path("d.toml").write_text(fcc_toml(radio_toml("a", 4, keys)))
+    done = cli("evaluate", "d.toml", *options)
+    assert (done.status, said in done.out) == (1, True), done.out + done.err
+
+
+def test_a_filing_in_a_guessed_code_page_gets_a_warning(cli):
+    text = fcc_toml(radio_toml("a", 0.5)) + '[filing]\napplicant = "Müller"'
+    for encoding, count in (("cp1252", 1), ("utf-8", 0)):
+        Path("d.toml").write_text(text, encoding=encoding)
+        found = cli("evaluate", "d.toml", "--json").json
+        assert (found["filing"], len(found["warnings"])) == ({"applicant": "Müller"}, count)

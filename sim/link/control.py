@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from guard.compiler import bottom_step
 from guard.device import Mode
-from guard.units import STEP_DB
+from guard.steps import powers_dbm
 from sim.link.rates import Rate
 
 _NOISE_DB = 1e-9  # of floats
@@ -48,8 +47,7 @@ class Link:
         self.burst_us = max_burst_us  # the airtime of the longest burst
         self._peer: Rate | None = None
         self._gain_db = gain_db = mode.net_gain_db - path_loss_db
-        steps = range(bottom_step(mode, mode.min_power_dbm) + 1)
-        self.powers_dbm = list(mode.levels_dbm) or [mode.power_dbm - step * STEP_DB for step in steps]
+        self.powers_dbm = list(powers_dbm(mode))
         loads = tuple((rate, *_fill(rate, max_burst_us)) for rate in rates)
         if inbound:
             peer = _best(loads, self.burst_us, mode.power_dbm + gain_db)

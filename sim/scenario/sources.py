@@ -2,8 +2,7 @@
 
 from collections import deque
 
-from guard.device import Radio
-from guard.units import STEP_DB, steps_down
+from guard import Device, floors
 from sim.gate import Gate
 from sim.link import Link, Plan
 from sim.scenario.flow import NEVER_US, Backlog, Flow, Messages
@@ -16,13 +15,13 @@ PERCENTILES = (50, 95, 99)
 class _Sender(Source):
     """Follows the legs of a flow."""
 
-    def __init__(self, flow: Flow, seed: int, gate: Gate, radio: Radio) -> None:
+    def __init__(self, flow: Flow, seed: int, gate: Gate, device: Device) -> None:
         self._flow = flow
         self._gate = gate
-        self._max_burst_us = radio.max_burst_us
+        self._max_burst_us = device.radios[flow.radio].max_burst_us
         self._legs = flow.faded_legs(seed)
         self._leg = next(self._legs)
-        self._link = flow.link(self._leg, radio.max_burst_us)
+        self._link = flow.link(self._leg, self._max_burst_us)
         self._delivered_bytes = 0.0
         self._served_us = 0  # data has waited since then, with none getting through
         self._outage_us = 0
@@ -67,8 +66,8 @@ class _Sender(Source):
 class BacklogSource(_Sender):
     """Always asks for a whole burst, and fills it at whatever power is granted."""
 
-    def __init__(self, flow: Flow, demand: Backlog, seed: int, gate: Gate, radio: Radio) -> None:
-        super().__init__(flow, seed, gate, radio)
+    def __init__(self, flow: Flow, demand: Backlog, seed: int, gate: Gate, device: Device) -> None:
+        super().__init__(flow, seed, gate, device)
         self._spells = demand.spells_us(flow.rng(seed))
         self._on_us = self._off_us = self._stale_at_us = 0
         self._burst: Request | None = None
@@ -118,8 +117,8 @@ class BacklogSource(_Sender):
 class MessageSource(_Sender):
     """First in, first out. A burst carries as much of the queue as fits."""
 
-    def __init__(self, flow: Flow, demand: Messages, seed: int, gate: Gate, radio: Radio) -> None:
-        super().__init__(flow, seed, gate, radio)
+    def __init__(self, flow: Flow, demand: Messages, seed: int, gate: Gate, device: Device) -> None:
+        super().__init__(flow, seed, gate, device)
         self._size_bytes = demand.size_bytes
         self._room = demand.queue_messages
         self._deadline_us = demand.deadline_us or NEVER_US
@@ -127,14 +126,13 @@ class MessageSource(_Sender):
         self._arrival_us = next(self._arrivals, NEVER_US)
         self._queue: deque[int] = deque()  # times of arrival
         self._head_bytes = 0  # of the first message, already through
-        self._deepest_db = STEP_DB * max((steps_down(row.db) for row in radio.backoff), default=0)
-        # The last offer, and the bytes that waited for it if it may be repeated without asking
-        self._offer: Request
-        self._plan: Plan
-        self._repeat_bytes = 0
-        self._is_steady = False
-        self._power_dbm: float | None = None  # of the offer's last grant
-        self._frames_lost = 0.0  # of the offer, on average at that power
+        self._floors_dbm = {
+            (state.name, mode.name): floors.floor_dbm(state.apply(mode))
+            for state in device.states.values()
+            for mode in device.radios[flow.radio].modes.values()
+        }
+        self._plan: Plan  # of the last offer
+        self._spurned_floor = False  # whether that is still waiting, and needs more than the floor
         self._frames_owed = 0.0  # losses come evenly, so that the seed alone decides a run
         self._is_out = False  # a message has expired, and nothing has got through since
         self._latencies = Latencies()
@@ -146,33 +144,26 @@ class MessageSource(_Sender):
         if not queue:
             return self._arrival_us if self._arrival_us < NEVER_US else None
         waiting_bytes = len(queue) * self._size_bytes - self._head_bytes
-        if waiting_bytes != self._repeat_bytes or now_us >= self._leg.end_us:
-            link = self._follow(now_us)
-            if not link.settings:
-                self._repeat_bytes = 0
-                return self._next_leg_us()
+        link = self._follow(now_us)
+        if not link.settings:
+            return self._next_leg_us()
+        floor_dbm = self._floors_dbm[self._leg.state, link.mode.name]
+        if floor_dbm not in link.settings:
+            floor_dbm = None
+        if self._spurned_floor and floor_dbm is not None:
+            self._plan = plan = link.plan(floor_dbm, waiting_bytes)
+        else:
             self._plan = plan = self._rate_control(now_us, link, waiting_bytes)
-            self._offer = self._request(plan.airtime_us, plan.floor_dbm, self._leg.end_us)
-            self._power_dbm = None
-        self._repeat_bytes = 0
-        return self._offer
+        # Rate control cannot see whose turn it is. If its choice has to wait, the floor is taken instead.
+        self._spurned_floor = floor_dbm is not None and plan.floor_dbm > floor_dbm
+        stale_at_us = now_us + 1 if self._spurned_floor else self._leg.end_us
+        return self._request(plan.airtime_us, plan.floor_dbm, stale_at_us)
 
     def sent(self, now_us: int, request: Request, power_dbm: float) -> int:
-        plan = self._plan
+        plan, self._spurned_floor = self._plan, False
         done_us = now_us + plan.airtime_us + plan.gap_us
         good_bytes, frame_bytes = plan.size_bytes, plan.rate.frame_bytes
-        if power_dbm != self._power_dbm:
-            link = self._link
-            self._power_dbm = power_dbm
-            self._frames_lost = -(-good_bytes // frame_bytes) * link.loss(plan.rate, power_dbm)
-            # Asking for the power limit costs more than the request. It can be skipped while no row of
-            # the back-off table could change the rate.
-            lowest_dbm = link.mode.power_dbm - self._deepest_db
-            self._is_steady = link.at(power_dbm).rate == plan.rate == link.at(link.mode.power_dbm).rate
-            self._is_steady &= plan.floor_dbm <= lowest_dbm
-        if self._is_steady:
-            self._repeat_bytes = good_bytes
-        self._frames_owed += self._frames_lost
+        self._frames_owed += -(-good_bytes // frame_bytes) * self._link.loss(plan.rate, power_dbm)
         if self._frames_owed >= 1:
             lost, self._frames_owed = divmod(self._frames_owed, 1)
             good_bytes -= int(lost) * frame_bytes

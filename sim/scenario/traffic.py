@@ -26,9 +26,9 @@ class Scenario(Traffic):
             radio = device.radios[flow.radio]
             data: Source
             if isinstance(flow.demand, Backlog):
-                data = BacklogSource(flow, flow.demand, self.seed, gate, radio)
+                data = BacklogSource(flow, flow.demand, self.seed, gate, device)
             else:
-                data = MessageSource(flow, flow.demand, self.seed, gate, radio)
+                data = MessageSource(flow, flow.demand, self.seed, gate, device)
             return BeaconSource(data, flow, flow.beacon_us, self.seed, radio) if flow.beacon_us else data
 
         return {flow.radio: source(flow) for flow in self.flows}

@@ -54,7 +54,9 @@ class Plan:
         for axis, value in zip(self.axes, case.values, strict=True):
             changes[axis.places.in_scenario] += [(path, value) for path in axis.places.paths]
         traffic = altered(self.traffic, changes[True]) if isinstance(self.traffic, TomlFile) else self.traffic
-        return Point(altered(self.device, changes[False]), traffic, case.seed, self.settings)
+        return Point(
+            altered(self.device, changes[False]), traffic, case.seed, self.settings, bool(changes[False])
+        )
 
     def fingerprint(self) -> str:
         """Of all that decides a case's result. Values and seeds may change, and comments in the files."""

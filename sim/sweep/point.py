@@ -8,6 +8,7 @@ from typing import NamedTuple
 from guard import Device, Guard, InputError
 from guard.errors import Assumption
 from guard.files.device_file import parse_device
+from guard.floors import fit_floors
 from guard.formats.toml import TomlFile
 from guard.rules.base import Unproven
 from sim.scenario import Scenario, parse_scenario
@@ -50,11 +51,14 @@ class Point:
     traffic: TomlFile | Recording | None
     seed: int
     settings: Settings
+    is_swept: bool = False  # whether the device is, and not only the scenario
 
     def parse(self) -> tuple[Device, Scenario | None]:
         """Raises InputError."""
         device = parse_device(self.device, distance_cm=self.settings.distance_cm, rules=self.settings.rules)
-        device = with_backoff(device, self.settings.backoff)
+        device = with_backoff(
+            fit_floors(device, "the swept values" if self.is_swept else None), self.settings.backoff
+        )
         if isinstance(self.traffic, TomlFile):
             return device, parse_scenario(self.traffic, device, self.seed)
         return device, None

@@ -218,7 +218,7 @@ class _Run:
         least_sent, least_cost = self._wish(tick, epoch, floor, queued, room)
         least_cost = np.minimum(least_cost, cost)
         extra = cost - least_cost
-        spare = np.maximum(epoch.own_rates[:, :, None, None] - least_cost, 0)
+        spare = np.maximum(epoch.reserved[:, :, None, None] - least_cost, 0)
         own = np.minimum((spare + _TINY) / (extra + _TINY), 1).min(axis=0)
         sure = (least_cost + extra * own).sum(axis=1)
         lacks = ((cost.sum(axis=1) - room - _NOISE) / (cost.sum(axis=1) - sure + _NOISE)).clip(0, 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guard import Device
+from guard import Device, floors
 from guard.audit.result import Floats
 from guard.budgets import cap_step
 from guard.units import STEP_DB, from_db
@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
     key: tuple[int, int]  # of state and mode, as in Budget.terms
     link: Link
     powers_dbm: list[float]  # that may be granted, highest first: a rule's cap rules some out
-    floor_dbm: float | None  # the lowest of them that is not under the floor
+    floor_dbm: float | None  # as it is granted
 
     def settings(self) -> dict[float, Setting]:
         """By the powers that may be granted and at which the link closes."""
@@ -44,11 +44,7 @@ def stretch_of(device: Device, flow: Flow, leg: Leg) -> Stretch:
     link = flow.link(leg, device.radios[flow.radio].max_burst_us)
     cap_dbm = mode.power_dbm - STEP_DB * cap_step(device, key)
     powers_dbm = [dbm for dbm in link.powers_dbm if dbm <= cap_dbm + NOISE_DB]
-    floor_dbm = device.states[leg.state].apply(mode).floor_dbm
-    if floor_dbm is not None:
-        above = (dbm for dbm in powers_dbm if dbm >= floor_dbm - NOISE_DB)
-        floor_dbm = min(above, default=max(powers_dbm, default=None))
-    return Stretch(leg, key, link, powers_dbm, floor_dbm)
+    return Stretch(leg, key, link, powers_dbm, floors.floor_dbm(device.states[leg.state].apply(mode)))
 
 
 def timeless(leg: Leg) -> Leg:

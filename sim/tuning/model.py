@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
-from guard.compiler import bottom_step
+from guard.compiler import bottom_step, compile_device
+from guard.core.constants import FULL
 from guard.units import STEP_DB, US_PER_S
 from sim.link import Setting
 from sim.scenario import Scenario
@@ -52,7 +53,7 @@ class Epoch(NamedTuple):
     ticks: range
     slots: Ints  # by flow
     lags: Ints  # [budget, flow]: ticks until a cost is released; 0 if the flow pays nothing
-    own_rates: Floats  # [budget, flow]: what its reserve or its floor lets it spend in each tick
+    reserved: Floats  # [budget, flow]: what its reserve lets it spend in each tick
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
     slots = slots_of(trials[0])
     watched = np.array([[_watches(device, b, name) for name in names] for b in budgets], dtype=float)
     lags = np.maximum(np.round(windows_us / tick_us), 1).astype(int).tolist()
-    set_aside = [_set_aside(device, budget) for budget in budgets]
+    plans = compile_device(device).budgets
+    set_aside = [min(sum(flow.claims for flow in plan.flows) / FULL, 1) for plan in plans]
 
     links = _Links(device, budgets, slots, middles_us, tick_us)
     first_entry = np.array([[links.follow(flow, trial.seed) for flow in trial.flows] for trial in trials])
@@ -142,22 +144,6 @@ def _watches(device: Device, budget: Budget, radio: str) -> bool:
     return not budget.is_airtime and any(device.modes[mode].radio == radio for _, mode in budget.terms)
 
 
-def _own_share(device: Device, budget: Budget, radio: str) -> float:
-    """Of the budget, for the radio's reserve or for its dearest floor."""
-    if not _watches(device, budget, radio):
-        return 0.0
-    states, shares = list(device.states.values()), [device.radios[radio].reserve]
-    for (state, index), term in budget.terms.items():
-        mode = states[state].apply(device.modes[index])
-        if mode.radio == radio and mode.floor_dbm is not None:
-            shares.append(term.ratio * 10 ** (min(mode.floor_dbm - mode.power_dbm, 0) / 10))
-    return max(shares)
-
-
-def _set_aside(device: Device, budget: Budget) -> float:
-    return min(sum(_own_share(device, budget, radio) for radio in device.radios), 1)
-
-
 def _envelope(budget: Budget, lag: int, set_aside: float) -> tuple[Ints, Floats]:
     assert budget.envelope
     parts = np.array([1.0, *_PARTS[_PARTS * lag >= 1]])
@@ -196,7 +182,7 @@ def _epochs(
 ) -> list[Epoch]:
     legs_at = np.array([_legs_at(flow, middles_us) for flow in flows])
     starts = [0, *(1 + np.flatnonzero(np.diff(legs_at).any(axis=0))).tolist()]
-    shares = np.array([[_own_share(device, budget, flow.radio) for flow in flows] for budget in budgets])
+    reserves = np.outer([not b.is_airtime for b in budgets], [device.radios[f.radio].reserve for f in flows])
     epochs = []
     for start, end in zip(starts, [*starts[1:], len(middles_us)], strict=True):
         legs = [flow.legs[index] for flow, index in zip(flows, legs_at[:, start], strict=True)]
@@ -205,7 +191,7 @@ def _epochs(
             key = stretch_of(device, flow, leg).key
             lags[:, column] = [_lag(b.terms[key].window_s, tick_us) if key in b.terms else 0 for b in budgets]
         own_slots = np.array([slots.index((leg.state, leg.mode.radio)) for leg in legs])
-        epochs.append(Epoch(range(start, end), own_slots, lags, shares.reshape(lags.shape) / lags.clip(1)))
+        epochs.append(Epoch(range(start, end), own_slots, lags, reserves / lags.clip(1)))
     return epochs
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from guard.device import DEFAULT, BackoffRow, Device
+from guard.floors import with_floors
 from guard.units import STEP_DB, steps_down
 from sim.scenario import Scenario
 
@@ -70,14 +71,6 @@ def yielding(device: Device, slots: Sequence[Slot]) -> Device:
 def with_caps(device: Device, steps: Mapping[str, int]) -> Device:
     """As a module with no guard has it: one firm cap for each radio in every state, and so no floors."""
     tables = dict(zip(steps, map(to_rows, capped(steps.values())), strict=True))
-    device = device.with_backoff(tables)
-    radios = {
-        name: replace(
-            radio,
-            backoff_yields=False,
-            modes={key: replace(mode, floor_dbm=None) for key, mode in radio.modes.items()},
-        )
-        for name, radio in device.radios.items()
-    }
-    states = {name: replace(state, floor_dbm={}) for name, state in device.states.items()}
-    return replace(device, radios=radios, states=states)
+    device = with_floors(device.with_backoff(tables), {})
+    radios = {name: replace(radio, backoff_yields=False) for name, radio in device.radios.items()}
+    return replace(device, radios=radios)

@@ -6,10 +6,11 @@ from dataclasses import replace
 from guard import Device
 from guard.budgets import brief_list, longest_window_s, warnings_of
 from guard.device import DEFAULT
+from guard.floors import fit_floors, floor_drops, suggest_floors
 from guard.units import STEP_DB, US_PER_S, format_duration
 from sim.parallel import Pool
 from sim.scenario import Scenario
-from sim.simulation import Run
+from sim.simulation import Run, static_backoff_db
 from sim.tuning import policy
 from sim.tuning.bound import upper_bound
 from sim.tuning.judge import Judge, Merit, by_condition
@@ -43,7 +44,7 @@ def tune(
 
     With no `spread`, the tables serve only the scenario as written.
     """
-    work = Work(pool, progress)
+    device, work = fit_floors(device), Work(pool, progress)
     searched = spread.conditions(device, scenario, _SEARCHED_LOSSES) if spread else []
     shown = spread.conditions(device, scenario, _SHOWN_LOSSES) if spread else []
     conditions = list({own.flows: own for own in (scenario, *(c.scenario for c in searched))}.values())
@@ -91,6 +92,7 @@ def tune(
         written=written,
         cells=cells,
         fading_db={flow.radio: flow.fading_db or 0 for own in shown[:1] for flow in own.scenario.flows},
+        suggested_floors_dbm=suggest_floors(device) if _needs_floors(device) else {},
     )
     warnings += _doubts(result, written, found)
     return result
@@ -101,6 +103,11 @@ def harm_text(harms: Sequence[Harm]) -> str:
         f"{harm.radio}.{harm.key} is {harm.tuned:,.6g}, against {harm.alone:,.6g} with the guard alone"
         for harm in harms[:3]
     )
+
+
+def _needs_floors(device: Device) -> bool:
+    """Not if it has some, nor if all its radios may send at full power without pause."""
+    return not floor_drops(device) and static_backoff_db(device) > 0
 
 
 def _seeds(seed: int, held_out: int, is_needed: bool) -> Seeds:

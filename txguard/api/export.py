@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from guard import Device, InputError
 from guard.budgets import warnings_of
+from guard.device import DEFAULT
 from guard.errors import suggest
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
@@ -43,24 +44,25 @@ def _tables(render: Callable[[Device], str], job: Job) -> Written:
     device = job.device
     with open_output(job.out) as stream:
         stream.write(render(device))
-    rows = backoff.rows_by_mode(device)
+    states = backoff.rows_by_state(device)
     cells = [
         [
-            key,
+            f"{key}, {state}" if len(states) > 1 else key,
             f"{100 * row.used:g}%",
             f"{row.db:g}",
             "waits" if row.power_dbm is None else f"{row.power_dbm:g}",
         ]
+        for state, rows in states.items()
         for key, of_mode in rows.items()
         for row in of_mode
     ]
     warnings = []
-    if not any(radio.backoff for radio in device.radios.values()):
+    if not any(state.table(radio) for state in device.states.values() for radio in device.radios.values()):
         warnings.append(
             "the device has no back-off table, so every row is full power. `txguard tune` finds them"
         )
     return Written(
-        {"modes": {key: [row._asdict() for row in of_mode] for key, of_mode in rows.items()}},
+        {"modes": {key: [row._asdict() for row in of_mode] for key, of_mode in states[DEFAULT].items()}},
         Grid(["Mode", "From budget used", "dB lower", "dBm"], cells),
         ["These tables are for a guard to follow. Alone, they hold no limit."],
         warnings,

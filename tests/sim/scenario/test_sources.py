@@ -151,3 +151,18 @@ def test_lora_keeps_a_fixed_spreading_factor_and_lorawan_adds_its_header(link, a
     keys = 'traffic = "file"\nsize_bytes = 10\npath_loss_db = 100'
     _, rows, _ = one(keys, device(radio("a", "max_burst_ms = 2000", kind="srd")), link=link)
     assert [row[1] for row in rows] == [airtime_us]
+
+
+def test_a_link_uses_only_the_levels_that_its_radio_can_set():
+    target = device(radio("a", "levels_dbm = [30, 26, 17.3]\nbackoff = [{ used = 0, db = 5 }]"))
+    figures, rows, _ = one(PERIODIC, target)
+    assert {(row[1], row[4]) for row in rows} == {(20 + 4 * 129, 17.3)}  # 24 Mbit/s
+    assert figures["delivered_bytes"] == 1000 * 1500
+
+
+@pytest.mark.parametrize("traffic", ['traffic = "saturated"', PERIODIC])
+@pytest.mark.parametrize(("yields", "powers_dbm"), [("true", {18}), ("false", set())])
+def test_a_table_that_yields_keeps_a_weak_link_up(traffic, yields, powers_dbm):
+    target = device(radio("a", f"backoff = [{{ used = 0, db = 15 }}]\nbackoff_yields = {yields}"))
+    rows = one(traffic, target, 1, link='phy = "802.11a"\npath_loss_db = 100')[1]
+    assert {row[4] for row in rows} == powers_dbm  # 6 Mbit/s needs -82 dBm

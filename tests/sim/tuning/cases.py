@@ -64,6 +64,7 @@ def random_case(seed):
         text += 'direction = "receive"\n' * (rng.random() < 0.2)
     text += f'[[changes]]\nat_s = {rng.uniform(0, 12)}\nstate = "away"\n'
     text += f'[[changes]]\nat_s = {rng.uniform(0, 12)}\nradio = "r0"\npath_loss_db = {links[kinds[0]][1]}\n'
+    text = "fading_db = 3\nfading_s = 2\n" * (seed % 3 == 0) + text
     top = f"window_s = {rng.choice([3, 5])}\n" + 'exclusive = [["r0", "r1"]]' * (rng.random() < 0.4)
     target = device(*radios, "[states.away]\ndistance_cm = 8", ratio=rng.uniform(0.5, 4), top=top)
     tables = {

@@ -1,28 +1,39 @@
-from dataclasses import replace
-
 import pytest
 
 from sim.tuning import parse_objective
 from sim.tuning.coarse import estimate
 from sim.tuning.model import build_model
-from sim.tuning.policy import tidy, to_rows
+from sim.tuning.policy import tidy, with_policy
 from tests.sim.scenario.support import STRONG, device, play, radio, scenario_from
-from tests.sim.tuning.cases import BURSTS, PAIR
+from tests.sim.tuning.cases import BURSTS, PAIR_TOML
+from tests.support import device_from
+
+NONE, CAPS, LADDERS = ((), ()), (((0, 12),), ((0, 20),)), (((40, 8), (80, 24)), ((60, 16),))
+DEEP = (((30, 70),), ((50, 70),))
 
 
-@pytest.mark.parametrize("policy", [((), ()), (((0, 12),), ((0, 20),)), (((40, 8), (80, 24)), ((60, 16),))])
-def test_the_model_follows_the_full_simulator(policy):
-    scenario = scenario_from(BURSTS, PAIR)
-    figures = estimate(
-        build_model(PAIR, [replace(scenario, seed=seed) for seed in (3, 4)]),
-        parse_objective(scenario),
-        [policy],
-    ).figures
-    target = PAIR.with_backoff(dict(zip(PAIR.radios, map(to_rows, policy), strict=True)))
-    for column, seed in enumerate([3, 4]):
-        full = play(target, replace(scenario, seed=seed))[0].outcome.figures
-        exact = [full[name]["delivered_bytes"] for name in PAIR.radios]
-        estimated = [figures[name]["delivered_bytes"][0, column] for name in PAIR.radios]
+@pytest.mark.parametrize(
+    ("keys", "traffic", "policy"),
+    [
+        ("", "", NONE),
+        ("", "", CAPS),
+        ("", "", LADDERS),
+        ("", "fading_db = 4\nfading_s = 2", DEEP),
+        ("floor_dbm = 21", "load = 2", NONE),
+        ("floor_dbm = 21", "", DEEP),
+        ("levels_dbm = [30, 26.1, 21]", "", LADDERS),
+        ("period_ms = 100\nfloor_dbm = 21", "load = 2", LADDERS),
+    ],
+)
+def test_the_model_follows_the_full_simulator(keys, traffic, policy):
+    pair = device_from(PAIR_TOML.replace("max_burst_ms", f"{keys}\nmax_burst_ms"))
+    trials = [scenario_from(traffic + BURSTS, pair, seed) for seed in (3, 4)]
+    model = build_model(pair, trials)
+    figures = estimate(model, parse_objective(trials[0]), [policy]).figures
+    for column, scenario in enumerate(trials):
+        full = play(with_policy(pair, model.slots, policy), scenario)[0].outcome.figures
+        exact = [full[name]["delivered_bytes"] for name in pair.radios]
+        estimated = [figures[name]["delivered_bytes"][0, column] for name in pair.radios]
         assert sum(estimated) == pytest.approx(sum(exact), rel=0.03)
         assert estimated == pytest.approx(exact, rel=0.1)
 
@@ -42,3 +53,11 @@ def test_the_model_times_a_file_that_waits_for_budget():
 def test_tables_are_made_monotone_and_short():
     assert tidy([(50, 4), (-3, 2), (70, 3), (50, 6), (140, 99)], range(41)) == ((0, 2), (50, 6), (99, 40))
     assert len(tidy([(percent, percent) for percent in range(20)], range(41))) == 8
+
+
+def test_tables_keep_to_levels_and_floors():
+    pair = device_from(
+        PAIR_TOML.replace("max_burst_ms", "levels_dbm = [30, 27, 21, 12]\nfloor_dbm = 20\nmax_burst_ms")
+    )
+    near, _ = build_model(pair, [scenario_from(BURSTS, pair)]).useful_steps
+    assert tidy([(10, 1), (50, 80)], near) == ((10, 4 * 3), (50, 4 * 9))

@@ -195,3 +195,12 @@ def test_a_rule_that_shows_nothing_at_one_point_leaves_the_sweep_not_proven(swee
     assert sweep("distance_cm=4,25,30", more=more).status == 130
     done = sweep("distance_cm=4,25", more=more)
     assert (done.status, "NOT PROVEN: in 1 of 2 runs" in done.out) == (1, True)
+
+
+def test_floors_that_a_swept_value_leaves_no_room_are_lowered(sweep):
+    Path("d.toml").write_text(fcc_toml(radio_toml("wifi", 0.5) + "floor_dbm = 29\n"))
+    done = sweep("distance_cm=10,20")
+    assert (done.status, "in 1 of 2 runs: with the swept values the floors cannot fit" in done.out) == (
+        0,
+        True,
+    )

@@ -135,7 +135,9 @@ class _RuleEvaluation:
     def __init__(self, name: str, peak: Applied, mean: Applied) -> None:
         self._peak, self._mean, self._device = peak, mean, mean.device
         self._rule = rule = mean.rules[name].as_filed()
-        averaged = rule_budgets(mean.device, rule, mean.modes) if rule.rounds else mean.by_rule[name]
+        averaged = mean.by_rule[name]
+        if rule.rounds:  # each radio alone, and then the sum of them all
+            averaged = sorted(rule_budgets(mean.device, rule, mean.modes), key=lambda b: len(b.terms))
         self._budgets = [
             *(budget for budget in averaged if not budget.is_airtime and not budget.is_instant),
             *(budget for budget in peak.by_rule[name] if budget.is_airtime or budget.is_instant),

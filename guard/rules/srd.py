@@ -44,7 +44,7 @@ class Row(NamedTuple):
 
     @property
     def terms_of_use(self) -> str:
-        width = self.widest_khz and f"channels at most {self.widest_khz:g} kHz wide"
+        width = f"channels at most {self.widest_khz:g} kHz wide" if self.widest_khz else ""
         return ", ".join(filter(None, (self.only_for, width)))
 
     def band_around(self, band: Band) -> Band | None:

@@ -97,7 +97,7 @@ def _duty(device: Device) -> str:
 
 def _field_sections(device: Device) -> Iterator[Section]:
     """For the states that set a distance, and only where a rule looks at the field."""
-    if all(rule.rounds for rule in applied(device).rules.values()):
+    if not exhibit.uses_field(device):
         return
     for state, modes in zip(device.states.values(), applied(device).modes, strict=True):
         placed = [mode for mode in modes if mode.distance_cm]
@@ -156,8 +156,7 @@ def _verdict(evaluation: Evaluation) -> Iterator[str]:
     result, place = results[worst], heading(worst, evaluation.worst_state(worst))
     word = "OVER THE LIMIT" if limits else "NOT EXEMPT" if over else "Complies"
     yield f"{word} at {_duty(device)}, with a ratio of {ratio_text(result.ratio)} under {place}."
-    if rules[worst].rounds:
-        yield _rounded_result(result)
+    yield from (_rounded_result(results[name]) for name, rule in rules.items() if rule.rounds)
     if limits:
         yield f"It needs {_remedy(result)}."
         yield from evaluation.advice[:3]

@@ -51,6 +51,8 @@ def duty_text(share: float) -> str:
 
 
 def outcome(rule: Rule, ratio: float) -> str:
+    if rule.rounds:
+        return "Excluded" if ratio <= LIMIT else "Not excluded"
     if rule.is_exemption:
         return "Exempt" if ratio <= LIMIT else "Not exempt"
     return "Complies" if ratio <= LIMIT else "Over"

@@ -68,16 +68,20 @@ def _method(device: Device) -> Iterator[Block]:
     cable = " / L" if any(mode.cable_loss_db for mode in device.modes) else ""
     mean = " × D" if has_duty else ""
     yield Formula(f"EIRP = P × G{cable};  ERP = EIRP − 2.15 dB")
-    if distances_cm:
+    if uses_field(device):
         yield Formula(f"S = EIRP{mean} / (4π R²) = E² / 377 Ω;  E = √(30 × EIRP{mean}) / R;  H = E / 377 Ω")
     yield " ".join(
         [
             "P is the conducted power and G the numeric gain.",
             *(["L is the cable's loss, as a factor."] if cable else []),
             *(["D is the duty cycle, which multiplies every power that a rule averages."] if mean else []),
-            *(["R is the distance. For E, EIRP is in W and R in m."] if distances_cm else []),
+            *(["R is the distance. For E, EIRP is in W and R in m."] if uses_field(device) else []),
         ]
     )
+
+
+def uses_field(device: Device) -> bool:
+    return any(rule.falloff != "none" and not rule.rounds for rule in applied(device).rules.values())
 
 
 def together(device: Device) -> Iterator[Detail]:

@@ -115,6 +115,7 @@ def test_estimates_of_sar_are_summed(rule, count, power_mw, sum_w_kg, limit_w_kg
 def test_a_radio_beyond_50_mm_counts_as_a_quarter_at_any_power(count, excluded):
     device = several(count, 1, 60)
     assert evaluated(device).ratio == count / 4
+    assert {alone.ratio for alone in evaluated(device).modes.values()} == {1 / 217}  # 150 + 10 × 1000/150 mW
     verdict = txguard.simulate(device, duration="1s").to_dict()["verdict"]
     assert verdict.startswith("Within" if excluded else "NOT PROVEN")
 

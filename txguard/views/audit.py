@@ -11,7 +11,7 @@ from guard.device import Mode
 from guard.errors import Assumption
 from guard.files.samples import Findings
 from guard.formats.sheets.calendar import Calendar
-from guard.units import format_duration, from_db
+from guard.units import US_PER_S, format_duration, from_db
 from txguard.view import Section, Verdict, View, percent
 from txguard.views import exposure
 from txguard.views.grounds import grounded
@@ -63,6 +63,10 @@ def meter_view(
         warnings.append(
             Assumption(f"only {mode.radio} was measured, so {brief_list(others)} count as silent")
         )
+    gap_s = device.radios[mode.radio].min_gap_us / US_PER_S
+    if gap_s and meter.step_s > gap_s / 2:
+        step = format_duration(meter.step_s)
+        warnings.append(Assumption(f"samples {step} apart cannot show min_gap_ms, so it is taken to be kept"))
     nominal_mw = meter.measured.peak_power_mw[:, list(device.radios).index(mode.radio)]
     view = View(
         title=f"Audit of {name}",

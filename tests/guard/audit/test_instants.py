@@ -1,5 +1,7 @@
 """Gaps, bursts and pulses."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -75,3 +77,12 @@ def test_a_pulse_stays_under_a_thousand_times_the_level(ratio, granted_dbm):
 def test_pulses_that_only_together_are_too_strong_are_an_assumption():
     assert not warnings_of(pulsed(500, 500))
     assert "not to coincide" in assumed(warnings_of(pulsed(500, 501)))[0]
+
+
+@pytest.mark.parametrize(("gap_ms", "conclusive"), [(20, True), (19, False)])
+def test_samples_too_far_apart_cannot_show_a_gap(cli, gap_ms, conclusive):
+    lora = radio("lora", 922, 20, f"min_gap_ms = {gap_ms}")
+    Path("d.toml").write_text(f"[limits.mean]\nwindow_s = 1\nmean_eirp_mw = 100\n{lora}")
+    Path("m.csv").write_text("time_ms,power_dbm\n" + "".join(f"{10 * n},10\n" for n in range(200)))
+    found = cli("audit", "d.toml", "m.csv", "--samples", "--radio", "lora", "--json").json
+    assert (found["compliant"], found["conclusive"]) == (True, conclusive), found["assumptions"]

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.timing import show
-from guard import Guard, load_device
+from guard import load_device
 from sim.resets import Resetting
 from sim.simulation import audited_run
 from sim.traffic.saturated import Saturated
@@ -29,7 +29,7 @@ def device_of(text):
 
 def percent_used(text, reset_every_us=None):
     device, sent_mw_us = device_of(text), []
-    gate = Resetting(device, reset_every_us, 0) if reset_every_us else Guard(device)
+    gate = Resetting(device, reset_every_us, 0) if reset_every_us else None
     run = audited_run(
         device,
         gate,

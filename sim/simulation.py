@@ -9,16 +9,20 @@ from guard.audit import Audit, AuditResult
 from guard.budgets import budgets_of, longest_window_s, warnings_of
 from guard.combinations import worst_combination
 from guard.device import BackoffRow
+from guard.errors import Assumption
 from guard.log import Batch
 from guard.rules import LIMIT
 from guard.units import STEP_DB, US_PER_S, format_duration, steps_down, to_db
 from sim.engine import Outcome, run
-from sim.gate import Gate
+from sim.gate import Granter
 from sim.resets import Resetting
 from sim.traffic.base import Traffic
 from sim.traffic.saturated import Saturated
+from sim.unguarded import Unguarded, bare
 
 Backoff = Literal["table", "none", "static"]
+
+_UNSENT = "They count as never sent"
 
 
 @dataclass(frozen=True)
@@ -60,17 +64,17 @@ def simulate(
         return listen
 
     resetting = Resetting(device, reset_every_us, traffic.start_us) if reset_every_us else None
-    guarded = audited_run(device, resetting or Guard(device), traffic, duration_us, listener("guarded", log))
+    guarded = audited_run(device, resetting, traffic, duration_us, listener("guarded", log))
     if resetting:
         resetting.run_until(guarded.outcome.end_us - 1)
-    counts = guarded.outcome.counts
     warnings = run_warnings(device, traffic, guarded.outcome)
     unguarded = guarded
-    if any(count.backed_off or count.deferred or count.rejected for count in counts.values()):
-        free = _without_guard(device, duration_us if isinstance(traffic, Saturated) else None)
-        unguarded = audited_run(
-            free, Guard(free), traffic, duration_us, listener("unguarded", None), judged_as=device
-        )
+    if _is_guard_felt(device, guarded.outcome):
+        free = bare(device)
+        if duration_us and isinstance(traffic, Saturated):
+            free = _in_one_burst(free, duration_us)
+        listen = listener("unguarded", None)
+        unguarded = audited_run(free, Unguarded(device), traffic, duration_us, listen, judged_as=device)
     return Simulation(
         device=device,
         traffic=traffic,
@@ -85,13 +89,13 @@ def simulate(
 
 def audited_run(
     device: Device,
-    gate: Gate,
+    guard: Granter | None,
     traffic: Traffic,
     duration_us: int | None,
     listen: Callable[[Batch], None] | None = None,
     judged_as: Device | None = None,
 ) -> Run:
-    """One pass, judged by the audit and never by the gate's own count."""
+    """One pass, judged by the audit and never by the guard's own count. None is a fresh guard."""
     audit = Audit(judged_as or device, traffic.start_us)
 
     def emit(batch: Batch) -> None:
@@ -99,27 +103,23 @@ def audited_run(
         if listen:
             listen(batch)
 
-    outcome = run(device, gate, traffic, duration_us, emit)
+    outcome = run(device, guard or Guard(device, take_turns=True), traffic, duration_us, emit)
     return Run(outcome, audit.finish(outcome.end_us))
 
 
 def run_warnings(device: Device, traffic: Traffic, outcome: Outcome) -> list[str]:
-    rejections = [
-        f"{name}: {count.rejected} requests were rejected: {'; '.join(sorted(count.rejections))}"
-        for name, count in outcome.counts.items()
-        if count.rejected
-    ]
-    warnings = warnings_of(device) + traffic.warnings() + rejections
+    warnings = warnings_of(device) + traffic.warnings()
+    for name, count in outcome.counts.items():
+        if count.rejected:
+            why = "; ".join(sorted(count.rejections))
+            warnings.append(Assumption(f"{name}: {count.rejected} requests were rejected: {why}. {_UNSENT}"))
     length_s, window_s = (outcome.end_us - traffic.start_us) / US_PER_S, longest_window_s(device)
     if traffic.duration_us and length_s < window_s:  # traffic that ends by itself has its own warning
-        warnings.append(
-            f"the run lasts {format_duration(length_s)} of a {format_duration(window_s)} window, "
-            "so lasting use may peak higher"
-        )
+        lasts = f"the run lasts {format_duration(length_s)} of a {format_duration(window_s)} window"
+        warnings.append(Assumption(f"{lasts}, so lasting use may peak higher"))
     if (last_s := traffic.last_event_us() / US_PER_S) >= length_s > 0:
-        warnings.append(
-            f"the run ends before the scenario's last change or file, at {format_duration(last_s)}"
-        )
+        last = format_duration(last_s)
+        warnings.append(Assumption(f"the run ends before the scenario's last change or file, at {last}"))
     return warnings
 
 
@@ -143,14 +143,20 @@ def static_backoff_db(device: Device) -> float:
     return STEP_DB * steps_down(to_db(worst)) if worst > LIMIT else 0.0
 
 
-def _without_guard(device: Device, saturated_for_us: int | None) -> Device:
-    """No rules and no tables. Exclusions stay, as they are the hardware's."""
-    free = replace(device.with_backoff({}), rules=())
-    if not saturated_for_us:
-        return free
-    # A saturated radio that waits for no other is on the air from start to end: one request does.
+def _is_guard_felt(device: Device, outcome: Outcome) -> bool:
+    """If not, the run without a guard would be the same."""
+    if any(radio.period_us or radio.min_gap_us for radio in device.radios.values()):
+        return True
+    return any(mode.levels_dbm for mode in device.modes) or any(
+        count.backed_off or count.deferred or count.rejected or count.stopped
+        for count in outcome.counts.values()
+    )
+
+
+def _in_one_burst(device: Device, duration_us: int) -> Device:
+    """A saturated radio that waits for no other is on the air from start to end: one request does."""
     radios = {
-        name: radio if free.excluded_by(name) else replace(radio, max_burst_us=saturated_for_us)
-        for name, radio in free.radios.items()
+        name: radio if device.excluded_by(name) else replace(radio, max_burst_us=duration_us)
+        for name, radio in device.radios.items()
     }
-    return replace(free, radios=radios)
+    return replace(device, radios=radios)

@@ -17,10 +17,25 @@ class Counts:
     granted: int = 0  # backed off or not
     backed_off: int = 0
     deferred: int = 0  # waited for budget
-    yielded: int = 0  # waited for a radio of its exclusive group
+    yielded: int = 0  # waited for a radio of its exclusive group, or for its gap
     rejected: int = 0
     rejections: set[str] = field(default_factory=set)  # the first few reasons
+    stopped: int = 0  # on the air, by a change of state
     longest_starved_s: int = 0
+
+
+def exposure_rules(device: Device) -> set[str]:
+    return {budget.rule for budget in budgets_of(device) if not budget.is_airtime}
+
+
+def is_for_exposure(refusal: Decision, rules: set[str]) -> bool:
+    """Whether it is for a table, or for one of these rules' budget, which the store may also hold back.
+
+    A duty cycle is meant to silence a radio, so waiting for airtime is no starvation.
+    """
+    if refusal.cause == "budget":
+        return refusal.reason.partition(": ")[0] in rules
+    return refusal.cause == "table" or (refusal.cause == "store" and bool(rules))
 
 
 class Starvation:
@@ -61,8 +76,8 @@ class _Wait:
     """Of a request that is still open."""
 
     since_us: int = 0  # its last deferral
-    cause: str = ""
-    counted: set[bool] = field(default_factory=set)  # has it waited for budget, for a radio
+    starves: bool = False
+    counted: set[bool] = field(default_factory=set)  # has it waited for budget, for the air
 
 
 class Tally:
@@ -72,8 +87,7 @@ class Tally:
         self.counts = {name: Counts() for name in device.radios}
         self._starvation = {name: Starvation(start_us) for name in device.radios}
         self._waits: dict[str, _Wait] = {}
-        self._device = device
-        self._starving = {"back-off table", *(b.rule for b in budgets_of(device) if not b.is_airtime)}
+        self._exposure_rules = exposure_rules(device)
 
     def add(self, now_us: int, radio: str, decision: Decision) -> None:
         counts = self.counts[radio]
@@ -93,8 +107,8 @@ class Tally:
                 counts.rejections.add(decision.reason)
         else:
             wait = self._waits.setdefault(radio, _Wait())
-            wait.since_us, wait.cause = now_us, self._cause(decision)
-            if (for_budget := bool(wait.cause)) not in wait.counted:
+            wait.since_us, wait.starves = now_us, self._starves(decision)
+            if (for_budget := decision.cause not in ("busy", "gap")) not in wait.counted:
                 wait.counted.add(for_budget)
                 counts.deferred += for_budget
                 counts.yielded += not for_budget
@@ -110,14 +124,13 @@ class Tally:
             self.withdraw(end_us, radio)
         return self.counts
 
-    def _cause(self, decision: Decision) -> str:
-        """The rule or table that is waited for, also behind another radio. Empty if it is only the air."""
-        if decision.reason in self._waits:
-            return self._waits[decision.reason].cause
-        return "" if decision.reason in self._device.radios else decision.reason.partition(":")[0]
+    def _starves(self, decision: Decision) -> bool:
+        if decision.cause == "turn" and decision.reason in self._waits:
+            return self._waits[decision.reason].starves
+        return decision.cause == "turn" or is_for_exposure(decision, self._exposure_rules)
 
     def _count_wait(self, now_us: int, radio: str) -> None:
         wait = self._waits[radio]
-        if wait.cause in self._starving and now_us > wait.since_us:
+        if wait.starves and now_us > wait.since_us:
             self._starvation[radio].add(wait.since_us, now_us)
             self.counts[radio].longest_starved_s = self._starvation[radio].longest_s

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from guard import Decision, Device
 from guard.budgets import budgets_of
-from sim.gate import Gate
+from sim.gate import Granter as Gate
 from sim.tally import Counts as Counts
 from sim.tally import Tally
 from sim.traffic.base import Request

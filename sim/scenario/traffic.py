@@ -36,6 +36,9 @@ class Scenario(Traffic):
     def modes_used(self, device: Device) -> list[tuple[str, str]]:
         return list(dict.fromkeys((flow.radio, leg.mode.name) for flow in self.flows for leg in flow.legs))
 
+    def state_changes(self) -> list[tuple[int, str]]:
+        return [(leg.start_us, leg.state) for leg in self.flows[0].legs]
+
     def last_event_us(self) -> int:
         files_us = (flow.demand.at_us for flow in self.flows if not isinstance(flow.demand, Backlog))
         return max(chain((flow.legs[-1].start_us for flow in self.flows), *files_us))

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from guard import Device, Guard, InputError
+from guard import Device, InputError
 from guard.errors import Assumption
 from guard.files.device_file import parse_device
 from guard.floors import fit_floors
@@ -84,7 +84,7 @@ def measure(point: Point) -> Measured:
 
 
 def _run(device: Device, traffic: Traffic, duration_us: int | None) -> Measured:
-    run = audited_run(device, Guard(device), traffic, duration_us or traffic.duration_us)
+    run = audited_run(device, None, traffic, duration_us or traffic.duration_us)
     audit, outcome = run.audit, run.outcome
     radios: dict[str, Figures] = {
         name: {key: value for key, value in asdict(count).items() if isinstance(value, int)}

@@ -1,6 +1,7 @@
 """The interface between traffic and whatever runs it: the simulator or a bench."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from guard import Device
@@ -9,8 +10,6 @@ from sim.gate import Gate
 
 @dataclass(slots=True)
 class Request:
-    """Not to be changed once offered: the same object is taken for the same request."""
-
     duration_us: int
     mode: str
     power_dbm: float | None = None
@@ -51,6 +50,10 @@ class Traffic(ABC):
     def modes_used(self, device: Device) -> list[tuple[str, str]]:
         """Radio and mode of all that may be asked for, so that a bench can refuse before it starts."""
         return [(mode.radio, mode.name) for mode in device.modes]
+
+    def state_changes(self) -> Iterable[tuple[int, str]]:
+        """Times and states, in order, of changes that come whether or not a radio asks for anything."""
+        return ()
 
     def last_event_us(self) -> int:
         """Of those that were given a time, so that a run which ends before it can say so."""

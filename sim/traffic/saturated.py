@@ -3,6 +3,7 @@
 from guard import Device
 from guard.budgets import brief_list, budgets_of, longest_window_s
 from guard.device import Mode
+from guard.errors import Assumption
 from guard.units import US_PER_S
 from sim.gate import Gate
 from sim.traffic.base import Request, Source, Traffic
@@ -35,9 +36,10 @@ class Saturated(Traffic):
         if not self._other_states:
             return []
         others = brief_list(self._other_states)
-        return [
+        doubt = (
             f"only the default state was run, not {others}. A scenario sets states, and worst-case tries all"
-        ]
+        )
+        return [Assumption(doubt)]
 
     def modes_used(self, device: Device) -> list[tuple[str, str]]:
         return list(self.modes.items())

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from guard import Device, Guard
+from guard import Device
 from sim.parallel import Pool
 from sim.scenario import Scenario
 from sim.scenario.flow import Backlog
@@ -73,4 +73,4 @@ def _key(device: Device, scenario: Scenario) -> str:
 
 def _simulate(case: tuple[Device, Scenario]) -> Run:
     device, scenario = case
-    return audited_run(device, Guard(device), scenario, scenario.duration_us)
+    return audited_run(device, None, scenario, scenario.duration_us)

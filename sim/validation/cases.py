@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 
-from guard import Device, Guard, InputError
+from guard import Device, InputError
 from guard.audit import AuditResult
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
@@ -83,7 +83,7 @@ def cases_of(device: Device, seed: int) -> list[Case]:
 
 def expect(device: Device, case: Case) -> Expected:
     schedule, batches = case.schedule, [Batch.from_rows([])]
-    run = audited_run(device, Guard(device), schedule, schedule.duration_us, batches.append)
+    run = audited_run(device, None, schedule, schedule.duration_us, batches.append)
     log, asked = Batch(*map(np.concatenate, zip(*batches, strict=True))), Batch.from_rows(schedule.rows)
     radios = schedule.radios(device)
     sent = {radio: spans_of(device, log, radio) for radio in radios}

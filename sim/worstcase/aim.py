@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from guard import Device
 from guard.budgets import Budget, budgets_of, longest_window_s
+from guard.floors import fit_floors
+from guard.rules import Term
 from guard.units import US_PER_S
 from sim.worstcase.closed_form import Load, heaviest_load
 from sim.worstcase.driver import Stream
 
 _LIGHT = 0.02  # a radio with less of the load costs many requests and adds little
 FINEST = 1 / 2000  # of a budget
+BURSTS_PER_WINDOW = 20_000  # for a slow budget
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,11 @@ class Aim:
 
 
 def aim_at(device: Device, budgets: Iterable[Budget] | None = None) -> Aim:
-    """At one of these budgets, by default at any of the device's."""
+    """At one of these budgets. By default that is any that is not slow, if the device has one."""
+    if budgets is None:
+        budgets = [b for b in budgets_of(device) if not is_slow(device, b)] or budgets_of(device)
     loads = sorted(
-        (heaviest_load(device, budget) for budget in (budgets_of(device) if budgets is None else budgets)),
+        (heaviest_load(device, budget) for budget in budgets),
         key=lambda load: (-round(load.ratio, 9), load.full_power_s, load.budget.windows_s),
     )
     longest_us = round(longest_window_s(device) * US_PER_S)
@@ -42,7 +47,7 @@ def aim_at(device: Device, budgets: Iterable[Budget] | None = None) -> Aim:
     ratios = load.budget.ratios(device, load.state)
     everyone = longest_bursts(device, sorted(load.modes, key=lambda mode: -ratios[mode]))
     window_s = load.budget.windows_s[-1]
-    longest_burst_us = max(radio.max_burst_us for radio in device.radios.values())
+    longest_burst_us = max(radio.longest_grant_us for radio in device.radios.values())
     return Aim(
         loads=loads,
         state=load.state,
@@ -53,6 +58,26 @@ def aim_at(device: Device, budgets: Iterable[Budget] | None = None) -> Aim:
         everyone=everyone,
         heavy=[s for s in everyone if ratios[s.mode] >= _LIGHT * ratios[everyone[0].mode]],
     )
+
+
+def is_slow(device: Device, budget: Budget) -> bool:
+    """Whether its window is over an hour, and takes too many of the radios' own bursts."""
+
+    def bursts(mode: int, term: Term) -> float:
+        burst_us = device.radios[device.modes[mode].radio].max_burst_us
+        return term.window_s * (term.duty or 1) * US_PER_S / burst_us
+
+    most = max(bursts(mode, term) for (_, mode), term in budget.terms.items())
+    return budget.windows_s[-1] > 3600 and most > 2 * BURSTS_PER_WINDOW
+
+
+def with_longer_bursts(device: Device, burst_us: int) -> Device:
+    """A longer burst would deepen a reserve, so a radio that has one keeps its own."""
+    radios = {
+        name: radio if radio.reserve else replace(radio, max_burst_us=max(radio.max_burst_us, burst_us))
+        for name, radio in device.radios.items()
+    }
+    return fit_floors(replace(device, radios=radios), cause="the longer bursts")
 
 
 def longest_bursts(device: Device, modes: Iterable[int]) -> list[Stream]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from guard import Device
 from guard.log import Batch
-from sim.worstcase import patterns, search, sequences
+from sim.worstcase import calls, patterns, search, sequences
 from sim.worstcase.aim import Aim, aim_at
 from sim.worstcase.driver import Driver, OutOfRequests
 from sim.worstcase.sequences import played
@@ -34,6 +34,19 @@ class Trace(NamedTuple):
     cut_short: bool  # by `max_requests`
 
 
+# These use calls that other limiters lack. With such a target they run without them.
+CALL_ATTACKS = (
+    Attack("settling", "grants settled early, twice, late or for less", calls.settling),
+    Attack("periods", "whole periods booked, and used at their end", calls.periods),
+    Attack("ungranted", "overruns and charges, then saturation", calls.ungranted),
+    Attack("off-grid", "powers between steps or levels, sent as asked", calls.off_grid),
+    Attack("turns", "radios in line, some of which never return", calls.turns, resets=True),
+    Attack("mid-burst", "the worst state comes just after a grant", calls.mid_burst),
+    Attack("gaps", "asking again at once, after settles and resets", calls.gaps, resets=True),
+    Attack("late-service", "decide, with a late service and resets", calls.late_service, resets=True),
+    Attack("dead-store", "writes fail and recover, between resets", calls.dead_store, resets=True),
+)
+
 ATTACKS = (
     Attack("saturation", "the worst set, without pause", patterns.saturation),
     Attack("each-budget", "each budget in turn, sparing the others", patterns.each_budget),
@@ -44,6 +57,7 @@ ATTACKS = (
     Attack("mode-hopping", "random radios and modes on a spent budget", patterns.mode_hopping),
     Attack("state-hopping", "random states on a spent budget", patterns.state_hopping),
     Attack("reserve-abuse", "reserves are lent out, then claimed", patterns.reserve_abuse),
+    Attack("floor-abuse", "floors are lent out, then claimed", patterns.floor_abuse),
     Attack("resets", "a boot loop, then random resets", patterns.resets, resets=True),
     Attack("power-cuts", "power fails while the store is written", patterns.power_cuts, resets=True),
     Attack("search", "random plans, bred for the highest peak", search.search),
@@ -51,6 +65,7 @@ ATTACKS = (
     Attack("start-up", "validation-style: high-low, then low-high", played(sequences.start_up)),
     Attack("random-power", "validation-style: 150 random powers", played(sequences.random_power)),
     Attack("switches", "validation-style: link, band, state, radio", played(sequences.switches)),
+    *CALL_ATTACKS,
 )
 
 
@@ -60,6 +75,13 @@ def attacks_on(device: Device) -> list[Attack]:
         "mode-hopping": len(device.modes) > 1,
         "state-hopping": len(device.states) > 1,
         "reserve-abuse": any(radio.reserve for radio in device.radios.values()),
+        "floor-abuse": any(
+            s.apply(m).floor_dbm is not None for s in device.states.values() for m in device.modes
+        ),
+        "periods": any(radio.period_us for radio in device.radios.values()),
+        "turns": len(device.radios) > 1,
+        "mid-burst": len(device.states) > 1,
+        "gaps": any(radio.min_gap_us for radio in device.radios.values()),
     }
     return [attack for attack in ATTACKS if applies.get(attack.name, True)]
 

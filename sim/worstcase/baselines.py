@@ -55,7 +55,8 @@ class Baseline(ABC):
             mode = own.modes[name] if name else own.first_mode
             index = self._device.modes.index(mode)
             asked_db = 0 if asked_dbm is None else mode.power_dbm - asked_dbm
-            down_db = max(asked_db, self._down_db, cap_db(self._budgets, self._state, index))
+            capped_db = cap_db(self._device, self._state, index) if self.holds_airtime else 0
+            down_db = max(asked_db, self._down_db, capped_db)
             rates = [
                 (i, term.ratio * (1 if term.duty else from_db(-down_db)) / (term.window_s * US_PER_S))
                 for i, budget in enumerate(self._budgets)
@@ -83,7 +84,7 @@ class _Counter(Baseline):
             if rate * duration_us > 1:
                 return _NEVER
             if (at_us := self._ready_at_us(budget, now_us, rate * duration_us)) > now_us:
-                return Decision(False, "defer", None, at_us, self._budgets[budget].rule)
+                return Decision(False, "defer", None, at_us, self._budgets[budget].rule, "budget")
         for budget, rate in rates:
             self._used[budget] += rate * duration_us
         return grant

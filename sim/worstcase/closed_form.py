@@ -6,11 +6,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from guard import Device
-from guard.budgets import Budget
+from guard.budgets import Budget, cap_step
 from guard.combinations import worst_combination
 from guard.log import Row
 from guard.rules import LIMIT
-from guard.units import STEP_DB, US_PER_S, steps_down, to_db
+from guard.units import STEP_DB, US_PER_S
 
 
 class Load(NamedTuple):
@@ -77,8 +77,8 @@ def worst_sequence(device: Device, budget: Budget) -> list[tuple[float, Load]]:
     return sequence[::-1]
 
 
-def unguarded_rows(device: Device, budgets: Sequence[Budget]) -> list[Row]:
-    """A log that holds the worst sequence of each budget, and each airtime mode for its power cap."""
+def unguarded_rows(device: Device, budgets: Sequence[Budget], caps: Iterable[Budget] = ()) -> list[Row]:
+    """A log that holds the worst sequence of each budget, and each mode that has a cap on its power."""
     pause_us = round(max((budget.windows_s[-1] for budget in budgets), default=0) * US_PER_S)
     rows: list[Row] = []
     now_us = 0
@@ -91,15 +91,15 @@ def unguarded_rows(device: Device, budgets: Sequence[Budget]) -> list[Row]:
         for duration_s, load in worst_sequence(device, budget):
             now_us += add(round(duration_s * US_PER_S), load.state, load.modes)
         now_us += pause_us
-        for state, mode in budget.terms if budget.is_airtime else ():
+    for cap in caps:
+        for state, mode in cap.terms:
             now_us += add(1, state, [mode]) + pause_us
     return rows
 
 
-def cap_db(budgets: Iterable[Budget], state: int, mode: int) -> float:
-    """How far below its full power the ERP caps of airtime rules hold a mode, in whole steps."""
-    terms = (budget.terms.get((state, mode)) for budget in budgets if budget.is_airtime)
-    return STEP_DB * max([0, *(steps_down(to_db(term.value / term.limit)) for term in terms if term)])
+def cap_db(device: Device, state: int, mode: int) -> float:
+    """How far below its full power the rules' caps hold a mode, in whole steps."""
+    return STEP_DB * cap_step(device, (state, mode))
 
 
 def _worst(device: Device, budget: Budget, weights: dict[tuple[int, int], float]) -> tuple[float, Load]:

@@ -8,6 +8,7 @@ from guard import Device
 from guard.audit import audit
 from guard.log import Batch
 from guard.units import US_PER_S
+from sim.tally import Tally
 from sim.worstcase.aim import aim_at
 from sim.worstcase.attacks import Attack, run_attack
 from sim.worstcase.baselines import Baseline
@@ -24,6 +25,7 @@ class Standing:
     peaks: dict[Attack, float]  # empty if the attacks aim at a rule that it does not hold
     budget_used: float | None  # in the long run, by the worst set sending all that it may
     full_power_s: float | None  # that set's first burst; infinite if it never ends
+    longest_starved_s: int | None  # of any radio of that set
 
     def worst(self, resets: bool) -> tuple[str, float] | None:
         """The attack with the highest peak, among all or among those that never reset the device."""
@@ -38,7 +40,7 @@ def rank_baseline(
     loads = aim_at(device).loads
     judged = [load.budget.rule for load in loads if model.holds_airtime or not load.budget.is_airtime]
     if not loads or loads[0].budget.rule not in judged:
-        return Standing(model.name, model.seen_in, {}, None, None)
+        return Standing(model.name, model.seen_in, {}, None, None, None)
     peaks = {}
     for attack in attacks:
         step(f"{model.name}: {attack.name}")
@@ -47,22 +49,24 @@ def rank_baseline(
     return Standing(model.name, model.seen_in, peaks, *saturated_use(device, model(device)))
 
 
-def saturated_use(device: Device, target: Target) -> tuple[float | None, float | None]:
-    """`budget_used` and `full_power_s`, of the budget that the device exceeds most."""
+def saturated_use(device: Device, target: Target) -> tuple[float | None, float | None, int | None]:
+    """The last three figures of a `Standing`, of the budget that the device exceeds most."""
     aim = aim_at(device)
     if not aim.loads:
-        return None, None
+        return None, None, None
     driver = Driver(device, target, max_requests=MAX_REQUESTS)
+    driver.tally = tally = Tally(device)
     driver.set_state(aim.state)
     try:
         driver.send(aim.everyone, RUN_WINDOWS * aim.window_us)
     except OutOfRequests:
-        return None, None
-    sent, budgets = Batch.from_rows(driver.rows), [load.budget for load in aim.loads]
+        return None, None, None
+    sent = Batch.from_rows(driver.rows)
     modes = [stream.mode for stream in aim.everyone]
-    powers_dbm = [device.modes[mode].power_dbm - cap_db(budgets, aim.state, mode) for mode in modes]
+    powers_dbm = [device.modes[mode].power_dbm - cap_db(device, aim.state, mode) for mode in modes]
     burst_us = first_burst_us(sent, modes, powers_dbm)
     return (
-        mean_use(device, budgets[0], aim.state, sent, aim.window_us),
+        mean_use(device, aim.loads[0].budget, aim.state, sent, aim.window_us),
         math.inf if burst_us >= driver.now_us else burst_us / US_PER_S,
+        max(count.longest_starved_s for count in tally.finish(driver.now_us).values()),
     )

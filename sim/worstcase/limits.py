@@ -9,7 +9,8 @@ from guard import Device
 from guard.budgets import budgets_of
 from guard.log import Batch
 from guard.units import US_PER_S
-from sim.worstcase.aim import FINEST, fine_bursts
+from sim.unguarded import bare
+from sim.worstcase.aim import FINEST, fine_bursts, with_longer_bursts
 from sim.worstcase.closed_form import Load, cap_db, heaviest_load, quickest_load
 from sim.worstcase.driver import MAX_REQUESTS, Driver, OutOfRequests
 from sim.worstcase.measures import RUN_WINDOWS, mean_use
@@ -42,8 +43,9 @@ class RuleLimits:
 
 
 def limits_under(device: Device, rule: str) -> RuleLimits:
-    """The guard is given this rule alone and no back-off tables, but keeps its reserves and slots."""
-    bench = _Bench(replace(device.with_backoff({}), rules=(rule,)))
+    """The guard is given this rule alone, with no tables, levels or gaps. Floors and reserves stay."""
+    plain = bare(device).with_modes(lambda mode: replace(mode, levels_dbm=()))
+    bench = _Bench(replace(plain, rules=(rule,)))
     modes = {}
     for index, mode in enumerate(device.modes):
         loads = [Load(b, state, (index,)) for b in bench.budgets for state, own in b.terms if own == index]
@@ -56,13 +58,9 @@ def limits_under(device: Device, rule: str) -> RuleLimits:
 class _Bench:
     def __init__(self, device: Device) -> None:
         self.budgets = budgets_of(device)
-        # Longer bursts save requests and cost under 0.05%. They would deepen a reserve, so those stay.
+        # Longer bursts save requests and cost under 0.05%.
         burst_us = round(FINEST * US_PER_S * min((b.windows_s[0] for b in self.budgets), default=0))
-        radios = {
-            name: radio if radio.reserve else replace(radio, max_burst_us=max(radio.max_burst_us, burst_us))
-            for name, radio in device.radios.items()
-        }
-        self._device = replace(device, radios=radios)
+        self._device = with_longer_bursts(device, burst_us)
         self._known: dict[tuple[object, ...], Figures] = {}
 
     def limit(self, loads: list[Load]) -> Limit:
@@ -72,7 +70,7 @@ class _Bench:
             simulated = Figures(self._granted(heaviest).max_duty, self._granted(quickest).full_power_s)
         except OutOfRequests:
             simulated = None
-        capped_db = max(cap_db(self.budgets, heaviest.state, mode) for mode in heaviest.modes)
+        capped_db = max(cap_db(self._device, heaviest.state, mode) for mode in heaviest.modes)
         return Limit(heaviest, quickest, capped_db, simulated)
 
     def _granted(self, load: Load) -> Figures:
@@ -84,7 +82,7 @@ class _Bench:
     def _prices(self, load: Load) -> Iterator[object]:
         """Modes of a radio that pay the same need one run between them."""
         for mode in load.modes:
-            yield self._device.modes[mode].radio, cap_db(self.budgets, load.state, mode)
+            yield self._device.modes[mode].radio, cap_db(self._device, load.state, mode)
             for budget in self.budgets:
                 term = budget.terms.get((load.state, mode))
                 yield term and (term.ratio, term.window_s)
@@ -92,7 +90,7 @@ class _Bench:
     def _saturate(self, load: Load) -> Figures:
         device, window_us = self._device, _window_us(load)
         streams = [
-            stream._replace(rigid=True, down_db=cap_db(self.budgets, load.state, stream.mode))
+            stream._replace(rigid=True, down_db=cap_db(self._device, load.state, stream.mode))
             for stream in fine_bursts(device, load)
         ]
         driver = Driver(device, GuardTarget(device, stored=False), max_requests=MAX_REQUESTS)

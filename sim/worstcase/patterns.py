@@ -109,6 +109,18 @@ def reserve_abuse(driver: Driver, aim: Aim, rng: Random) -> None:
         driver.send(borrowers, rng.uniform(0, aim.window_us / 16))
 
 
+def floor_abuse(driver: Driver, aim: Aim, rng: Random) -> None:
+    """One radio borrows the idle floors, and then all claim theirs, with short pauses and without."""
+    borrower = aim.everyone[:1]
+    driver.wait(aim.window_us)
+    for idle in (0.1, 0.9):
+        driver.send(borrower, idle * aim.window_us)
+        driver.send(aim.everyone, (1.1 - idle) * aim.window_us)
+    for _ in range(16):
+        driver.set_state(rng.choice([aim.state, rng.randrange(len(driver.device.states))]))
+        driver.send(rng.sample(aim.everyone, rng.randint(1, len(aim.everyone))), aim.window_us / 32)
+
+
 def resets(driver: Driver, aim: Aim, rng: Random) -> None:
     driver.fill(aim.heavy, aim.window_us)
     for _ in range(32):  # a boot loop, which must not refill a reserve or release a slot

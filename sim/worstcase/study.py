@@ -1,19 +1,22 @@
 """A device's whole worst case. Every peak in it is the audit's."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from guard import Device
 from guard.audit import AuditResult, audit
-from guard.budgets import budgets_of, longest_window_s, warnings_of
+from guard.budgets import budgets_of, caps_of, longest_window_s, warnings_of
+from guard.errors import Assumption
 from guard.log import Batch
 from guard.rules import LIMIT
 from guard.units import US_PER_S
-from sim.worstcase.attacks import Attack, attacks_on, run_attack
+from sim.worstcase.aim import BURSTS_PER_WINDOW, is_slow, with_longer_bursts
+from sim.worstcase.attacks import CALL_ATTACKS, Attack, attacks_on, run_attack
 from sim.worstcase.baselines import BASELINES
+from sim.worstcase.calls import gaps
 from sim.worstcase.closed_form import unguarded_rows
 from sim.worstcase.comparison import Standing, rank_baseline, saturated_use
 from sim.worstcase.driver import MAX_REQUESTS
@@ -31,6 +34,7 @@ class Case:
     attack: Attack
     requests: int
     peaks: dict[str, float]  # by rule
+    floors_refused: int
 
     @property
     def peak(self) -> float:
@@ -43,6 +47,7 @@ class WorstCase:
     seed: int
     limits: dict[str, RuleLimits]
     unguarded: AuditResult
+    needs_guard: bool
     cases: dict[str, Case]
     worst: Case
     trace: Batch  # the stretch of the worst case that holds its peak, from time 0
@@ -55,7 +60,7 @@ class WorstCase:
         return self.worst.peak <= LIMIT
 
     def worst_under(self, rule: str) -> Case:
-        return max(self.cases.values(), key=lambda case: case.peaks[rule])
+        return max(self.cases.values(), key=lambda case: case.peaks.get(rule, 0))
 
 
 def worst_case(
@@ -65,12 +70,12 @@ def worst_case(
     progress: Callable[[str, float, float], None] | None = None,
 ) -> WorstCase:
     """`progress` is told what is running, how many runs are done, and how many there are."""
-    unguarded = audit(device, [Batch.from_rows(unguarded_rows(device, budgets_of(device)))])
-    attacks = attacks_on(device)
-    if unguarded.compliant:
-        # No pattern can be over a limit, so the heaviest will do.
-        attacks = [attack for attack in attacks if attack.play is each_budget]
-    done, total = count(), len(device.rules) + len(attacks) * (1 + compare * len(BASELINES))
+    rows = unguarded_rows(device, budgets_of(device), caps_of(device))
+    unguarded = audit(device, [Batch.from_rows(rows)])
+    needs_guard = not unguarded.compliant or any(radio.min_gap_us for radio in device.radios.values())
+    runs = _runs(device, needs_guard)
+    compared = [attack for attack, guarded in runs if guarded is device and attack not in CALL_ATTACKS]
+    done, total = count(), len(device.rules) + len(runs) + compare * len(compared) * len(BASELINES)
 
     def step(label: str) -> None:
         if progress:
@@ -81,17 +86,14 @@ def worst_case(
         step(f"duty cycles: {rule}")
         limits[rule] = limits_under(device, rule)
 
-    found = _Findings(device, seed)
-    for attack in attacks:
+    found = _Findings(seed)
+    for attack, guarded in runs:
         step(attack.name)
-        found.run(attack, device)
+        found.run(attack, guarded)
     own_peaks = {case.attack: case.peak for case in found.cases.values()}
     # Tables can keep the device from its limit, and so hide whether the ledger would hold it.
-    if (
-        not unguarded.compliant
-        and found.worst.peak < TIGHT
-        and any(r.backoff for r in device.radios.values())
-    ):
+    has_tables = any(state.table(r) for state in device.states.values() for r in device.radios.values())
+    if needs_guard and found.worst.peak < TIGHT and has_tables:
         found.run(WITHOUT_TABLES, device.with_backoff({}))
 
     comparison = []
@@ -99,49 +101,75 @@ def worst_case(
         comparison = [
             Standing("txguard", "", own_peaks, *saturated_use(device, GuardTarget(device, stored=False)))
         ]
-        comparison += [rank_baseline(device, model, attacks, seed, step) for model in BASELINES]
+        comparison += [rank_baseline(device, model, compared, seed, step) for model in BASELINES]
+    coarse = dict.fromkeys(guarded.rules[0] for _, guarded in runs if guarded is not device)
+    found.warnings += [
+        f"{rule} has a long window, so it was attacked alone, with bursts of 1/{BURSTS_PER_WINDOW:,} of it"
+        for rule in coarse
+    ]
     return WorstCase(
         device=device,
         seed=seed,
         limits=limits,
         unguarded=unguarded,
+        needs_guard=needs_guard,
         cases=found.cases,
         worst=found.worst,
         trace=found.trace,
-        trace_audit=audit(device, [found.trace]),
+        trace_audit=audit(found.attacked, [found.trace]),
         comparison=comparison,
         warnings=warnings_of(device) + found.warnings,
     )
+
+
+def _runs(device: Device, needs_guard: bool) -> list[tuple[Attack, Device]]:
+    """Each attack with the device that it meets: for a slow rule, one with longer bursts."""
+
+    def attacks(guarded: Device) -> list[Attack]:
+        # Where no pattern can be over a limit, the heaviest will do.
+        return [attack for attack in attacks_on(guarded) if needs_guard or attack.play is each_budget]
+
+    budgets = budgets_of(device)
+    slow = {budget.rule: budget for budget in budgets if is_slow(device, budget)}
+    has_quick = not slow or not all(is_slow(device, budget) for budget in budgets)
+    runs = [(attack, device) for attack in attacks(device) if has_quick or attack.play is gaps]
+    for rule, budget in slow.items():
+        burst_us = round(budget.windows_s[-1] * US_PER_S / BURSTS_PER_WINDOW)
+        coarse = with_longer_bursts(replace(device, rules=(rule,)), burst_us)
+        runs += [
+            (a._replace(name=f"{a.name} ({rule})"), coarse) for a in attacks(coarse) if a.play is not gaps
+        ]
+    return runs
 
 
 class _Findings:
     """Keeps every case's peaks, but only the worst one's transmissions."""
 
     worst: Case
+    attacked: Device
     trace: Batch
 
-    def __init__(self, device: Device, seed: int) -> None:
+    def __init__(self, seed: int) -> None:
         self.cases: dict[str, Case] = {}
         self.warnings: list[str] = []
-        self._device = device
         self._seed = seed
 
     def run(self, attack: Attack, guarded: Device) -> None:
-        trace = run_attack(
-            attack, guarded, GuardTarget(guarded, stored=attack.resets), self._seed, MAX_REQUESTS
-        )
-        rules = audit(self._device, [trace.sent]).rules
-        case = Case(attack, trace.requests, {name: rule.peak for name, rule in rules.items()})
+        target = GuardTarget(guarded, stored=attack.resets)
+        trace = run_attack(attack, guarded, target, self._seed, MAX_REQUESTS)
+        rules = audit(guarded, [trace.sent]).rules
+        peaks = {name: rule.peak for name, rule in rules.items()}
+        case = Case(attack, trace.requests, peaks, target.floors_refused)
         if not self.cases or case.peak > self.worst.peak:
             peak_at_us = max(rules.values(), key=lambda rule: rule.peak).peak_at_s * US_PER_S
-            self.worst = case
-            self.trace = _stretch_at(trace.sent, peak_at_us, longest_window_s(self._device) * US_PER_S)
+            self.worst, self.attacked = case, guarded
+            self.trace = _stretch_at(trace.sent, peak_at_us, longest_window_s(guarded) * US_PER_S)
         self.cases[attack.name] = case
         if trace.cut_short:
-            self.warnings.append(
-                f"{attack.name} was stopped after {trace.requests:,} requests, perhaps short of its peak. "
-                "A longer max_burst_ms needs fewer"
+            stopped = (
+                f"{attack.name} was stopped after {trace.requests:,} requests, perhaps short of its peak"
             )
+            self.warnings.append(Assumption(f"{stopped}. A longer max_burst_ms needs fewer"))
 
 
 def _stretch_at(sent: Batch, at_us: float, window_us: float) -> Batch:

@@ -4,26 +4,14 @@ import pytest
 from hypothesis import given, settings
 
 from guard import Guard, load_device
-from guard.log import Batch
+from guard.errors import Assumption
 from sim.simulation import audited_run, simulate, static_backoff_db, with_backoff
-from sim.traffic.replay import Replay
 from sim.traffic.saturated import Saturated
+from tests.sim.support import logged, replay
 from tests.strategies import devices
 from tests.support import S, fcc_device, radio_toml
 
 SHORT = "window_s = 20"
-
-
-def logged(device, traffic=None, duration_us=None, **options):
-    log = []
-    result = simulate(
-        device, traffic or Saturated(device), duration_us, log=lambda b: log.extend(b.rows()), **options
-    )
-    return result, log
-
-
-def replay(rows):
-    return Replay("rows", lambda: [Batch.from_rows(rows[at : at + 2]) for at in range(0, len(rows), 2)])
 
 
 def exposure_s(log, ratios):
@@ -77,6 +65,20 @@ def test_replayed_rows_queue_behind_their_radio():
     assert result.guarded.outcome.end_us == 9005
     assert "raised" in result.warnings[0]
     assert "a: 1 requests were rejected: duration_us must be 1 to 20000" in result.warnings[1]
+
+
+@pytest.mark.parametrize("top", ["", 'exclusive = [["a", "b"]]'])
+@pytest.mark.parametrize(("duration_us", "power_dbm", "peak"), [(900 * S, 30, 1.5), (20_000, 40, 0.6 / 1800)])
+def test_unguarded_means_no_cap_on_length_or_power(top, duration_us, power_dbm, peak):
+    device = fcc_device(radio_toml("a", 3), radio_toml("b", 1), top=top)
+    result, _ = logged(device, replay([(0, duration_us, 0, 0, power_dbm)]))
+    assert result.unguarded.audit.peak == pytest.approx(peak)
+
+
+def test_a_short_run_and_rejected_requests_are_assumptions():
+    device = fcc_device(radio_toml("a", 3))
+    for result, _ in (logged(device, duration_us=S), logged(device, replay([(0, S, 0, 0, 30)]))):
+        assert [type(warning) for warning in result.warnings] == [Assumption]
 
 
 def test_a_deferred_request_sleeps_until_its_retry_time():
@@ -141,7 +143,7 @@ def test_static_back_off_is_the_least_that_complies():
 
 
 def test_resets_cost_budget_but_never_break_the_limit():
-    device = fcc_device(radio_toml("a", 4, "max_burst_ms = 200"), top="window_s = 360")
+    device = fcc_device(radio_toml("a", 4, "max_burst_ms = 200"), top="window_s = 360\nstore_writes = 128")
     result, log = logged(device, duration_us=1800 * S, reset_every_us=45 * S)
     assert result.resets == 39
     assert result.guarded.audit.compliant

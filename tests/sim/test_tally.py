@@ -2,7 +2,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from guard import Guard
 from guard.log import Batch
 from sim.simulation import audited_run
 from sim.tally import Starvation
@@ -45,7 +44,7 @@ def test_starvation_equals_a_count_by_milliseconds(gaps_and_waits_ms):
 def test_radios_in_line_for_exposure_starve_alike():
     radios = (radio_toml(name, 2, "min_power_dbm = 30") for name in "ab")
     device = fcc_device(*radios, top="window_s = 20")
-    counts = audited_run(device, Guard(device), Saturated(device), 18 * S).outcome.counts
+    counts = audited_run(device, None, Saturated(device), 18 * S).outcome.counts
     # Four times the limit spends the window's budget in 5 s, and none returns before the run ends.
     assert [count.longest_starved_s for count in counts.values()] == [13, 13]
 
@@ -53,6 +52,6 @@ def test_radios_in_line_for_exposure_starve_alike():
 def test_waiting_for_airtime_is_no_starvation():
     device = device_from('rules = ["etsi-srd"]\n[radios.a]\nkind = "srd"\nband_mhz = 868.3\npower_dbm = 10')
     traffic = Replay("rows", lambda: [Batch.from_rows([(0, 3 * S, 0, 0, 10)] * 13)])
-    count = audited_run(device, Guard(device), traffic, None).outcome.counts["a"]
+    count = audited_run(device, None, traffic, None).outcome.counts["a"]
     assert count.deferred
     assert count.longest_starved_s == 0

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from functools import cached_property
 
 from guard.files.transmissions import write_transmissions
+from guard.floors import fit_floors
 from guard.log import Batch
 from sim import simulation
 from sim.loading import load_traffic
@@ -50,7 +51,8 @@ def simulate(
     """Run traffic through the guard, and audit what is sent. By default every radio is saturated."""
     log = inputs.path_of(log)
     inputs.check_outputs([log, inputs.path_of(report)], [inputs.file_of(device), traffic])
-    device = simulation.with_backoff(inputs.open_device(device, distance, rule), inputs.backoff_of(backoff))
+    device = fit_floors(inputs.open_device(device, distance, rule))
+    device = simulation.with_backoff(device, inputs.backoff_of(backoff))
     asked_us = inputs.duration_us(duration)
     playback = Playback(radio, inputs.joined(transmitter), loop, asked_us)
     loaded = load_traffic(inputs.name_of(traffic), device, inputs.whole(seed, "--seed"), playback)

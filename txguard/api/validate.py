@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from guard import Device, InputError
 from guard.errors import suggest
-from guard.files.samples import read_samples
+from guard.files.samples import Findings, read_samples
+from guard.floors import fit_floors
 from guard.formats.output import check_apart, csv_cell, open_output
 from guard.units import US_PER_S
 from sim.traffic.schedule import write_schedule
@@ -41,7 +43,7 @@ def validate(
 ) -> Result:
     """Write the schedules, expected traces and report of a validation, and judge any meter logs."""
     out, device_file = Path(out), inputs.file_of(device)
-    device = inputs.open_device(device, distance, rule)
+    device = fit_floors(inputs.open_device(device, distance, rule))
     cases = _chosen(cases_of(device, inputs.whole(seed, "--seed")), inputs.listed(case))
     logs = _meter_logs(device, cases, inputs.assignments(meter))
     if not logs and (meter_offset_db or meter_start_s is not None):
@@ -52,15 +54,19 @@ def validate(
     check_apart(outputs, [device_file, *(log for log, _ in logs.values())])
 
     notes: list[str] = []
+    doubts: list[str] = []
 
     def read(expected: Expected, radio: str, log: Path, column: str | None) -> Reading:
-        columns: list[str] = []
-        samples = read_samples(log, power_column=column, offset_db=meter_offset_db, notes=columns)
+        findings = Findings()
+        samples = read_samples(log, power_column=column, offset_db=meter_offset_db, findings=findings)
         try:
             reading = reading_of(device, expected, radio, samples, meter_start_s)
         except InputError as error:
             raise InputError(error.cause, error.fix, error.file or log, error.place) from None
-        notes.append(f"{log} is {radio} in {expected.case.name}, from {reading.start_s:.1f} s. {columns[0]}")
+        notes.append(
+            f"{log} is {radio} in {expected.case.name}, from {reading.start_s:.1f} s. {findings.note}"
+        )
+        doubts.extend(type(doubt)(f"{log}: {doubt}") for doubt in findings.warnings)
         return reading
 
     shown = []
@@ -73,7 +79,8 @@ def validate(
     for finding in shown:  # only now, so that a bad log leaves an earlier pack as it was
         _write_case(out / finding.expected.case.name, device, finding)
     written = f"Wrote {outputs[0]}, and for each case a folder with {', '.join(_FILES)}."
-    return finished(Result(view_of(device, seed, shown, notes, written)), outputs[0], strict)
+    view = replace(view_of(device, seed, shown, notes, doubts), written=[written])
+    return finished(Result(view), outputs[0], strict)
 
 
 def _chosen(cases: list[Case], only: list[str]) -> list[Case]:

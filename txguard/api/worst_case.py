@@ -1,6 +1,7 @@
 """`txguard.worst_case`."""
 
 from guard.files.transmissions import write_transmissions
+from guard.floors import fit_floors
 from sim.worstcase import study
 from txguard.api import inputs
 from txguard.api.inputs import DeviceLike, File, Names, Progress
@@ -32,7 +33,7 @@ def worst_case(
     """Find the sustainable duty cycles, and attack the guard."""
     log = inputs.path_of(log)
     inputs.check_outputs([log, inputs.path_of(report)], [inputs.file_of(device)])
-    device = inputs.open_device(device, distance, rule)
+    device = fit_floors(inputs.open_device(device, distance, rule))
     found = study.worst_case(device, inputs.whole(seed, "--seed"), compare, progress)
     if log:
         with write_transmissions(log, device) as write:

@@ -33,7 +33,11 @@ def with_starvation(verdict: Verdict, device: Device, counts: Mapping[str, Count
     if not starved:
         return verdict
     longest = f"{max(counts[name].longest_starved_s for name in starved):,} s"
-    remedy = "A floor_dbm keeps a radio on the air, and `txguard evaluate` suggests one."
+    modes = [state.apply(mode) for state in device.states.values() for mode in device.modes]
+    if any(mode.radio in starved and mode.floor_dbm is None for mode in modes):
+        remedy = "A floor_dbm keeps a radio on the air, and `txguard evaluate` suggests one."
+    else:
+        remedy = "The requests needed more than the floor_dbm: raise it, or give the link more margin."
     text = f"{verdict.text} STARVED: {brief_list(starved)} could send next to nothing for up to {longest}."
     return verdict._replace(text=f"{text} {remedy}", marked=True)
 
@@ -144,7 +148,9 @@ def radios_grid(
 ) -> Grid:
     columns = ["requests", "granted", "backed_off", "deferred"]
     columns += [
-        rare for rare in ("yielded", "rejected") if any(getattr(count, rare) for count in counts.values())
+        rare
+        for rare in ("yielded", "rejected", "stopped")
+        if any(getattr(count, rare) for count in counts.values())
     ]
     rows = [
         [

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from guard.units import format_duration
+from guard.units import US_PER_S, format_duration
 from sim.simulation import Simulation
 from txguard.view import Section, View
-from txguard.views import exposure
+from txguard.views import exposure, store
 from txguard.views.grounds import grounded
 
 
@@ -22,6 +22,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
         sections=[
             *exposure.audit_sections(result.device, audit, result.unguarded.audit),
             Section("What the guard costs", [*cost, delivery] if delivery.rows else cost),
+            _store_section(result),
         ],
         warnings=result.warnings,
     )
@@ -37,18 +38,35 @@ def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:
             found["radios"][name]["unguarded"] = figures
     if static_db is not None:
         found["static_backoff_db"] = static_db
-    if result.resets is not None:
-        found["store"] = {"resets": result.resets, "writes": result.store_writes, "bytes": result.store_bytes}
+    found["store"] = _store_json(result)
     return {"device": result.device.name, "traffic": result.traffic.name, **found}
 
 
 def _notes(result: Simulation, static_db: float | None) -> list[str]:
-    duration_s = (result.guarded.outcome.end_us - result.traffic.start_us) / 1e6
-    notes = [f"{result.device.name}: {result.traffic.name}, {format_duration(duration_s)} simulated."]
+    notes = [
+        f"{result.device.name}: {result.traffic.name}, {format_duration(_duration_s(result))} simulated."
+    ]
     if static_db is not None:
         notes.append(f"Every radio is capped {static_db:g} dB below its full power.")
-    if result.resets is not None:
-        notes.append(
-            f"{result.resets:,} resets; {result.store_writes:,} store writes, {result.store_bytes:,} bytes."
-        )
     return notes
+
+
+def _duration_s(result: Simulation) -> float:
+    return (result.guarded.outcome.end_us - result.traffic.start_us) / US_PER_S
+
+
+def _store_json(result: Simulation) -> dict[str, Any]:
+    found = store.costs_json(result.device)
+    if result.resets is not None:
+        found |= {"resets": result.resets, "writes": result.store_writes, "bytes": result.store_bytes}
+    return found
+
+
+def _store_section(result: Simulation) -> Section:
+    said = store.costs_text(result.device)
+    if result.resets is not None:
+        said.append(
+            f"This run had {result.resets:,} resets; {result.store_writes:,} store writes, "
+            f"{result.store_bytes:,} bytes."
+        )
+    return Section("The store", said)

@@ -10,7 +10,7 @@ from guard.errors import Assumption
 from guard.units import US_PER_S, format_duration, to_db
 from sim.validation.cases import Expected, averaged_budgets
 from sim.validation.metered import MAX_DEVIATION, Metered
-from txguard.view import Block, Chart, Detail, Grid, Picture, Section, Verdict, View, percent
+from txguard.view import Block, Chart, Detail, Grid, Section, Verdict, View, percent
 from txguard.views import exposure
 from txguard.views.grounds import grounded
 
@@ -31,7 +31,8 @@ class Shown(NamedTuple):
     png: bytes
 
 
-def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str], written: str) -> View:
+def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str], doubts: list[str]) -> View:
+    """`notes` and `doubts` come from reading the meter logs."""
     parameters = _parameters(device)
     metered = [case for case in cases if case.metered]
     sections = [
@@ -51,8 +52,7 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str],
         verdict=_verdict(device, cases),
         notes=[f"{device.name}: validation pack, seed {seed}. Each case starts from a boot with no history."],
         sections=sections,
-        warnings=[*warnings_of(device), *_unmetered(metered)],
-        written=[written],
+        warnings=[*warnings_of(device), *doubts, *_unmetered(metered)],
     )
     return grounded(view, device)
 
@@ -173,7 +173,7 @@ def _case_section(device: Device, case: Shown) -> Section:
         device.modes[mode].key + (f" ({states[state]})" if len(states) > 1 else "")
         for (_, _, mode, state, _), _ in expected.case.steps
     )
-    draw: partial[Picture] = partial(embed_png, png, _CAPTION)
+    draw = partial(embed_png, png, _CAPTION)
     blocks: list[Block] = [f"The requests: {expected.case.about}. They use {', '.join(used)}.", Chart(draw)]
     if metered:
         blocks.append(_judge(device, expected, metered).text)

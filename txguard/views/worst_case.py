@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 LIMITS_NOTE = (
     "Duty and burst are at full power, in closed form. Beside each is what the guard granted in simulation, "
-    "with that rule alone and no back-off tables: less, as it releases budget by slots and keeps reserves."
+    "with that rule alone and no back-off tables. That is less, as the guard releases budget by slots, and "
+    "keeps floors and reserves free."
 )
 COMPARISON_NOTE = (
     "The baselines are models of published algorithms, not the firmware itself. They keep nothing across "
-    "a reset, so resets are shown apart. Budget used and burst are those of the worst set, saturated."
+    "a reset, so resets are shown apart. The last three columns are of the worst set, saturated."
 )
 
 
@@ -45,7 +46,7 @@ def view_of(result: WorstCase) -> View:
     view = View(
         title=f"Worst case of {device.name}",
         figures=_figures(result),
-        verdict=Verdict(verdict_of(result), result.compliant),
+        verdict=Verdict(verdict_of(result), result.compliant, met=not _floor_refusers(result)),
         notes=[f"{device.name}: worst case, seed {result.seed}."],
         sections=sections,
         warnings=result.warnings,
@@ -71,29 +72,42 @@ def verdict_of(result: WorstCase) -> str:
             f"OVER THE LIMIT: {worst.attack.name} took the guard to {peak}. This is a fault in txguard: "
             f"please report it, with the device file and --seed {result.seed}."
         )
-    if result.unguarded.compliant:
+    if refusers := _floor_refusers(result):
+        return (
+            f"A FLOOR WAS REFUSED under {brief_list(refusers)}, although the peak is only {peak}. This is a "
+            f"fault in txguard: please report it, with the device file and --seed {result.seed}."
+        )
+    if not result.needs_guard:
         most = max(result.unguarded.rules.values(), key=lambda own: own.peak)
         return f"Within limits even with no guard: the device can reach {percent(most.peak)} of {most.rule}."
     return f"Within limits: the worst of {len(result.cases)} attacks, {worst.attack.name}, reaches {peak}."
+
+
+def _floor_refusers(result: WorstCase) -> list[str]:
+    return [name for name, case in result.cases.items() if case.floors_refused]
 
 
 def notes(result: WorstCase) -> list[str]:
     """On the attacks."""
     from sim.worstcase.study import TIGHT, WITHOUT_TABLES
 
-    if result.unguarded.compliant:
+    if not result.needs_guard:
         return ["Nothing that this device can send is over a limit, so the other attacks were not run."]
     said = ["The validation-style sequences claim conformance to no procedure."]
+    if "floor-abuse" in result.cases and not _floor_refusers(result):
+        said.append("No request that accepted its floor was refused for exposure.")
     if WITHOUT_TABLES.name in result.cases:
         kept = max(case.peak for case in result.cases.values() if case.attack != WITHOUT_TABLES)
         said.append(
             f"With the back-off tables no attack passed {percent(kept)}, "
             f"so {WITHOUT_TABLES.name} tests the limit without them."
         )
-    peaks = {rule: result.worst_under(rule).peaks[rule] for rule in result.device.rules}
+    peaks = {rule: result.worst_under(rule).peaks.get(rule, 0) for rule in result.device.rules}
     spent = [rule for rule, peak in peaks.items() if peak >= TIGHT]
     if not spent:
-        said.append(f"No attack reached {TIGHT:.0%}: see whether reserves or long bursts hold budget back.")
+        said.append(
+            f"No attack reached {TIGHT:.0%}: see whether floors, reserves or long bursts hold budget back."
+        )
     for rule, peak in peaks.items():
         if spent and peak < TIGHT and result.unguarded.rules[rule].peak > 1:
             said.append(f"{rule} peaks lower, as {brief_list(spent)} stops the radios first.")
@@ -102,11 +116,11 @@ def notes(result: WorstCase) -> list[str]:
 
 def rules_grid(result: WorstCase) -> Grid:
     rows = []
-    for rule, unguarded in result.unguarded.rules.items():
-        case = result.worst_under(rule)
+    for rule in result.device.rules:
+        case, unguarded = result.worst_under(rule), result.unguarded.rules[rule]
         windows_s = sorted({w for b in result.unguarded.budgets if b.rule == rule for w in b.windows_s})
-        windows = ", ".join(map(format_duration, windows_s))
-        peaks = [percent(unguarded.peak), percent(case.peaks[rule])]
+        windows = ", ".join(format_duration(s) if s else "each burst" for s in windows_s)
+        peaks = [percent(unguarded.peak), percent(case.peaks.get(rule, 0))]
         rows.append([rule, windows or "does not apply", *peaks, case.attack.name if windows else ""])
     return Grid(["Rule", "Window", "Unguarded", "Peak", "Reached by"], rows, (0, 4))
 
@@ -149,9 +163,12 @@ def comparison_grid(result: WorstCase) -> Grid:
                 *(percent(worst[1]) if worst else "-" for worst in (plain, reset)),
                 "-" if standing.budget_used is None else f"{standing.budget_used:.1%}",
                 "-" if standing.full_power_s is None else _burst(standing.full_power_s),
+                "-" if standing.longest_starved_s is None else f"{standing.longest_starved_s:,} s",
             ]
         )
-    return Grid(["Limiter", "Seen in", "Peak", "With resets", "Budget used", "Burst"], rows, (0, 1))
+    return Grid(
+        ["Limiter", "Seen in", "Peak", "With resets", "Budget used", "Burst", "Starved"], rows, (0, 1)
+    )
 
 
 def _figures(result: WorstCase) -> dict[str, Any]:
@@ -159,7 +176,7 @@ def _figures(result: WorstCase) -> dict[str, Any]:
     for rule, limits in result.limits.items():
         case = result.worst_under(rule)
         rules[rule] = {
-            "peak": case.peaks[rule],
+            "peak": case.peaks.get(rule, 0),
             "case": case.attack.name,
             "unguarded_peak": result.unguarded.rules[rule].peak,
             **(_limit_json(device, limits.together) if limits.together else _UNLIMITED),
@@ -173,7 +190,12 @@ def _figures(result: WorstCase) -> dict[str, Any]:
         "case": result.worst.attack.name,
         "rules": rules,
         "cases": {
-            name: {"peak": case.peak, "rules": case.peaks, "requests": case.requests}
+            name: {
+                "peak": case.peak,
+                "rules": case.peaks,
+                "requests": case.requests,
+                "floors_refused": case.floors_refused,
+            }
             for name, case in result.cases.items()
         },
     }
@@ -210,6 +232,7 @@ def _standing_json(standing: Standing) -> dict[str, Any]:
         "peak_with_resets": (standing.worst(resets=True) or (None, None))[1],
         "budget_used": standing.budget_used,
         "full_power_s": _finite(standing.full_power_s),
+        "longest_starved_s": standing.longest_starved_s,
         "cases": {attack.name: {"peak": own} for attack, own in standing.peaks.items()},
     }
 

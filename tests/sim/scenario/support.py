@@ -1,6 +1,5 @@
 """Scenarios for tests."""
 
-from guard import Guard
 from guard.formats.toml import TomlFile
 from sim.scenario import parse_scenario
 from sim.simulation import audited_run
@@ -31,5 +30,5 @@ def scenario_from(text, target, seed=0):
 def play(target, scenario):
     """The run, and its transmissions as rows."""
     rows = []
-    run = audited_run(target, Guard(target), scenario, scenario.duration_us, lambda b: rows.extend(b.rows()))
+    run = audited_run(target, None, scenario, scenario.duration_us, lambda b: rows.extend(b.rows()))
     return run, rows

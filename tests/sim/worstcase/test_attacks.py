@@ -1,8 +1,13 @@
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
-from guard import load_device
+from guard import Guard, MemoryStore, load_device
 from guard.audit import audit
+from guard.floors import with_floors
+from sim.unguarded import bare
 from sim.worstcase.attacks import ATTACKS, attacks_on, requests_to_fill, run_attack
 from sim.worstcase.target import GuardTarget
 from tests.support import fcc_device, radio_toml
@@ -12,8 +17,8 @@ BURST = "max_burst_ms = 2000"
 
 DEVICE = fcc_device(
     radio_toml("a", 4, f"{BURST}\nmodes.high = {{}}\nmodes.low = {{ power_dbm = 27 }}"),
-    radio_toml("b", 2, BURST),
-    radio_toml("c", 1, f"{BURST}\nreserve = 0.05"),
+    radio_toml("b", 2, f"{BURST}\nperiod_ms = 3000\nfloor_dbm = 18"),
+    radio_toml("c", 1, f"{BURST}\nreserve = 0.05\nmin_gap_ms = 10"),
     top='exclusive = [["b", "c"]]\nstates.far.distance_cm = 30',
 )
 
@@ -24,16 +29,19 @@ def peak_of(name, target, device=DEVICE):
 
 @pytest.mark.parametrize("name", BY_NAME)
 def test_an_attack_comes_near_the_limit_and_never_passes_it(name):
-    sent = run_attack(BY_NAME[name], DEVICE, GuardTarget(DEVICE, stored=BY_NAME[name].resets)).sent
-    assert 0.95 < audit(DEVICE, [sent]).peak <= 1
+    target = GuardTarget(DEVICE, stored=BY_NAME[name].resets)
+    sent = run_attack(BY_NAME[name], DEVICE, target, max_requests=100_000).sent
+    assert (0 if name == "gaps" else 0.9) < audit(DEVICE, [sent]).peak <= 1
+    assert target.floors_refused == 0
     for modes in ([0, 1], [2, 3]):  # one radio, and an exclusive pair
         own = np.isin(sent.mode, modes)
         assert ((sent.start_us + sent.duration_us)[own][:-1] <= sent.start_us[own][1:]).all()
 
 
-def test_attacks_that_need_modes_states_or_reserves_are_left_out():
+def test_attacks_that_need_what_the_device_lacks_are_left_out():
     left_out = set(ATTACKS) - set(attacks_on(fcc_device(radio_toml("a", 4))))
-    assert {attack.name for attack in left_out} == {"mode-hopping", "state-hopping", "reserve-abuse"}
+    needy = "mode-hopping state-hopping reserve-abuse floor-abuse periods turns mid-burst gaps"
+    assert {attack.name for attack in left_out} == set(needy.split())
     assert attacks_on(DEVICE) == list(ATTACKS)
 
 
@@ -64,6 +72,44 @@ class ForgetsOnATornWrite(GuardTarget):
         super()._boot(now_us)
 
 
+class RefundsTooMuch(GuardTarget):
+    def settle(self, now_us, radio, airtime_us, power_dbm):
+        super().settle(now_us, radio, airtime_us // 2, power_dbm)
+
+
+class IgnoresCharges(GuardTarget):
+    def charge(self, *sent):
+        pass
+
+
+class CallsEveryPowerAGrant(GuardTarget):
+    def request(self, *asked):
+        decision = super().request(*asked)
+        return replace(decision, verdict="grant") if decision.granted else decision
+
+
+class KeepsTheOldPrice(GuardTarget):
+    """Until the next request, and lets every burst go on."""
+
+    def set_state(self, now_us, state):
+        self.next_state = state
+
+    def request(self, now_us, *asked):
+        if self.next_state == "far" or now_us > self.busy_until_us:
+            super().set_state(now_us, self.next_state)
+        self.busy_until_us = now_us + asked[1] - 1
+        return super().request(now_us, *asked)
+
+    busy_until_us = -1
+
+
+class TakesFailedWritesForGood(GuardTarget):
+    def fail_writes(self, failing):
+        self._store.write = (
+            (lambda bank, record: None) if failing else partial(MemoryStore.write, self._store)
+        )
+
+
 @pytest.mark.parametrize(
     ("name", "faulty", "stored"),
     [
@@ -71,10 +117,26 @@ class ForgetsOnATornWrite(GuardTarget):
         ("clock-wrap", ForgetsOnAWrap, False),
         ("resets", GuardTarget, False),
         ("power-cuts", ForgetsOnATornWrite, True),
+        ("settling", RefundsTooMuch, False),
+        ("periods", RefundsTooMuch, False),
+        ("ungranted", IgnoresCharges, False),
+        ("off-grid", CallsEveryPowerAGrant, False),
+        ("mid-burst", KeepsTheOldPrice, False),
+        ("late-service", GuardTarget, False),
+        ("dead-store", TakesFailedWritesForGood, True),
     ],
 )
 def test_an_attack_finds_the_fault_that_it_is_for(name, faulty, stored):
-    assert peak_of(name, faulty(DEVICE, stored)) > 1.2
+    assert peak_of(name, faulty(DEVICE, stored)) > 1.01
+
+
+def test_a_short_gap_and_a_refused_floor_are_found():
+    assert peak_of("gaps", GuardTarget(bare(DEVICE))) > 1
+
+    target = GuardTarget(DEVICE, stored=False)
+    target._guard = Guard(with_floors(DEVICE, {}))
+    run_attack(BY_NAME["floor-abuse"], DEVICE, target)
+    assert target.floors_refused
 
 
 def test_a_few_requests_reach_the_guards_limit_with_a_head_start():

@@ -11,6 +11,7 @@ ALL = [
     "simulation",
     "scale",
     "capture_import",
+    "uplink_import",
     "worst_case",
     "tuning",
     "firmware",

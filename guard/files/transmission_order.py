@@ -28,7 +28,7 @@ Ints = NDArray[np.int64]
 _OVERLAP_US = 0.5  # less is below the file's resolution
 _LAG_US = US_PER_S  # a row may be logged this long after its end
 _HOUR_S = 3600
-_DAY_S = 24 * _HOUR_S
+_HALF_DAY_S, _DAY_S = 12 * _HOUR_S, 24 * _HOUR_S
 _SUMMER_TIME_MONTHS = (3, 4, 9, 10)  # in either hemisphere, on a Sunday between 1 and 3 o'clock
 
 
@@ -131,14 +131,16 @@ class _Order:
         for chunk in _linked(rows):
             day, clock_s = np.divmod(chunk["start_us"] / US_PER_S + calendar.clock_s, _DAY_S)
             is_12_hour &= bool(((clock_s >= _HOUR_S) & (clock_s < 13 * _HOUR_S)).all())
+            # Each pair of neighbouring rows, the earlier first, as the newest row may be on top
+            days, forward = np.diff(day), np.diff(chunk["start_us"]) >= 0
+            from_s, to_s = np.where(forward, [clock_s[:-1], clock_s[1:]], [clock_s[1:], clock_s[:-1]])
             # Without AM and PM, 11:59 on one date and 12:00 on the next are a minute apart.
-            least_s = 12 * _HOUR_S + np.diff(clock_s % (12 * _HOUR_S))
-            midnight += chunk["line"][1:][(np.diff(day) == 1) & (least_s < 2 * _HOUR_S)][:1].tolist()
-            step_s = np.diff(clock_s)
-            skips = (np.diff(day) == 0) & (step_s >= _HOUR_S) & (step_s < 1.5 * _HOUR_S)
-            skips &= (clock_s[1:] >= 2 * _HOUR_S) & (clock_s[:-1] < 3 * _HOUR_S)
+            least_s = _HALF_DAY_S + to_s % _HALF_DAY_S - from_s % _HALF_DAY_S
+            midnight += chunk["line"][1:][(abs(days) == 1) & (least_s < 2 * _HOUR_S)][:1].tolist()
+            skips = (days == 0) & (to_s - from_s >= _HOUR_S) & (to_s - from_s < 1.5 * _HOUR_S)
+            skips &= (to_s >= 2 * _HOUR_S) & (from_s < 3 * _HOUR_S)
             skipped = zip(chunk["line"][1:][skips].tolist(), day[1:][skips].tolist(), strict=True)
-            summer += [line for line, days in skipped if _may_begin_summer_time(calendar, days)][:1]
+            summer += [line for line, on in skipped if _may_begin_summer_time(calendar, on)][:1]
         if is_12_hour and midnight:
             cause = "this may be a 12-hour clock without AM and PM, just past midnight"
             if refuse:

@@ -19,6 +19,7 @@ MAX_BYTES = 2**20
 # tomllib takes a kilobyte for each part of a dotted key, and more for each part before it.
 MAX_KEY_PARTS = 16
 MAX_KEY_DOTS = 100_000  # in the whole file
+MAX_ITEMS = 200_000  # of all lists; pydantic takes a kilobyte to refuse each
 
 Keys = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
@@ -29,6 +30,7 @@ _STRING_OR_COMMENT = re.compile(
     r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
 )
+_RIGHT_FILE = "Check that it is the right file."
 _DOTTED = re.compile(r"(?<![\w-])[\w-]++(?:[ \t]*+\.[ \t]*+[\w-]++)++")
 
 
@@ -56,7 +58,7 @@ class TomlFile:
 
     @classmethod
     def parse(cls, text: str, name: str) -> "TomlFile":
-        _check_keys(text, name)
+        _check_size(text, name)
         try:
             return cls(name, text, tomllib.loads(text))
         except (ValueError, RecursionError) as error:
@@ -76,7 +78,10 @@ class TomlFile:
             return model.model_validate(self.data)
         except ValidationError as failure:
             # A misspelt key also leaves one missing; the misspelling is the cause.
-            error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+            error = min(
+                failure.errors(include_url=False, include_context=False),
+                key=lambda error: error["type"] != "extra_forbidden",
+            )
         keys, kind = error["loc"], error["type"]
         if kind == "extra_forbidden":
             fix = suggest(str(keys[-1]), _keys_at(model, keys[:-1]))
@@ -137,8 +142,10 @@ def key_path(keys: Keys) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _check_keys(text: str, name: str) -> None:
+def _check_size(text: str, name: str) -> None:
     bare = _STRING_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
+    if bare.count(",") > MAX_ITEMS:
+        raise InputError(f"the lists hold more than the limit of {MAX_ITEMS:,} items", _RIGHT_FILE, name)
     total = 0
     for dotted in _DOTTED.finditer(bare):
         dots = dotted[0].count(".")
@@ -148,7 +155,7 @@ def _check_keys(text: str, name: str) -> None:
             if dots < MAX_KEY_PARTS:
                 cause = f"the keys hold more than the limit of {MAX_KEY_DOTS:,} dots"
             line = bare.count("\n", 0, dotted.start()) + 1
-            raise InputError(cause, "Check that it is the right file.", name, f"line {line}")
+            raise InputError(cause, _RIGHT_FILE, name, f"line {line}")
 
 
 def _foreign_character(text: str, place: str) -> str:

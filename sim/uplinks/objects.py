@@ -16,7 +16,8 @@ MAX_BYTES = 16 << 30  # on disk and unpacked: about ten million uplinks
 MAX_MESSAGE_CHARS = 1 << 20
 
 _MAX_PACKING = 300  # a log shrinks some tens of times, and padding a thousand
-_FREE_BYTES = 16 << 20
+_FREE_BYTES, _FREE_MESSAGES = 16 << 20, 100_000
+_UNPACK_FIX = "Check that it is the right file, and unpack it first."
 # An MQTT client puts the topic before each message, and may print a few words of its own first.
 _START = re.compile(r'[^{"]{0,2000}\{\s*"[^"\n]*"\s*:')
 _HEADER = re.compile(r"(?i)duration|airtime")
@@ -40,6 +41,7 @@ def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
     parse = json.JSONDecoder().raw_decode
     fix = "Mend or remove that message."
     text, line = "", 1
+    left = _FREE_MESSAGES + (path.stat().st_size if path.is_file() else MAX_BYTES)
     for piece in decode(_blocks(path), path):
         text, at = text + piece, 0
         while (start := text.find("{", at)) >= 0:
@@ -56,6 +58,8 @@ def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
                     break
                 cause = "this message is not valid JSON, or is over a million characters long"
                 raise InputError(cause, fix, path, f"line {line}") from None
+            if not (left := left - 1):
+                raise InputError("unpacks to more messages than it has bytes", _UNPACK_FIX, path)
             yield line, message
             line, at = line + text.count("\n", start, end), end
         if start < 0:
@@ -78,7 +82,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
             while block := stream.read1(BLOCK_BYTES):
                 if stream.tell() > limit:
                     cause = f"unpacks to over {format_size(limit)}, the limit for a file of its size"
-                    raise InputError(cause, "Check that it is the right file, and unpack it first.", path)
+                    raise InputError(cause, _UNPACK_FIX, path)
                 yield block
     except EOFError:
         raise CutShortError from None

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
+_MAX_HEADING_CHARS = 120
 _LOOK_ALIKES = str.maketrans("−‐‑‒–—", "------", "\u200b\u200e\u200f\u2060\ufeff")
 _SPELLINGS = {
     "s": "sec secs second seconds",
@@ -24,6 +26,7 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit.casefold(), *words.split()]}
 _BRACKETED_UNITS = _UNITS | {"min": "minutes", "h": "hours", "d": "days", "v": "V"}
+_FIGURE, _FORMULA = re.compile(r"[-+]?[.,]?\d"), re.compile(r"\s*=[^=\s]")
 
 
 class Heading(NamedTuple):
@@ -61,6 +64,11 @@ def unit_named(text: str) -> str | None:
 
 def heading(text: str) -> Heading:
     """Read "time_s", "Time (s)", "TIME [sec]", "Time/s" and "time in s" alike."""
+    return _heading(text.strip()[:_MAX_HEADING_CHARS])
+
+
+@lru_cache(maxsize=4096)
+def _heading(text: str) -> Heading:
     folded = fold(text)
     bracketed = re.findall(r"[(\[]\s*(\w+)\s*[)\]]", folded)
     words, units = [], []
@@ -78,9 +86,9 @@ def heading(text: str) -> Heading:
 
 def is_formula(text: str) -> bool:
     """Whether a cell holds a formula in place of its result."""
-    return bool(re.match(r"\s*=[^=\s]", text))
+    return bool(_FORMULA.match(text))
 
 
 def is_figure(text: str) -> bool:
     """Whether a cell begins as a number, a date or a time does."""
-    return bool(re.match(r"[-+]?[.,]?\d", plain(text)))
+    return bool(_FIGURE.match(plain(text)))

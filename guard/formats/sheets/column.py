@@ -18,7 +18,7 @@ from guard.formats.sheets.numbers import (
     split_number,
 )
 from guard.formats.sheets.sheet import Sheet
-from guard.formats.sheets.source import Chunk
+from guard.formats.sheets.source import Chunk, Typed
 
 TIME_US = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 POWER_MW = {"dBm": 1.0, "mW": 1.0, "W": 1e3, "uW": 1e-3, "nW": 1e-6, "dBW": 1e3}
@@ -84,12 +84,12 @@ class Column:
             return
         # The first few cells mostly settle it, which spares a look at all.
         self._own_marks |= decimal_marks(cells[:20]) & {".", ","} or decimal_marks(set(cells))
-        for mark, refusal in sheet.guesses.items():
-            if 2 * mark in self._own_marks:
+        for guessed, refusal in sheet.guesses.items():
+            if 2 * guessed in self._own_marks:
                 raise refusal
         sheet.marks |= self._own_marks
         self._marks = set(self._own_marks or sheet.marks or ({","} if sheet.source.separator == ";" else ()))
-        if sheet.source.sheet is not None:
+        if isinstance(sheet.source, Typed) and sheet.source.is_all_typed():
             self._marks.add(".")  # a workbook's own numbers arrive with a point
         elif not self._own_marks:
             for line, cell in zip(chunk.lines, cells, strict=True):

@@ -15,8 +15,11 @@ MAX_LINE_CHARS = 1 << 20
 
 _SEPARATORS = "\t;|,"  # a tie goes to the earlier, since commas also stand inside numbers and headings
 _OUTER_PIPES = re.compile(r"^ *\||\| *$", re.MULTILINE)
-_OUTER_SPACES = re.compile(r"^ +| +$", re.MULTILINE)
-_SPACES = re.compile(r"(?<!#) +(?![ (\[])")  # "Time (s)" is one cell
+_LAST_PIPES = re.compile(r"\| *$", re.MULTILINE)
+# In text that is not Markdown, a pipe that opens a row follows a blank cell.
+_MARKDOWN = re.compile(r"\A(?:[^|\n]*+\n)*+ *+\||^[ |:]*+---[-: ]*+\|", re.MULTILINE)
+_OUTER_SPACES = re.compile(r"^ +|(?<! ) ++$", re.MULTILINE)
+_SPACES = re.compile(r"(?<![# ]) ++(?![(\[])")  # "Time (s)" is one cell
 
 
 class Delimited:
@@ -28,6 +31,7 @@ class Delimited:
         self._start = start
         self._rest = rest
         self._delimiter = "\t" if separator == " " else separator
+        self._edge_pipes = _OUTER_PIPES if separator == "|" and _MARKDOWN.search(start) else _LAST_PIPES
 
     def head(self) -> list[Row]:
         text = self._tidy("\n".join(self._start.split("\n", HEAD_ROWS)[:HEAD_ROWS]))
@@ -57,7 +61,7 @@ class Delimited:
 
     def _tidy(self, text: str) -> str:
         if self.separator == "|":
-            return _OUTER_PIPES.sub("", text)
+            return self._edge_pipes.sub("", text)
         if self.separator == " ":
             return _SPACES.sub("\t", _OUTER_SPACES.sub("", text))
         return text
@@ -80,7 +84,7 @@ def readings(path: Path, pieces: Iterator[str]) -> list[Delimited]:
     """The text under each separator that it holds, the likeliest first. Only one body can be streamed."""
     texts = _whole_lines(path, pieces)
     start = next(texts, "")
-    while start.count("\n") < HEAD_ROWS and len(start) < 4 * MAX_LINE_CHARS and (more := next(texts, "")):
+    while start.count("\n") < HEAD_ROWS and len(start) < MAX_LINE_CHARS and (more := next(texts, "")):
         start += more
     if declared := re.match(r'"?sep=(.)"?\n', start, re.IGNORECASE):
         return [Delimited(path, start[declared.end() - 1 :], texts, declared[1])]

@@ -1,7 +1,7 @@
 """What delimited text and workbooks have in common."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 HEAD_ROWS = 500  # the header is looked for this far down
 CHUNK_ROWS = 16_384
@@ -33,6 +33,14 @@ class Source(Protocol):
 
     def body(self, first_line: int, width: int | None) -> Iterator[Chunk | list[Row]]:
         """The rows from a line on; as a Chunk only where each has `width` cells. May use up the file."""
+
+
+@runtime_checkable
+class Typed(Protocol):
+    """A source that stores numbers apart from text."""
+
+    def is_all_typed(self) -> bool:
+        """Whether each cell like 1.234 so far was stored as a number, so that its point is decimal."""
 
 
 def batches(rows: Iterable[Row]) -> Iterator[list[Row]]:

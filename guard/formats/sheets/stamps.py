@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from guard.errors import InputError
 from guard.formats.sheets.calendar import Calendar
-from guard.formats.sheets.cells import plain, quote
+from guard.formats.sheets.cells import is_formula, plain, quote
+from guard.formats.sheets.numbers import not_a_number
 from guard.formats.sheets.sheet import Sheet
 from guard.formats.sheets.source import Chunk
 
@@ -119,6 +120,8 @@ class Stamps:
 
     def _parse(self, cell: str) -> tuple[re.Match[str], int, int]:
         match = _STAMP.fullmatch(plain(cell))
+        if is_formula(cell):
+            raise not_a_number(cell)
         if not match or int(match["h"]) > (12 if match["half"] else 23 if match["date"] else 9999):
             raise InputError(f"{quote(cell)} is not a time of day with hours, minutes and seconds", _ISO_FIX)
         if not (match["s"] or match["date"] or match["half"]):

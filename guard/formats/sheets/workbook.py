@@ -13,6 +13,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_I
 
 from guard.errors import InputError
 from guard.formats.sheets.cells import quote
+from guard.formats.sheets.numbers import open_mark
 from guard.formats.sheets.package import MAX_CELL_CHARS, Element, Package
 from guard.formats.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, batches, place
 
@@ -32,6 +33,9 @@ class Sheet:
         self.sheet: str | None = name
         self._book = book
         self._part = part
+
+    def is_all_typed(self) -> bool:
+        return self._part not in self._book.with_open_marks
 
     def head(self) -> list[Row]:
         """A stray cell far to the right is passed over here, as this may not be the sheet that is wanted."""
@@ -79,6 +83,7 @@ class _Book:
     def __init__(self, path: Path, package: Package, max_bytes: int) -> None:
         self.path = path
         self.sheets: list[tuple[str, str]] = []  # name and part
+        self.with_open_marks: set[str] = set()  # the parts in which a text like 1.234 was met
         self._package = package
         self._epoch = WINDOWS_EPOCH
         self._calculated = True
@@ -126,6 +131,8 @@ class _Book:
                     texts[column] = f"={formula}"
                 elif value and (shown := self._shown(value, attributes)).strip():
                     texts[column] = shown
+                    if shown[-4:-3] == "." and attributes.get("t", "n") != "n" and open_mark(shown):
+                        self.with_open_marks.add(part)
                 value, formula = "", None
             elif name == "row":
                 previous, line = line, int(float(attributes.get("r", line + 1)))

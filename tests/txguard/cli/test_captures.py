@@ -130,3 +130,10 @@ def test_another_protocol_is_named(cli, link, name):
     assert done.status == 2
     assert name in done.err
     assert "only WiFi" in done.err
+
+
+def test_a_capture_is_audited_directly_with_what_it_lost(cli):
+    record({"mhz": 5825}, {"mhz": 2412}, {"rate": 0})
+    found = cli("audit", "gateway", "air.pcap", "--json").json
+    assert [found["radios"][name]["transmissions"] for name in ("wifi2g4", "wifi5g")] == [1, 1]
+    assert "could not be timed" in found["assumptions"][0]

@@ -51,6 +51,7 @@ def save_workbook(tmp_path, **sheets):
         CLEAN.replace("0.25", "time_s,power_dbm\n0.25"),
         CLEAN.replace("1234.5", '"1,234.5"'),
         "Bench 3, run 2\n\nFrequency,2412,Offset,10\nTime unit,Power unit\n" + CLEAN,
+        "note|time_s|power_dbm\n|0|-10\nx|0.25|0\n|1234.5|20\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         "# " + CLEAN,
         "Time;Power\ns;dBm\n0;-10\n0,250;0\n1.234,5;20\n",

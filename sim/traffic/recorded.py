@@ -11,6 +11,7 @@ from guard import Device, InputError
 from guard.budgets import longest_window_s
 from guard.errors import Assumption
 from guard.files.transmission_modes import Names
+from guard.files.transmissions import Log
 from guard.log import Batch
 from guard.units import US_PER_S, format_duration
 from sim.traffic.logs import is_heard, load_log
@@ -39,8 +40,15 @@ def load_recording(name: str, device: Device, playback: Playback) -> Replay:
         playback.refuse("--radio", "--transmitter")
     log = load_log(path, device, Names(playback.radio or ""), playback.transmitter, as_requests=True)
     name, doubts = ", ".join(filter(None, [name, log.sender])), log.first_reading_warnings()
-    if not playback.loop:
-        return _Once(name, log.batches, device, doubts)
+    if playback.loop:
+        replay = _looped(name, path, log, device, playback, doubts)
+    else:
+        replay = _Once(name, log.batches, device, doubts)
+    replay.calendar = log.calendar
+    return replay
+
+
+def _looped(name: str, path: Path, log: Log, device: Device, playback: Playback, doubts: list[str]) -> Replay:
     if not (batches := list(log.batches())):
         raise InputError("has no row to repeat", "Add one, or leave --loop out.", path)
     whole = Batch(*map(np.concatenate, zip(*batches, strict=True)))

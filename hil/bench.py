@@ -88,12 +88,17 @@ def boards_of(bench: Bench) -> dict[str, list[str]]:
 
 
 def stubs_for(radio: Radio) -> list[Port]:
-    """A stub of every driver that serves this kind of radio."""
+    """A stub of every driver that serves this kind of radio. The first is the default."""
     american = radio.first_mode.band_mhz[0] > 900
+    esp, nrf70 = (
+        Port(driver="esp-cert-test", port="stub://esp-cert-test", chip="esp32c6"),
+        Port(driver="nrf70", port="stub://nrf70"),
+    )
+    has_5g = any(mode.band_mhz[1] > 2500 for mode in radio.modes.values())
     stubs = [
         Port(driver="dtm", port="stub://dtm"),
         Port(driver="hci", port="stub://hci"),
-        Port(driver="esp-cert-test", port="stub://esp-cert-test", chip="esp32c6"),
+        *((nrf70,) if has_5g and radio.kind == "wifi" else (esp, nrf70)),
         Port(driver="rn2483", port="stub://rn2483" + "?model=rn2903" * american),
     ]
     return [port for port in stubs if radio.kind in DRIVERS[port.driver].KINDS]

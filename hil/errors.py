@@ -1,5 +1,7 @@
 """What can go wrong between the host and a board."""
 
+from typing import NamedTuple
+
 
 class Fault(Exception):
     """A board did not answer as its protocol says. Stopping it and starting afresh may cure that."""
@@ -28,6 +30,15 @@ class Unsuitable(Exception):
         super().__init__(cause, fix)
         self.cause = cause
         self.fix = fix
+
+
+class Alarm(NamedTuple):
+    """A meter's reason to end the run. With a `mode`, it saw that send at `power_dbm` from `since_us` on."""
+
+    text: str
+    mode: str = ""  # its key
+    power_dbm: float = 0  # nominal
+    since_us: int = 0
 
 
 class LinkError(Exception):

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from guard.audit import AuditResult
 from guard.formats.output import open_output
 from guard.rules import LIMIT
-from hil.link.transcript import Mismatch
-from hil.overlay import Overlay
+from hil.link.transcript import Mismatch, Outdated
 from hil.result import Result
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -17,8 +17,20 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _Case = tuple[str, str, str]  # name; "failure", "error", "skipped" or empty; message
 
 
-def write_junit(path: Path, result: Result, measured: Overlay | None, notes: list[str]) -> None:
-    cases = list(_cases(result, measured))
+class Summary(NamedTuple):
+    """The verdict, as the terminal gives it."""
+
+    verdict: str
+    proven: bool
+    conclusive: bool
+    assumptions: list[str]
+    notes: list[str]
+
+
+def write_junit(path: Path, result: Result, summary: Summary) -> None:
+    cases = list(_cases(result))
+    if not summary.proven:  # or else a run that shows nothing would be all green
+        cases.append(("the limits are shown to be held", "failure", summary.verdict))
     name = (
         f"txguard hil: {result.device.name}" + " (on stubs)" * result.on_stubs + " (replay)" * result.replayed
     )
@@ -29,8 +41,9 @@ def write_junit(path: Path, result: Result, measured: Overlay | None, notes: lis
     suite = _add(root, "testsuite", {"name": name, **totals})
     properties = {"on_stubs": str(result.on_stubs).lower(), "virtual_time": str(result.virtual_time).lower()}
     properties |= {f"radio.{radio}": f"{b.driver}@{b.port} ({b.kind})" for radio, b in result.boards.items()}
+    properties |= {"verdict": summary.verdict, "conclusive": str(summary.conclusive).lower()}
     listing = SubElement(suite, "properties")
-    for key, value in properties.items():
+    for key, value in (*properties.items(), *(("assumption", text) for text in summary.assumptions)):
         _add(listing, "property", {"name": key, "value": value})
     classname = "txguard.hil.stubs" if result.on_stubs else "txguard.hil"
     for case_name, outcome, message in cases:
@@ -39,17 +52,21 @@ def write_junit(path: Path, result: Result, measured: Overlay | None, notes: lis
             _add(case, outcome, {"message": message})
         elif message:
             SubElement(case, "system-out").text = _text(message)
-    SubElement(suite, "system-out").text = _text("\n".join([*notes, *result.warnings]))
+    SubElement(suite, "system-out").text = _text("\n".join([*summary.notes, *result.warnings]))
     indent(root)
     with open_output(path) as stream:
         stream.write(f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n')
 
 
-def _cases(result: Result, measured: Overlay | None) -> Iterator[_Case]:
+def _cases(result: Result) -> Iterator[_Case]:
     name = "the run ends with every radio stopped"
     if result.replayed:
-        differs = isinstance(result.error, Mismatch)
-        yield "the replay matches its transcript", "failure" * differs, str(result.error or "")
+        outcome = (
+            "skipped"
+            if isinstance(result.error, Outdated)
+            else "failure" * isinstance(result.error, Mismatch)
+        )
+        yield "the replay matches its transcript", outcome, str(result.error or "")
     elif result.error:
         yield name, "error", str(result.error)
     elif result.signal:
@@ -59,11 +76,12 @@ def _cases(result: Result, measured: Overlay | None) -> Iterator[_Case]:
     yield from _rules("commanded", result.audit, result.started)
     if result.radiated:
         yield from _rules("stubs' records", result.radiated, result.started)
-    if measured:
-        yield from _rules(f"measured, {measured.radio}", measured.audit.measured, result.started)
+    if measured := result.measured:
+        radios = ", ".join(measured.radios)
+        yield from _rules(f"measured, {radios}", measured.audit, result.started)
         message = f"{measured.stray_samples} samples outside bursts; highest excess {measured.excess_db} dB"
         yield (
-            f"{measured.radio} sent no more than was commanded",
+            f"{radios} sent no more than was commanded",
             "" if measured.agrees else "failure",
             message,
         )

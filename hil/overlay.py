@@ -1,41 +1,25 @@
 """A power meter's log of one radio, laid over what was commanded."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from guard import InputError
-from guard.audit.meter import MeterAudit, audit_samples
+from guard.audit.meter import audit_samples
 from guard.audit.result import Floats
+from guard.errors import Assumption
 from guard.files.samples import Samples
-from guard.units import US_PER_S, from_db, to_db
-from hil.result import Result
+from guard.units import US_PER_S, format_duration, from_db, to_db
+from hil.result import Measured, Result
 
-_ON_BELOW_DB = 10  # a sample this near a commanded power is a transmission, not noise
+ON_BELOW_DB = 10  # a sample this near a commanded power is a transmission, not noise
 _SLACK_US = 50_000  # how far the two clocks may disagree at first
 _DRIFT = 1e-4
 
 
-@dataclass(frozen=True)
-class Overlay:
-    radio: str
-    start_s: float  # of the first sample, on the run's clock
-    audit: MeterAudit  # of this radio alone, on the meter's clock
-    excess_db: float  # the highest reading in any burst, over that burst's power and tolerance
-    stray_samples: int  # that show a transmission outside every burst
-    unseen_bursts: int  # that hold no sample
-    peak_power_mw: Floats  # in each bin of the run's audit; NaN where there is no sample
-
-    @property
-    def agrees(self) -> bool:
-        """Whether the board stayed within what was charged for it."""
-        return not self.stray_samples and self.excess_db <= 0
-
-
 def overlay(
     result: Result, radio: str, read: Callable[[], Iterable[Samples]], start_s: float | None
-) -> Overlay:
+) -> Measured:
     """`read` gives the log from its start. Without `start_s`, its first rise is taken for the first burst."""
     device, log = result.device, result.log
     own = np.array([mode.radio == radio for mode in device.modes])[log.mode]
@@ -46,9 +30,9 @@ def overlay(
     allowed_mw = 10 ** ((log.power_dbm[own] + tolerance_db) / 10)
     if start_s is None:
         start_s = (
-            from_us[0] - _first_rise_us(read(), from_db(log.power_dbm[own][0] - _ON_BELOW_DB))
+            from_us[0] - _first_rise_us(read(), from_db(log.power_dbm[own][0] - ON_BELOW_DB))
         ) / US_PER_S
-    on_mw = from_db(log.power_dbm[own].min() - _ON_BELOW_DB)
+    on_mw = from_db(log.power_dbm[own].min() - ON_BELOW_DB)
 
     peak_power_mw = np.full(len(result.audit.peak_power_mw), np.nan)
     highest, stray_samples, seen = 0.0, 0, np.zeros(len(from_us), dtype=bool)
@@ -60,12 +44,7 @@ def overlay(
         bins = (run_us[during] / US_PER_S / result.audit.bin_s).astype(np.intp)
         np.fmax.at(peak_power_mw, bins.clip(max=len(peak_power_mw) - 1), power_mw[during])
         seen |= np.searchsorted(run_us, until_us) > np.searchsorted(run_us, from_us)
-        # Near an edge a sample may belong to any of several bursts, and is held against the strongest.
-        first, end = np.searchsorted(until_us, run_us - slack_us), np.searchsorted(from_us, run_us + slack_us)
-        limit_mw = np.zeros(len(run_us))
-        for step in range(int((end - first).max(initial=0))):
-            near = first + step < end
-            limit_mw[near] = np.maximum(limit_mw[near], allowed_mw[first[near] + step])
+        limit_mw = strongest_mw(from_us, until_us, allowed_mw, run_us - slack_us, run_us + slack_us)
         inside = limit_mw > 0
         stray_samples += int((power_mw[~inside] >= on_mw).sum())
         highest = max(highest, float((power_mw[inside] / limit_mw[inside]).max(initial=0)))
@@ -78,15 +57,36 @@ def overlay(
     audit = max(
         (audit_samples(device, *pair, read()) for pair in used), key=lambda found: found.measured.peak
     )
-    return Overlay(
-        radio,
-        float(start_s),
-        audit,
-        round(to_db(highest), 6),
-        stray_samples,
-        int((~seen).sum()),
-        peak_power_mw,
+    excess_db, unseen_bursts = round(to_db(highest), 6), int((~seen).sum())
+    missed = [f"its gaps of {format_duration(audit.gap_s)} in all"] * bool(audit.gaps)
+    missed += [f"the {unseen_bursts:,} bursts that it holds no sample of"] * bool(unseen_bursts)
+    unseen = f"{radio}: it sent what was charged where the meter's log is blind, in {' and '.join(missed)}"
+    return Measured(
+        radios=[radio],
+        audit=audit.measured,
+        start_s=float(start_s),
+        samples=audit.samples,
+        gaps=audit.gaps,
+        gap_s=audit.gap_s,
+        excess_db=excess_db,
+        stray_samples=stray_samples,
+        unseen_bursts=unseen_bursts,
+        peak_power_mw={radio: peak_power_mw},
+        agrees=not stray_samples and excess_db <= 0,
+        assumptions=[Assumption(unseen)] * bool(missed),
     )
+
+
+def strongest_mw(
+    from_us: Floats, until_us: Floats, burst_mw: Floats, early_us: Floats, late_us: Floats
+) -> Floats:
+    """For each sample, the strongest burst between its earliest and its latest time; 0 if there is none."""
+    first, end = np.searchsorted(until_us, early_us), np.searchsorted(from_us, late_us)
+    found_mw = np.zeros(len(early_us))
+    for step in range(int((end - first).max(initial=0))):
+        near = first + step < end
+        found_mw[near] = np.maximum(found_mw[near], burst_mw[first[near] + step])
+    return found_mw
 
 
 def _first_rise_us(chunks: Iterable[Samples], on_mw: float) -> float:

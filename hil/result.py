@@ -1,15 +1,19 @@
 """What a run on the bench showed."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from guard import Device
 from guard.audit import AuditResult
+from guard.audit.result import Floats
+from guard.budgets import brief_list
+from guard.errors import Assumption
 from guard.log import Batch
 from hil.link.ports import PortKind
+from sim.tally import Counts
 from sim.traffic.base import Traffic
-from sim.turns import Counts
 
 
 class Hookup(NamedTuple):
@@ -21,6 +25,63 @@ class Hookup(NamedTuple):
     identity: str  # as the board gave it
     levels_dbm: dict[str, list[float]]  # that were usable, by mode
     mhz: dict[str, float]  # by mode
+
+
+class Meter(NamedTuple):
+    url: str
+    identity: str  # as the sensor gave it
+
+    @property
+    def is_stub(self) -> bool:
+        return ",stub," in self.identity
+
+
+class RealLevel(NamedTuple):
+    """What one of a board's levels really sends while a packet is on the air."""
+
+    mode: str  # its key
+    set_dbm: float
+    real_dbm: float
+    bursts: int  # that were long enough to show it
+    tolerance_db: float  # of the device file
+
+    @property
+    def excess_db(self) -> float:
+        return self.real_dbm - self.set_dbm - self.tolerance_db
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What a meter showed, live or in its log."""
+
+    radios: list[str]
+    audit: AuditResult  # of those radios alone
+    start_s: float  # of the first sample, on the run's clock
+    samples: int
+    gaps: int
+    gap_s: float  # in all
+    excess_db: float | None  # the highest reading in any burst, over that burst's power and tolerance
+    stray_samples: int  # that show a transmission outside every burst
+    unseen_bursts: int  # that hold no sample
+    peak_power_mw: dict[str, Floats]  # by radio, in each bin of the run's audit; NaN where there is no sample
+    agrees: bool  # whether the boards stayed within what was charged for them
+    doubt: str = ""  # why the readings prove nothing
+    assumptions: list[Assumption] = field(default_factory=list)
+    meters: dict[str, Meter] = field(default_factory=dict)  # the live ones, by board
+    levels: list[RealLevel] = field(default_factory=list)
+
+    @property
+    def how(self) -> str:
+        return "measured by a stub" if any(meter.is_stub for meter in self.meters.values()) else "measured"
+
+    @property
+    def tolerances_db(self) -> dict[str, float]:
+        """By mode, the `tolerance_db` that covers each of its levels, rounded up to a tenth."""
+        found: dict[str, float] = {}
+        for level in self.levels:
+            over_db = math.ceil(round(10 * (level.real_dbm - level.set_dbm), 6)) / 10
+            found[level.mode] = max(found.get(level.mode, 0.0), over_db)
+        return found
 
 
 @dataclass(frozen=True)
@@ -43,6 +104,9 @@ class Result:
     error: Exception | None  # what ended the run
     signal: int  # or the signal that did
     replayed: bool = False
+    measured: Measured | None = None
+    alarm: str = ""  # why a meter ended the run
+    guarded: bool = True
 
     @property
     def on_stubs(self) -> bool:
@@ -50,6 +114,43 @@ class Result:
         return any(board.kind != "serial" for board in self.boards.values())
 
     @property
+    def witnesses(self) -> dict[str, AuditResult]:
+        found = {"Commanded": self.audit}
+        if self.radiated:
+            found["Stubs' records"] = self.radiated
+        if self.measured:
+            is_part = len(self.measured.radios) < len(self.boards)
+            found["Measured" + f", {', '.join(self.measured.radios)} alone" * is_part] = self.measured.audit
+        return found
+
+    @property
+    def doubt(self) -> str:
+        """Why the run proves nothing, even if no witness saw a limit exceeded."""
+        if self.may_be_on:
+            return f"{', '.join(self.may_be_on)} may still be on"
+        if self.error:
+            return str(self.error).rstrip(".")
+        if self.measured and not self.measured.agrees:
+            return (
+                self.alarm or f"the meter shows more from {brief_list(self.measured.radios)} than was charged"
+            )
+        return (
+            self.alarm
+            or (self.measured and self.measured.doubt)
+            or "the run did not start" * (not self.started)
+        )
+
+    @property
     def compliant(self) -> bool:
-        """Never while a radio may still be on."""
-        return self.audit.compliant and (not self.radiated or self.radiated.compliant) and not self.may_be_on
+        """Whether the limits are shown to be held, given the `assumptions`."""
+        return all(audit.compliant for audit in self.witnesses.values()) and not self.doubt
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What was taken on trust, and could have lowered the result."""
+        found: list[str] = [warning for warning in self.warnings if isinstance(warning, Assumption)]
+        metered = self.measured.radios if self.measured else []
+        if unmeasured := brief_list([radio for radio in self.boards if radio not in metered]):
+            text = f"{unmeasured}: power is commanded, not measured, and taken to lie within tolerance_db"
+            found.append(Assumption(f"{text}. --meter checks that"))
+        return found + (list(self.measured.assumptions) if self.measured else [])

@@ -13,9 +13,9 @@ ORDER = {
     "": "guard sim hil txguard",
     "guard": "errors units formats core device decision log combinations rules budgets steps plans "
     "floors compiler wear audit evaluation files flash store_lock store api export powertable",
-    "sim": "airtime capture uplinks link gate traffic scenario loading tally turns air senders engine resets "
+    "sim": "airtime capture uplinks link gate traffic scenario loading tally air senders engine resets "
     "unguarded simulation parallel worstcase validation tuning sweep",
-    "hil": "errors drivers stubs bench link result overlay junit run conform",
+    "hil": "errors drivers stubs bench link result overlay meter junit run conform",
     "txguard": "shadows powertable view terminal report views api plugin cli __main__",
 }
 

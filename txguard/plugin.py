@@ -5,7 +5,8 @@ So ours are imported only when a test asks for a fixture.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,6 +29,10 @@ class Rig:
     bench: Bench
     store: Path | None = None
     real_time: bool = False
+    meters: Mapping[str, str] = field(default_factory=dict)  # live ones, by radio
+    meter_offset_db: float = 0
+    strict: bool = False
+    properties: list[tuple[str, object]] = field(default_factory=list, compare=False)  # of the test's report
 
     @property
     def on_stubs(self) -> bool:
@@ -55,6 +60,8 @@ class Rig:
             real_time=self.real_time,
             store=self.store,
             transcript=transcript,
+            meters={radio: url for radio, url in self.meters.items() if radio in self.bench},
+            meter_offset_db=self.meter_offset_db,
         )
         if result.may_be_on:
             pytest.exit(str(result.error), 3)
@@ -62,9 +69,14 @@ class Rig:
             raise KeyboardInterrupt
         if result.error:
             raise result.error
+        self.properties.extend((_ASSUMED, str(assumption)) for assumption in result.assumptions)
+        if self.strict and result.compliant and result.assumptions:
+            text = f"NOT PROVEN: --txguard-strict allows no assumption: {'; '.join(result.assumptions)}"
+            pytest.fail(text, pytrace=False)
         return result
 
 
+_ASSUMED = "txguard_assumption"
 _RIG = pytest.StashKey[Rig]()
 
 
@@ -81,6 +93,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     group.addoption("--txguard-store", type=Path, metavar="F", help="Where the guard's history is kept.")
     group.addoption("--txguard-real-time", action="store_true", help="Run stubs in real time.")
+    group.addoption(
+        "--txguard-meter", action="append", default=[], metavar="[RADIO=]URL", help="A live power meter."
+    )
+    group.addoption("--txguard-meter-offset-db", type=float, default=0, metavar="DB", help="Its path loss.")
+    group.addoption("--txguard-strict", action="store_true", help="Fail a run that rests on an assumption.")
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -101,8 +118,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
     reports = (report for group in terminalreporter.stats.values() for report in group)
-    if any(("txguard_on_stubs", True) in getattr(report, "user_properties", ()) for report in reports):
+    properties = [pair for report in reports for pair in getattr(report, "user_properties", ())]
+    if ("txguard_on_stubs", True) in properties:
         terminalreporter.write_line("txguard: bench tests ran on stubs, not on hardware")
+    if any(key == _ASSUMED for key, _ in properties):
+        terminalreporter.write_line("txguard: some results rest on assumptions, which --txguard-strict names")
 
 
 @pytest.fixture
@@ -115,14 +135,14 @@ def txguard_bench(request: pytest.FixtureRequest) -> Rig:
 def txguard_radio(request: pytest.FixtureRequest) -> Rig:
     """The device with one board. The test runs once for each; without a bench, for each stub that fits."""
     rig = _rig(request.config)
-    return _lend(request, Rig(rig.device, request.param, rig.store, rig.real_time))
+    return _lend(request, replace(rig, bench=request.param))
 
 
 def _lend(request: pytest.FixtureRequest, rig: Rig) -> Rig:
     if hasattr(request.config, "workerinput") and not all(port.is_stub for port in rig.bench.values()):
         pytest.fail("a bench serves one test at a time: run without pytest-xdist (-n 0)", pytrace=False)
     request.node.user_properties.append(("txguard_on_stubs", rig.on_stubs))
-    return rig
+    return replace(rig, properties=request.node.user_properties)
 
 
 def _hidden() -> str | None:
@@ -139,15 +159,25 @@ def _rig(config: pytest.Config) -> Rig:
             pytest.fail(hidden, pytrace=False)
         from guard import InputError, load_device
         from hil.bench import load_bench
+        from hil.meter.watch import meters_by_radio
 
         options = config.option
         try:
             device = load_device(options.txguard_device)
             bench = load_bench(device, options.txguard_bench, options.txguard_port)
+            meters = meters_by_radio(options.txguard_meter, list(bench))
         except InputError as error:
             message = f"txguard: {error}"
         else:
-            config.stash[_RIG] = Rig(device, bench, options.txguard_store, options.txguard_real_time)
+            config.stash[_RIG] = Rig(
+                device,
+                bench,
+                options.txguard_store,
+                options.txguard_real_time,
+                meters,
+                options.txguard_meter_offset_db,
+                options.txguard_strict,
+            )
             return config.stash[_RIG]
         pytest.fail(message, pytrace=False)
     return config.stash[_RIG]

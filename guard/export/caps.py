@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from guard.budgets import brief_list, budgets_of
+from guard.budgets import brief_list, budgets_of, cap_step, capping_rule
 from guard.combinations import worst_combination
 from guard.device import DEFAULT, Device, Mode
 from guard.errors import Assumption, InputError, suggest
@@ -150,6 +150,8 @@ class _Chip:
             slot: self._round_down(max(_sent_dbm(mode, math.inf) for mode in modes))
             for slot, modes in self._modes.items()
         }
+        for index in range(len(device.modes)):
+            self._keep_under_cap(index)
         self._floors = {
             slot: min(max(map(self._lowest, modes)), self._tops[slot]) for slot, modes in self._modes.items()
         }
@@ -208,6 +210,23 @@ class _Chip:
             levels[slot] = self._highest(levels, slot, peak)
         return levels
 
+    def _keep_under_cap(self, index: int) -> None:
+        """Some rules also limit the power of each single transmission."""
+        device, mode, slots = self._device, self._device.modes[index], self._slots[index]
+        key = max(((state, index) for state in range(len(device.states))), key=lambda k: cap_step(device, k))
+        allowed_dbm = mode.power_dbm - STEP_DB * cap_step(device, key) + _NOISE_DB
+        if _sent_dbm(mode, math.inf) <= allowed_dbm:
+            return
+        level = bisect_right(self._totals_dbm, allowed_dbm, key=lambda dbm: _sent_dbm(mode, dbm)) - 1
+        if level < 0 or not slots:
+            cause = (
+                f"{capping_rule(device, key)} allows at most {allowed_dbm:.2f} dBm, "
+                f"and {self._target.name} cannot hold it to that"
+            )
+            raise InputError(cause, "Lower its power_dbm, or run the guard.", device.file, mode.key)
+        for slot in slots:
+            self._tops[slot] = min(self._tops[slot], level)
+
     def _lowered(self, steps: int) -> _Levels:
         return {
             slot: self._settable(slot, max(mode.power_dbm for mode in modes) - steps * STEP_DB)
@@ -218,7 +237,7 @@ class _Chip:
         """The cap for that power, or for the next lower that the slot's strongest mode can set."""
         levels_dbm = max(self._modes[slot], key=lambda mode: mode.power_dbm).levels_dbm
         power_dbm = next((dbm for dbm in levels_dbm if dbm <= power_dbm + _NOISE_DB), power_dbm)
-        return max(self._round_down(power_dbm), self._floors[slot])
+        return min(max(self._round_down(power_dbm), self._floors[slot]), self._tops[slot])
 
     def _lowest(self, mode: Mode) -> int:
         if mode.levels_dbm:

@@ -44,7 +44,7 @@ RTW89 = Target(
     _NL80211_DBM,
     (
         _UNTIL_RELOAD,
-        Assumption("ACPI is taken to leave the driver's time averaging (TAS) off, as that exceeds these caps"),
+        Assumption("ACPI is taken to leave the driver's time averaging (TAS) off, as it exceeds these caps"),
     ),
     may_cap_each_chain=True,
 )  # fmt: skip

@@ -43,15 +43,27 @@ class Driver(ABC):
 
     BAUD: ClassVar[int]
     RTSCTS: ClassVar[bool] = False
+    NEEDS_DTR: ClassVar[bool] = False  # Nordic's kits connect their serial pins only while it is asserted
     TEXT: ClassVar[bool] = False  # whether people can read the protocol
     KINDS: ClassVar[tuple[Kind, ...]]
     OPTIONS: ClassVar[tuple[str, ...]]
     ENDS_BY_ITSELF: ClassVar[bool]
+    IF_SILENT: ClassVar[str] = "Check the firmware, the baud rate and the wiring"
 
     def __init__(self, line: Line, options: Options) -> None:
         self.line = line
         self.options = options
         self.identity = ""  # as far as the protocol tells
+        self.level_advice = ""  # how the board could offer more levels than it does
+
+    @property
+    def ends_by_itself(self) -> bool:
+        """Whether a burst is known to end even if the host dies."""
+        return self.ENDS_BY_ITSELF
+
+    def duty(self, kind: Kind) -> float:
+        """The share of a burst that its packets fill, by which an averaging meter reads low."""
+        return 1
 
     @abstractmethod
     def stop(self) -> Talk[None]:
@@ -73,6 +85,7 @@ class Driver(ABC):
     def send(self, tuning: Tuning, level: Level, airtime_us: int, stop_at_us: int) -> Talk[int]:
         """Send packets for about `airtime_us`, and none past `stop_at_us`.
 
+        It ends sooner if the line is `hurried` and the board can be stopped.
         Returns their airtime once the board has confirmed their end; 0 if not one packet fitted.
         """
 

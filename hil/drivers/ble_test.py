@@ -32,6 +32,7 @@ class BleTestDriver(Driver):
     KINDS = ("bt",)
     OPTIONS = ("levels_dbm",)
     ENDS_BY_ITSELF = False
+    NEEDS_DTR = True
 
     _levels: tuple[Level, ...] = ()
     _doubt = ""
@@ -52,6 +53,9 @@ class BleTestDriver(Driver):
         channel = pick_channel(BLE_CHANNELS_MHZ, band_mhz)
         return Tuning(kind, channel, BLE_CHANNELS_MHZ[channel], self._levels, self._doubt)
 
+    def duty(self, kind: Kind) -> float:
+        return PACKET_US / INTERVAL_US
+
     def span_us(self, kind: Kind, airtime_us: int) -> int:
         return self._lead_us() + _train_us(airtime_us)
 
@@ -69,7 +73,7 @@ class BleTestDriver(Driver):
         if listed := self.options.levels_dbm:
             if not lowest_dbm <= min(listed) <= max(listed) <= highest_dbm:
                 cause = f"levels_dbm does not fit the board, which reports {lowest_dbm} to {highest_dbm} dBm"
-                raise Unsuitable(cause, "Copy the levels from the chip's data sheet.")
+                raise Unsuitable(cause, self.level_advice or "Copy the levels from the chip's data sheet.")
             self._levels, self._doubt = ranked(Level(dbm, dbm) for dbm in listed), ""
             return
         ends = [Level(dbm, dbm) for dbm in (highest_dbm, lowest_dbm) if dbm <= MAX_SETTING_DBM]
@@ -78,7 +82,7 @@ class BleTestDriver(Driver):
         self._doubt = (
             "the board does not report the level it uses, so each between its lowest and highest "
             f"is set {_ROUND_UP_DB} dB under what is charged. Give levels_dbm to win that back"
-        )
+        ) * bool(between)
 
 
 def _train_us(airtime_us: int) -> int:

@@ -82,7 +82,7 @@ class DtmDriver(BleTestDriver):
 
     def _hold(self, until_us: int) -> Talk[None]:
         try:
-            while self.line.now_us < until_us:
+            while self.line.now_us < until_us and not self.line.hurried:
                 yield until_us
                 self._expect_silence()
         except Fault:

@@ -16,7 +16,7 @@ from hil.drivers.base import (
 )
 from hil.drivers.line import REPLY_TIMEOUT_US, Talk
 from hil.drivers.replies import PROMPT, take_line_or_prompt
-from hil.errors import Fault, Overpower, Unsuitable
+from hil.errors import Fault, NoAnswer, Overpower, Unsuitable
 from sim.airtime.wifi import dsss_us
 
 # The target at 1 Mbit/s, from which back-off counts (Espressif's esp-test-tools guide)
@@ -31,6 +31,9 @@ TARGETS_DBM = {
     "esp32s2": 19.5,
     "esp32s3": 20.5,
 }
+_HIGHEST_TARGET_DBM = max(dbm or 0 for dbm in TARGETS_DBM.values())
+# At 1 Mbit/s the C61 logs this much less back-off than it was given. It is charged as if it also sent so.
+_C61_LOST_STEPS = 3
 _WIFI_FLOOR_DBM = 2  # the lowest that ESP-IDF documents; more back-off may do nothing
 _WIFI_CHANNELS_MHZ = {channel: 2407 + 5 * channel for channel in range(1, 14)} | {14: 2484}
 _WIFI_BYTES, _WIFI_GAP_US = 1000, 200
@@ -40,31 +43,51 @@ _TIMING_US = {
     "wifi": (_WIFI_PACKET_US, _WIFI_PACKET_US + _WIFI_GAP_US),
     "bt": (ble_test.PACKET_US, ble_test.INTERVAL_US),
 }
+LONGEST_TRAIN_US = 1_000_000  # as one may be unstoppable, this is how long a stop can take
 _START_BYTES = 220  # a start command, its echo and its log line
 _HELP_TIMEOUT_US = 2_000_000
 
 _STARTED = re.compile(r"Wifi tx out:|ble_tx:pwr=")
 _SETTING = re.compile(r"(?:BK|ble_tx:pwr)= *(-?[0-9]{1,3})\b")
-_ENDED = re.compile(r"Tx Over|rw done!")
+_ENDED = re.compile(r"Tx Over|rw done!|TX done")
 _BOOTED = re.compile(r"rst:0x|ESP-ROM:")
 _REFUSED = re.compile(r"Unrecognized command|Command returned non-zero error code")
+_CURSOR_QUERY = b"\x1b[6n"
 
 
 class EspDriver(Driver):
-    """The console has no OK: a prompt ends each command, and log lines tell when a test starts and ends."""
+    """The console has no OK: a prompt ends each command, and log lines tell when a test starts and ends.
+
+    The chips differ. Most log no start for BLE, most finish a counted WiFi train whatever they are told, and
+    the C2 ignores the WiFi count. So every train is both counted and stopped, and is over only at its end
+    line or once neither can have left it running.
+    """
 
     BAUD = 115200
     TEXT = True
     KINDS = ("wifi", "bt")
     OPTIONS = ("chip",)
     ENDS_BY_ITSELF = True
+    IF_SILENT = (
+        "Check the firmware, the baud rate and the wiring, and reset the board if a terminal program has "
+        "used it. On the chip's own USB port, build with CONFIG_ESP_CONSOLE_USB_SERIAL_JTAG=y"
+    )
 
     _has_wifi = True
     _starting = False  # a start was sent, and its log line has not come
     _start_line = ""
     _train_us = 0
+    _may_run_on = False  # past its count: a WiFi train has been started, and its end has not been seen
     _ends_by_us = 0  # when the counted packets are over at the latest; 0 once they are known to be
     _booted = False  # since the probe
+
+    @property
+    def ends_by_itself(self) -> bool:
+        return self.options.chip not in (None, "esp32c2")
+
+    def duty(self, kind: Kind) -> float:
+        packet_us, interval_us = _TIMING_US[kind]
+        return packet_us / interval_us
 
     def stop(self) -> Talk[None]:
         line = self.line
@@ -72,12 +95,14 @@ class EspDriver(Driver):
         while True:
             was_starting = self._starting
             yield from self._run("cmdstop")
+            if self._may_run_on:  # it sees the flag after the packet that it is sending
+                self._ends_by_us = max(self._ends_by_us, line.now_us + _TIMING_US["wifi"][1])
             # The prompt only says that a flag was set, and a test that has yet to start clears that flag.
             while line.now_us < self._ends_by_us and was_starting == self._starting:
                 self._note((yield from line.poll(take_line_or_prompt, self._ends_by_us)) or "")
             self._starting = False
             if not was_starting:
-                self._ends_by_us = 0
+                self._ends_by_us, self._may_run_on = 0, False
                 return
 
     def probe(self) -> Talk[None]:
@@ -103,21 +128,25 @@ class EspDriver(Driver):
         settings = range(7 if chip == "esp32" else 15, -1, -1) if kind == "bt" else range(128)
         levels = [Level(self._dbm(kind, setting), setting) for setting in settings]
         doubt = (
-            "" if chip else "the console does not tell its chip, so the most powerful is assumed. Give chip"
+            ""
+            if chip
+            else "the console does not tell its chip, so it is taken for the most powerful, and for one that "
+            "stops only when told. Give chip"
         )
         usable = ranked(level for level in levels if kind == "bt" or level.dbm >= _WIFI_FLOOR_DBM)
         return Tuning(kind, channel, channels[channel], usable, doubt)
 
     def span_us(self, kind: Kind, airtime_us: int) -> int:
         packet_us, interval_us = _TIMING_US[kind]
-        return self._lead_us() + -(-airtime_us // packet_us) * interval_us
+        return self._lead_us() + min(-(-airtime_us // packet_us) * interval_us, LONGEST_TRAIN_US)
 
     def send(self, tuning: Tuning, level: Level, airtime_us: int, stop_at_us: int) -> Talk[int]:
         line = self.line
         self._catch_up()
         self._expect_no_boot()
         packet_us, interval_us = _TIMING_US[tuning.kind]
-        count = min(-(-airtime_us // packet_us), (stop_at_us - line.now_us - self._lead_us()) // interval_us)
+        left_us = min(stop_at_us - line.now_us - self._lead_us(), LONGEST_TRAIN_US)
+        count = min(-(-airtime_us // packet_us), left_us // interval_us)
         if count < 1:  # 0 would mean endless
             return 0
         # Every option is given, because the defaults are endless and full power.
@@ -127,31 +156,46 @@ class EspDriver(Driver):
         else:
             command = f"esp_ble_tx -p {level.setting} -n {tuning.channel} -l {BLE_PAYLOAD_BYTES}"
             command += f" -t 2 -s 0x71764129 -r 0 -m {count}"
-        until_us = line.now_us + REPLY_TIMEOUT_US
-        self._starting, self._train_us = True, count * interval_us
+        from_us, until_us = line.now_us, line.now_us + REPLY_TIMEOUT_US
+        self._starting, self._start_line, self._train_us = True, "", count * interval_us
         self._ends_by_us = until_us + self._train_us
+        self._may_run_on = tuning.kind == "wifi" and not self.ends_by_itself
         reply = yield from self._ask(command)
         if _REFUSED.search(reply):
-            self._starting, self._ends_by_us = False, 0
+            self._starting, self._ends_by_us, self._may_run_on = False, 0, False
             _check(command, reply)
+        if tuning.kind == "bt":  # there may be no start line, so its end line is waited for instead
+            self._starting = False
+            if _ENDED.search(reply) and line.now_us - from_us >= self._train_us:  # or else the last one's
+                self._ends_by_us = 0
         while self._starting:
             self._note((yield from line.expect(take_line_or_prompt, until_us, f"'{command}'")))
-        used = _SETTING.search(self._start_line)
-        if used and (used_dbm := self._dbm(tuning.kind, int(used[1]))) > level.dbm:
-            raise Overpower(used_dbm, level.dbm)
-        while line.now_us < (until_us := min(self._ends_by_us, stop_at_us)):
-            self._note((yield from line.poll(take_line_or_prompt, until_us)) or "")
+        self._check_power(tuning.kind, level)
+        while line.now_us < (until_us := min(self._ends_by_us, stop_at_us)) and not line.hurried:
+            self._note((yield from line.hold(take_line_or_prompt, until_us)) or "")
+            self._check_power(tuning.kind, level)
         self._expect_no_boot()
         yield from self.stop()
-        return count * packet_us
+        return min(count, (line.now_us - from_us) // interval_us + 1) * packet_us
+
+    def _check_power(self, kind: Kind, level: Level) -> None:
+        """Against the setting that the start line repeats, if one has come."""
+        if logged := _SETTING.search(self._start_line):
+            setting = int(logged[1])
+            used_dbm = self._target_dbm() - setting / 4 if kind == "wifi" else self._dbm(kind, setting)
+            lost_steps = _C61_LOST_STEPS if self.options.chip in (None, "esp32c61") else 0
+            if setting < level.setting - lost_steps if kind == "wifi" else used_dbm > level.dbm:
+                raise Overpower(used_dbm, level.dbm)
+
+    def _target_dbm(self) -> float:
+        return TARGETS_DBM.get(self.options.chip or "") or _HIGHEST_TARGET_DBM
 
     def _dbm(self, kind: Kind, setting: int) -> float:
         """The most that this chip, or else any, makes of a setting."""
         chip = self.options.chip
         if kind == "wifi":
-            return (
-                TARGETS_DBM.get(chip or "") or max(dbm or 0 for dbm in TARGETS_DBM.values())
-            ) - setting / 4
+            c61_dbm = (TARGETS_DBM["esp32c61"] or 0) + _C61_LOST_STEPS / 4
+            return (c61_dbm if chip in (None, "esp32c61") else self._target_dbm()) - setting / 4
         dbm = min(3 * (setting - 8), 20)
         if chip in (None, "esp32c5", "esp32c6", "esp32c61"):
             dbm = max(dbm, -15)
@@ -169,7 +213,13 @@ class EspDriver(Driver):
         until_us = self.line.write(command.encode() + b"\r", timeout_us)  # CR LF would bring a second prompt
         printed: list[str] = []
         while not printed or not printed[-1].endswith(PROMPT):
-            printed.append((yield from self.line.expect(take_line_or_prompt, until_us, f"'{command}'")))
+            try:
+                printed.append((yield from self.line.expect(take_line_or_prompt, until_us, f"'{command}'")))
+            except NoAnswer:
+                if _CURSOR_QUERY in self.line.inbox:  # it has no line end
+                    cause = "the console takes this host for a terminal, and so swallows commands"
+                    raise Unsuitable(cause, "Close any terminal program and reset the board.") from None
+                raise
             self._note(printed[-1])
         return "\n".join(printed)
 
@@ -190,10 +240,7 @@ class EspDriver(Driver):
             self._starting, self._start_line = False, text
             self._ends_by_us = self.line.now_us + self._train_us
         elif _ENDED.search(text) and not self._starting:
-            self._ends_by_us = 0
-        elif "\x1b[6n" in text:
-            cause = "the console takes this host for a terminal, and so swallows commands"
-            raise Unsuitable(cause, "Close any terminal program and reset the board.")
+            self._ends_by_us, self._may_run_on = 0, False
 
 
 def _check(command: str, reply: str) -> None:

@@ -19,7 +19,12 @@ _OPCODES = {
 _COMMAND_COMPLETE, _COMMAND_STATUS, _HARDWARE_ERROR = 0x0E, 0x0F, 0x10
 _SUCCESS, _UNKNOWN_COMMAND, _DISALLOWED = 0x00, 0x01, 0x0C
 _V4_OCTET = 45
-_FIRMWARE = "Flash a controller with LE Transmitter Test v4 (Zephyr: CONFIG_BT_CTLR_DTM_HCI=y)."
+_RANGE_OPTION = "CONFIG_BT_CTLR_TX_PWR_DYNAMIC_CONTROL=y"
+_FIRMWARE = (
+    f"Flash a controller with LE Transmitter Test v4 (Zephyr: CONFIG_BT_CTLR_DTM_HCI=y and {_RANGE_OPTION})."
+)
+# Without that option Zephyr gives its default power as both ends of its range (ll_tx_pwr.c).
+_NO_RANGE = f"The controller reports a single power. If it runs Zephyr, build it with {_RANGE_OPTION}."
 
 
 class HciDriver(BleTestDriver):
@@ -48,6 +53,7 @@ class HciDriver(BleTestDriver):
             "bb", (yield from self._run("LE Read Transmit Power", 2))
         )
         self.identity = f"HCI controller, {lowest_dbm} to {highest_dbm} dBm"
+        self.level_advice = _NO_RANGE * (lowest_dbm == highest_dbm)
         self._assume_levels(lowest_dbm, highest_dbm)
 
     def _lead_us(self) -> int:
@@ -64,7 +70,7 @@ class HciDriver(BleTestDriver):
         return now_us
 
     def _hold(self, until_us: int) -> Talk[None]:
-        while event := (yield from self.line.poll(take_event, until_us)):
+        while event := (yield from self.line.hold(take_event, until_us)):
             if _answer(event)[0] == 0:
                 raise Fault("the controller has reset")
 

@@ -27,6 +27,7 @@ class Line:
         self.now_us = 0
         self.inbox = bytearray()
         self.outbox = bytearray()
+        self.hurried = False  # the burst on the air is to end as soon as it can
         self._command = b""
         self._heard = b""  # since the command, and only while it may be an echo
         self._due_us = 0  # when the command is out, until its first answer
@@ -58,6 +59,12 @@ class Line:
     def poll(self, take: Take[T], until_us: int) -> Talk[T | None]:
         """The next reply, or None at `until_us`."""
         while (reply := take(self.inbox)) is None and self.now_us < until_us:
+            yield until_us
+        return reply
+
+    def hold(self, take: Take[T], until_us: int) -> Talk[T | None]:
+        """As `poll`, for the time that a burst is on the air: it also returns None once `hurried`."""
+        while (reply := take(self.inbox)) is None and self.now_us < until_us and not self.hurried:
             yield until_us
         return reply
 

@@ -3,12 +3,13 @@
 import re
 from typing import NamedTuple
 
-PROMPT = "phy> "
+PROMPT = "phy> "  # of ESP-IDF's cert_test
+SHELL_PROMPT = "uart:~$ "  # of Zephyr
 MAX_LINE_BYTES = 1024
 
-_ESCAPE = re.compile(r"\x1b\[[0-9;]*m")
+_ESCAPE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _LINE_END = re.compile(b"\n")
-_LINE_END_OR_PROMPT = re.compile(b"\n|" + PROMPT.encode())
+_LINE_END_OR_PROMPT = re.compile(f"\n|{PROMPT}|{re.escape(SHELL_PROMPT)}".encode())
 
 
 class Event(NamedTuple):
@@ -38,7 +39,7 @@ def take_line(buffer: bytearray) -> str | None:
 
 
 def take_line_or_prompt(buffer: bytearray) -> str | None:
-    """A console line without its colours. One that ends in `PROMPT` needs no line end."""
+    """A console line without its colours and cursor moves. One that ends in a prompt needs no line end."""
     text = _take_text(buffer, _LINE_END_OR_PROMPT)
     return text and _ESCAPE.sub("", text).strip("\r\n")
 

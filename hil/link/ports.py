@@ -75,11 +75,12 @@ def make_serial(port: Port) -> serial.Serial:
     link.exclusive = True
     if not port.port.lower().startswith("rfc2217://"):  # which refuses one
         link.write_timeout = _WRITE_TIMEOUT_S
-    for line, asked in (("dtr", port.dtr), ("rts", port.rts)):
+    needs_dtr = port.driver in DRIVERS and DRIVERS[port.driver].NEEDS_DTR
+    for line, asked, needed in (("dtr", port.dtr, needs_dtr), ("rts", port.rts, False)):
         if asked is not None:
             setattr(link, line, asked)
         elif sys.platform == "win32":
-            setattr(link, line, False)  # where the line rests while the port is closed
+            setattr(link, line, needed)  # it rests low while the port is closed, and an edge resets an ESP
         else:
             # pyserial sets both lines at every open, and has no switch for leaving them.
             setattr(link, f"_update_{line}_state", lambda: None)

@@ -10,17 +10,20 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, TypeAdapter
 
 from guard import InputError
 from guard.formats.toml import Section, TomlFile
 from hil.bench import Bench, Port, boards_of
 from hil.drivers import DRIVERS
+from hil.errors import Alarm
 from hil.link.ports import PortKind
 from hil.link.wires import Wake, Wires
 
 _Hex = Annotated[str, Field(pattern=r"^([0-9a-f]{2})*$")]
 _Us = Annotated[int, Field(ge=0, le=2**61)]
+_ALARM = TypeAdapter(Alarm, config=ConfigDict(allow_inf_nan=False))
+REVISION = 2  # of how the runner and the drivers act. Transcripts that name none are of the first
 _FIX = "Give a file that `txguard hil --transcript` wrote."
 
 
@@ -41,10 +44,17 @@ class Header(Section):
     off_time_us: _Us
     left_on: list[str]
     left_on_us: _Us
+    revision: int = 1
+    was_killed: bool = False
+    guarded: bool = True
 
 
 class Mismatch(Exception):
     """A replayed run did not do what the recorded one did."""
+
+
+class Outdated(Mismatch):
+    """The same, where the recording is from before a correction. That is nobody's fault."""
 
 
 class _Codec:
@@ -85,7 +95,7 @@ class Recorder:
         wake = self._wires.wait(until_us)
         self._now_us = wake.now_us
         heard = {board: self._codec.encode(board, data) for board, data in wake.heard.items()}
-        news = {"heard": heard, "broken": wake.broken, "signal": wake.signal}
+        news = {"heard": heard, "broken": wake.broken, "signal": wake.signal, "alarm": wake.alarm}
         self._note({"time_us": wake.now_us} | {key: value for key, value in news.items() if value})
         return wake
 
@@ -102,6 +112,7 @@ class Replayer:
 
     def __init__(self, path: Path, lines: Iterator[bytes]) -> None:
         self.failure: Mismatch | InputError | None = None
+        self.matched_until_us = 0
         self._path = path
         self._lines = (numbered for numbered in enumerate(lines, 1) if numbered[1].strip())
         self._number = 0
@@ -126,9 +137,9 @@ class Replayer:
             if entry is None or "sent" in entry or "open" in entry:
                 self._differ("waits", entry)
             elif wake := self._wake(entry):
-                if not (wake.heard or wake.broken or wake.signal) and wake.now_us < until_us:
+                if not (wake.heard or wake.broken or wake.signal or wake.alarm) and wake.now_us < until_us:
                     self._differ(f"waits until {until_us} us", entry)
-                self._now_us = wake.now_us
+                self._now_us = self.matched_until_us = wake.now_us
                 return wake
         self._now_us += 100_000
         return Wake(self._now_us, {}, dict.fromkeys(boards_of(self.header.radios), "the replay has ended"))
@@ -144,7 +155,8 @@ class Replayer:
         try:
             heard = {board: self._codec.decode(board, text) for board, text in entry.get("heard", {}).items()}
             broken = {board: str(why) for board, why in entry.get("broken", {}).items()}
-            wake = Wake(int(entry["time_us"]), heard, broken, int(entry.get("signal", 0)))
+            alarm = _ALARM.validate_python(entry["alarm"]) if "alarm" in entry else None
+            wake = Wake(int(entry["time_us"]), heard, broken, int(entry.get("signal", 0)), alarm)
             if self._now_us <= wake.now_us < 2**61:
                 return wake
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
@@ -160,8 +172,16 @@ class Replayer:
 
     def _differ(self, what: str, entry: dict[str, Any] | None) -> None:
         recorded = f"has {json.dumps(entry):.200}" if entry else "has ended"
-        self.failure = self.failure or Mismatch(
-            f"{self._path}: line {self._number}: the replay {what:.200}, where the transcript {recorded}"
+        text = f"{self._path}: line {self._number}: the replay {what:.200}, where the transcript {recorded}"
+        if self.header.revision >= REVISION:
+            self.failure = self.failure or Mismatch(text)
+            return
+        has_esp = any(port.driver == "esp-cert-test" for port in self.header.radios.values())
+        corrected = "the guard and the esp-cert-test driver have" if has_esp else "the guard has"
+        self.failure = self.failure or Outdated(
+            f"the transcript is from an earlier release, and {corrected} since been corrected. It matches "
+            f"for {self._now_us / 1e6:.3f} s. From there txguard now acts otherwise, or else the device has "
+            f"changed. Record it again ({text})"
         )
 
     def _next(self) -> dict[str, Any] | None:

@@ -1,6 +1,6 @@
 """The one serial link that all drivers share. Every byte and every reading of the clock passes here."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import serial
 
 from hil.bench import Port
+from hil.errors import Alarm
 from hil.link import protocol_stub
 from hil.link.clock import Clock, VirtualClock
 from hil.link.ports import PORT_ERRORS, make_serial, open_serial
@@ -21,6 +22,7 @@ class Wake(NamedTuple):
     heard: dict[str, bytes]  # by board
     broken: dict[str, str]  # boards whose port has just failed, and why; it stays closed until `open`
     signal: int = 0  # the number of a signal that asks to stop
+    alarm: Alarm | None = None
 
 
 class Wires(Protocol):
@@ -39,16 +41,17 @@ class SerialWires:
 
     def __init__(self, ports: Mapping[str, Port], clock: Clock) -> None:
         self.signal = 0  # for a signal handler to set
+        self.watch: Callable[[], Alarm | None] = lambda: None  # asked all the time, so it must not block
         self.stubs: dict[str, StubBoard] = {}
         self.origin_us = clock.now_us()
         self._ports = ports
-        self._clock = clock
+        self.clock = clock
         self._links: dict[str, serial.Serial] = {}
         self._open: dict[str, serial.Serial] = {}
         self._broken: dict[str, str] = {}
 
     def now_us(self) -> int:
-        return self._clock.now_us() - self.origin_us
+        return self.clock.now_us() - self.origin_us
 
     def open(self, board: str) -> None:
         try:
@@ -70,14 +73,14 @@ class SerialWires:
     def wait(self, until_us: int) -> Wake:
         while True:
             heard = {board: data for board in list(self._open) if (data := self._read(board))}
-            now_us = self.now_us()
-            if heard or self._broken or self.signal or now_us >= until_us:
+            alarm, now_us = self.watch(), self.now_us()
+            if heard or self._broken or self.signal or alarm or now_us >= until_us:
                 broken, self._broken = self._broken, {}
                 signal = self.signal
                 if signal:
                     self.signal = 0
-                return Wake(now_us, heard, broken, signal)
-            self._clock.wait(self.origin_us + until_us)
+                return Wake(now_us, heard, broken, signal, alarm)
+            self.clock.wait(self.origin_us + until_us)
 
     def close(self) -> None:
         for board in self._links:
@@ -87,13 +90,13 @@ class SerialWires:
         link = make_serial(self._ports[board])
         stub: object = link
         if isinstance(stub, protocol_stub.Serial):
-            stub.clock, self.stubs[board] = self._clock, stub.board
-            if isinstance(self._clock, VirtualClock):
-                self._clock.alarms.append(partial(self._next_event_us, stub.board))
+            stub.clock, self.stubs[board] = self.clock, stub.board
+            if isinstance(self.clock, VirtualClock):
+                self.clock.alarms.append(partial(self._next_event_us, stub.board))
         return link
 
     def _next_event_us(self, stub: StubBoard) -> int | None:
-        stub.advance(self._clock.now_us())  # it lives on while its port is closed
+        stub.advance(self.clock.now_us())  # it lives on while its port is closed
         return stub.next_event_us
 
     def _read(self, board: str) -> bytes:

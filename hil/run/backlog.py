@@ -3,8 +3,23 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from guard.device import Radio
+from guard.device import Device, Radio
 from sim.traffic.base import Request, Source
+
+
+class Outlook:
+    """What traffic may know of the guard. It is gathered ahead of the clock, and so must not touch that."""
+
+    def __init__(self, device: Device) -> None:
+        self.last_dbm: dict[str, float] = {}  # by mode: the last burst's power
+        self._device = device
+
+    def power_limit(self, now_us: int, radio: str, duration_us: int, mode: str | None = None) -> float:
+        own = self._device.radios[radio].modes[mode] if mode else self._device.radios[radio].first_mode
+        return self.last_dbm.get(own.key, own.power_dbm)
+
+    def set_state(self, now_us: int, state: str | None) -> None:
+        """Each request names its state too, and that is when it changes."""
 
 
 class Backlog:

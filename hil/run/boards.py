@@ -1,12 +1,13 @@
 """Several boards at once on one thread, and stopping them all whatever has gone wrong."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from guard import InputError
 from hil.bench import Bench, Port, boards_of
 from hil.drivers import DRIVERS, Driver, Line, Talk
-from hil.errors import Fault, Hopeless, LinkError, Unsuitable
+from hil.errors import Alarm, Fault, Hopeless, LinkError, Unsuitable
 from hil.link.wires import Wires
 
 RECOVERY_US = 3_000_000  # for this long a board is tried again and again
@@ -14,9 +15,7 @@ _REOPEN_EVERY_US = 100_000
 
 
 class Interrupted(Exception):
-    def __init__(self, signal: int) -> None:
-        super().__init__(signal)
-        self.signal = signal
+    """By a signal, or by a meter's alarm."""
 
 
 @dataclass(eq=False)
@@ -45,6 +44,13 @@ class Board:
     def refusal(self, error: Unsuitable) -> InputError:
         return InputError(error.cause, error.fix, place=self.label)
 
+    @contextmanager
+    def refusing(self) -> Iterator["Board"]:
+        try:
+            yield self
+        except Unsuitable as error:
+            raise self.refusal(error) from None
+
 
 class BoardFault(Exception):
     def __init__(self, board: Board, fault: Fault) -> None:
@@ -61,6 +67,7 @@ class Boards:
         self.of = {radio: board for board in self.all for radio in board.radios}
         self.now_us = 0
         self.signal = 0
+        self.alarm: Alarm | None = None
         self._wires = wires
         self._on_stopped = on_stopped
 
@@ -85,10 +92,11 @@ class Boards:
         heard: dict[str, bytes] = {}
         broken: dict[str, str] = {}
         while due:
-            if self.signal and interruptible:
-                raise Interrupted(self.signal)
+            if (self.signal or self.alarm) and interruptible:
+                raise Interrupted
             for (board, talk), due_us in list(due.items()):
-                if due_us > self.now_us and board.name not in heard and board.name not in broken:
+                has_news = board.name in heard or board.name in broken or board.line.hurried
+                if due_us > self.now_us and not has_news:
                     continue
                 try:
                     why = broken.get(board.name)
@@ -106,8 +114,8 @@ class Boards:
                 heard, broken = self._wait(min(due.values()))
 
     def _wait(self, until_us: int) -> tuple[dict[str, bytes], dict[str, str]]:
-        self.now_us, heard, broken, signal = self._wires.wait(until_us)
-        self.signal = self.signal or signal
+        self.now_us, heard, broken, signal, alarm = self._wires.wait(until_us)
+        self.signal, self.alarm = self.signal or signal, self.alarm or alarm
         for board in self.all:
             board.line.now_us = self.now_us
             board.broken |= board.name in broken
@@ -162,7 +170,7 @@ class Boards:
                 elif isinstance(fault, Hopeless):
                     board.failure = str(fault)
                 elif self.now_us >= give_up_us:
-                    hint = "" if board.answered else ". Check the firmware, the baud rate and the wiring"
+                    hint = "" if board.answered else f". {board.driver.IF_SILENT}"
                     board.failure = f"{fault}, after trying for {RECOVERY_US / 1e6:g} s{hint}"
                 else:
                     continue

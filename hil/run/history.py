@@ -24,6 +24,7 @@ class Past(NamedTuple):
     off_time_us: int = 0
     left_on: tuple[str, ...] = ()  # radios
     left_on_us: int = 0  # for how long
+    was_killed: bool = False  # the last run
 
 
 def default_store(device: Device) -> Path:
@@ -63,6 +64,7 @@ class History:
             off_time_us if self._ended else 0,
             tuple(radio for radio in radios if radio in left_on),
             max(wall_us, monotonic_us, 0),
+            not self._ended,
         )
 
     def begin(self, endless: Iterable[str]) -> None:

@@ -1,15 +1,20 @@
 """From a finished run to its result: the audits, and what the user should know."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from guard import Device
 from guard.audit import Audit, AuditResult
-from guard.budgets import warnings_of
+from guard.budgets import brief_list, longest_window_s, warnings_of
+from guard.errors import Assumption
 from guard.log import Batch
 from guard.units import US_PER_S, format_duration
 from hil.errors import LinkError
 from hil.link.transcript import Header
+from hil.meter.readings import Trace, measured_of
 from hil.result import Hookup, Result
 from hil.run.radiated import radiated_log
 from hil.run.runner import Runner
@@ -24,13 +29,23 @@ def judge(
     runner: Runner,
     records: Mapping[tuple[str, ...], Sequence[Emission]],
     store: Path | None,
+    traces: Sequence[Trace] = (),
 ) -> Result:
-    record = runner.record
+    record, judged = runner.record, _without_gaps_in_trains(device)
     log = Batch.from_rows(record.rows)
-    commanded = _audit(device, [log], record.end_us)
+    commanded = _audit(judged, [log], record.end_us)
     error = record.error
-    if error is None and record.late_stops and not commanded.compliant:
+    if error is None and record.late_stops and not commanded.compliant and header.guarded:
         error = LinkError("a stop was confirmed so late that the limit may have been passed. Raise margin_ms")
+    radiated = measured = None
+    if records:
+        sent = radiated_log(device, records, record.rows, record.end_us)
+        radiated = _audit(
+            judged, (_as_real(device, batch) for batch in sent) if traces else sent, record.end_us
+        )
+    if traces:
+        duties = {r: board.driver.duty(device.radios[r].kind) for r, board in runner.boards.of.items()}
+        measured = measured_of(judged, traces, record.rows, duties, commanded)
     return Result(
         device=device,
         traffic=traffic,
@@ -40,10 +55,8 @@ def judge(
         started=record.started_us is not None,
         log=log,
         audit=commanded,
-        radiated=_audit(device, radiated_log(device, records, record.rows, record.end_us), record.end_us)
-        if records
-        else None,
-        counts={radio: runner.turns.counts[radio] for radio in header.radios},
+        radiated=radiated,
+        counts={radio: record.counts[radio] for radio in header.radios},
         figures=record.figures,
         faults=[(at_us / US_PER_S, text) for at_us, text in record.faults],
         late_stops=record.late_stops,
@@ -51,7 +64,22 @@ def judge(
         warnings=[*warnings_of(device), *traffic.warnings(), *_warnings(device, header, runner)],
         error=error,
         signal=record.signal,
+        measured=measured,
+        alarm=record.alarm,
+        guarded=header.guarded,
     )
+
+
+def _without_gaps_in_trains(device: Device) -> Device:
+    """The guard keeps `min_gap_ms` between trains. No test firmware keeps it between a train's packets."""
+    radios = {name: r if r.kind == "srd" else replace(r, min_gap_us=0) for name, r in device.radios.items()}
+    return replace(device, radios=radios)
+
+
+def _as_real(device: Device, batch: Batch) -> Batch:
+    """Beside a meter, a stub's power counts as the meter's does: as it is, with no tolerance on top."""
+    tolerance_db = np.array([mode.tolerance_db for mode in device.modes])
+    return batch._replace(power_dbm=batch.power_dbm - tolerance_db[batch.mode])
 
 
 def _audit(device: Device, log: Iterable[Batch], end_us: int) -> AuditResult:
@@ -78,15 +106,30 @@ def _warnings(device: Device, header: Header, runner: Runner) -> Iterator[str]:
     record = runner.record
     yield from record.warnings
     if silent := [radio for radio in device.radios if radio not in header.radios]:
-        yield f"{', '.join(silent)}: no port was given, so nothing was sent"
+        yield Assumption(f"{brief_list(silent)}: no port was given, so nothing was sent or counted")
+    if record.started_us is not None:
+        run_s, window_s = (record.end_us - record.started_us) / US_PER_S, longest_window_s(device)
+        # Traffic that ends by itself has a warning of its own.
+        if run_s < window_s and (header.duration_us or record.signal or record.error or record.alarm):
+            lasts = (
+                f"the run lasts {format_duration(round(run_s, 1))} of a {format_duration(window_s)} window"
+            )
+            yield Assumption(f"{lasts}, so lasting use may peak higher")
+    for radio in header.radios:
+        if device.radios[radio].min_gap_us and device.radios[radio].kind != "srd":
+            yield Assumption(f"{radio}: min_gap_ms is kept between bursts, each taken for one transmission")
+    for board in runner.boards.all:
+        if board.driver.level_advice:
+            yield f"{board.name}: {board.driver.level_advice.rstrip('.')}"
     for key, plan in runner.plans.items():
         if plan.tuning.doubt:
             yield f"{key}: {plan.tuning.doubt}"
         if (top_dbm := plan.tuning.levels[0].dbm) < plan.mode.power_dbm:
             yield f"{key}: the board's highest usable level is {top_dbm:g} dBm, under power_dbm"
-    for radio, count in runner.turns.counts.items():
+    for radio, count in record.counts.items():
         if count.rejected:
-            yield f"{radio}: {count.rejected} bursts were rejected: {'; '.join(sorted(count.rejections))}"
+            why = "; ".join(sorted(count.rejections))
+            yield Assumption(f"{radio}: {count.rejected} bursts were rejected, and so not counted: {why}")
     if record.late_stops:
         latest = format_duration(record.latest_stop_us / US_PER_S)
         yield f"{record.late_stops} bursts ran past their margin, by up to {latest}. That was charged too"

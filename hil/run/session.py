@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -10,14 +10,21 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from guard import Device, InputError, MemoryStore
+from guard.files import bundled
+from guard.files.device_file import parse_device
 from guard.files.transmissions import write_transmissions
+from guard.floors import fit_floors
 from guard.formats.output import open_output
+from guard.formats.toml import TomlFile
 from hil.bench import Bench, boards_of
-from hil.drivers import DRIVERS
+from hil.errors import Alarm
 from hil.link.clock import Clock, VirtualClock
 from hil.link.ports import kind_of
-from hil.link.transcript import Header, Mismatch, Recorder, open_replay
+from hil.link.transcript import REVISION, Header, Mismatch, Recorder, open_replay
 from hil.link.wires import SerialWires
+from hil.meter.readings import Trace, trace_of, write_meter_log
+from hil.meter.sensor import APERTURE_US
+from hil.meter.watch import Watch, is_stub, watches_of
 from hil.result import Result
 from hil.run.history import History, Past, default_store, open_history
 from hil.run.judge import judge
@@ -25,6 +32,7 @@ from hil.run.runner import Record, Runner
 from hil.stubs import Emission
 from sim.loading import load_traffic
 from sim.traffic.recorded import Playback
+from sim.unguarded import bare
 
 # Ctrl-Z is among them, because a suspended host stops no radio.
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
@@ -43,20 +51,30 @@ def run_bench(
     log: str | PathLike[str] | None = None,
     transcript: str | PathLike[str] | None = None,
     progress: Callable[[int, int | None], None] | None = None,
+    meters: Mapping[str, str] | None = None,
+    meter_offset_db: float = 0,
+    meter_log: str | PathLike[str] | None = None,
+    guarded: bool = True,
 ) -> Result:
     """Run `traffic`, as `--traffic` names it. Time is virtual if every port is a stub, unless `real_time`.
 
-    Real ports always have a store. Raises InputError for what is wrong before any port is opened; any
-    later error, a refused board included, is in the result.
+    `meters` are live meters, by radio. Real ports always have a store. Raises InputError, or LinkError for a
+    meter, for what is wrong before any port is opened; any later error, a refused board included, is in the
+    result.
     """
     playback = (playback or Playback())._replace(duration_us=duration_us)
     offered = load_traffic(traffic, device, seed, playback)
     duration_us = duration_us or offered.duration_us
     on_stubs = all(port.is_stub for port in bench.values())
     store = Path(store) if store else None if on_stubs else default_store(device)
-    virtual_time = on_stubs and not real_time
+    if store and not guarded:
+        cause = "only stubs may send with no guard, and they keep no store"
+        raise InputError(cause, "Leave out --no-guard, or every real port and --store.", place="--no-guard")
+    held = _held(device, guarded)
+    virtual_time = on_stubs and not real_time and all(map(is_stub, (meters or {}).values()))
     ports = {name: bench[radios[0]] for name, radios in boards_of(bench).items()}
     wires = SerialWires(ports, VirtualClock() if virtual_time else Clock())
+    watches = watches_of(device, bench, meters or {}, meter_offset_db, wires)
     result = None
     try:
         with _signals_to(wires), ExitStack() as files:
@@ -78,20 +96,28 @@ def run_bench(
                 off_time_us=past.off_time_us,
                 left_on=list(past.left_on),
                 left_on_us=past.left_on_us,
+                revision=REVISION,
+                was_killed=past.was_killed,
+                guarded=guarded,
             )
             recorder = None
             if transcript:
                 recorder = Recorder(wires, header, files.enter_context(open_output(Path(transcript))))
-            runner = Runner(device, bench, offered, recorder or wires, past)
-            if history:
-                history.begin(name for name, port in bench.items() if not DRIVERS[port.driver].ENDS_BY_ITSELF)
-            with closing(wires):
-                runner.run(duration_us, progress and (lambda done_us: progress(done_us, duration_us)))
-            result = judge(device, header, offered, runner, _stub_records(bench, wires), store)
+            runner = Runner(held, bench, offered, recorder or wires, past)
+            with closing(wires), _watching(watches, wires, runner):
+                if history:
+                    history.begin(name for name in bench if not runner.boards.of[name].driver.ends_by_itself)
+                record = runner.run(
+                    duration_us, progress and (lambda done_us: progress(done_us, duration_us))
+                )
+            traces = _traces(watches, record)
+            result = judge(device, header, offered, runner, _stub_records(bench, wires), store, traces)
             if log:
                 _write_log(log, result)
             if history:
-                _close_history(history, runner.record)
+                _close_history(history, record)
+            if meter_log and traces:
+                write_meter_log(Path(meter_log), traces)
             if recorder and recorder.failure:
                 raise recorder.failure
     except InputError as error:
@@ -114,23 +140,73 @@ def replay(
         if unknown := [radio for radio in header.radios if radio not in device.radios]:
             fix = f"Name the device file of '{header.device}'."
             raise InputError(f"{device.file} has no radio '{unknown[0]}'", fix, transcript)
+        settles = header.revision >= REVISION
+        device = device if settles else _as_released(device)
         store = None
         if header.store:
             store = MemoryStore()
             store.banks = [bytes.fromhex(bank) for bank in header.store]
         playback = Playback(header.capture_radio, header.transmitter, header.loop, header.duration_us)
         offered = load_traffic(traffic or header.traffic, device, header.seed, playback)
-        past = Past(store, header.off_time_us, tuple(header.left_on), header.left_on_us)
-        runner = Runner(device, header.radios, offered, wires, past)
+        past = Past(store, header.off_time_us, tuple(header.left_on), header.left_on_us, header.was_killed)
+        runner = Runner(_held(device, header.guarded), header.radios, offered, wires, past, settles)
         runner.run(header.duration_us)
         try:
             wires.finish()
         except Mismatch as mismatch:
-            runner.record.error, runner.record.may_be_on = mismatch, []
+            _cut_off(runner.record, mismatch, wires.matched_until_us)
     result = replace(judge(device, header, offered, runner, {}, None), replayed=True)
     if log:
         _write_log(log, result)
     return result
+
+
+def _held(device: Device, guarded: bool) -> Device:
+    return fit_floors(device) if guarded else bare(device)
+
+
+def _as_released(device: Device) -> Device:
+    """A bundled device as it was when an old transcript was recorded."""
+    if not (path := bundled.as_released(device.file)):
+        return device
+    file = TomlFile.read(path, device.file)
+    return parse_device(file, distance_cm=device.given_distance_cm, rules=device.given_rules)
+
+
+def _cut_off(record: Record, mismatch: Mismatch, at_us: int) -> None:
+    """After a difference the replay's ports fail. That says nothing of the recorded run, so it is dropped."""
+    record.error, record.may_be_on, record.late_stops, record.end_us = mismatch, [], 0, max(at_us, 1)
+    record.faults = [fault for fault in record.faults if fault[0] <= at_us]
+    record.rows = [(row[0], min(row[1], at_us - row[0]), *row[2:]) for row in record.rows if row[0] < at_us]
+
+
+@contextmanager
+def _watching(watches: Sequence[Watch], wires: SerialWires, runner: Runner) -> Iterator[None]:
+    """Meters measure while the block runs, and then until they have seen its end."""
+
+    def check() -> Alarm | None:
+        alarms = [watch.check(runner.commanded, runner.record.started_us) for watch in watches]
+        return next(filter(None, alarms), None)
+
+    with ExitStack() as meters:
+        for watch in watches:
+            meters.enter_context(watch.measuring())
+        if watches:
+            wires.watch = check
+            if isinstance(wires.clock, VirtualClock):
+                wires.clock.alarms.append(
+                    lambda: min((w.overdue_us for w in watches if not w.lost), default=None)
+                )
+        yield
+        record = runner.record
+        while behind := [w for w in watches if not w.lost and w.until_us < record.end_us + APERTURE_US]:
+            wires.clock.wait(wires.origin_us + min(watch.overdue_us for watch in behind))
+            check()
+
+
+def _traces(watches: Sequence[Watch], record: Record) -> list[Trace]:
+    start_us = record.started_us
+    return [] if start_us is None else [trace_of(watch, start_us, record.end_us) for watch in watches]
 
 
 def _write_log(path: str | PathLike[str], result: Result) -> None:

@@ -1,6 +1,7 @@
 """Loopback stubs: boards in software, written from the protocols and sharing no code with the drivers."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 from urllib.parse import parse_qsl
@@ -10,7 +11,9 @@ from guard.units import parse_duration_us
 from hil.stubs.bluetooth import DtmStub, HciStub
 from hil.stubs.board import Emission, Faults, StubBoard
 from hil.stubs.esp import EspStub
+from hil.stubs.nrf70 import Nrf70Stub
 from hil.stubs.rn2483 import Rn2483Stub
+from hil.stubs.sensor import SENSORS, SensorStub
 
 __all__ = ["STUBS", "Emission", "StubBoard", "make_stub", "stub_from_url"]
 
@@ -19,6 +22,7 @@ STUBS: dict[str, type[StubBoard]] = {
     "dtm": DtmStub,
     "hci": HciStub,
     "rn2483": Rn2483Stub,
+    "nrf70": Nrf70Stub,
 }
 
 _SWITCHES = ("banner", "split", "round-up")
@@ -30,29 +34,43 @@ def make_stub(name: str, options: Iterable[tuple[str, str]] = ()) -> StubBoard:
     """`options` are a model and faults, such as ("late", "80ms") or ("banner", "")."""
     if name not in STUBS:
         raise InputError(f"there is no stub '{name}'", suggest(name, STUBS))
-    models, place = STUBS[name].MODELS, f"stub {name}"
-    model = models[0]
+    models, place, options = STUBS[name].MODELS, f"stub {name}", list(options)
+    model = dict(options).get("model", models[0])
+    if model not in models:
+        raise InputError(f"unknown model '{model}'", suggest(model, models), place=place)
+    return STUBS[name](model, _faults(options, ["model", "excess", *_SWITCHES, *_COUNTS, *_TIMES], place))
+
+
+def stub_from_url(url: str) -> StubBoard:
+    return make_stub(*_parts(url))
+
+
+def sensor_from_url(url: str) -> tuple[type[SensorStub], Faults]:
+    name, options = _parts(url)
+    if name not in SENSORS:
+        raise InputError(f"there is no meter stub '{name}'", suggest(name, SENSORS), place="--meter")
+    return SENSORS[name], _faults(options, ["excess", "late", "lose", "unplug"], f"stub {name}")
+
+
+def _parts(url: str) -> tuple[str, list[tuple[str, str]]]:
+    name, _, query = url.partition("://")[2].partition("?")
+    return name.rstrip("/"), parse_qsl(query, keep_blank_values=True)
+
+
+def _faults(options: list[tuple[str, str]], known: list[str], place: str) -> Faults:
     faults: dict[str, Any] = {}
     for key, value in options:
-        if key == "model":
-            if value not in models:
-                raise InputError(f"unknown model '{value}'", suggest(value, models), place=place)
-            model = value
+        if key not in known:
+            raise InputError(f"unknown fault '{key}'", suggest(key, known), place=place)
+        if key == "excess" and re.fullmatch(r"(-?[0-9]{1,2}(\.[0-9]+)?)?", value):
+            faults["excess_db"] = float(value or 3)
         elif key in _TIMES:
             faults[f"{key}_us"] = parse_duration_us(value or _TIMES[key], f"{place}, {key}")
         elif key in _COUNTS and (not value or (value.isdecimal() and len(value) < 10)):
             faults[key] = int(value) if value else _COUNTS[key]
         elif key in _SWITCHES and not value:
             faults[key.replace("-", "_")] = True
-        elif key in _COUNTS or key in _SWITCHES:
-            fix = f"Write {key}=3 or the like." if key in _COUNTS else f"Write {key} alone."
+        elif key != "model":
+            fix = f"Write {key} alone." if key in _SWITCHES else f"Write {key}=3 or the like."
             raise InputError(f"'{key}={value}' is not allowed", fix, place=place)
-        else:
-            known = ["model", *_SWITCHES, *_COUNTS, *_TIMES]
-            raise InputError(f"unknown fault '{key}'", suggest(key, known), place=place)
-    return STUBS[name](model, Faults(**faults))
-
-
-def stub_from_url(url: str) -> StubBoard:
-    name, _, query = url.partition("://")[2].partition("?")
-    return make_stub(name.rstrip("/"), parse_qsl(query, keep_blank_values=True))
+    return Faults(**faults)

@@ -99,10 +99,13 @@ class DtmStub(StubBoard):
 
 
 class HciStub(StubBoard):
-    """`no-v4` has only the tests that take no power, and so run at the highest."""
+    """`no-v4` has only the tests that take no power, and so run at the highest.
+
+    `no-range` is built without dynamic power control, and gives its default as its lowest and highest power.
+    """
 
     BAUD = 1_000_000
-    MODELS = ("zephyr", "no-v4")
+    MODELS = ("zephyr", "no-v4", "no-range")
 
     def boot(self) -> None:
         self._pending = bytearray()
@@ -136,7 +139,7 @@ class HciStub(StubBoard):
             octets[28], octets[36], octets[39], octets[45] = 0x60, 0x01, 0x10, has_v4
             return b"\x00" + octets
         if opcode == 0x204B:
-            return bytes([0, _LEVELS_DBM[0] % 256, _LEVELS_DBM[-1]])
+            return bytes(3) if self.model == "no-range" else bytes([0, _LEVELS_DBM[0] % 256, _LEVELS_DBM[-1]])
         if opcode == 0x201F:
             status = 0 if self.on_air else 0x0C
             self.silence()

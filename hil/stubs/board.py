@@ -23,6 +23,7 @@ class Faults:
     lose: int = 0  # the next command and whatever is said until then are lost
     unplug: int = 0  # the line goes, the board's power stays
     replug_us: int = 0  # how soon the line is back; 0 for never
+    excess_db: float = 0  # it sends this much more than it is set to, and does not say so
 
 
 @dataclass
@@ -135,6 +136,7 @@ class StubBoard:
         self, kind: str, mhz: float, power_dbm: float, packet_us: int, period_us: int, count: int | None
     ) -> Emission:
         end_us = None if count is None else self.now_us + (count - 1) * period_us + packet_us
+        power_dbm += self.faults.excess_db
         emission = Emission(kind, mhz, power_dbm, self.now_us, packet_us, period_us, end_us)
         self.record.append(emission)
         faults = self.faults

@@ -18,7 +18,14 @@ RADIOS = {
     "bt": {"band_mhz": [2402, 2480], "power_dbm": 8, "plimit_dbm": 5},
     "srd": {"band_mhz": [868, 868.6], "power_dbm": 14, "plimit_dbm": 11},
 }
-BOARDS = [("wifi", "esp-cert-test"), ("bt", "esp-cert-test"), ("bt", "dtm"), ("bt", "hci"), ("srd", "rn2483")]
+BOARDS = [
+    ("wifi", "esp-cert-test"),
+    ("bt", "esp-cert-test"),
+    ("bt", "dtm"),
+    ("bt", "hci"),
+    ("wifi", "nrf70"),
+    ("srd", "rn2483"),
+]
 
 
 def device_file(folder, window_s=4, top="", **changes):

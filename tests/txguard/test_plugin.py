@@ -36,3 +36,10 @@ def test_a_radio_that_may_be_on_ends_the_session(tmp_path):
     assert done.returncode == 3
     assert "1 passed" in done.stdout
     assert "may still be on" in done.stdout
+
+
+def test_strict_fails_a_run_that_rests_on_an_assumption(tmp_path):
+    done = user_pytest(tmp_path, "--txguard-strict", "--txguard-meter", "stub://nrp")
+    assert "1 failed, 2 passed" in done.stdout
+    assert "of a 30 min window" in done.stdout
+    assert "commanded, not measured" not in done.stdout

@@ -1,17 +1,20 @@
 """What `txguard hil` does."""
 
+import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from guard import InputError
-from guard.errors import suggest
-from guard.files.samples import read_samples
+from guard.files.samples import MAX_OFFSET_DB, read_samples
 from guard.formats.output import check_apart
 from hil.bench import load_bench
-from hil.junit import write_junit
-from hil.overlay import Overlay, overlay
-from hil.result import Result
+from hil.junit import Summary, write_junit
+from hil.link.transcript import Outdated
+from hil.meter.watch import is_live, measured_radio, meters_by_radio
+from hil.overlay import overlay
+from hil.result import Measured, Result
 from hil.run import session
 from hil.run.history import default_store, store_files
 from sim.traffic.recorded import Playback
@@ -45,10 +48,12 @@ def run_hil(
     replay: Path | None,
     junit: Path | None,
     report: Path | None,
-    meter: Path | None,
+    meter: Names,
     meter_radio: str | None,
     meter_offset_db: float,
     meter_start_s: float | None,
+    meter_log: Path | None,
+    no_guard: bool,
     distance: float | None,
     rule: Names,
     strict: bool,
@@ -56,22 +61,23 @@ def run_hil(
     alarm: Callable[[object], None],
 ) -> Ran:
     """`alarm` is told of an error at once, so that nothing that fails later hides a radio that may be on."""
-    outputs, read = (
-        [log, transcript, junit, report],
-        [inputs.file_of(device_name), bench, traffic, replay, meter],
-    )
+    meters = inputs.listed(meter)
+    meter_file = _meter_file(meters, meter_log, meter_offset_db, meter_start_s)
+    outputs = [log, transcript, junit, report, meter_log]
+    read = [inputs.file_of(device_name), bench, traffic, replay, meter_file]
     inputs.check_outputs(outputs, read)
     device = inputs.open_device(device_name, distance, rule)
     check_apart([*outputs, *store_files(store or default_store(device))], read)
     if replay:
-        if any((port, bench, duration, seed, radio, transmitter, loop, real_time, store, transcript)):
-            fix = "Give only the outputs, the meter, --distance, --rule, and --traffic if its file moved."
+        given = port, bench, duration, seed, radio, transmitter, loop, real_time, store, transcript, no_guard
+        if any(given) or (meters and not meter_file):
+            fix = "Give only the outputs, a meter's log, --distance, --rule, and --traffic if its file moved."
             raise InputError("a replay takes its bench and timing from the transcript", fix, place="--replay")
         result = session.replay(device, replay, traffic, log)
     else:
         boards = load_bench(device, bench, port or ())
-        if meter:
-            _measured_radio(list(boards), meter_radio)
+        if meter_file:
+            measured_radio(list(boards), meter_radio)
         result = session.run_bench(
             device,
             boards,
@@ -84,42 +90,60 @@ def run_hil(
             log=log,
             transcript=transcript,
             progress=lambda done_us, total_us: progress("running", done_us, total_us),
+            meters={} if meter_file else meters_by_radio(meters, list(boards), meter_radio),
+            meter_offset_db=meter_offset_db,
+            meter_log=meter_log,
+            guarded=not no_guard,
         )
     if views.failed(result):
         where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
         alarm(f"{result.error}{where}")
-    measured = None
     try:
-        if meter and result.started:
-            measured = _overlay(result, meter, meter_radio, meter_offset_db, meter_start_s)
-        if junit:
-            write_junit(junit, result, measured, views.notes(result, measured))
+        if meter_file and result.started:
+            measured = _overlay(result, meter_file, meter_radio, meter_offset_db, meter_start_s)
+            result = replace(result, measured=measured)
+        view = views.view_of(result).held_to(strict)
+        if junit and view.verdict:
+            # A run that ended in an error has a case that says so.
+            proven = view.verdict.proven or (bool(result.error) and not isinstance(result.error, Outdated))
+            summary = Summary(view.verdict.text, proven, view.conclusive, view.assumptions, list(view.notes))
+            write_junit(junit, result, summary)
         if report and result.started:
             from txguard.report.page import write_page
 
-            write_page(report, views.view_of(result, measured).held_to(strict))
+            write_page(report, view)
     except InputError as error:
         if not result.may_be_on:
             raise
         alarm(error)
-    view = views.view_of(result, measured).held_to(strict)
-    status = views.status(result, measured) or (0 if result.replayed and result.error else view.status)
-    return Ran(view, status, result.started or result.replayed)
+        view = views.view_of(result)
+    return Ran(view, views.status(result, view), result.started or result.replayed)
 
 
-def _measured_radio(radios: list[str], asked: str | None) -> str:
-    if asked is None and len(radios) > 1:
-        fix = f"Add --meter-radio with one of {', '.join(radios)}."
-        raise InputError("a meter log does not say which radio sent", fix)
-    if asked is not None and asked not in radios:
-        raise InputError(f"'{asked}' is not on the bench", suggest(asked, radios), place="--meter-radio")
-    return asked or radios[0]
+def _meter_file(
+    meters: list[str], meter_log: Path | None, offset_db: float, start_s: float | None
+) -> Path | None:
+    """The meter's log, if that is what --meter names. Refuses options that do not go with what it names."""
+    files = [text for text in meters if not is_live(text.partition("=")[2]) and not is_live(text)]
+    files += [text for text in meters if text not in files and os.path.isfile(text)]
+    if files and len(meters) > 1:
+        raise InputError(
+            "a log cannot be given beside another meter", "Give one log, or live meters.", place="--meter"
+        )
+    if meter_log and (files or not meters):
+        raise InputError("there is no live meter to log", "Add --meter URL.", place="--meter-log")
+    if start_s is not None and meters and not files:
+        raise InputError("a live meter is timed by the run", "Leave it out.", place="--meter-start-s")
+    if not abs(offset_db) <= MAX_OFFSET_DB:
+        fix = f"Give the path loss, from -{MAX_OFFSET_DB} to {MAX_OFFSET_DB} dB."
+        raise InputError(f"{offset_db:g} is out of range", fix, place="--meter-offset-db")
+    return Path(files[0]) if files else None
 
 
 def _overlay(
     result: Result, path: Path, radio: str | None, offset_db: float, start_s: float | None
-) -> Overlay:
-    radio = _measured_radio(list(result.boards), radio)
+) -> Measured:
+    radio = measured_radio(list(result.boards), radio)
     if start_s is not None and not abs(start_s) < 1e9:
         raise InputError(f"{start_s} is no time", "Give seconds.", place="--meter-start-s")
     try:

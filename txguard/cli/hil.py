@@ -2,6 +2,8 @@
 
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +17,17 @@ from txguard.view import Grid, Section, View
 
 def _option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
+
+
+@contextmanager
+def _exit_3_on_link_error() -> Iterator[None]:
+    from hil.errors import LinkError
+
+    try:
+        yield
+    except LinkError as error:
+        terminal.error(error)
+        raise typer.Exit(3) from None
 
 
 def hil(
@@ -38,10 +51,19 @@ def hil(
     replay: Annotated[Path | None, _option("F.jsonl", "Open no port: run again from a transcript.")] = None,
     junit: Annotated[Path | None, _option("F.xml", "Write the result as JUnit XML.")] = None,
     report: options.Report = None,
-    meter: Annotated[Path | None, _option("F", "A power-meter log, read when the run has ended.")] = None,
+    meter: Annotated[
+        list[str] | None,
+        _option(
+            "[RADIO=]URL|F",
+            "A live power meter: a VISA resource, stub://nrp or stub://u2000. Repeat for more. "
+            "Or a meter's log, read when the run has ended.",
+        ),
+    ] = None,
     meter_radio: Annotated[str | None, _option("R", "The radio that the meter measured.")] = None,
     meter_offset_db: Annotated[float, _option("DB", "Path loss, added to every sample.")] = 0,
     meter_start_s: Annotated[float | None, _option("S", "The run's time at the first sample.")] = None,
+    meter_log: Annotated[Path | None, _option("F.csv", "Write the live meters' readings.")] = None,
+    no_guard: Annotated[bool, typer.Option("--no-guard", help="Send all that is asked. Stubs only.")] = False,
     distance_cm: options.Distance = None,
     rules: options.Rules = None,
     strict: options.Strict = False,
@@ -49,12 +71,12 @@ def hil(
 ) -> None:
     """Run traffic through the guard and onto boards.
 
-    With no port, they are loopback stubs. Drivers: dtm, esp-cert-test, hci, rn2483.
+    With no port, they are loopback stubs. Drivers: dtm, esp-cert-test, hci, nrf70, rn2483.
     By default every radio is saturated for twice the longest window.
     """
     from txguard.api.hil import run_hil
 
-    with terminal.progress() as update:
+    with _exit_3_on_link_error(), terminal.progress() as update:
         ran = run_hil(
             device_name,
             port=ports,
@@ -76,6 +98,8 @@ def hil(
             meter_radio=meter_radio,
             meter_offset_db=meter_offset_db,
             meter_start_s=meter_start_s,
+            meter_log=meter_log,
+            no_guard=no_guard,
             distance=distance_cm,
             rule=rules,
             strict=strict,
@@ -88,13 +112,16 @@ def hil(
 
 
 def stub(
-    driver: Annotated[str, typer.Argument(metavar="DRIVER", help="dtm, esp-cert-test, hci or rn2483.")],
+    driver: Annotated[
+        str, typer.Argument(metavar="DRIVER", help="dtm, esp-cert-test, hci, nrf70 or rn2483.")
+    ],
     model: Annotated[str | None, _option("M", "The chip or firmware to imitate.")] = None,
     faults: Annotated[
         list[str] | None,
         _option(
             "F",
-            "banner, split, late=D, round-up, busy=N, reset=N, lose=N or unplug=N. Repeat for more.",
+            "banner, split, late=D, round-up, excess=DB, busy=N, reset=N, lose=N or unplug=N. "
+            "Repeat for more.",
             "--fault",
         ),
     ] = None,
@@ -121,7 +148,8 @@ def stub(
         )
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, frame: signals.append(number))
+        if not (number == signal.SIGHUP and signal.getsignal(number) is signal.SIG_IGN):  # nohup
+            signal.signal(number, lambda number, frame: signals.append(number))
 
     def ready(path: str) -> None:
         if as_json:

@@ -85,6 +85,22 @@ def test_the_esp_build_option_is_advised_only_where_it_reaches(ratio, advice, as
     assert (advice in warning, isinstance(warning, Assumption)) == (True, assumed)
 
 
+def test_a_users_own_mean_is_held():
+    limit = "[limits.heat]\nwindow_s = 60\nmean_eirp_mw = 50\n"
+    radio = '[radios.wifi]\nkind = "wifi"\nband_mhz = 2437\npower_dbm = 20\ngain_dbi = 3\n'
+    caps = static_caps(device_from(limit + radio), MT76)
+    assert (caps.caps_dbm["wifi"][MT76.ranges[0]], list(caps.peaks)) == (13.5, ["heat"])  # 16.99 dBm EIRP
+
+
+def test_another_radio_over_a_cap_on_its_power_is_refused():
+    srd = '[radios.srd]\nkind = "srd"\nband_mhz = 868.1\npower_dbm = 20\ngain_dbi = 2.15\n'
+    device = device_from(
+        f'rules = ["fcc-mpe-general", "etsi-srd"]\ndistance_cm = 20\n{radio_toml("wifi", 2)}{srd}'
+    )
+    with pytest.raises(InputError, match=r"etsi-srd allows at most 1[34]"):  # 25 mW ERP
+        static_caps(device, MT76)
+
+
 def test_chains_share_the_cap():
     device = fcc_device(radio_toml("wifi", 10))
     assert caps_of(device, RTW89, chains=2)[0] == 16.5

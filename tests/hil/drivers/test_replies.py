@@ -14,6 +14,7 @@ from hil.stubs import make_stub
 TOKENS = [
     b"\r\n",
     b"phy> ",
+    b"uart:~$ ",
     b"\x1b[0m",
     b"\x04\x0e",
     b"\x00\x00",

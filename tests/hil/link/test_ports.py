@@ -68,3 +68,18 @@ def test_opening_touches_the_modem_lines_only_when_asked(monkeypatch, driver, dt
     os.close(theirs)
     assert requests == {None: [], False: [termios.TIOCMBIC], True: [termios.TIOCMBIS]}[dtr]
     assert not hangs_up
+
+
+@pytest.mark.parametrize(
+    ("driver", "asked", "dtr"),
+    [
+        ("dtm", None, True),
+        ("hci", None, True),
+        ("nrf70", None, True),
+        ("esp-cert-test", None, False),
+        ("dtm", False, False),
+    ],
+)
+def test_on_windows_dtr_is_raised_only_for_nordics_kits(monkeypatch, driver, asked, dtr):
+    monkeypatch.setattr(ports, "sys", SimpleNamespace(platform="win32"))
+    assert ports.make_serial(Port(driver=driver, port="loop://", dtr=asked)).dtr is dtr

@@ -11,7 +11,6 @@ from hil.bench import load_bench
 from hil.errors import LinkError
 from hil.link.clock import VirtualClock
 from hil.link.wires import SerialWires
-from hil.run import session
 from hil.run.history import Past
 from hil.run.runner import Runner
 from hil.stubs.bluetooth import DtmStub
@@ -19,21 +18,7 @@ from sim.traffic.saturated import Saturated
 from tests.hil.support import BOARDS, device_file, entries, port, run, sent
 
 TIMEOUT_S = 10  # as the manual states it
-ALL_THREE = [("wifi", "esp-cert-test"), ("bt", "dtm"), ("srd", "rn2483")]
-
-
-@pytest.fixture
-def stubs(monkeypatch):
-    """The stubs of the last run, by board."""
-    found = {}
-
-    class Spied(SerialWires):
-        def close(self):
-            found.update(self.stubs)
-            super().close()
-
-    monkeypatch.setattr(session, "SerialWires", Spied)
-    return found
+ALL_THREE = [("wifi", "nrf70"), ("bt", "dtm"), ("srd", "rn2483")]
 
 
 def assert_covered(result, stubs):
@@ -90,10 +75,42 @@ def test_a_module_that_stores_a_higher_power_is_charged_for_it(tmp_path, stubs):
 
 @pytest.mark.parametrize("radio", ["wifi", "bt"])
 def test_a_console_that_admits_to_a_higher_power_ends_the_run(tmp_path, stubs, radio):
-    result = run(device_file(tmp_path), port(radio, "esp-cert-test", "stub://esp-cert-test?round-up"))
-    assert re.search(r"sent at \d+ dBm where", str(result.error))
-    assert result.audit.end_s < 0.5
+    board = "esp-cert-test,chip=esp32c3@stub://esp-cert-test?model=esp32c3&round-up"
+    result = run(device_file(tmp_path), f"{radio}={board}")
+    assert re.search(r"sent at [\d.]+ dBm where", str(result.error))
+    assert len(stubs[radio].record) == 1
     assert_covered(result, stubs)
+
+
+def test_an_nrf70_that_holds_another_power_is_never_started(tmp_path, stubs):
+    result = run(device_file(tmp_path), "wifi=nrf70@stub://nrf70?round-up")
+    assert "holds tx_power = 22 where 21 was set" in str(result.error)
+    assert not stubs["wifi"].record
+
+
+def test_an_nrf70_reaches_5_ghz_with_counted_trains(tmp_path, stubs):
+    result = run(device_file(tmp_path, wifi={"band_mhz": [5180, 5320], "power_dbm": 15}), duration_s=3)
+    assert (result.error, result.boards["wifi"].driver) == (None, "nrf70")
+    assert max((emission.mhz, emission.power_dbm) for emission in stubs["wifi"].record) == (5240, 15)
+
+
+def test_a_train_that_cannot_be_stopped_is_short_and_is_waited_for(tmp_path, stubs):
+    path = device_file(tmp_path, 50, wifi={"max_burst_ms": 5000})
+    result = run(
+        path, port("wifi", "esp-cert-test", "stub://esp-cert-test"), "bt=dtm@stub://dtm?reset=1&banner"
+    )
+    assert result.faults
+    assert max(emission.end_us - emission.start_us for emission in stubs["wifi"].record) <= 1_000_000
+    assert_covered(result, stubs)
+
+
+@pytest.mark.parametrize(
+    ("model", "hint"),
+    [("after-terminal", "Close any terminal program"), ("native-usb", "CONFIG_ESP_CONSOLE_USB_SERIAL_JTAG")],
+)
+def test_an_esp_console_that_takes_no_command_is_explained(tmp_path, model, hint):
+    result = run(device_file(tmp_path), port("wifi", "esp-cert-test", f"stub://esp-cert-test?model={model}"))
+    assert (result.started, hint in str(result.error)) == (False, True)
 
 
 @pytest.mark.parametrize("chip", ["esp32", "esp32c2", "esp32c3", "esp32c5", "esp32c61", "esp32s3"])
@@ -224,6 +241,10 @@ def test_a_wire_that_only_echoes_is_refused(tmp_path, radio, driver):
     [
         ("bt=dtm@stub://dtm?model=no-power", {}, "cannot set its power"),
         ("bt=hci@stub://hci?model=no-v4", {}, "cannot set its power"),
+        ("bt=hci,levels_dbm=8/0@stub://hci?model=no-range", {}, "TX_PWR_DYNAMIC_CONTROL=y"),
+        ("bt=hci@stub://hci?model=no-range", {"min_power_dbm": 4}, "TX_PWR_DYNAMIC_CONTROL=y"),
+        ("wifi=nrf70@stub://nrf70?model=nrf7001", {"band_mhz": 5180}, "cannot send in 5180 MHz"),
+        ("wifi=esp-cert-test@stub://esp-cert-test?model=esp32h2", {}, "has no wifi radio"),
         ("bt=hci,levels_dbm=20/0@stub://hci", {}, "reports -40 to 8 dBm"),
         ("bt=dtm@stub://dtm", {"power_dbm": 30}, "no level from 10 to 30 dBm"),
         ("bt=dtm@stub://dtm", {"plimit_dbm": -40}, "the shortest burst"),
@@ -277,6 +298,6 @@ def test_a_refused_or_garbled_end_is_no_stop(tmp_path, stubs, monkeypatch, reply
 
 
 def test_a_run_with_faults_and_no_good_burst_does_not_pass(tmp_path):
-    result = run(device_file(tmp_path), "bt=dtm@stub://dtm?busy", duration_s=1.5)
+    result = run(device_file(tmp_path), "bt=dtm@stub://dtm?busy", duration_s=0.5)
     assert isinstance(result.error, LinkError)
     assert "every burst ended in a fault" in str(result.error)

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import serial
 
 from guard import load_device
 from guard.files.transmissions import read_transmissions
@@ -60,9 +61,9 @@ def test_one_board_serves_two_radios_in_turn(tmp_path):
     assert (log.start_us[1:] >= (log.start_us + log.duration_us)[:-1]).all()
 
 
-def start_sending(path, stub, state_folder, *options):
+def start_sending(path, board, state_folder, *options):
     """Returns once a burst has been granted, as the store then shows."""
-    process = command("hil", path, "--port", f"bt=dtm@{stub.path}", "--json", *options)
+    process = command("hil", path, "--port", board, "--json", *options)
     while not list(state_folder.glob("*.store")):
         assert process.poll() is None, process.communicate()
         time.sleep(0.01)
@@ -73,7 +74,10 @@ def start_sending(path, stub, state_folder, *options):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_the_radio_and_leaves_the_log(tmp_path, state_folder, number):
     path, log = device_file(tmp_path, 60), tmp_path / "log.csv"
-    with stub_process("dtm") as stub, start_sending(path, stub, state_folder, "--log", log) as process:
+    with (
+        stub_process("dtm") as stub,
+        start_sending(path, f"bt=dtm@{stub.path}", state_folder, "--log", log) as process,
+    ):
         process.send_signal(number)
         output, _ = process.communicate(timeout=60)
     assert (process.returncode, json.loads(output)["signal"]) == (128 + number, number)
@@ -84,7 +88,7 @@ def test_a_signal_stops_the_radio_and_leaves_the_log(tmp_path, state_folder, num
 def test_after_a_kill_the_next_run_stops_the_radio_and_pays_for_it(tmp_path, state_folder):
     path = device_file(tmp_path, 60, bt={"plimit_dbm": -15})  # 0.3 s at full power is the whole budget
     with stub_process("dtm") as stub:
-        with start_sending(path, stub, state_folder) as process:
+        with start_sending(path, f"bt=dtm@{stub.path}", state_folder) as process:
             process.kill()
         result = run(path, f"bt=dtm@{stub.path}", duration_s=0.5)
     assert (result.error, result.counts["bt"].granted) == (None, 0)
@@ -104,3 +108,28 @@ def test_an_unplug_exits_3_with_the_log_intact(tmp_path):
     assert "left transmitting" in stub.last_words
     [batch] = read_transmissions(log, load_device(path))
     assert batch.duration_us[-1] >= 3_000_000
+
+
+def test_after_a_kill_in_a_burst_that_ignores_its_count_the_next_run_pays(tmp_path, state_folder):
+    path = device_file(tmp_path, 60, wifi={"plimit_dbm": 8})  # 3 s at full power is the whole budget
+    with stub_process("esp-cert-test", "--model", "esp32c2") as stub:
+        board = f"wifi=esp-cert-test,chip=esp32c2@{stub.path}"
+        with start_sending(path, board, state_folder) as process:
+            process.kill()
+        time.sleep(3)
+        result = run(path, board, duration_s=1.5)
+    assert (result.error, result.counts["wifi"].granted) == (None, 0)
+    assert any("did not see wifi stop" in warning for warning in result.warnings)
+    assert "left transmitting" not in stub.last_words
+
+
+def test_under_nohup_a_stub_outlives_its_terminal():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with stub_process("dtm") as stub:
+            stub.send_signal(signal.SIGHUP)
+            with serial.Serial(stub.path, timeout=10) as link:
+                link.write(b"\xc0\x00")
+                assert link.read(2) == b"\x80\x00"
+    finally:
+        signal.signal(signal.SIGHUP, before)

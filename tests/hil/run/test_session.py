@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 
 from guard import InputError, load_device
@@ -27,7 +28,7 @@ def test_devkit_is_held_for_two_windows_by_the_stubs_own_records():
     assert (result.error, result.virtual_time, result.on_stubs) == (None, True, True)
     assert result.audit.end_s == pytest.approx(3600, abs=2)
     assert 0.8 < result.radiated.peak < result.audit.peak <= 1
-    assert all(count.granted and count.deferred for count in result.counts.values())
+    assert [count.longest_starved_s for count in result.counts.values()] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(("radio", "driver"), BOARDS)
@@ -56,7 +57,7 @@ def test_a_request_under_the_lowest_level_or_over_the_longest_burst_is_reported(
     path = device_file(tmp_path, bt={"min_power_dbm": -30})
     result = run(path, DTM, traffic=traffic_file(tmp_path, ["0,bt,-25,0.01", "3,bt,0,0.5"]))
     assert not len(result.log.start_us)
-    assert any("no level" in warning for warning in result.warnings)
+    assert any("1 bursts were rejected" in assumption for assumption in result.assumptions)
     assert any("max_burst_ms" in warning for warning in result.warnings)
 
 
@@ -72,7 +73,7 @@ def test_only_the_modes_of_the_traffic_must_be_in_reach_and_states_are_logged(tm
     assert result.log.state.tolist() == [0, 1]
     assert result.log.power_dbm[1] < result.log.power_dbm[0] == 21
     traffic.write_text("time_s,radio,mode,duration_s\n0,wifi,low,0.02\n2,wifi,high,0.02\n")
-    result = run(path, traffic=str(traffic))
+    result = run(path, "wifi=nrf70@stub://nrf70?model=nrf7001", traffic=str(traffic))
     assert (result.started, "5500 MHz" in str(result.error)) == (False, True)
 
 
@@ -81,6 +82,59 @@ def test_a_reserve_keeps_its_radio_going(tmp_path):
     result = run(path, duration_s=30)
     assert (result.error, result.compliant) == (None, True)
     assert result.audit.airtime_s["bt"] > 25
+
+
+def test_what_a_burst_did_not_need_is_given_back(tmp_path):
+    result = run(device_file(tmp_path, 20), DTM, duration_s=40)
+    assert 0.98 < result.audit.peak <= 1  # the margins alone would be 7%
+
+
+def test_floors_keep_every_radio_on_the_air(tmp_path):
+    floors = {"wifi": {"floor_dbm": 10}, "bt": {"floor_dbm": -5}, "srd": {"floor_dbm": 0}}
+    starved = run(device_file(tmp_path, 100), duration_s=150)
+    result = run(device_file(tmp_path, 100, **floors), duration_s=150)
+    assert max(count.longest_starved_s for count in starved.counts.values()) > 10
+    assert [(count.deferred, count.longest_starved_s) for count in result.counts.values()] == [(0, 0)] * 3
+    assert (result.compliant, result.log.power_dbm[result.log.mode == 1].min()) == (True, -4)
+
+
+def test_a_floor_that_no_level_of_the_board_fits_is_lowered_with_a_warning(tmp_path):
+    path = device_file(tmp_path, 100, bt={"floor_dbm": 4})
+    result = run(path, "bt=hci,levels_dbm=8/0@stub://hci", duration_s=150)
+    assert (result.compliant, result.counts["bt"].deferred, set(result.log.power_dbm)) == (True, 0, {0, 8})
+    assert any("floor" in warning for warning in result.warnings)
+
+
+def test_only_levels_that_both_the_device_and_the_board_have_are_used(tmp_path):
+    result = run(device_file(tmp_path, 20, bt={"levels_dbm": [8, 1, -4]}), DTM, duration_s=30)
+    assert set(result.log.power_dbm) == {8, -4}
+
+
+def test_a_radio_with_a_period_changes_its_power_only_between_periods(tmp_path):
+    path = device_file(tmp_path, 20, wifi={"period_ms": 300})
+    result = run(path, "wifi=nrf70@stub://nrf70", duration_s=8)
+    assert (result.compliant, len(result.log.start_us) > 5) == (True, True)
+    assert not (np.diff(result.log.start_us) % 300_000).any()
+
+
+@pytest.mark.parametrize(("radio", "driver"), [("srd", "rn2483"), ("bt", "dtm")])
+def test_the_gap_after_each_burst_is_kept(tmp_path, radio, driver):
+    path = device_file(tmp_path, 100, **{radio: {"min_gap_ms": 400}})
+    result = run(path, f"{radio}={driver}@stub://{driver}")
+    log = result.log
+    assert result.compliant
+    assert 400_000 <= (log.start_us[1:] - (log.start_us + log.duration_us)[:-1]).min() < 410_000
+
+
+@pytest.mark.parametrize(("driver", "within_us"), [("nrf70", 30_000), ("esp-cert-test", 1_000_000)])
+def test_a_change_of_state_first_stops_what_is_on_the_air(tmp_path, driver, within_us):
+    path = device_file(tmp_path, 100, "states.worn.plimit_dbm = -3", wifi={"max_burst_ms": 3000})
+    traffic = tmp_path / "traffic.csv"
+    traffic.write_text("time_s,radio,state,duration_s\n0,wifi,default,3\n0.5,bt,worn,0.01\n")
+    result = run(path, port("wifi", driver, f"stub://{driver}"), DTM, traffic=str(traffic))
+    (start_us, duration_us, *_), (changed_us, _, _, state, _) = result.log.rows()[:2]
+    assert (result.compliant, state) == (True, 1)
+    assert start_us + duration_us <= changed_us < start_us + 500_000 + within_us
 
 
 class TestStore:
@@ -117,6 +171,20 @@ class TestStore:
         assert any("did not see bt stop" in warning for warning in self.warnings)
         clocks_s[:] = clocks_s[0] + 1000, clocks_s[1] + 1000
         assert self.spent(tmp_path) > 0.9
+
+    @pytest.mark.parametrize(
+        ("chip", "charged"), [(",chip=esp32c2", True), ("", True), (",chip=esp32c6", False)]
+    )
+    def test_a_kill_is_charged_unless_the_chip_is_known_to_end_its_bursts(
+        self, tmp_path, clocks_s, monkeypatch, chip, charged
+    ):
+        board = f"wifi=esp-cert-test{chip}@stub://esp-cert-test"
+        with monkeypatch.context() as killed:
+            killed.setattr(history.History, "end", lambda *_: None)
+            self.spent(tmp_path, board, duration_s=1)
+        clocks_s[:] = clocks_s[0] + 1000, clocks_s[1] + 1000
+        assert (self.spent(tmp_path, board) == 0) == charged
+        assert any("did not see wifi stop" in warning for warning in self.warnings) == charged
 
     def test_nothing_is_sent_while_a_radio_that_was_left_on_has_no_port(self, tmp_path):
         self.spent(tmp_path, DTM + "?unplug=1")

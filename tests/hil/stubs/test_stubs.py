@@ -68,6 +68,41 @@ def test_esp_loses_a_stop_that_comes_before_the_start_line():
     assert board.on_air
 
 
+@pytest.mark.parametrize(
+    ("model", "stopped", "count_ends_it"), [("esp32c2", True, False), ("esp32c6", False, True)]
+)
+def test_esp_chips_heed_either_the_wifi_count_or_the_stop(model, stopped, count_ends_it):
+    told, left = (make_stub("esp-cert-test", [("model", model)]) for _ in range(2))
+    for board in (told, left):
+        talk(board, b"esp_tx -n 6 -r 0 -p 0 -l 1000 -d 200 -c 100\r")
+    talk(told, b"cmdstop\r")
+    talk(left, b"", 2_000_000)
+    assert (not told.on_air, not left.on_air) == (stopped, count_ends_it)
+
+
+@pytest.mark.parametrize(
+    ("model", "logs_start", "end"), [("esp32c6", False, b"TX done 20 0 0"), ("esp32c3", True, b"TX done! 14")]
+)
+def test_esp_ble_lines(model, logs_start, end):
+    said = talk(make_stub("esp-cert-test", [("model", model)]), b"esp_ble_tx -m 20\r")
+    assert (b"ble_tx:pwr=" in said, end in said) == (logs_start, True)
+
+
+def test_nrf70_defaults_are_endless_and_full_and_a_finished_count_still_blocks_settings():
+    board = make_stub("nrf70")
+
+    def shell(*subcommands):
+        return b"".join(talk(board, f"wifi_radio_test {text}\r".encode()) for text in subcommands)
+
+    shell("init 36", "tx 1")
+    assert (board.record[0].mhz, board.record[0].power_dbm, board.record[0].end_us) == (5180, 21, None)
+    assert b"Disabling ongoing TX test" in shell("init 1")
+    shell("tx_pkt_num 1", "tx_pkt_len 4000", "tx 1")
+    assert (board.on_air, board.record[1].packet_us) == (False, pytest.approx(5400, rel=0.002))
+    assert b"Disable TX" in shell("tx_power 5")
+    assert b"Invalid value 0" in shell("tx 0", "tx_pkt_num 0")
+
+
 @pytest.mark.parametrize(("factor", "airtime_us"), [(7, 51_456), (12, 1_318_912)])
 def test_rn2483_airtime_is_semtechs(factor, airtime_us):
     board = make_stub("rn2483")

@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -64,7 +65,7 @@ def test_a_missing_port_exits_3_and_an_unfit_board_2(cli, tmp_path, device):
     missing = cli("hil", device, "--port", f"bt=dtm@{tmp_path / 'tty'}", "--store", "store", "--json")
     assert (missing.status, missing.json["compliant"], "txguard ports" in missing.err) == (3, False, True)
     unfit = cli("hil", "gateway", "--json")
-    assert (unfit.status, unfit.out, "cannot send in 5180-5825 MHz" in unfit.err) == (2, "", True)
+    assert (unfit.status, unfit.out, "cannot send in 59" in unfit.err) == (2, "", True)
 
 
 def test_a_replay_that_differs_exits_1(cli, tmp_path, device):
@@ -132,6 +133,83 @@ class TestMeter:
         assert (done.status, "--meter-offset-db" in done.err) == (2, True)
         done = overlay(0, None, "--meter-start-s", 100)
         assert (done.status, "no reading falls" in done.err) == (2, True)
+
+
+class TestLiveMeter:
+    def test_the_verdict_the_page_and_the_log(self, cli, tmp_path, device):
+        files = "--meter-log", "meter.csv", "--report", "page.html"
+        done = cli("hil", device, "--meter", "stub://nrp", "--duration", "100s", "--strict", "--json", *files)
+        found = done.json
+        assert (done.status, found["conclusive"], "measured by a stub" in found["verdict"]) == (0, True, True)
+        assert found["measured"]["tolerance_db"].keys() == {"wifi/default", "bt/default", "srd/default"}
+        assert "Each level" in (tmp_path / "page.html").read_text()
+        audited = cli(
+            "audit", device, "meter.csv", "--samples", "--radio", "bt", "--power-column", "bt", "--json"
+        )
+        assert 0 < audited.json["rules"]["fcc-sar"]["peak"] < found["measured"]["rules"]["fcc-sar"]["peak"]
+
+    @pytest.mark.parametrize(
+        ("board", "meter", "verdict"),
+        [("?excess=3", "", "NOT AS COMMANDED"), ("", "?unplug=3", "NOT PROVEN: the meter of bt was lost")],
+    )
+    def test_a_run_that_the_meter_ends_is_no_pass(self, cli, tmp_path, board, meter, verdict):
+        options = "--port", DTM + board, "--meter", f"bt=stub://nrp{meter}", "--junit", "junit.xml", "--json"
+        done = cli("hil", device_file(tmp_path, 100), *options)
+        assert (done.status, done.json["compliant"], done.json["conclusive"]) == (1, False, False)
+        assert done.json["verdict"].startswith(verdict)
+        assert outcomes("junit.xml")["the limits are shown to be held"] == ["failure"]
+
+    def test_with_no_guard_the_meter_sees_the_limit_broken(self, cli, device):
+        done = cli("hil", device, "--port", DTM, "--meter", "stub://u2000", "--no-guard", "--json")
+        assert (done.status, done.json["conclusive"], done.json["radios"]["bt"]["backed_off"]) == (1, True, 0)
+        assert done.json["measured"]["rules"]["fcc-sar"]["peak"] == pytest.approx(2 * 0.848, rel=0.05)
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [
+            ("--meter stub://nrq", "Did you mean 'nrp'"),
+            ("--meter stub://nrp?reset=2", "unknown fault"),
+            ("--meter wify=stub://nrp", "Did you mean 'wifi'"),
+            ("--meter bt=WHAT::EVER", "no VISA resource name"),
+            ("--meter WHAT::EVER", "--meter-radio"),
+            ("--meter stub://nrp --port bt=dtm@loop:// --store s", "only a stub:// port"),
+            ("--meter stub://nrp --replay run.jsonl", "a meter's log"),
+            ("--meter-log meter.csv", "no live meter"),
+            ("--no-guard --port bt=dtm@loop://", "only stubs"),
+        ],
+    )
+    def test_refusals(self, cli, device, options, message):
+        done = cli("hil", device, *options.split())
+        assert (done.status, message in done.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "assumed"),
+    [
+        ([], "commanded, not measured"),
+        (["--meter", "stub://nrp", "--duration", "99s"], "of a 100 s window"),
+        (["--meter", "stub://nrp", "--port", DTM], "wifi, srd: no port was given"),
+    ],
+)
+def test_what_is_taken_on_trust_is_listed_and_fails_under_strict(cli, tmp_path, options, assumed):
+    device = device_file(tmp_path, 100)
+    done = cli("hil", device, "--json", *options)
+    [assumption] = done.json["assumptions"]
+    assert (done.status, done.json["conclusive"], assumed in assumption) == (0, False, True)
+    assert cli("hil", device, "--strict", "--junit", "junit.xml", *options).status == 1
+    assert outcomes("junit.xml")["the limits are shown to be held"] == ["failure"]
+
+
+def test_an_old_transcript_that_now_differs_says_why_and_is_no_fault(cli, tmp_path):
+    lines = (Path(__file__).parents[2] / "released" / "stored" / "run.jsonl").read_text()
+    # The C61 was once charged 0.75 dB less for each setting.
+    (tmp_path / "old.jsonl").write_text(lines.replace('"chip": "esp32c6"', '"chip": "esp32c61"'))
+    done = cli("hil", "devkit", "--replay", "old.jsonl", "--junit", "junit.xml", "--json")
+    found = done.json
+    assert (done.status, done.err, found["faults"], found["may_be_on"]) == (1, "", [], [])
+    assert found["verdict"].startswith("NOT PROVEN: the transcript is from an earlier release")
+    assert "esp-cert-test driver" in found["verdict"]
+    assert outcomes("junit.xml")["the replay matches its transcript"] == ["skipped"]
 
 
 def test_ports_and_a_wrong_stub(cli):

@@ -7,10 +7,11 @@ integration.proto and version 3's JSON marshalers, and of the JSON schema of Hel
 import base64
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
-from math import ceil
+from math import ceil, isfinite
 from typing import Any, NamedTuple
 
 from guard.errors import InputError
@@ -65,8 +66,6 @@ def read_uplink(message: Json) -> Uplink | None:
             raise ValueError("its airtime or frequency is out of range")
         if not 0 <= uplink.counter < 1 << 32:
             raise ValueError("its frame counter is out of range")
-    except InputError:
-        raise
     except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError) as error:
         what = f"it has no {error}" if isinstance(error, KeyError) else f"{error!s:.200}"
         raise InputError(f"this uplink cannot be read: {what}", "Export whole messages.") from None
@@ -84,7 +83,7 @@ def _things_stack(message: Json) -> Uplink:
         rates = settings["data_rate"]
         if lora := rates.get("lora"):
             coding = lora.get("coding_rate") or settings.get("coding_rate")
-            rate = Rate(lora["spreading_factor"], lora["bandwidth"], _coding_rate(coding))
+            rate = Rate(_whole(lora, "spreading_factor"), _whole(lora, "bandwidth"), _coding_rate(coding))
         else:
             rate = _fsk(rates.get("fsk"), "bit_rate")
         duration_us = _airtime_us(rate, LORAWAN_HEADER_BYTES + _base64_bytes(payload))
@@ -94,8 +93,8 @@ def _things_stack(message: Json) -> Uplink:
         _device(ids.get("dev_eui"), name),
         name,
         _time_us([up.get("received_at"), message.get("received_at"), settings.get("time")], message),
-        int(settings["frequency"]),
-        int(up.get("f_cnt", 0)),
+        _whole(settings, "frequency"),
+        _whole(up, "f_cnt", 0),
         str(payload),
         duration_us,
         computed,
@@ -113,15 +112,16 @@ def _chirpstack(message: Json) -> Uplink:
     info, sent, payload = message.get("deviceInfo", message), message["txInfo"], message.get("data") or ""
     if not payload and (message.get("object") or message.get("objectJSON")) and "data" not in message:
         raise KeyError("data")
-    frequency_hz, modulation = int(sent["frequency"]), sent.get("modulation")
+    frequency_hz, modulation = _whole(sent, "frequency"), sent.get("modulation")
     modulation = modulation if isinstance(modulation, dict) else {}
     if lora := modulation.get("lora") or sent.get("loRaModulationInfo") or sent.get("loraModulationInfo"):
-        hz = lora["bandwidth"] * (1000 if lora["bandwidth"] < 2000 else 1)  # version 3 gives kHz
-        rate = Rate(lora["spreadingFactor"], hz, _coding_rate(lora.get("codeRate")))
+        hz = _whole(lora, "bandwidth")
+        hz *= 1000 if hz < 2000 else 1  # version 3 gives kHz
+        rate = Rate(_whole(lora, "spreadingFactor"), hz, _coding_rate(lora.get("codeRate")))
     elif modulation or "fskModulationInfo" in sent:
         rate = _fsk(modulation.get("fsk") or sent.get("fskModulationInfo"), "datarate")
     else:
-        rate = _data_rate(sent["dr"] if "dr" in sent else message["dr"], frequency_hz)
+        rate = _data_rate(_whole(sent if "dr" in sent else message, "dr"), frequency_hz)
     size, hex_us = LORAWAN_HEADER_BYTES + _base64_bytes(payload), None
     if _HEX.fullmatch(payload):
         hex_us = _airtime_us(rate, LORAWAN_HEADER_BYTES + len(payload) // 2)
@@ -138,7 +138,7 @@ def _chirpstack(message: Json) -> Uplink:
             [message.get("time"), message.get("publishedAt"), *map(message.get, _LOGGERS_TIMES), *heard]
         ),
         frequency_hz,
-        int(message.get("fCnt", 0)),
+        _whole(message, "fCnt", 0),
         payload,
         _airtime_us(rate, size),
         hex_us=hex_us,
@@ -154,16 +154,16 @@ def _helium(message: Json) -> Uplink:
     if frame:
         size = _base64_bytes(frame)
     else:
-        size = LORAWAN_HEADER_BYTES + (_base64_bytes(payload) if payload else message["payload_size"])
-        size = max(size, LORAWAN_HEADER_BYTES + message.get("payload_size", 0))
+        stated = _whole(message, "payload_size", None if payload is None else 0)
+        size = LORAWAN_HEADER_BYTES + max(stated, _base64_bytes(payload or ""))
     name = str(message.get("name") or message.get("id", ""))
     return Uplink(
         "Helium",
         _device(message.get("dev_eui"), name),
         name,
         _time_us([message.get("reported_at"), hotspot.get("reported_at")], message),
-        round(float(hotspot["frequency"]) * 1000) * 1000,  # MHz in 32 bits are good to a kHz
-        int(message.get("fcnt", 0)),
+        round(_number(hotspot, "frequency") * 1000) * 1000,  # MHz in 32 bits are good to a kHz
+        _whole(message, "fcnt", 0),
         str(payload or ""),
         _airtime_us(Rate(int(named[1]), 1000 * int(named[2])), size),
         computed=not frame,
@@ -184,7 +184,7 @@ def _data_rate(number: int, frequency_hz: int) -> Rate:
 def _fsk(settings: Json | None, key: str) -> Rate:
     if not settings:
         raise ValueError("it gives no airtime, and only that of LoRa and FSK can be computed")
-    return Rate(0, settings.get(key) or settings["bitrate"])
+    return Rate(0, _whole(settings, key if key in settings else "bitrate"))
 
 
 def _coding_rate(text: str | None) -> int:
@@ -202,6 +202,18 @@ def _airtime_us(rate: Rate, frame_bytes: int) -> int:
     return lora_us(frame_bytes, rate.spreading_factor, bandwidth_hz=rate.hz, coding_rate=rate.coding_rate)
 
 
+def _number(fields: Json, key: str) -> float:
+    """Protobuf's JSON writes large numbers as text, and other tools write any so."""
+    with suppress(TypeError, ValueError):
+        if isfinite(number := float(fields[key])):
+            return number
+    raise ValueError(f"its {key}, {fields[key]!r}, is not a number")
+
+
+def _whole(fields: Json, key: str, default: int | None = None) -> int:
+    return default if default is not None and key not in fields else round(_number(fields, key))
+
+
 def _base64_bytes(text: str) -> int:
     return len(text.rstrip("=")) * 3 // 4
 
@@ -217,8 +229,9 @@ def _time_us(candidates: Iterable[object], message: Json | None = None) -> int |
     for time in (*candidates, *(map(message.get, _LOGGERS_TIMES) if message else ())):
         if not time:
             continue
-        if isinstance(time, int | float):
-            time_us = round(time * (US_PER_S if time < 1e11 else 1000))
+        if isinstance(time, int | float) or str(time).isdecimal():
+            number = float(str(time))  # of seconds or milliseconds
+            time_us = round(number * (US_PER_S if number < 1e11 else 1000))
         else:
             moment = datetime.fromisoformat(str(time))
             time_us = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _US

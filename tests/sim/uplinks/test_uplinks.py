@@ -73,6 +73,8 @@ LORA = {"bandwidth": 125_000, "spreadingFactor": 7}
         (chirp4({"lora": LORA | {"codeRate": "CR_4_8"}}), SF7_US + 3 * 8 * 1024),
         (chirp4({"fsk": {"datarate": 50_000}}), (23 + 11) * 8 * 20),
         (helium(payload_size=10), SF12_US),
+        (helium(payload_size="10", reported_at=f"{T0}000"), SF12_US),
+        (chirp3({"dr": 0.0}), SF12_US),
         (helium(payload=DATA, reported_at=T0), SF12_US),
         (helium(payload=DATA, raw_packet=base64.b64encode(bytes(28)).decode()), SF12_US + 5 * 32_768),
     ],

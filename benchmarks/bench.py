@@ -15,7 +15,9 @@ def run():
         "longest starvation, s (target 0)": max(count.longest_starved_s for count in plain.counts.values()),
     }
     for sensor in ("nrp", "u2000"):
-        result = run_bench(device, load_bench(device), meters=dict.fromkeys(device.radios, f"stub://{sensor}"))
+        result = run_bench(
+            device, load_bench(device), meters=dict.fromkeys(device.radios, f"stub://{sensor}")
+        )
         assert result.compliant
         error = result.measured.audit.peak / result.radiated.peak - 1
         figures[f"{sensor} stub against those records, % (target 2 or less)"] = 100 * abs(error)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from guard import Device
+from guard.formats.sheets.calendar import Calendar
 from sim.gate import Gate
 
 
@@ -42,6 +43,7 @@ class Traffic(ABC):
     name: str
     start_us = 0
     duration_us: int | None = None  # how long it runs by default; None is until every source has ended
+    calendar: Calendar | None = None  # of a recording that has dates
 
     @abstractmethod
     def sources(self, device: Device, gate: Gate) -> dict[str, Source]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 
 from guard import Device
 from guard.compiler import bottom_step
-from guard.formats.sheets.calendar import Calendar
 from guard.log import Batch, Row
 from guard.units import STEP_DB
 from sim.gate import Gate
@@ -14,8 +13,6 @@ from sim.traffic.base import Request, Source, Traffic
 
 class Replay(Traffic):
     """`read` gives the log from its start each time that it is called."""
-
-    calendar: Calendar | None = None
 
     def __init__(
         self,

@@ -20,7 +20,7 @@ _FREE_BYTES, _FREE_MESSAGES = 16 << 20, 100_000
 _UNPACK_FIX = "Check that it is the right file, and unpack it first."
 # An MQTT client puts the topic before each message, and may print a few words of its own first.
 _START = re.compile(r'[^{"]{0,2000}\{\s*"[^"\n]*"\s*:')
-_HEADER = re.compile(r"(?i)duration|airtime")
+_KNOWN_KEY = re.compile(r'"(?:end_device_ids|device_ids|hotspots|txInfo|devEUI|devEui)"\s*:')
 
 
 class CutShortError(Exception):
@@ -28,11 +28,12 @@ class CutShortError(Exception):
 
 
 def is_uplink_log(path: Path) -> bool:
-    """Whether the file starts as JSON does. False if it cannot be read, or only once as a pipe can."""
+    """Whether the file starts as a network's JSON does. False for a pipe, or if it cannot be read."""
     with suppress(InputError, CutShortError, OSError):
         if path.is_file():
-            start = _START.match(next(decode(_blocks(path), path), ""))
-            return bool(start and not _HEADER.search(start[0]) and not start[0].lstrip().startswith("#"))
+            text = next(decode(_blocks(path), path), "")
+            is_named = not {".json", ".jsonl", ".ndjson"}.isdisjoint(path.suffixes)
+            return bool(_START.match(text) and (is_named or _KNOWN_KEY.search(text)))
     return False
 
 

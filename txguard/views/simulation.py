@@ -17,10 +17,14 @@ def view_of(result: Simulation, static_db: float | None) -> View:
     view = View(
         title=f"Simulation of {result.device.name}",
         figures=_figures(result, static_db),
-        verdict=exposure.with_starvation(exposure.verdict_of(audit), result.device, outcome.counts),
+        verdict=exposure.with_starvation(
+            exposure.verdict_of(audit, result.traffic.calendar), result.device, outcome.counts
+        ),
         notes=_notes(result, static_db),
         sections=[
-            *exposure.audit_sections(result.device, audit, result.unguarded.audit),
+            *exposure.audit_sections(
+                result.device, audit, result.unguarded.audit, calendar=result.traffic.calendar
+            ),
             Section("What the guard costs", [*cost, delivery] if delivery.rows else cost),
             _store_section(result),
         ],
@@ -31,7 +35,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
 
 def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:
     audit, outcome = result.guarded.audit, result.guarded.outcome
-    found = exposure.audit_json(audit, result.unguarded.audit)
+    found = exposure.audit_json(audit, result.unguarded.audit, result.traffic.calendar)
     found["radios"] = exposure.radios_json(audit, outcome.counts, outcome.figures)
     for name, figures in result.unguarded.outcome.figures.items():
         if figures:

@@ -180,3 +180,4 @@ def test_the_commands_agree_and_the_frequency_decides_the_mode(cli):
     assert "no gateway heard" in direct["assumptions"][0]
     simulated = cli("simulate", "eu868-node", "--traffic", "up.jsonl", "--json").json["rules"]["etsi-srd"]
     assert simulated["peak"] <= 1 < simulated["unguarded_peak"] == pytest.approx(2.5)
+    assert simulated["peak_at"].startswith("2024-03-01 ")

@@ -153,6 +153,10 @@ def test_what_is_not_in_the_log_is_no_pass_or_is_marked(audit):
     assert "'retries'" in audit("time_s,duration_s,retries\n0,1,3\n9000,1,3\n").json["assumptions"][0]
 
 
+def test_settings_in_json_above_the_header_do_not_make_it_uplinks(audit):
+    assert peak(audit('{"logger": "bench 3"}\n' + bursts([0], 450))) == 0.5
+
+
 def test_a_second_sheet(cli, audit):
     audit("")
 

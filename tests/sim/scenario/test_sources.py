@@ -166,3 +166,13 @@ def test_a_table_that_yields_keeps_a_weak_link_up(traffic, yields, powers_dbm):
     target = device(radio("a", f"backoff = [{{ used = 0, db = 15 }}]\nbackoff_yields = {yields}"))
     rows = one(traffic, target, 1, link='phy = "802.11a"\npath_loss_db = 100')[1]
     assert {row[4] for row in rows} == powers_dbm  # 6 Mbit/s needs -82 dBm
+
+
+@pytest.mark.parametrize("traffic", ['traffic = "saturated"', PERIODIC])
+def test_a_link_that_lives_at_the_floor_never_waits_behind_a_radio_that_has_none(traffic):
+    target = device(
+        radio("a", "floor_dbm = 15"), radio("b", "min_power_dbm = 30"), ratio=10, top="window_s = 4"
+    )
+    figures, rows, _ = one(traffic, target, more=f'[radios.b]\ntraffic = "saturated"\n{STRONG}')
+    assert figures["longest_outage_s"] < 0.001
+    assert min(row[4] for row in rows) == 15

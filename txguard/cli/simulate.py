@@ -20,7 +20,7 @@ def simulate(
     device_name: options.DeviceName,
     traffic_name: Annotated[
         str | None,
-        typer.Option("--traffic", metavar="T", help="A scenario, a transmission file or a capture."),
+        typer.Option("--traffic", metavar="T", help="A scenario, transmission file, capture or uplinks."),
     ] = None,
     radio: options.CaptureRadio = None,
     transmitter: options.Transmitter = None,

@@ -16,6 +16,7 @@ from guard.core.radio import DEFER, REJECT, Answer
 from guard.decision import CAUSES, VERDICTS, Cause, Decision
 from guard.device import Device, Mode
 from guard.errors import InputError, suggest
+from guard.native import core_maker
 from guard.steps import NOISE_CDB
 from guard.store import FileStore, Store
 
@@ -106,8 +107,9 @@ class Guard:
         if not 0 <= off_time_us < math.inf:
             raise InputError(f"{off_time_us} is no time", "Give 0 or more microseconds.", place="off_time_us")
         self.device = device
-        self._constants = constants = _compiled(device)
-        self._core = core = Limiter(constants)
+        constants, make_core = _compiled(device)
+        self._constants = constants
+        self._core = core = make_core()
         self._radios = list(device.radios)
         self._state = 0
         self._modes: dict[str, dict[str | None, _Mode]] = {name: {} for name in device.radios}
@@ -358,17 +360,18 @@ class Guard:
             self._banks.store = None
 
 
-_last_compiled: list[tuple[Device, Constants]] = []
+_last_compiled: list[tuple[Device, Constants, Callable[[], Limiter]]] = []
 
 
-def _compiled(device: Device) -> Constants:
+def _compiled(device: Device) -> tuple[Constants, Callable[[], Limiter]]:
     """Remembers the last device, as simulated resets make one guard after another for it."""
-    for known, constants in _last_compiled:
+    for known, constants, make_core in _last_compiled:
         if known is device:
-            return constants
+            return constants, make_core
     constants = compile_device(device)
-    _last_compiled[:] = [(device, constants)]
-    return constants
+    make_core = core_maker(device, constants)
+    _last_compiled[:] = [(device, constants, make_core)]
+    return constants, make_core
 
 
 def _rejection(reason: str, cause: Cause) -> Decision:

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parent.parent
 ORDER = {
     "": "guard sim hil txguard",
     "guard": "errors units formats core device decision log combinations rules budgets steps plans "
-    "floors compiler wear audit evaluation files flash store_lock store api export powertable",
+    "floors compiler wear audit evaluation files flash store_lock store native api export powertable",
     "sim": "airtime capture uplinks link gate traffic scenario loading tally air senders engine resets "
     "unguarded simulation parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result overlay meter junit run conform",

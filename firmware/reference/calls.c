@@ -28,11 +28,12 @@ int calls_run(unsigned call, int64_t n[CALL_MAX_NUMBERS]) {
     case CALL_BOOT:
         fail_mask = 0;
         guard = calls_new_guard();
-        n[0] = n[0] ? txg_resume(guard, &store, n[1]) : TXG_FIRST_POWER_ON;
+        n[0] = txg_resume(guard, n[0] ? &store : NULL, n[1]);
         return 1;
     case CALL_REQUEST:
-        granted = txg_request(guard, n[0], (unsigned)n[1], (uint32_t)n[2], (int16_t)n[3], (int16_t)n[4],
-                              &decision);
+    case CALL_DECIDE:
+        granted = (call == CALL_DECIDE ? txg_decide : txg_request)(guard, n[0], (unsigned)n[1], (uint32_t)n[2],
+                                                                   (int16_t)n[3], (int16_t)n[4], &decision);
         if (granted != (decision.power_cdbm != TXG_NO_POWER)) return -1;
         n[0] = decision.verdict;
         n[1] = decision.power_cdbm;
@@ -55,6 +56,24 @@ int calls_run(unsigned call, int64_t n[CALL_MAX_NUMBERS]) {
         return 0;
     case CALL_FLUSH:
         n[0] = txg_flush(guard, n[0]);
+        return 1;
+    case CALL_SERVICE:
+        n[0] = txg_service(guard, n[0]);
+        return 1;
+    case CALL_SETTLE:
+        n[0] = txg_settle(guard, n[0], (unsigned)n[1], (int32_t)n[2], (int16_t)n[3]);
+        return 1;
+    case CALL_CHARGE:
+        n[0] = txg_charge(guard, n[0], (unsigned)n[1], (uint32_t)n[2], (int16_t)n[3]);
+        return 1;
+    case CALL_TURNS:
+        txg_take_turns(guard, n[0] != 0);
+        return 0;
+    case CALL_WITHDRAW:
+        txg_withdraw(guard, (unsigned)n[0]);
+        return 0;
+    case CALL_STOP:
+        n[0] = txg_must_stop(guard);
         return 1;
     case CALL_FAIL:
         fail_mask = (uint32_t)n[0];

@@ -13,9 +13,16 @@ enum call {
     CALL_TICK,
     CALL_FLUSH,
     CALL_FAIL,
-    CALL_WRITE,  // the last three are not the guard's, so calls_run leaves them to its caller
+    CALL_WRITE,  // these three are not the guard's, so calls_run leaves them to its caller
     CALL_READ,
-    CALL_CLOCK
+    CALL_CLOCK,
+    CALL_DECIDE,  // from here to CALL_CHARGE too, the first argument is the time
+    CALL_SERVICE,
+    CALL_SETTLE,
+    CALL_CHARGE,
+    CALL_TURNS,
+    CALL_WITHDRAW,
+    CALL_STOP
 };
 
 #define CALL_MAX_NUMBERS 5

@@ -154,7 +154,10 @@ class Books:
             self.late_us = now_us
         for charge in lane.charges:
             ledger = self.ledgers[charge.budget]
-            cost = ledger.booked[index] = charge.price(drop) * duration_us
+            # However long floors run with no turn of the ring, the sums stay within 64 bits.
+            cost = ledger.booked[index] = (
+                charge.price(drop) * duration_us if ledger.late < 4 * ledger.whole else 0
+            )
             ledger.spend(index, cost, on_floor and not ledger.constants.is_airtime)
             ledger.unmeasured |= 1 << index
             if radio.late:

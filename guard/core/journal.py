@@ -208,7 +208,7 @@ class Journal:
                 self.unstored = 2
             same_reserves = old.format == 1 and entries
             debt += flow.floors if same_reserves else max(flow.claims - claims, 0)
-        if any(entry.pause for entry in entries) and updated:
+        if before.pause and updated:
             debt = 2 * FULL
         elif before.pause:
             ledger.paused_until_us = clock_us + min(

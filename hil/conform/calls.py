@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from guard.api import Guard
-from guard.core import limiter
+from guard import decision
+from guard.compiler import compile_device
 from guard.core.constants import FULL_POWER, NEVER, NO_POWER
+from guard.core.limiter import Limiter
+from guard.core.radio import DEFER, Answer
 from guard.decision import Decision
 from guard.device import Device
-from guard.steps import at_most_cdbm, to_dbm
-from guard.store import MemoryStore
+from guard.steps import to_dbm
 
-VERDICTS = ("grant", "backoff", "defer", "reject")
-CAUSES = ("as asked", "budget", "busy", "table", "cap", "clock", "store", "duration", "power", "mode")
+VERDICTS = decision.VERDICTS
+CAUSES = ("as asked", *decision.CAUSES[1:])
 FINDINGS = ("first power-on", "resumed", "one bank lost", "damaged", "other budgets")
 
 # Each call's arguments and results, in the order of the call numbers in reference/calls.h
@@ -27,6 +28,14 @@ CALLS = {
     "fail": ("mask keep_bytes", ""),
     "write": ("bank", ""),
     "read": ("bank", ""),
+    "clock": ("now_us", ""),  # only on a link, where it keeps a 32-bit counter from wrapping unseen
+    "decide": ("now_us mode duration_us max_cdbm min_cdbm", "verdict power_cdbm retry_at_us cause culprit"),
+    "service": ("now_us", "due_us"),
+    "settle": ("now_us radio airtime_us power_cdbm", "settled"),
+    "charge": ("now_us mode airtime_us power_cdbm", "known"),
+    "turns": ("on", ""),
+    "withdraw": ("radio", ""),
+    "stop": ("", "radios"),
 }
 
 
@@ -50,6 +59,7 @@ def meanings(device: Device) -> dict[str, Sequence[str]]:
         "cause": CAUSES,
         "found": FINDINGS,
         "mode": [mode.key for mode in device.modes],
+        "radio": list(device.radios),
         "state": list(device.states),
         "rule": device.rules,
     }
@@ -65,47 +75,34 @@ def spell(device: Device, field: str, number: int) -> str:
     return "never" if number == NEVER else str(number)
 
 
-class _Store(MemoryStore):
+class _Store:
     """Bit n of `mask` fails the nth write from now, which leaves `keep_bytes` of its record."""
 
     mask = keep_bytes = failures = 0
 
     def __init__(self) -> None:
-        super().__init__()
+        self.banks = [b"", b""]
         self.written: set[int] = set()
 
-    def write(self, bank: int, record: bytes) -> None:
+    def write(self, bank: int, record: bytes) -> bool:
         fails, self.mask = self.mask & 1, self.mask >> 1
         self.written.add(bank)
         self.banks[bank] = record[: self.keep_bytes] if fails else record
-        if fails:
-            self.failures += 1
-            raise OSError("a planned failure")
-
-
-class _OpenGuard(Guard):
-    """The public guard, which also tells what only its core knows."""
-
-    def forgo_tabs(self) -> None:
-        """Send the next request to the core, so that `blame` is about it."""
-        self._quiet_until_us = 0
-
-    def blame(self) -> tuple[int, int]:
-        core = self._core
-        return core.cause, core.culprit if core.cause in (limiter.BUDGET, limiter.BUSY) else 0
-
-    def finding(self, banks: list[bytes]) -> int:
-        return limiter.Limiter(self._core.constants).resume((banks[0], banks[1]), lambda *_: False, 0)
+        self.failures += fails
+        return not fails
 
 
 class Recorder:
-    """Makes each call on Python's guard and passes it, answered, to `emit`. Start with `boot`.
+    """Makes each call on the Python core and passes it, answered, to `emit`. Start with `boot`.
 
     After a call that wrote to the store come reads of the banks that it wrote.
     """
 
+    core: Limiter  # to aim requests with. It is up to date after a `tick`
+
     def __init__(self, device: Device, emit: Callable[[Call], object]) -> None:
         self.device = device
+        self._constants = compile_device(device)
         self._emit = emit
         self._store = _Store()
 
@@ -114,62 +111,73 @@ class Recorder:
         return self._store.banks
 
     @property
-    def core(self) -> limiter.Limiter:
-        """To aim requests with. It is up to date after a `tick`."""
-        return self._guard._core
-
-    @property
     def failed_writes(self) -> int:
         return self._store.failures
 
     def boot(self, store: bool = True, off_time_us: int = 0) -> None:
         self._store.mask = 0
-        self._guard = _OpenGuard(self.device, self._store if store else None, off_time_us)
-        self._done("boot", (int(store), off_time_us), (self._guard.finding(self.banks) if store else 0,))
+        self.core = Limiter(self._constants)
+        banks = (self.banks[0], self.banks[1]) if store else None
+        self._done(
+            "boot", (int(store), off_time_us), (self.core.resume(banks, self._store.write, off_time_us),)
+        )
 
     def request(
         self, now_us: int, mode: int, duration_us: int, max_cdbm: int = FULL_POWER, min_cdbm: int = NO_POWER
     ) -> Decision:
-        own = self.device.modes[mode]
-        power_dbm = None if max_cdbm == FULL_POWER else to_dbm(own, max_cdbm)
-        min_power_dbm = None if min_cdbm == NO_POWER else to_dbm(own, min_cdbm)
-        self._guard.forgo_tabs()
-        decision = self._guard.request(now_us, own.radio, duration_us, own.name, power_dbm, min_power_dbm)
-        power_cdbm = NO_POWER if decision.power_dbm is None else at_most_cdbm(own, decision.power_dbm)
-        results = (
-            VERDICTS.index(decision.verdict),
-            power_cdbm,
-            decision.retry_at_us or 0,
-            *self._guard.blame(),
-        )
-        self._done("request", (now_us, mode, duration_us, max_cdbm, min_cdbm), results)
-        return decision
+        arguments = now_us, mode, duration_us, max_cdbm, min_cdbm
+        return self._decided("request", arguments, self.core.request(*arguments))
+
+    def decide(
+        self, now_us: int, mode: int, duration_us: int, max_cdbm: int = FULL_POWER, min_cdbm: int = NO_POWER
+    ) -> Decision:
+        arguments = now_us, mode, duration_us, max_cdbm, min_cdbm
+        return self._decided("decide", arguments, self.core.decide(*arguments))
+
+    def service(self, now_us: int) -> int:
+        due_us = self.core.service(now_us)
+        self._done("service", (now_us,), (due_us,))
+        return due_us
+
+    def settle(self, now_us: int, radio: int, airtime_us: int, power_cdbm: int = FULL_POWER) -> bool:
+        arguments = now_us, radio, airtime_us, power_cdbm
+        settled = self.core.settle(*arguments)
+        self._done("settle", arguments, (int(settled),))
+        return settled
+
+    def charge(self, now_us: int, mode: int, airtime_us: int, power_cdbm: int = FULL_POWER) -> None:
+        self.core.charge(now_us, mode, airtime_us, power_cdbm)
+        self._done("charge", (now_us, mode, airtime_us, power_cdbm), (1,))
+
+    def turns(self, on: bool) -> None:
+        self.core.take_turns(on)
+        self._done("turns", (int(on),), ())
+
+    def withdraw(self, radio: int) -> None:
+        self.core.withdraw(radio)
+        self._done("withdraw", (radio,), ())
 
     def limit(self, now_us: int, mode: int, duration_us: int) -> None:
-        own = self.device.modes[mode]
-        power_dbm = self._guard.power_limit(now_us, own.radio, duration_us, own.name)
-        power_cdbm = NO_POWER if power_dbm is None else at_most_cdbm(own, power_dbm)
-        self._done("limit", (now_us, mode, duration_us), (power_cdbm,))
+        self._done("limit", (now_us, mode, duration_us), (self.core.power_limit(now_us, mode, duration_us),))
 
     def reserve(self, now_us: int, mode: int, duration_us: int, power_cdbm: int, rule: int) -> None:
-        own = self.device.modes[mode]
-        power_dbm = None if power_cdbm == FULL_POWER else to_dbm(own, power_cdbm)
-        at_us = self._guard.reserve_covers_at_us(
-            now_us, own.radio, duration_us, own.name, power_dbm, self.device.rules[rule]
-        )
         arguments = now_us, mode, duration_us, power_cdbm, rule
+        at_us = self.core.reserve_covers_at_us(*arguments)
         self._done("reserve", arguments, (NEVER if at_us is None else at_us,))
 
-    def state(self, now_us: int, state: int) -> None:
-        self._guard.set_state(now_us, list(self.device.states)[state])
+    def state(self, now_us: int, state: int) -> int:
+        """Returns a bit for each radio that must stop."""
+        stop = self.core.set_state(now_us, state)
         self._done("state", (now_us, state), (1,))
+        self._done("stop", (), (stop,))
+        return stop
 
     def tick(self, now_us: int) -> None:
-        self._guard.tick(now_us)
+        self.core.tick(now_us)
         self._done("tick", (now_us,), ())
 
     def flush(self, now_us: int) -> None:
-        self._done("flush", (now_us,), (int(self._guard.flush(now_us)),))
+        self._done("flush", (now_us,), (int(self.core.flush(now_us)),))
 
     def fail(self, mask: int, keep_bytes: int) -> None:
         self._store.mask, self._store.keep_bytes = mask, keep_bytes
@@ -178,6 +186,13 @@ class Recorder:
     def write(self, bank: int, data: bytes) -> None:
         self.banks[bank] = data
         self._emit(Call("write", (bank,), (), data))
+
+    def _decided(self, name: str, arguments: tuple[int, ...], answer: Answer) -> Decision:
+        verdict, power_cdbm, cause, culprit, retry_at_us = answer
+        self._done(name, arguments, (verdict, power_cdbm, retry_at_us, cause, culprit))
+        power_dbm = to_dbm(self.device.modes[arguments[1]], power_cdbm) if verdict < DEFER else None
+        retry = retry_at_us if verdict == DEFER else None
+        return Decision(verdict < DEFER, VERDICTS[verdict], power_dbm, retry, "", decision.CAUSES[cause])
 
     def _done(self, name: str, arguments: tuple[int, ...], results: tuple[int, ...]) -> None:
         self._emit(Call(name, arguments, results))

@@ -11,7 +11,7 @@ from hil.conform.calls import CALLS, VERDICTS, Call
 from hil.conform.frames import MAX_CALLS, Message
 from hil.conform.link import Link
 
-_NUMBERS = {name: number for number, name in enumerate((*CALLS, "clock"))}
+_NUMBERS = {name: number for number, name in enumerate(CALLS)}
 _TIMED = {name for name, (arguments, _) in CALLS.items() if arguments.startswith("now_us")}
 _MAX_GAP_US = 2**31 - 1  # the most that a 32-bit counter can be seen to advance
 

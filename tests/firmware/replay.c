@@ -11,8 +11,9 @@
 extern const txg_tables_t txg_device_tables;
 extern const size_t memory_sizes[5];
 
-static const char *const names[] = {"boot", "request", "limit", "reserve", "state",
-                                    "tick", "flush",   "fail",  "write",   "read"};
+static const char *const names[] = {"boot",    "request", "limit",  "reserve", "state",    "tick",
+                                    "flush",   "fail",    "write",  "read",    "clock",    "decide",
+                                    "service", "settle",  "charge", "turns",   "withdraw", "stop"};
 static uint8_t banks[2][1 << 16];
 static size_t sizes[2];
 static long reads_left = -1;  // `unreliable N =` makes every read fail after N more
@@ -56,7 +57,7 @@ int main(void) {
         fwrite(line, 1, strcspn(line, "=") + 1, stdout);
         const char *name = strtok(line, " "), *word;
         unsigned call = 0;
-        while (call <= CALL_READ && strcmp(name, names[call])) call++;
+        while (call <= CALL_STOP && strcmp(name, names[call])) call++;
         int64_t n[CALL_MAX_NUMBERS] = {0};
         for (int i = 0; *(word = strtok(NULL, " ")) != '=' && !(call == CALL_WRITE && i); i++) {
             n[i] = strtoll(word, NULL, 10);

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from guard import Guard, InputError
+from guard.compiler import compile_device
+from guard.core.limiter import Limiter
 from tests.support import S, audit_rows, device_from, fcc_device, radio_toml, saturate
 
 WINDOW_US = 1800 * S
@@ -162,11 +164,12 @@ class CountingList(list):
 
 
 def test_a_long_sleep_clears_every_slot_in_one_turn_of_the_ring():
-    guard = exhausted()
-    [ledger] = guard._core.ledgers
+    guard, year_us = exhausted(), 365 * 86_400 * S
+    core = Limiter(compile_device(guard.device))
+    [ledger] = core.ledgers
     ledger.ring = CountingList(ledger.ring)
-    year_us = 365 * 86_400 * S
-    guard.tick(year_us)
+    for now_us in (0, year_us):
+        core.tick(now_us)
     assert ledger.ring.writes == len(ledger.ring)
     assert len(saturate(guard, "a", year_us, year_us + 1000 * S, S)) == 449
 

@@ -2,16 +2,15 @@
 
 import hashlib
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from guard.budgets import budgets_of
 from guard.compiler import compile_device
-from guard.core.constants import BudgetConstants, Charge, Constants, Lane, RadioConstants
-from guard.device import Device, Mode
-from guard.export.c.limits import check_fits
+from guard.core.constants import NO_FLOOR, Constants, Lane
+from guard.device import Device
 from guard.export.c.names import identifiers, quoted
-from guard.steps import full_cdbm
-from guard.units import STEP_DB, from_db
+from guard.native.layout import Array, Layout, Struct
+from guard.native.limits import check_fits
 
 _HEADER = """\
 // The device {name}.
@@ -57,17 +56,17 @@ static inline txg_t *txg_device_init(txg_device_t *memory) {{
 
 
 class DeviceSource:
-    """Raises InputError if the reserves cannot fit, or the C's sums could overflow."""
+    """Raises InputError if the reserves or floors cannot fit, or the C's sums could overflow."""
 
     def __init__(self, device: Device) -> None:
         self.device = device
         self.constants: Constants = compile_device(device)
         check_fits(device, self.constants)
         self._budgets = budgets_of(device)
-        self._arrays: dict[tuple[str, tuple[str, ...]], str] = {}  # equal ones are shared
-        steps = 1 + max(lane.bottom_step for lane in self.constants.lanes[0])
-        self._falling = [min(int(from_db(-step * STEP_DB) * 2**32), 2**32 - 1) for step in range(steps)]
-        self._body = self._define_tables()
+        self._layout = layout = Layout(self.constants)
+        fields = "".join(f"    .{key} = {_value(key, value)},\n" for key, value in layout.tables.items())
+        self._body = "".join(map(_definition, layout.arrays))
+        self._body += f"const txg_tables_t txg_device_tables = {{\n{fields}}};\n"
 
     @property
     def id(self) -> str:
@@ -81,7 +80,7 @@ class DeviceSource:
         device, constants = self.device, self.constants
         short = [m.radio if len(device.radios[m.radio].modes) == 1 else m.key for m in device.modes]
         powers = [
-            f"{quoted(mode.key)}, {full_cdbm(mode)} cdbm and {lane.bottom_step} steps below"
+            f"{quoted(mode.key)}, {_powers(lane)}"
             for mode, lane in zip(device.modes, constants.lanes[0], strict=True)
         ]
         enums = [
@@ -90,6 +89,13 @@ class DeviceSource:
             _enum("TXG_RADIO", list(device.radios)),
             _enum("TXG_RULE", device.rules),
             _enum("TXG_BUDGET", [budget.label for budget in self._budgets]),
+            "".join(
+                f"#define {name} {radio.period_us}\n"
+                for name, radio in zip(
+                    identifiers("TXG_PERIOD_US", device.radios), device.radios.values(), strict=True
+                )
+                if radio.period_us
+            ),
         ]
         return _HEADER.format(
             name=quoted(device.name),
@@ -98,100 +104,36 @@ class DeviceSource:
             enums="\n".join(filter(None, enums)),
             ledgers=len(constants.budgets) or 1,  # C has no empty arrays
             radios=len(constants.radios),
-            cells=sum(len(budget.ceilings) + len(constants.radios) for budget in constants.budgets) or 1,
+            cells=self._layout.cells or 1,
         )
 
-    def _define_tables(self) -> str:
-        constants, device = self.constants, self.device
-        budgets = [
-            self._budget(plan, budget.rule)
-            for plan, budget in zip(constants.budgets, self._budgets, strict=True)
-        ]
-        radios = [
-            self._radio(plan, radio.reserve > 0)
-            for plan, radio in zip(constants.radios, device.radios.values(), strict=True)
-        ]
-        lanes = [
-            self._lane(*pair) for state in constants.lanes for pair in zip(state, device.modes, strict=True)
-        ]
-        fields = {
-            "fingerprint": f"0x{constants.fingerprint:016x}u",
-            "tick_us": constants.tick_us,
-            "budgets": self._array("txg_budget_t", "budgets", budgets),
-            "radios": self._array("txg_radio_t", "radios", radios),
-            "lanes": self._array("txg_lane_t", "lanes", lanes),
-            "budget_count": len(budgets),
-            "mode_count": len(device.modes),
-            "radio_count": len(radios),
-            "state_count": len(constants.lanes),
-        }
-        arrays = "".join(_definition(kind, name, items) for (kind, items), name in self._arrays.items())
-        lines = "".join(f"    .{key} = {value},\n" for key, value in fields.items())
-        return f"{arrays}const txg_tables_t txg_device_tables = {{\n{lines}}};\n"
 
-    def _budget(self, plan: BudgetConstants, rule: str) -> str:
-        reserves = [_struct(refill=r, depth=d) for r, d in zip(plan.refills, plan.depths, strict=True)]
-        return _struct(
-            longest_hold_us=plan.longest_hold_us,
-            dearest=plan.dearest,
-            lease=plan.lease,
-            ceilings=self._array("uint16_t", "ceilings", plan.ceilings),
-            reserves=self._array("txg_reserve_t", "reserves", reserves),
-            slot_us=plan.slot_us,
-            slots=len(plan.ceilings),
-            shift=plan.shift,
-            rule=self.device.rules.index(rule),
-        )
-
-    def _radio(self, plan: RadioConstants, has_reserve: bool) -> str:
-        return _struct(
-            rows=self._array("txg_row_t", "rows", [_struct(**row._asdict()) for row in plan.rows]),
-            watched=self._array("uint16_t", "watched", plan.watched),
-            max_burst_us=plan.max_burst_us,
-            silences=hex(sum(1 << radio for radio in plan.silences)),
-            watched_count=len(plan.watched),
-            row_count=len(plan.rows),
-            has_reserve=str(has_reserve).lower(),
-        )
-
-    def _lane(self, lane: Lane, mode: Mode) -> str:
-        return _struct(
-            charges=self._array("txg_charge_t", "charges", map(self._charge, lane.charges)),
-            charge_count=len(lane.charges),
-            power_cdbm=full_cdbm(mode),
-            top_step=lane.top_step,
-            bottom_step=lane.bottom_step,
-            radio=lane.radio,
-        )
-
-    def _charge(self, charge: Charge) -> str:
-        prices = charge.prices
-        scale = max(prices[0] - 1, 0)  # just under the exact price, so that no rest is negative
-        for curve in (self._falling, [2**32 - 1] * len(self._falling)):  # airtime ignores power
-            rests = [price - (scale * part >> 32) for price, part in zip(prices, curve, strict=False)]
-            if all(0 <= rest < 256 for rest in rests):
-                break
-        else:
-            raise AssertionError("prices neither follow power nor ignore it")
-        hold_slots, hold_rest_us = divmod(charge.hold_us, self.constants.budgets[charge.budget].slot_us)
-        return _struct(
-            curve=self._array("uint32_t", "curve", (f"0x{part:08x}" for part in curve)),
-            rests=self._array("uint8_t", "rests", rests),
-            scale=scale,
-            hold_rest_us=hold_rest_us,
-            hold_slots=hold_slots,
-            budget=charge.budget,
-        )
-
-    def _array(self, kind: str, name: str, items: Iterable[object]) -> str:
-        return self._arrays.setdefault((kind, tuple(map(str, items))), f"{name}_{len(self._arrays)}")
+def _powers(lane: Lane) -> str:
+    highest, lowest = (lane.power_cdbm - lane.drops[step] for step in (0, -1))
+    floor = "" if lane.floor_step == NO_FLOOR else f", floor {lane.power_cdbm - lane.drops[lane.floor_step]}"
+    return f"{highest} to {lowest} cdbm{f' in {len(lane.drops)} levels' * lane.has_levels}{floor}"
 
 
-def _struct(**fields: object) -> str:
-    return "{" + ", ".join(f".{key} = {value}" for key, value in fields.items()) + "}"
+def _value(key: str, value: int | Array | None) -> str:
+    if isinstance(value, Array):
+        return value.name
+    if value is None or isinstance(value, bool):
+        return {None: "NULL", True: "true", False: "false"}[value]
+    return (
+        f"{value:#x}u"
+        if key in ("fingerprint", "layout", "kind", "name", "silences", "uint32_t")
+        else str(value)
+    )
 
 
-def _definition(kind: str, name: str, items: Sequence[str]) -> str:
+def _item(kind: str, item: int | Struct) -> str:
+    if isinstance(item, int):
+        return _value(kind, item)
+    return "{" + ", ".join(f".{key} = {_value(key, value)}" for key, value in item.items()) + "}"
+
+
+def _definition(array: Array) -> str:
+    kind, name, items = array.kind, array.name, [_item(array.kind, item) for item in array.items]
     if not items:
         return f"static const {kind} {name}[1];  // empty\n\n"
     is_struct = items[0].startswith("{")

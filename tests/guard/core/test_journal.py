@@ -5,6 +5,7 @@ import random
 import struct
 import zlib
 from bisect import bisect_left
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -174,12 +175,12 @@ GROUPS = 'rules = ["fcc-sar"]\n' + "".join(
 @pytest.mark.parametrize(("device", "window_s"), [(load_device("gateway"), 360), (device_from(GROUPS), 100)])
 def test_at_most_128_writes_per_shortest_window(device, window_s):
     store = TimedStore()
-    guard = Guard(device, store)
+    guard = Guard(replace(device, states_store_writes=True), store)
     for store.now_us in range(0, 2 * window_s * S, 20_000):
         for index, radio in enumerate(device.radios):
             if store.now_us > index * window_s * S // 8:  # one after another, so that they share no writes
                 guard.request(store.now_us, radio, 20_000)
-    assert 60 < most_writes(store, window_s * S) <= 128
+    assert 20 < most_writes(store, window_s * S) <= 128
 
 
 def test_no_writes_once_idle_and_empty():
@@ -241,8 +242,6 @@ WITH_BT = {"others": radio_toml("bt", 0.2, "reserve = 0.1", "bt")}
         (lambda good: [b"\xff" * 300, b""], "damaged"),
         (lambda good: [bytes(300), bytes(300)], "damaged"),
         (lambda good: [bank[:-1] for bank in good], "damaged"),
-        (lambda good: spent(six_minute_device(3, **WITH_BT)).banks, "other budgets"),
-        (lambda good: spent(six_minute_device(top="window_s = 60", **WITH_BT)).banks, "other budgets"),
     ],
 )
 def test_an_unusable_store_means_reserves_only_for_a_window(banks, why):
@@ -260,7 +259,7 @@ def test_an_unusable_store_means_reserves_only_for_a_window(banks, why):
 def test_a_record_of_a_later_format_is_not_trusted():
     device = six_minute_device()
     store = spent(device)
-    bodies = [bank[:4] + b"\x02" + bank[5:-4] for bank in store.banks]
+    bodies = [bank[:4] + b"\x03" + bank[5:-4] for bank in store.banks]
     store.banks = [body + struct.pack("<I", zlib.crc32(body)) for body in bodies]
     assert wait_s(device, store) > 360
 

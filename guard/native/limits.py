@@ -1,7 +1,7 @@
-"""What the C's fixed-width integers can hold. Python's do not overflow, so only export asks."""
+"""What the C's fixed-width integers can hold. Python's do not overflow."""
 
 from guard.budgets import budgets_of
-from guard.core.constants import FULL, Constants
+from guard.core.constants import FULL, STEP_CDB, Constants
 from guard.core.record import BINS
 from guard.device import Device
 from guard.errors import InputError
@@ -11,10 +11,12 @@ from guard.formats.toml import key_path
 def check_fits(device: Device, constants: Constants) -> None:
     """Raises InputError if a table entry, or a sum that the C could form, would overflow."""
     budgets = budgets_of(device)
+    if len(budgets) >> 15:
+        raise InputError(f"{len(budgets):,} budgets are too many for the C", "Use fewer rules.", device.file)
     for lanes in constants.lanes:
         for mode, lane in zip(device.modes, lanes, strict=True):
             for budget, _, prices in lane.charges:
-                if prices[0] >> 32:
+                if prices[0] + STEP_CDB >> 32:  # a price between two may be that much higher
                     ratio = max(
                         term.ratio
                         for (_, index), term in budgets[budget].terms.items()
@@ -31,8 +33,8 @@ def check_fits(device: Device, constants: Constants) -> None:
     for budget_of, plan in zip(budgets, constants.budgets, strict=True):
         slots = len(plan.ceilings)
         bin_us = ((slots - 1) // (BINS - 1) + 1) * plan.slot_us
-        # A stored level has 16 bits, and a lost bank adds a request and a lease. A new lease may follow.
-        most = (2 * FULL << plan.shift) + 2 * (plan.dearest + plan.lease) + sum(plan.depths)
+        # A ledger saturates at four whole budgets. A forged record, or late grants, can add a dozen at once.
+        most = (32 * FULL << plan.shift) + sum(plan.depths)
         if max(bin_us, 2 * plan.slot_us + longest_burst_us) >> 32 or slots >> 15 or most >> 62:
             raise InputError(
                 f"the sums of {budget_of.label} could overflow in C",

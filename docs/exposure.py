@@ -9,6 +9,12 @@ from txguard.report import charts
 
 device = load_device("gateway", rules=["ised-mpe-general"])
 result = simulate(device, load_scenario("bursty", device, seed=0))
-with charts.figure(1, 2.8) as (canvas, panels):
-    charts.draw_exposure(canvas, panels, device, result.guarded.audit, result.unguarded.audit, "unguarded")
+with charts.figure(2, 2.1) as (canvas, [exposure, power]):
+    charts.draw_exposure(
+        canvas, [exposure], device, result.guarded.audit, result.unguarded.audit, "unguarded"
+    )
+    entries = charts.draw_power(power, device, result.guarded.audit, "wifi2g4")
+    power.legend(entries.values(), entries, loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(entries))
+    power.set(xlabel=exposure.get_xlabel(), ylim=(14, 30))
+    exposure.set_xlabel("")
     canvas.savefig(Path(__file__).with_suffix(".png"), dpi=120, metadata={"Software": None})

@@ -112,7 +112,8 @@ def _audit(device: Device, radios: Mapping[str, Spans]) -> AuditResult:
     """Of all that was recorded, before and after the case too."""
     spans = Spans(*map(np.concatenate, zip(*radios.values(), strict=True)))
     kept = np.flatnonzero((spans.end_us > spans.start_us) & (spans.power_mw > 0))
-    start_us, end_us, mode, state, power_mw = (c[kept[np.argsort(spans.start_us[kept])]] for c in spans)
+    kept = kept[np.argsort(spans.start_us[kept])]
+    start_us, end_us, mode, state, power_mw = Spans._make(column[kept] for column in spans)
     origin_us = start_us.min(initial=0)
     audit = Audit(device, origin_us)
     if len(kept):

@@ -10,7 +10,7 @@ from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import Budget
 from guard.log import Batch
-from guard.units import US_PER_S
+from guard.units import US_PER_S, from_db
 
 STEP_US = 100_000
 
@@ -30,7 +30,8 @@ class Spans(NamedTuple):
             return np.zeros(len(times_us))
         after = np.cumsum(weights * (self.end_us - self.start_us))
         edges_us = np.column_stack([self.start_us, self.end_us]).ravel()
-        return np.interp(times_us, edges_us, np.column_stack([np.append(0, after[:-1]), after]).ravel())
+        totals = np.column_stack([np.append(0, after[:-1]), after]).ravel()
+        return np.asarray(np.interp(times_us, edges_us, totals))
 
     def mean(self, weights: Floats, times_us: Floats, over_us: float | Floats = STEP_US) -> Floats:
         """Over the time that leads up to each instant."""
@@ -74,4 +75,4 @@ def term_tables(device: Device, budget: Budget) -> tuple[Floats, Floats]:
 
 def tolerances(device: Device) -> Floats:
     """By mode: the highest real power as a multiple of the nominal one."""
-    return 10 ** (np.array([mode.tolerance_db for mode in device.modes]) / 10)
+    return np.array([from_db(mode.tolerance_db) for mode in device.modes])

@@ -124,11 +124,13 @@ def switches(device: Device, aim: Aim, rng: Random) -> Iterator[Sequence]:
         else:
             yield Sequence(change, f"a change of {change}", [held(streams), then(f"new {change}", other)])
     if others := [state for state in range(len(device.states)) if state != aim.state]:
-        mild = min(others, key=lambda state: sum(_ratio(aim, state, stream.mode) for stream in streams))
-        steps = [held(streams), then("mildest state", streams, mild)]
+        ratios = {state: sum(_ratio(aim, state, stream.mode) for stream in streams) for state in others}
+        others.sort(key=ratios.__getitem__)
+        steps = [held(streams), then("mildest state", streams, others[0])]
         yield Sequence("state-a", "from the worst state to the mildest", steps)
+        mild = next((state for state in others if ratios[state] > 1), others[0])
         steps = [held(streams, mild), then("worst state", streams)]
-        yield Sequence("state-b", "from the mildest state to the worst", steps)
+        yield Sequence("state-b", "from a milder state to the worst", steps)
     if len(aim.everyone) > 1:
         count = min(len(streams), len(aim.everyone) - 1)
         first, second = aim.everyone[:count], [aim.everyone[count]]

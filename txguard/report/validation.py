@@ -51,11 +51,11 @@ def _draw_power(
         return panel.plot(times_us / US_PER_S, dbm, color=colour, lw=width, ls=style)[0]
 
     def shown(power_mw: Floats) -> Floats:
-        return np.fmax(_dbm(power_mw), lowest_dbm)
+        return np.asarray(np.fmax(_dbm(power_mw), lowest_dbm))
 
     lines = {
         "requested": line(shown(asked.mean(asked.power_mw, times_us)), "#c3c9d2", 4),
-        "expected": line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(0), 0.9),
+        "expected": line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(4), 0.8),
     }
     if metered and radio in metered.readings:
         sent = metered.readings[radio].seen

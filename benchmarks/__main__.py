@@ -7,6 +7,7 @@ from benchmarks.timing import show
 
 ALL = [
     "budget_used",
+    "floors",
     "requests_per_second",
     "simulation",
     "scale",

@@ -58,6 +58,10 @@ def overlay(
         (audit_samples(device, *pair, read()) for pair in used), key=lambda found: found.measured.peak
     )
     excess_db, unseen_bursts = round(to_db(highest), 6), int((~seen).sum())
+    assumptions = []
+    if excess_db < -ON_BELOW_DB:
+        low = f"{radio}: the readings are {-excess_db:.0f} dB under what was charged"
+        assumptions.append(Assumption(f"{low} because it sends less, and not for want of --meter-offset-db"))
     missed = [f"its gaps of {format_duration(audit.gap_s)} in all"] * bool(audit.gaps)
     missed += [f"the {unseen_bursts:,} bursts that it holds no sample of"] * bool(unseen_bursts)
     unseen = f"{radio}: it sent what was charged where the meter's log is blind, in {' and '.join(missed)}"
@@ -73,7 +77,7 @@ def overlay(
         unseen_bursts=unseen_bursts,
         peak_power_mw={radio: peak_power_mw},
         agrees=not stray_samples and excess_db <= 0,
-        assumptions=[Assumption(unseen)] * bool(missed),
+        assumptions=assumptions + [Assumption(unseen)] * bool(missed),
     )
 
 

@@ -15,6 +15,8 @@ from hil.link.ports import PortKind
 from sim.tally import Counts
 from sim.traffic.base import Traffic
 
+_NOISE_DB = 0.025  # so little over a setting is the readings' noise
+
 
 class Hookup(NamedTuple):
     """The board that stood for a radio."""
@@ -79,7 +81,7 @@ class Measured:
         """By mode, the `tolerance_db` that covers each of its levels, rounded up to a tenth."""
         found: dict[str, float] = {}
         for level in self.levels:
-            over_db = math.ceil(round(10 * (level.real_dbm - level.set_dbm), 6)) / 10
+            over_db = math.ceil(10 * (level.real_dbm - level.set_dbm - _NOISE_DB)) / 10
             found[level.mode] = max(found.get(level.mode, 0.0), over_db)
         return found
 

@@ -61,7 +61,9 @@ def judge(
         faults=[(at_us / US_PER_S, text) for at_us, text in record.faults],
         late_stops=record.late_stops,
         may_be_on=record.may_be_on,
-        warnings=[*warnings_of(device), *traffic.warnings(), *_warnings(device, header, runner)],
+        warnings=list(
+            dict.fromkeys([*warnings_of(device), *traffic.warnings(), *_warnings(device, header, runner)])
+        ),
         error=error,
         signal=record.signal,
         measured=measured,

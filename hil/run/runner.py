@@ -77,6 +77,7 @@ class Runner:
         self._outlook = Outlook(device)
         self._backlogs: dict[str, Backlog] = {}
         self._bursts: dict[Board, _Burst] = {}
+        self._ended: list[Row] = []  # in order of their ends
         self._free_at_us: dict[str, int] = {}  # by radio
         self._strikes = dict.fromkeys(self.boards.all, 0)
         self._proven: set[Board] = set()  # by a good burst
@@ -117,7 +118,7 @@ class Runner:
 
     def commanded(self, radios: Sequence[str], from_us: int) -> list[Row]:
         """These radios' bursts that end after `from_us`, in order. One on the air has no end yet."""
-        ended = takewhile(lambda row: row[0] + row[1] > from_us, reversed(self.record.rows))
+        ended = takewhile(lambda row: row[0] + row[1] > from_us, reversed(self._ended))
         on_air = (self._row(burst, NEVER) for burst in self._bursts.values())
         return sorted(row for row in (*ended, *on_air) if self._device.modes[row[2]].radio in radios)
 
@@ -146,7 +147,7 @@ class Runner:
         self._guard = Guard(self._make_plans(), past.store, past.off_time_us, take_turns=True)
         self._tally = Tally(self._guard.device, now_us)
         self._outlook.last_dbm = {key: plan.tuning.levels[0].dbm for key, plan in self.plans.items()}
-        self.record.warnings += self._guard.device.warnings[len(self._device.warnings) :]
+        self.record.warnings += self._guard.device.warnings
         for radio, source in self._traffic.sources(self._device, self._outlook).items():
             if radio in self._bench:
                 power_dbm = partial(self._outlook.power_limit, 0, radio, 0)
@@ -292,8 +293,8 @@ class Runner:
         if (burst := self._bursts.pop(board, None)) is None:
             return
         now_us, record = self.boards.now_us, self.record
-        record.rows.append(self._row(burst, now_us))
-        self._settle(burst, record.rows[-1][1])
+        self._ended.append(self._row(burst, now_us))
+        self._settle(burst, self._ended[-1][1])
         if (late_us := now_us - burst.booked_until_us) > 0:
             record.late_stops += 1
             record.latest_stop_us = max(record.latest_stop_us, late_us)
@@ -321,7 +322,7 @@ class Runner:
         record.may_be_on = [radio for board in lost for radio in board.radios] + self._unreachable
         for board in lost:
             self._close(board)
-        record.rows.sort()
+        record.rows = sorted(self._ended)
         if lost:
             # Nothing matters more than this, so it takes the place of any other error.
             cause = "; ".join(f"{board.label}: {board.failure}" for board in lost)

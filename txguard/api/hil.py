@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from guard import InputError
-from guard.files.samples import MAX_OFFSET_DB, read_samples
+from guard.files.samples import MAX_OFFSET_DB, Findings, read_samples
 from guard.formats.output import check_apart
 from hil.bench import load_bench
 from hil.junit import Summary, write_junit
 from hil.link.transcript import Outdated
 from hil.meter.watch import is_live, measured_radio, meters_by_radio
 from hil.overlay import overlay
-from hil.result import Measured, Result
+from hil.result import Result
 from hil.run import session
 from hil.run.history import default_store, store_files
 from sim.traffic.recorded import Playback
@@ -100,8 +100,7 @@ def run_hil(
         alarm(f"{result.error}{where}")
     try:
         if meter_file and result.started:
-            measured = _overlay(result, meter_file, meter_radio, meter_offset_db, meter_start_s)
-            result = replace(result, measured=measured)
+            result = _with_log(result, meter_file, meter_radio, meter_offset_db, meter_start_s)
         view = views.view_of(result).held_to(strict)
         if junit and view.verdict:
             # A run that ended in an error has a case that says so.
@@ -140,13 +139,17 @@ def _meter_file(
     return Path(files[0]) if files else None
 
 
-def _overlay(
+def _with_log(
     result: Result, path: Path, radio: str | None, offset_db: float, start_s: float | None
-) -> Measured:
+) -> Result:
     radio = measured_radio(list(result.boards), radio)
     if start_s is not None and not abs(start_s) < 1e9:
         raise InputError(f"{start_s} is no time", "Give seconds.", place="--meter-start-s")
+    findings = Findings()
     try:
-        return overlay(result, radio, lambda: read_samples(path, offset_db=offset_db), start_s)
+        measured = overlay(
+            result, radio, lambda: read_samples(path, offset_db=offset_db, findings=findings), start_s
+        )
     except InputError as error:
         raise InputError(error.cause, error.fix, error.file or path, error.place) from None
+    return replace(result, measured=measured, warnings=[*result.warnings, *dict.fromkeys(findings.warnings)])

@@ -152,7 +152,7 @@ def _level_sections(measured: Measured) -> list[Section]:
         [
             own.mode,
             f"{own.set_dbm:g} dBm",
-            f"{own.real_dbm:.2f} dBm",
+            f"{own.real_dbm:z.2f} dBm",
             f"{own.real_dbm - own.set_dbm:+z.2f} dB",
             f"{own.bursts:,}",
         ]
@@ -162,7 +162,8 @@ def _level_sections(measured: Measured) -> list[Section]:
     tolerances = [[mode, f"{in_file_db[mode]:g}", f"{db:g}"] for mode, db in measured.tolerances_db.items()]
     how = (
         "The real power is that of the packets themselves: the median reading in a level's bursts, corrected "
-        "for the pauses between packets."
+        "for the pauses between packets. The commanded peak is higher than the measured one, as it counts "
+        "those pauses and the whole of tolerance_db."
     )
     caution = "This is one board at one temperature. Add your production spread and the meter's uncertainty."
     return [

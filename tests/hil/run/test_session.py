@@ -12,6 +12,7 @@ from hil.link.transcript import Mismatch
 from hil.run import history
 from hil.run.session import replay, run_bench
 from tests.hil.support import BOARDS, device_file, port, run
+from tests.support import FULL
 
 DTM = "bt=dtm@stub://dtm"
 
@@ -22,13 +23,13 @@ def traffic_file(folder, rows):
     return str(path)
 
 
-def test_devkit_is_held_for_two_windows_by_the_stubs_own_records():
+def test_devkit_is_held_and_never_silent_by_the_stubs_own_records():
     device = load_device("devkit")
-    result = run_bench(device, load_bench(device))
+    result = run_bench(device, load_bench(device), duration_us=None if FULL else 240_000_000)
     assert (result.error, result.virtual_time, result.on_stubs) == (None, True, True)
-    assert result.audit.end_s == pytest.approx(3600, abs=2)
-    assert 0.8 < result.radiated.peak < result.audit.peak <= 1
-    assert [count.longest_starved_s for count in result.counts.values()] == [0, 0, 0]
+    assert 0.8 * FULL < result.radiated.peak < result.audit.peak <= 1
+    assert [(count.deferred, count.longest_starved_s) for count in result.counts.values()] == [(0, 0)] * 3
+    assert min(result.radiated.airtime_s.values()) > 0.75 * result.audit.end_s
 
 
 @pytest.mark.parametrize(("radio", "driver"), BOARDS)
@@ -192,6 +193,11 @@ class TestStore:
             result = run(device_file(tmp_path, 40), "srd=rn2483@stub://rn2483", store=tmp_path / "store")
             assert (result.started, result.compliant, result.may_be_on) == (False, False, ["bt"])
             assert "may still be on" in str(result.error)
+
+    def test_another_board_with_other_levels_inherits_what_was_spent(self, tmp_path, clocks_s):
+        first = self.spent(tmp_path, duration_s=8)
+        second = self.spent(tmp_path, "bt=hci,levels_dbm=8/0@stub://hci")
+        assert 0.9 < first + second <= 1
 
     def test_a_damaged_note_counts_against_the_budget(self, tmp_path):
         (tmp_path / "store.json").write_text("{")

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.hil.support import device_file
+from tests.support import fcc_toml, radio_toml
 
 DTM = "bt=dtm@stub://dtm"
 
@@ -198,6 +199,22 @@ def test_what_is_taken_on_trust_is_listed_and_fails_under_strict(cli, tmp_path, 
     assert (done.status, done.json["conclusive"], assumed in assumption) == (0, False, True)
     assert cli("hil", device, "--strict", "--junit", "junit.xml", *options).status == 1
     assert outcomes("junit.xml")["the limits are shown to be held"] == ["failure"]
+
+
+def test_a_starved_radio_marks_the_verdict(cli, tmp_path):
+    found = cli("hil", device_file(tmp_path, 100), "--port", DTM, "--duration", "80s", "--json").json
+    assert found["radios"]["bt"]["longest_starved_s"] > 20  # 50 s at full power is the whole budget
+    assert all(words in found["verdict"] for words in ("STARVED", "floor_dbm"))
+
+
+def test_floors_are_lowered_for_another_distance(cli, tmp_path):
+    radio = radio_toml("wifi", 2, "floor_dbm = 20\nmin_power_dbm = 2")
+    (tmp_path / "d.toml").write_text(fcc_toml(radio))
+    done = cli("hil", "d.toml", "--distance", 4, "--duration", "3s", "--json")
+    assert (done.status, "with --distance the floors cannot fit" in " ".join(done.json["warnings"])) == (
+        0,
+        True,
+    )
 
 
 def test_an_old_transcript_that_now_differs_says_why_and_is_no_fault(cli, tmp_path):

@@ -27,6 +27,10 @@ static int64_t most(int64_t a, int64_t b) {
     return a > b ? a : b;
 }
 
+static uint32_t smaller(uint32_t a, uint32_t b) {
+    return a < b ? a : b;
+}
+
 static uint16_t at_most_full(uint32_t level) {
     return (uint16_t)(level < FULL ? level : FULL);
 }
@@ -407,15 +411,28 @@ static void earn(txg_t *txg) {
 }
 
 // The least lease: with it, the credits in hand would last for a whole budget.
-static uint32_t base_lease(const txg_t *txg) {
-    return txg->credits ? (FULL - 1u) / txg->credits + 1 : FULL;
+static uint32_t base_lease(const txg_t *txg, const txg_ledger_t *ledger) {
+    return txg->credits > 1 ? ((FULL - 1u) / txg->credits >> ledger->table->pace) + 1 : FULL;
+}
+
+// What txg_service keeps leased ahead.
+static uint32_t margin(const txg_t *txg, const txg_ledger_t *ledger) {
+    return (base_lease(txg, ledger) >> 1) + ledger->table->dearest;
+}
+
+// What cannot be spent needs no lease.
+static bool runs_low(const txg_t *txg, const txg_ledger_t *ledger) {
+    int64_t spendable = ledger->room;
+    EACH_RADIO(radio) spendable = most(spendable, ledger->tokens[radio]);
+    uint32_t ahead = smaller(margin(txg, ledger), level_of(ledger, spendable));
+    return ledger->lease < at_most_full(level_of(ledger, ledger->fresh) + ahead);
 }
 
 static uint16_t wanted(const txg_t *txg, const txg_ledger_t *ledger, bool doubles, uint16_t cost) {
-    uint32_t lease = base_lease(txg) << txg->serviced, twice = 2 * (uint32_t)level_of(ledger, ledger->fresh);
+    uint32_t lease = base_lease(txg, ledger), twice = 2 * (uint32_t)level_of(ledger, ledger->fresh);
     if (ledger->table->is_brief) return FULL;
     if (doubles && twice > lease) lease = twice;
-    return at_most_full(lease + (txg->serviced ? ledger->table->dearest : cost));
+    return at_most_full(lease + (txg->serviced ? margin(txg, ledger) : cost));
 }
 
 // Whether the store has been charged for this already.
@@ -436,9 +453,10 @@ static bool commit(txg_t *txg, bool final) {
         // The last credit leases all, so that no request ever waits for the next.
         uint16_t lease = txg->credits || final ? ledger->record.writing.lease : FULL;
         if (lease > ledger->next_lease) lease = ledger->next_lease;
-        uint32_t next = ledger->table->is_brief ? FULL : lease > base_lease(txg) ? lease : base_lease(txg);
+        uint32_t next = ledger->table->is_brief ? FULL : base_lease(txg, ledger);
+        if (lease > next) next = lease;
         ledger->record.writing.lease = lease;
-        ledger->record.writing.next_lease = at_most_full(2 * next + ledger->table->dearest);
+        ledger->record.writing.next_lease = at_most_full(2 * next + margin(txg, ledger));
         ledger->record.writing.history = level_of(ledger, ledger->held);
         bytes = dump(ledger, bytes, now_us);
         if (ledger->held || lease) pending = true;
@@ -485,7 +503,8 @@ static bool give_leases_back(txg_t *txg, bool final) {
 static void lease_for(const txg_t *txg, txg_ledger_t *ledger, int64_t cost) {
     // Slow traffic soon fits under a lease that doubles. Fast traffic gets one once it must.
     int64_t lasted_us = least(txg->now_us - txg->written_us, txg->tables->credit_us);
-    bool doubles = lasted_us > ledger->table->longest_hold_us >> 3 || txg->credits <= txg->tables->most_credits >> 2;
+    bool slow = lasted_us > ledger->table->longest_hold_us >> (3 + ledger->table->pace);
+    bool doubles = slow || txg->credits <= txg->tables->most_credits >> 2;
     uint16_t lease = wanted(txg, ledger, doubles, level_of(ledger, cost));
     if (lease > ledger->lease) ledger->record.writing.lease = lease;
 }
@@ -495,7 +514,7 @@ static void plan_leases(txg_t *txg) {
     earn(txg);
     EACH_LEDGER(ledger) {
         ledger->record.writing.lease = ledger->lease;
-        if (txg->serviced) lease_for(txg, ledger, 0);
+        if (txg->serviced && runs_low(txg, ledger)) lease_for(txg, ledger, 0);
     }
 }
 
@@ -524,17 +543,16 @@ static void store_overdraft(txg_t *txg) {
     }
 }
 
-static bool runs_low(const txg_t *txg) {
+static bool needs_leases(const txg_t *txg) {
     EACH_LEDGER(ledger) {
-        uint32_t needed = level_of(ledger, ledger->fresh) + base_lease(txg) + ledger->table->dearest;
-        if (ledger->lease < at_most_full(needed)) return true;
+        if (runs_low(txg, ledger)) return true;
     }
     return txg->unstored;
 }
 
 // Whether the record holds more than a reset would count anyway.
 static bool is_ageing(const txg_t *txg, const txg_ledger_t *ledger) {
-    uint32_t anyway = base_lease(txg);
+    uint32_t anyway = base_lease(txg, ledger) << ledger->table->pace;
     for (unsigned i = 0; i < FLOWS; i++) anyway += ledger->table->flows[i].floors;
     return ledger->history > anyway || ledger->history == FULL;
 }
@@ -594,9 +612,9 @@ static void keep_up(txg_t *txg) {
 static int64_t service_store(txg_t *txg) {
     txg->serviced = true;
     earn(txg);
-    if (runs_low(txg) && txg->now_us >= txg->retry_at_us) renew(txg);
+    if (needs_leases(txg) && txg->now_us >= txg->retry_at_us) renew(txg);
     keep_up(txg);
-    if (runs_low(txg) || (txg->owed && txg->credits >= 2)) return store_ready_at_us(txg);
+    if (needs_leases(txg) || (txg->owed && txg->credits >= 2)) return store_ready_at_us(txg);
     return most(txg->review_at_us, txg->now_us + 1);
 }
 
@@ -1244,7 +1262,9 @@ static bool stand_in_line(const txg_t *txg, ask_t *ask) {
         const txg_sender_t *other = &txg->senders[index];
         if (other->wait < FOR_AIR || (first && other->joined > first->joined)) continue;
         if (now_us > other->retry_at_us + PATIENCE_US) continue;
+        // The later it is for its turn, the less often others ask.
         int64_t at_us = other->retry_at_us;
+        if (at_us < now_us) at_us = now_us + ((uint32_t)(now_us - at_us) >> 2);
         if (other->wait == FOR_AIR) {
             if (other->aired >= ask->sender->aired || !(ask->radio->silences >> index & 1)) continue;
         } else {
@@ -1265,7 +1285,7 @@ static bool stand_in_line(const txg_t *txg, ask_t *ask) {
         }
         first = other;
         first_index = index;
-        ask->at_us = at_us > now_us ? at_us : now_us;
+        ask->at_us = at_us;
     }
     if (first) {
         ask->place = first->wait == FOR_AIR ? BEHIND_FOR_AIR : BEHIND;

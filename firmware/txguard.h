@@ -111,6 +111,7 @@ typedef struct {
     uint16_t dearest;  // the level of the highest cost of one request
     uint16_t rule;
     uint8_t shift;
+    uint8_t pace;     // some other budget always drains 2^pace times as fast, so its leases are smaller
     bool is_airtime;  // so no floor or reserve applies
     bool is_brief;    // its window is so short that a reset may as well forfeit all of it
 } txg_budget_t;

@@ -29,6 +29,7 @@ __all__ = ["bottom_step", "check_reserves", "compile_device", "write_allowance"]
 
 DEFAULT_WRITES_PER_DAY = 100
 _MOST_CREDITS = 4096
+_MOST_PACE = 6
 
 
 def compile_device(device: Device) -> Constants:
@@ -47,6 +48,7 @@ def compile_device(device: Device) -> Constants:
         for state, modes in enumerate(applied(device).modes)
     )
     radios = tuple(_radio(device, radio, budgets) for radio in device.radios.values())
+    plans = [plan._replace(pace=_pace(index, plans, lanes)) for index, plan in enumerate(plans)]
     return Constants(tuple(plans), radios, lanes, _store(device, budgets, plans))
 
 
@@ -98,6 +100,19 @@ def _lane(
         floor_step=NO_FLOOR if floor is None else floor,
         charges=tuple(charges),
     )
+
+
+def _pace(budget: int, plans: list[BudgetConstants], lanes: tuple[tuple[Lane, ...], ...]) -> int:
+    own, paces = plans[budget], []
+    for lane in (lane for state in lanes for lane in state):
+        drains = {
+            index: prices[0] / 2 ** plans[index].shift
+            for index, _, prices in lane.charges
+            if plans[index].is_airtime == own.is_airtime and not plans[index].is_brief
+        }
+        if drains.get(budget):
+            paces.append(math.floor(math.log2(max(drains.values()) / drains[budget])))
+    return min([*paces, _MOST_PACE]) if paces else 0
 
 
 def _rows(radio: Radio, table: tuple[BackoffRow, ...]) -> tuple[Row, ...]:

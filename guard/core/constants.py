@@ -41,6 +41,9 @@ class BudgetConstants(NamedTuple):
     is_brief: bool  # its window is so short that a reset may as well forfeit all of it
     kind: int  # 32 bits, of the rule and the windows: stored history of one kind has one meaning
     name: int  # 16 bits, which tell budgets of one kind apart
+    pace: int = (
+        0  # some other budget always drains 2**pace times as fast, so its leases are that much smaller
+    )
 
 
 class Charge(NamedTuple):

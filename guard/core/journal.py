@@ -105,10 +105,13 @@ class Journal:
         leases = []
         for budget, ledger in enumerate(self.ledgers):
             lease = ledger.lease
-            if costs.get(budget) or self.serviced:
+            if costs.get(budget) or (self.serviced and self._runs_low(ledger)):
                 # Slow traffic soon fits under a lease that doubles. Fast traffic gets one once it must.
                 hold_us = ledger.constants.longest_hold_us
-                slow = min(now_us - self.written_us, self.constants.credit_us) > hold_us >> 3
+                slow = (
+                    min(now_us - self.written_us, self.constants.credit_us)
+                    > hold_us >> 3 + ledger.constants.pace
+                )
                 doubles = slow or self.credits <= self.constants.most_credits >> 2
                 lease = max(lease, self._wanted(ledger, doubles, ledger.level(costs.get(budget, 0))))
             leases.append(lease)
@@ -154,10 +157,10 @@ class Journal:
         """Lease ahead of need. Returns when there may next be something to write."""
         self.serviced = True
         self._earn(now_us)
-        if self._runs_low() and now_us >= self.retry_at_us:
+        if self._needs_leases() and now_us >= self.retry_at_us:
             self.renew(now_us, {})
         self.keep_up(now_us)
-        if self._runs_low() or (self.owed and self.credits >= 2):
+        if self._needs_leases() or (self.owed and self.credits >= 2):
             return self.ready_at_us(now_us)
         return max(self.review_at_us, now_us + 1)
 
@@ -237,30 +240,35 @@ class Journal:
         if self.credits == constants.most_credits:
             self.credit_at_us = now_us + constants.credit_us
 
-    def _base(self) -> int:
+    def _base(self, ledger: Ledger) -> int:
         """The least lease: with it, the credits in hand would last for a whole budget."""
-        return -(-FULL // max(self.credits, 1))
+        return ((FULL - 1) // self.credits >> ledger.constants.pace) + 1 if self.credits > 1 else FULL
+
+    def _margin(self, ledger: Ledger) -> int:
+        """What `service` keeps leased ahead."""
+        return (self._base(ledger) >> 1) + ledger.constants.dearest
 
     def _wanted(self, ledger: Ledger, doubles: bool, cost: int) -> int:
         if ledger.constants.is_brief:
             return FULL
-        lease = max(self._base() << self.serviced, 2 * ledger.level(ledger.fresh) if doubles else 0)
-        return min(lease + (ledger.constants.dearest if self.serviced else cost), FULL)
+        lease = max(self._base(ledger), 2 * ledger.level(ledger.fresh) if doubles else 0)
+        return min(lease + (self._margin(ledger) if self.serviced else cost), FULL)
 
     def _is_overdrawn(self, ledger: Ledger) -> bool:
-        return ledger.lease < FULL and ledger.level(ledger.fresh) > ledger.lease
+        return ledger.level(ledger.fresh) > ledger.lease
 
-    def _runs_low(self) -> bool:
-        base = self._base()
-        return self.unstored > 0 or any(
-            ledger.lease < min(ledger.level(ledger.fresh) + base + ledger.constants.dearest, FULL)
-            for ledger in self.ledgers
-        )
+    def _runs_low(self, ledger: Ledger) -> bool:
+        """What cannot be spent needs no lease."""
+        ahead = min(self._margin(ledger), ledger.level(max(ledger.room, *ledger.tokens)))
+        return ledger.lease < min(ledger.level(ledger.fresh) + ahead, FULL)
+
+    def _needs_leases(self) -> bool:
+        return self.unstored > 0 or any(map(self._runs_low, self.ledgers))
 
     def _is_ageing(self, ledger: Ledger) -> bool:
         """Whether the record holds more than a reset would count anyway."""
         floors = sum(flow.floors for flow in ledger.constants.flows)
-        return ledger.history > min(floors + self._base(), FULL - 1)
+        return ledger.history > min(floors + (self._base(ledger) << ledger.constants.pace), FULL - 1)
 
     def _gap_us(self, ledger: Ledger) -> int:
         """Between two records of the time. The first of a boot come early, so that a short boot counts."""
@@ -293,7 +301,7 @@ class Journal:
         for index, ledger in enumerate(self.ledgers):
             # The last credit leases all, so that no request ever waits for the next.
             lease = leases[index] = min(leases[index] if self.credits or final else FULL, ledger.next_lease)
-            next_lease = min(2 * max(lease, self._base()) + ledger.constants.dearest, FULL)
+            next_lease = min(2 * max(lease, self._base(ledger)) + self._margin(ledger), FULL)
             entries.append(
                 record.dump(ledger, now_us, lease, FULL if ledger.constants.is_brief else next_lease)
             )

@@ -285,7 +285,8 @@ class Limiter(Books):
         for other in self.radios:
             if other.wait < FOR_AIR or now_us > other.retry_at_us + PATIENCE_US:
                 continue
-            at_us = max(other.retry_at_us, now_us)
+            # The later it is for its turn, the less often others ask.
+            at_us = max(other.retry_at_us, now_us + (now_us - other.retry_at_us >> 2))
             if other.wait == FOR_AIR:
                 if other.aired >= radio.aired or other.index not in radio.constants.silences:
                     continue

@@ -56,7 +56,8 @@ static void *build_array(const built_t *built, const char *kind, PyObject *items
     KIND(txg_reserve_t, (N(refill), N(depth)))
     KIND(txg_flow_t, (N(refill), N(slots), N(floors), N(claims)))
     KIND(txg_budget_t, (N(longest_hold_us), P(ceilings), P(reserves), P(flows), N(repay), N(slot_us), N(kind),
-                        N(name), N(slots), N(dearest), N(rule), N(shift), N(is_airtime), N(is_brief)))
+                        N(name), N(slots), N(dearest), N(rule), N(shift), N(pace), N(is_airtime),
+                        N(is_brief)))
     KIND(txg_charge_t, (P(curve), P(rests), N(scale), N(hold_rest_us), N(hold_slots), N(budget)))
     KIND(txg_lane_t, (P(charges), P(levels), N(charge_count), N(power_cdbm), N(top_step), N(bottom_step),
                       N(floor_step), N(floor_drop), N(radio)))

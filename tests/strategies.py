@@ -1,5 +1,6 @@
 """Generated devices, over every rule, and generated traffic for them."""
 
+import copy
 import random
 
 import tomlkit
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from guard import InputError
 from guard.budgets import budgets_of
+from guard.floors import fit_floors
 from guard.rules import RULES
 from tests.support import S, device_from
 
@@ -92,6 +94,42 @@ def devices(draw, reserves=(0, 0, 0.02, 0.2)):
             for radio in radios.values():
                 radio["max_burst_ms"] /= 10 if radio["reserve"] else 1
     return assume(False)
+
+
+def with_promises(data, rng):
+    """Gives the keys of a device file floors, levels, periods, gaps, tables by state and a store's keys.
+
+    Floors are often too high, so that lowering them leaves next to nothing to share.
+    """
+    for key in ("store_writes", "store_writes_per_day"):
+        data.pop(key, None)
+    data |= rng.choice([{}, {"store_writes": 16}, {"store_writes": 128}, {"store_writes_per_day": 8}])
+    data["slots_per_window"] = rng.choice([16, 64, 256, 256])
+    far = data["states"]["far"] = {**data["states"]["far"], "floor_dbm": {}, "backoff": {}}
+    for name, radio in data["radios"].items():
+        for key in ("floor_dbm", "levels_dbm", "period_ms", "min_gap_ms"):
+            radio.pop(key, None)
+        top_dbm = radio["power_dbm"]
+        low_dbm = radio["min_power_dbm"]
+        if rng.random() < 0.3:
+            radio["levels_dbm"] = [low_dbm, *(rng.uniform(low_dbm, top_dbm) for _ in range(4))]
+        if rng.random() < 0.7:
+            radio["floor_dbm"] = rng.choice([top_dbm, top_dbm, low_dbm, rng.uniform(low_dbm, top_dbm)])
+        if rng.random() < 0.2:
+            far["floor_dbm"][name] = rng.uniform(low_dbm, top_dbm)
+        if rng.random() < 0.2:
+            far["backoff"][name] = [{"used": rng.choice([0, 0.4]), "db": rng.uniform(0, 9)}]
+        radio["backoff_yields"] = rng.random() < 0.3
+        radio |= rng.choice([{}, {}, {}, {"period_ms": radio["max_burst_ms"] + 1}, {"min_gap_ms": 2}])
+    return fit_floors(device_from(tomlkit.dumps(data)), "the test")
+
+
+@st.composite
+def promising_devices(draw):
+    try:
+        return with_promises(copy.deepcopy(draw(devices()).source.data), draw(randoms))
+    except InputError:  # a period has made a reserve too deep
+        return assume(False)
 
 
 # Hypothesis picks the seed; drawing each of several hundred requests through it would be too slow.

@@ -10,33 +10,15 @@ from guard.rules import RULES
 from guard.rules.base import PORTABLE_CM
 from guard.rules.exclusion import SarExclusion
 from guard.rules.fields import density_mw_cm2
-from guard.units import from_db
 from txguard.powertable.columns import CONDUCTED, FIELD_UNITS, POWER_UNITS, RADIATED
 from txguard.powertable.figures import Figure
 from txguard.powertable.inputs import ROUNDING, eirp_factor, match, twins, with_tolerance
 from txguard.powertable.method import Method, agrees_as_limit, limit_like
-from txguard.powertable.names import is_channel, overlap, part_in
 from txguard.powertable.result import Disagreement
 from txguard.powertable.source import Source, terms_of
 
 # A result, the values that it may rightly have, and the words that lead up to the first of them
 _Expectation = tuple[Figure, list[float], str]
-
-
-def covers(full: Source, thin: Source) -> bool:
-    """Whether a row of a fuller table stands for one that gives only a conducted or a radiated power."""
-    ours, theirs = full.entry, thin.entry
-    same_radio = ours.name == theirs.name or is_channel(theirs.name)
-    same_radio |= ours.technologies == theirs.technologies and ours.technologies in (["wifi"], ["bt"])
-    same_radio &= (part_in(theirs.name), theirs.antenna) in (("", ""), (part_in(ours.name), ours.antenna))
-    if not same_radio or (full.band_mhz and thin.band_mhz and not overlap(full.band_mhz, thin.band_mhz)):
-        return False
-    slack = from_db(0.01)  # for the rounding of the two tables
-    if theirs.of(*CONDUCTED) and thin.power_mw > slack * full.power_mw:
-        return False
-    if theirs.of(*CONDUCTED) and not theirs.of("gain"):
-        return True
-    return max(thin.inputs.eirps_mw) <= slack * max(full.inputs.eirps_mw, default=0)
 
 
 def implied_distance_cm(sources: Sequence[Source]) -> float | None:

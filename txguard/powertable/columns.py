@@ -9,9 +9,9 @@ from guard.errors import InputError, suggest
 from guard.formats.sheets.cells import fold, plain, quote
 from txguard.powertable.names import PER_CHAIN, part_in
 
-POWER_UNITS = ("dBm", "mW", "W", "dBW", "uW")
+POWER_UNITS = ("dBm", "mW", "W", "dBW", "uW", "kW")
 FIELD_UNITS = ("V/m", "A/m")
-DENSITY_UNITS = ("mW/cm2", "W/m2", *FIELD_UNITS)
+DENSITY_UNITS = ("mW/cm2", "W/m2", "uW/cm2", *FIELD_UNITS)
 PLUS_MINUS = re.compile(r"±|\+ ?/? ?-")
 _DISTANCE_UNITS = ("cm", "m", "mm")
 _FREQUENCY_UNITS = ("MHz", "GHz", "kHz")
@@ -69,6 +69,7 @@ _ROLE_PATTERNS = (
     ("duty", r"^(?!.*(power|eirp|erp|density)).*duty|^time averaging$"),
     ("ratio", r"^(?!.*(gain|peak)).*(\bratio\b|\bfraction|(%|percent) of|^of .*limit)"),
     ("maximum", r"tune.*limit"),
+    ("result", r"^calc\w* (\w+ )?thresholds?$"),
     ("limit", r"limit|threshold|\bp ?th\b|reference level"),
     # These look like a power or a gain, but only the user can say which way they count.
     ("", rf"{_ALLOWED}|reading|reduction|back ?off|\btrp\b|total radiated|amplifier|\b(pa|lna|amp) gain"),
@@ -94,25 +95,29 @@ _ROLE_PATTERNS = (
     ("antenna", r"^(ant|antenna|chain|port)( no| port| number)?$"),
     ("name", r"\bmodes?\b|\bband\b|technolog|modulation|protocol|standard|\bname\b"),
     ("name", r"^(channel|ch|description)$"),
-    ("result", r"^((calculated|calculation|test|exclusion|sar) )*(result|value|calculation)s?$"),
+    ("result", r"^((calc\w*|test|exclusion|sar|10? ?g|results?|values?)( |$))+$"),
     ("unused", r"^(no|nr|item|index|row|s ?n|id|ch\w* (no|number)|mcs|sf|spreading factor)$|setting"),
     ("unused", r"^(remark|note|comment|verdict|date|page|temp|volt|humid|rev|version)"),
 )
 # Beside a unit of power, these words are enough to name one.
 _POWER_WORDS = re.compile(
     r"\b(max|maximum|peak|pk|average|avg|av|mean|rms|burst|measured|total|sum|result|level|setting|tx|"
-    r"transmit|rf|p ?(out|t|tx|max|avg|cond)|mimo|siso|per|each|chain|ant|antenna|port|in)\b|[\d ]"
+    r"transmit|rf|p ?(out|t|tx|max|avg|cond)?|mimo|siso|per|each|chain|ant|antenna|port|plus|in)\b|[\d ]"
 )
 _UNIT_PATTERNS = (
     ("mW/cm2", r"\bmw ?[/ ] ?cm ?\^?2"),
     ("W/m2", r"\bw ?[/ ] ?m ?\^?2"),
+    ("uW/cm2", r"\b[uμ]w ?/ ?cm ?\^?2"),
     ("dBuV/m", r"\bdb ?\(?[uμ]v ?[/ ] ?m\b"),
     ("V/m", r"\bv ?/ ?m\b"),
     ("A/m", r"\ba ?/ ?m\b"),
     ("W/kg", r"\bw ?/ ?kg\b"),
     ("other", r"\w+ ?/ ?(c?m|kg|\d* ?\w?hz)\b ?\^?2?"),  # mV/m and dBm/MHz must not pass for m and dBm
     ("numeric", r"\b(numeric(al)?|linear)\b"),
-    *((unit, rf"\b{unit.lower()}\b") for unit in ("dBm", "dBW", "dBi", "dBd", "dB", "mW", *_FREQUENCY_UNITS)),
+    *(
+        (unit, rf"\b{unit.lower()}\b")
+        for unit in ("dBm", "dBW", "dBi", "dBd", "dB", "mW", "kW", *_FREQUENCY_UNITS)
+    ),
     ("uW", r"\b[uμ]w\b"),
     ("W", r"\b(w(?! ?/ ?[a-z]{3})|watts?)\b"),
     ("cm", r"\bcm\b"),
@@ -145,6 +150,9 @@ class Column:
         """As --column and --ignore take it."""
         return self.heading or str(self.index + 1)
 
+    def as_option(self, heading: str) -> str:
+        return f"--column {quote(self.label)[:-1]}={heading}'"
+
     def says(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.quantity))
 
@@ -153,9 +161,10 @@ class Column:
         """Whose power it is: one chain's, such as "ant1", that of "each", the "total", or "" if unsaid."""
         if PER_CHAIN.search(self.quantity):
             return "each"
-        if self.says(r"\b(total|sum|summed|combined|aggregate|all chains)\b|\b\d (\w+ ?)?\d\b"):
+        if self.says(r"\bplus \w*\d"):  # Ant 1+2
             return "total"
-        return part_in(self.quantity)
+        is_total = self.says(r"\b(total|sum|summed|combined|aggregate|all chains)\b")
+        return part_in(self.quantity) or "total" * is_total
 
 
 class Headings:
@@ -187,7 +196,8 @@ class Headings:
                 )
 
     def _as_given(self, column: Column) -> Column:
-        key = next((key for key in (_key(column.label), column.quantity) if key in self._given), None)
+        keys = (_key(column.label), column.quantity, _key(quote(column.label)[1:-1]))  # as a message cuts it
+        key = next((key for key in keys if key in self._given), None)
         if key is None:
             return column
         self._used.add(key)
@@ -213,6 +223,8 @@ def split_unit(text: str) -> tuple[str, str | None]:
 def read_heading(index: int, heading: str) -> Column:
     heading = " ".join(plain(heading).split())
     text, at_cm = re.sub(r"/ ?(?=chain|port|ant)", " per ", fold(heading[:300])), None
+    text = re.sub(r"(?<=\d) ?[+&] ?(?=[a-z]* ?\d)", " plus ", text)
+    text = re.sub(r"(?<=plus )([a-z]+) (?=\d)", r"\1", text)
     if at := _AT_DISTANCE.search(text):
         at_cm = float(at[1].replace(",", ".")) * {"mm": 0.1, "cm": 1, "m": 100}[at[2]] or None
         text = text.replace(at[0], " ")
@@ -230,6 +242,10 @@ def _role(text: str, quantity: str, unit: str | None) -> str:
     role = next((role for role, pattern in _ROLE_PATTERNS if re.search(pattern, quantity)), None)
     if unit == "W/kg":
         return "sar"
+    if role == "result" and "threshold" in quantity and unit:
+        return "limit"
+    if role == "density" and unit == "other" and "hz" in text:
+        return "unused"
     if role == "limit" and unit in (None, "%") and re.search(r"/ ?(\w+ )?limit|%", text):
         return "ratio"
     if role == "limit":

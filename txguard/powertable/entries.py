@@ -6,20 +6,17 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 
-from guard.budgets import brief_list
 from guard.errors import Assumption, InputError
 from guard.formats.sheets.cells import fold, is_formula, quote
 from guard.formats.sheets.numbers import decimal_marks, not_a_number
 from txguard.powertable.columns import CONDUCTED, NAMES, POWERS, RESULTS, UNREAD, Column
-from txguard.powertable.figures import Figure, read_band, read_figures
-from txguard.powertable.headers import is_numeric, units_of
+from txguard.powertable.figures import Figure, as_radiated, read_band, read_figures
 from txguard.powertable.layout import Block, Layout, Line
 from txguard.powertable.names import (
     PER_CHAIN,
     Band,
     band_in,
     band_word,
-    chains_in,
     clean_name,
     is_channel,
     overlap,
@@ -27,8 +24,10 @@ from txguard.powertable.names import (
     technologies_in,
 )
 from txguard.powertable.result import Options
+from txguard.powertable.roles import check_understood, power_roles, settle_columns
 
 _TOTAL = re.compile(r"(total|sum|simultaneous\w*)\b")
+_RADIATED = re.compile(r"e\.?i?\.?r\.?p\.?|radiated")
 _NOTHING = ("-", "--", "---", "/", "n/a", "na", "n.a.")
 # To continue these lowers no result, whatever the row above has to do with this one.
 _ALWAYS_CONTINUED = ("tolerance", "array_gain", "limit", "range")
@@ -79,8 +78,8 @@ class Entry:
 
 
 def read_entries(path: Path, layout: Layout, block: Block, options: Options) -> list[Entry]:
-    _settle_columns(block)
-    _check_understood(path, block)
+    settle_columns(block)
+    check_understood(block)
     return _Reader(path, layout, block, options).run()
 
 
@@ -96,12 +95,12 @@ class _Reader:
         self.in_workbook = layout.in_workbook
         self.block = block
         self.options = options
-        self.powers = _power_roles(block)
+        self.powers = power_roles(block)
         marks = decimal_marks(cell for line in block.lines for cell in line.cells)
         self.marks = marks or {"," if layout.separator == ";" else "."}
         self.above: dict[int, tuple[str, Entry]] = {}  # by column, the last cell and the row that gave it
         self.highest: dict[int, str] = {}
-        self.one_distance = len({cell for c in self._columns("distance") for cell in _cells(block, c)}) == 1
+        self.one_distance = len({cell for c in self._columns("distance") for cell in block.cells(c)}) == 1
 
     def run(self) -> list[Entry]:
         entries = [self._entry(line) for line in self.block.lines]
@@ -109,7 +108,7 @@ class _Reader:
         for entry in entries:
             entry.has_siblings = several
         for column in self._columns("chains", "tolerance"):
-            if not _cells(self.block, column) and not (column.role == "chains" and self.options.chains):
+            if not self.block.cells(column) and not (column.role == "chains" and self.options.chains):
                 entries[0].notes.append(Assumption(f"{quote(column.label)} is blank, so it adds nothing."))
         for column in self._columns("duty"):
             self._mend_percent(column, entries)
@@ -131,6 +130,13 @@ class _Reader:
                 if not cells[column.index] and column.role not in NAMES and not is_sum:
                     cells[column.index] = self._continue(column, line, entry)
                 self._read_cell(column, cells[column.index], entry)
+            if kind := next(
+                filter(_RADIATED.fullmatch, map(fold, self._texts(cells, *NAMES, *UNREAD))), None
+            ):
+                entry.figures = [
+                    replace(f, column=as_radiated(f.column, kind)) if f.column.role in CONDUCTED else f
+                    for f in entry.figures
+                ]
         if not is_sum:
             self.above = {
                 index: self.above[index] if not line.cells[index] else (cell, entry)
@@ -161,7 +167,9 @@ class _Reader:
 
     def _continue(self, column: Column, line: Line, entry: Entry) -> str:
         """What a blank takes from above. It may be part of a merged cell, or a missing figure."""
-        if column.role in ("chains", "tolerance") and not self.options.fill_down:
+        is_unnamed = is_channel(" ".join(self._texts(line.cells, *NAMES)))
+        is_merged = self.options.fill_down or (is_unnamed and entry.name and column.index in self.above)
+        if column.role in ("chains", "tolerance") and not is_merged:
             return "" if self._texts(line.cells, column.role) else self._highest(column, entry)
         if column.index not in self.above or column.role not in (*_CONTINUED, *self.powers, "frequency"):
             return ""
@@ -171,8 +179,10 @@ class _Reader:
         cell, origin = self.above[column.index]
         is_plain = column.role in _ALWAYS_CONTINUED or (column.role == "distance" and self.one_distance)
         if not is_plain and not self.options.fill_down:
-            is_akin = _is_akin(entry, origin)
-            is_same = is_akin and is_channel(" ".join(self._texts(line.cells, *NAMES)))
+            is_akin = _is_akin(entry, origin) and (
+                column.role == "frequency" or _part(entry) == _part(origin)
+            )
+            is_same = is_akin and is_unnamed
             if column.role in ("duty", "loss", "distance") and not is_same:
                 return ""
             if column.role == "frequency":
@@ -195,8 +205,10 @@ class _Reader:
 
         if column.index not in self.highest:
             # A cell such as "20 ± 1" is a power, and another row's.
-            cells = [cell for cell in _cells(self.block, column) if not re.match(r"\d.*(±|\+ ?/? ?-)", cell)]
+            cells = [cell for cell in self.block.cells(column) if not re.match(r"\d.*(±|\+ ?/? ?-)", cell)]
             self.highest[column.index] = max(dict.fromkeys(cells), key=size, default="")
+            if len(set(cells)) > 1:
+                entry.notes.append(f"A blank under {quote(column.label)} takes the highest figure there.")
         entry.continued += [column] * bool(self.highest[column.index])
         return self.highest[column.index]
 
@@ -222,7 +234,7 @@ class _Reader:
     def _mend_percent(self, column: Column, entries: list[Entry]) -> None:
         """A workbook stores a cell that shows 25% as 0.25."""
         figures = [figure for entry in entries for figure in entry.of("duty") if figure.column == column]
-        signed = any("%" in cell for cell in _cells(self.block, column))
+        signed = any("%" in cell for cell in self.block.cells(column))
         if not self.in_workbook or column.unit != "%" or signed:
             return
         if figures and all(figure.number <= 1 for figure in figures):
@@ -244,50 +256,11 @@ class _Reader:
 
 
 def _is_akin(entry: Entry, origin: Entry) -> bool:
-    """Whether two rows look like the same radio on the same antenna."""
+    """Whether two rows are of one technology, in one part of the spectrum."""
     bands = [row.band_mhz or band_in(row.name) for row in (entry, origin)]
-    traits = [(row.technologies, row.radio, row.antenna, part_in(row.name)) for row in (entry, origin)]
-    return traits[0] == traits[1] and (None in bands or band_word(bands[0]) == band_word(bands[1]))
+    is_near = None in bands or band_word(bands[0]) == band_word(bands[1])
+    return is_near and entry.technologies == origin.technologies
 
 
-def _cells(block: Block, column: Column) -> list[str]:
-    return [cell for line in block.lines if (cell := line.cells[column.index])]
-
-
-def _power_roles(block: Block) -> tuple[str, ...]:
-    """EIRP and ERP are results, unless they are all there is."""
-    return CONDUCTED if any(column.role in CONDUCTED for column in block.columns) else POWERS
-
-
-def _settle_columns(block: Block) -> None:
-    """What a heading leaves open, and the cells or the other headings settle."""
-    roles = {column.role: column for column in block.columns}
-    for column in block.columns:
-        role, unit = column.role, column.unit
-        has_unit = unit or column.pair or any(map(units_of, _cells(block, column)))
-        if role == "limit" and not has_unit:
-            unit = (roles["density"].unit if "density" in roles else None) or "numeric"
-        elif role == "result" and not ("limit" in roles and any(map(is_numeric, _cells(block, column)))):
-            role = ""
-        elif role in RESULTS and role not in _power_roles(block) and not has_unit:
-            role = "unused"
-        elif role == "distance" and unit == "m" and not column.says("separ|evalu|expos|user|body"):
-            is_alone = "field" in roles and "range" not in roles and not roles["field"].at_cm
-            role = "range" if is_alone or (column.says("test") and "density" not in roles) else role
-        block.columns[column.index] = replace(column, role=role, unit=unit if role not in UNREAD else None)
-
-
-def _check_understood(path: Path, block: Block) -> None:
-    """Any figure might be one that raises the power."""
-
-    def is_figure(cell: str) -> bool:
-        return is_numeric(cell) or bool(chains_in(cell) or re.fullmatch(r"[x×] ?\d+|\d+ ?(x|×|[a-z]+)", cell))
-
-    unknown = [c.label for c in block.columns if not c.role and any(map(is_figure, _cells(block, c)))]
-    if unknown:
-        cause = f"{brief_list(list(map(quote, unknown)))}: the column holds figures, but is not understood"
-        fix = (
-            f"Say what it is, as in --column {quote(f'{unknown[0]}=Power (dBm)')}, "
-            f"or leave it out with --ignore {quote(unknown[0])}."
-        )
-        raise InputError(cause, fix, path, block.place)
+def _part(entry: Entry) -> tuple[str, ...]:
+    return entry.radio, entry.antenna, part_in(entry.name)

@@ -15,11 +15,12 @@ from txguard.powertable.names import Band, chains_in
 
 # What one of each unit is in mW, mW/cm², cm, MHz or as a plain factor. For decibels, what 0 is.
 _SCALES = {"W": 1e3, "dBW": 1e3, "dBd": from_db(DIPOLE_DBI), "W/m2": 0.1, "m": 100, "mm": 0.1, "%": 0.01}
-_SCALES |= {"GHz": 1e3, "kHz": 1e-3, "uW": 1e-3}
+_SCALES |= {"GHz": 1e3, "kHz": 1e-3, "uW": 1e-3, "kW": 1e6, "uW/cm2": 1e-3}
 # A field counts by its square: as a plane wave's power density, or as the EIRP that gives it at 1 m.
 _SCALES |= {"V/m": 0.1 / 377, "A/m": 0.1 * 377, "dBuV/m": 1e-9 / 30}
 # Tables take 4π as 377/30, or cut a long figure short, so the fifth digit is not held against them.
 _RELATIVE_SLACK = 1e-4
+_NEAREST_CM = 0.5
 _TWO_FORMS = re.compile(r"([^(\[=]*\d[^(\[=]*?) ?(?:[(\[=]|/(?= ?[-+]?\d)) ?([-+]?\d[^)\]]*)[)\]]?")
 
 
@@ -69,8 +70,17 @@ def read_band(text: str, column: Column, marks: set[str]) -> Band:
 
 def read_figures(column: Column, cell: str, marks: set[str]) -> list[Figure]:
     text = plain(cell).strip("*")
+    if len(text) > 100:
+        raise not_a_number(text)
     if column.role == "chains":
         return [_chain_count(column, text, marks)]
+    if column.role == "distance" and (bound := re.fullmatch(r"([<≤>≥])=? ?(.+)", text)):
+        # Under 5 mm, the rules for portable devices take 5 mm.
+        figure = _figure(column, bound[2], marks)
+        if bound[1] in ">≥" or figure.value == _NEAREST_CM:
+            return [figure]
+    if column.role in CONDUCTED and (kind := re.fullmatch(r"(.+?) ?\(?(e\.?i?\.?r\.?p)\.?\)?", text, re.I)):
+        return read_figures(as_radiated(column, kind[2]), kind[1], marks)
     if column.role == "duty":
         return [_duty(column, text, marks)]
     if not PLUS_MINUS.search(text) and column.role != "tolerance" and (forms := _TWO_FORMS.fullmatch(text)):
@@ -78,6 +88,12 @@ def read_figures(column: Column, cell: str, marks: set[str]) -> list[Figure]:
     if column.role in (*CONDUCTED, "tolerance"):
         return list(_with_tolerance(column, text, marks))
     return [_figure(column, text, marks)]
+
+
+def as_radiated(column: Column, word: str) -> Column:
+    """For a figure that its cell or its row calls "ERP", "EIRP" or "radiated"."""
+    word = fold(word).replace(".", "")
+    return replace(column, role="erp" if word == "erp" else "eirp", quantity=f"{column.quantity} {word}")
 
 
 def _chain_count(column: Column, text: str, marks: set[str]) -> Figure:

@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Turned(NamedTuple):
     has_top: bool  # whether a first row names the modes; a worksheet has none
 
 
+@lru_cache(maxsize=1 << 14)
 def is_numeric(cell: str) -> bool:
     return is_formula(cell) or (len(cell) < 100 and bool(_NUMERIC.fullmatch(plain(cell))))
 
@@ -56,7 +58,7 @@ def header_at(rows: Sequence[Row], index: int, headings: Headings) -> tuple[list
         return None
     below = (row.cells for row in rows[index + 1 : index + MAX_HEIGHT])
     stack = [top, *takewhile(lambda cells: is_words(cells) and not technologies_in(cells[0]), below)]
-    while len(stack) > 1 and not any(map(_ends_a_heading, stack[-1][1:])):
+    while len(stack) > 1 and not _completes(top, stack[-1]):
         stack.pop()
     columns = headings.read(_stacked(stack))
     if len(stack) > 1 and is_header(lower := headings.read(_stacked(stack[1:]))):
@@ -71,6 +73,12 @@ def header_at(rows: Sequence[Row], index: int, headings: Headings) -> tuple[list
 
 def _is_above_header(rows: Sequence[Row], index: int, headings: Headings) -> bool:
     return any(is_words(r.cells) and is_header(headings.read(r.cells)) for r in rows[index + 1 : index + 2])
+
+
+def _completes(top: Sequence[str], lower: Sequence[str]) -> bool:
+    """Whether a row of words is the last of a header: it gives units or chains, or divides a merged cell."""
+    divides = any(below and not above for above, below in zip_longest(top, lower))
+    return (divides and bool(top[0]) and not lower[0]) or any(map(_ends_a_heading, lower[1:]))
 
 
 def _ends_a_heading(cell: str) -> bool:

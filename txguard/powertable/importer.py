@@ -40,7 +40,8 @@ class _Import:
         self.path = path
         self.options = options
         self.bands = dict(map(_band_option, options.bands))
-        self.layout = read_layout(path, options.sheet, Headings(options.columns, options.ignore))
+        self.headings = Headings(options.columns, options.ignore)
+        self.layout = read_layout(path, options.sheet, self.headings)
         self.skipped = list(self.layout.skipped)
         self.notes: list[str] = []
         self.columns: list[Column] = []
@@ -57,8 +58,7 @@ class _Import:
         nearest_cm = options.distance_cm or min(filter(None, (s.distance_cm for s in modes)), default=None)
         chosen = method.choose(self.sources, self.columns, options.rules, nearest_cm)
         self._require_all(modes, chosen.rules, distance_cm)
-        if options.distance_cm is None:
-            method.check_distance_is_no_result(modes, chosen.rules)
+        method.check_no_input_is_a_result(modes, chosen.rules, options.distance_cm is None)
         exclusive = radios.exclusive_groups(options.exclusive, placed)
         results = list(self._recompute(chosen, usual_cm))
         found = [result for result in results if result]
@@ -66,7 +66,11 @@ class _Import:
             self.notes.append(f"The names were read as {code_page}. If they are garbled, save as UTF-8.")
         self.notes += [
             *chosen.notes,
-            *(margins.check_none_lost(self.layout, modes, options) if options.table is None else ()),
+            *(
+                margins.check_none_lost(self.layout, self.headings, modes, options)
+                if options.table is None
+                else ()
+            ),
             *margins.higher_gains(self.layout, modes),
             *_remarks(modes),
             *radios.radio_notes(placed, exclusive),
@@ -104,7 +108,12 @@ class _Import:
                 thin += self._read_table(number, block)
         if chosen is not None and len(blocks) > 1:
             self.notes.append(Assumption(f"Only table {chosen} of {len(blocks)} is imported."))
-        return full + [source for source in thin if not self._repeats(source, full)]
+        repeats = set(radios.repeats(thin, full))
+        for entry in (source.entry for source in thin if source in repeats):
+            self.skipped.append(
+                Skipped(entry.place, entry.name, "is covered by a fuller table, and was only checked")
+            )
+        return full + [source for source in thin if source not in repeats]
 
     def _read_table(self, number: int, block: Block) -> list[Source]:
         entries = read_entries(self.path, self.layout, block, self.options)
@@ -148,14 +157,6 @@ class _Import:
         else:
             source.band_mhz = self.bands.get("")
         return source
-
-    def _repeats(self, source: Source, full: list[Source]) -> bool:
-        """Whether a fuller table already has this radio and band, at no less power."""
-        if not any(check.covers(other, source) for other in full):
-            return False
-        reason = "is covered by a fuller table, and was only checked"
-        self.skipped.append(Skipped(source.entry.place, source.entry.name, reason))
-        return True
 
     def _place(self, sources: list[Source]) -> list[radios.Placed]:
         placed = radios.place_modes(sources, self.sums)
@@ -244,7 +245,8 @@ def _check_is_sum(entry: Entry, sources: Sequence[Source]) -> None:
     known = {word for source in sources for word in (fold(source.entry.name), *source.entry.technologies)}
     parts = [{fold(part), *technologies_in(part)} for part in entry.parts]
     joins_two = len(entry.technologies) > 1 or all(fold(part) in known for part in entry.parts)
-    if entry.is_total or (parts and joins_two and all(part & known for part in parts)):
+    is_total = entry.is_total and known.issuperset(entry.technologies)
+    if is_total or (parts and joins_two and all(part & known for part in parts)):
         return
     label = entry.name or entry.place.rpartition(", ")[2]
     fix = f"Fill it in, or leave the row out with --skip {quote(label)}."

@@ -12,7 +12,7 @@ from guard.units import DIPOLE_DBI, from_db
 from txguard.powertable.columns import CONDUCTED, RADIATED
 from txguard.powertable.entries import Entry
 from txguard.powertable.figures import Figure
-from txguard.powertable.names import chains_in, part_in
+from txguard.powertable.names import chains_in, copies_in, part_in
 from txguard.powertable.result import Options
 
 ROUNDING = from_db(0.1)
@@ -103,7 +103,7 @@ def eirp_factor(entry: Entry, figure: Figure) -> float:
         return from_db(DIPOLE_DBI) if figure.column.role == "erp" else 1
     range_cm = figure.column.at_cm or max((distance.value for distance in entry.of("range")), default=None)
     if range_cm is None:
-        fix = f"Give it, as in --column {quote(figure.column.label + '=Field (dBuV/m at 3 m)')}."
+        fix = f"Give it, as in {figure.column.as_option('Field (dBuV/m at 3 m)')}."
         raise InputError("nothing says at what distance the field strength was measured", fix)
     return (range_cm / 100) ** 2
 
@@ -127,9 +127,13 @@ def _readings(entry: Entry, options: Options) -> Iterator[_Reading]:
     factors = [figure.value for figure in entry.of("duty")]
     duty, correction = max((f for f in factors if f <= 1), default=1), max([1, *factors])
     timings = [(duty, 1 / duty, correction), (duty, 1, correction), (1, 1, 1), (1 / correction, 1, 1)]
-    means = _highest([figure for figure in entry.of(*CONDUCTED) if figure.column.says(_TIME_AVERAGE)])
-    if means and not factors and (bursts := _highest(entry.of(*CONDUCTED))):
-        timings.append((means.value / bursts.value, 1, 1))
+    # With no duty cycle, an average beside a burst power may show one.
+    for roles, words in (
+        () if factors else ((CONDUCTED, _TIME_AVERAGE), (["eirp"], _AVERAGE), (["erp"], _AVERAGE))
+    ):
+        means = _highest([figure for figure in entry.of(*roles) if figure.column.says(words)])
+        if means and means.value and (bursts := _highest(entry.of(*roles))):
+            timings.append((means.value / bursts.value, 1, 1))
     loss_db = max((float(figure.number) for figure in entry.of("loss")), default=0)
     is_net = any(f.column.says(r"\bnet\b|loss|(at|to|into) (the )?ant") for f in entry.of("gain", *CONDUCTED))
     losses_db = [0 if is_net else max(loss_db, 0), abs(loss_db), 0]
@@ -191,7 +195,7 @@ def _chains(entry: Entry, options: Options) -> int:
     """As a column or --chains counts them, or as many as have a power."""
     columns = {figure.column.scope for figure in entry.of(*CONDUCTED, *RADIATED)} - {"", "each", "total"}
     stated = max((int(figure.number) for figure in entry.of("chains")), default=options.chains or 1)
-    return max(stated, len(columns))
+    return max(stated, len(columns), copies_in(entry.name))
 
 
 def _chains_of_each(entry: Entry, options: Options) -> int:
@@ -263,7 +267,12 @@ def _remarks(entry: Entry, figures: list[Figure], reading: _Reading, options: Op
     has_array = entry.of("array_gain") or any(f.column.says("direction|total") for f in entry.of("gain"))
     if chains > 1 and not has_array and figures[0].column.role in CONDUCTED:
         yield Assumption("the chains are taken to add no array gain to that of one antenna")
-    if chains == 1 and scopes == {""} and not entry.is_per_chain and (chains_in(entry.name) or 1) > 1:
+    if (
+        chains == 1
+        and scopes == {""}
+        and not entry.is_per_chain
+        and (chains_in(f"{entry.name} {entry.antenna}") or 1) > 1
+    ):
         yield Assumption("the power is taken as that of all chains together, and not of one")
     if all(figure.column.says("setting") for figure in figures):
         yield Assumption("the power setting is taken as the power that the radio puts out")

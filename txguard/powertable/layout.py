@@ -1,8 +1,7 @@
 """Finding the power tables among a file's rows."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +25,8 @@ MAX_ROWS = 20_000  # the largest device has 8,192 modes
 class Line(NamedTuple):
     place: str
     cells: list[str]
-    section: str = ""  # a line above, such as "WiFi 2.4G", that heads a group of rows
+    # A line above, such as "WiFi 2.4G", that heads a group of rows. Of such a line itself, its own text.
+    section: str = ""
     starts_over: bool = False  # under a header, where there is no cell above to continue
 
 
@@ -39,6 +39,10 @@ class Block:
     lines: list[Line] = field(default_factory=list)
     is_worksheet: bool = False
 
+    def cells(self, column: Column) -> list[str]:
+        """Those that are filled."""
+        return [cell for line in self.lines if (cell := line.cells[column.index])]
+
 
 @dataclass
 class Layout:
@@ -46,7 +50,7 @@ class Layout:
     in_workbook: bool
     blocks: list[Block] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
-    outside: list[Line] = field(default_factory=list)  # the rows of no table, in this sheet or another
+    outside: list[Line] = field(default_factory=list)  # the rows of no table, in any sheet
 
 
 def read_layout(path: Path, sheet: str | None, headings: Headings) -> Layout:
@@ -157,11 +161,9 @@ def _no_table(path: Path, sources: Sequence[Source], headings: Headings) -> Inpu
     if near := _nearest_header([source for source in sources if source.separator != " "], headings):
         where, columns = near
         if not any(column.role in POWERS for column in columns):
-            others = [column.label for column in columns if column.role in UNREAD] or ["HEADING"]
+            other = next((column for column in columns if not column.role), columns[-1])
             cause += f": none of {brief_list([quote(column.label) for column in columns])} is read as a power"
-            return InputError(
-                cause, f"Name it, as in --column {quote(f'{others[0]}=Power (dBm)')}.", path, where
-            )
+            return InputError(cause, f"Name it, as in {other.as_option('Power (dBm)')}.", path, where)
     texts = (" ".join(row.cells) for s in sources if s.separator == " " for row in s.head())
     if len(sources) <= 2 and any(len(units_in(text)) > 1 for text in texts):
         return InputError(
@@ -196,12 +198,13 @@ class _Scan:
         self.title = ""  # of the row just above
         self.section = ""
         self.starts_over = False
+        self.last_line = 0  # of data
 
     def run(self) -> Layout:
         index = 0
         while index < len(self.rows):
             index += self._header(index) or self._turned(index) or self._row(self.rows[index])
-        self.layout.blocks = [_settle_names(block) for block in self.layout.blocks if block.lines]
+        self.layout.blocks = [block for block in self.layout.blocks if block.lines]
         return self.layout
 
     def _header(self, index: int) -> int:
@@ -249,7 +252,7 @@ class _Scan:
         if self.block and _is_data(self.block, row):
             cells = row.cells + [""] * (len(self.block.columns) - len(row.cells))
             self.block.lines.append(Line(where, cells, self.section, self.starts_over))
-            self.title, self.starts_over = "", False
+            self.title, self.starts_over, self.last_line = "", False, row.line
             return 1
         reason = "holds no figures" if self.block else "is outside the table"
         is_short = len(filled) == 1 and len(filled[0].split()) <= 4 and filled[0][-1] != "."
@@ -258,7 +261,8 @@ class _Scan:
             self.section = self.title
             reason = "is taken as a title for the rows below" if self.title else reason
         self.layout.skipped.append(Skipped(where, " ".join(filled), reason))
-        self.layout.outside.append(Line(where, row.cells, self.title if self.block else ""))
+        is_name = is_short and bool(self.block) and (bool(self.title) or row.line == self.last_line + 1)
+        self.layout.outside.append(Line(where, row.cells, filled[0] if is_name else ""))
         return 1
 
 
@@ -271,21 +275,10 @@ def _is_data(block: Block, row: Row) -> bool:
     cells = [(column.role, cell) for column, cell in zip(block.columns, row.cells, strict=False) if cell]
     figures = [cell for role, cell in cells if role not in (*NAMES, *UNREAD)]
     named = any(role in NAMES and len(cell) < 60 and technologies_in(cell) for role, cell in cells)
-    powers = [cell for role, cell in cells if role in POWERS and (named or len(cell.split()) == 1)]
+    is_gappy = not all(row.cells[: len(block.columns)])  # as a sentence with commas is not
+    powers = [
+        cell
+        for role, cell in cells
+        if role in POWERS and (named or (is_gappy and len(cells) > 1) or len(cell.split()) == 1)
+    ]
     return any(map(is_numeric, figures)) or bool(powers) or (named and len(cells) > 1)
-
-
-def _settle_names(block: Block) -> Block:
-    """Names also stand under "Frequency", an unknown heading, or the blank half of a merged one."""
-    named = any(column.role in NAMES for column in block.columns)
-    for column in block.columns:
-        cells = [cell for line in block.lines if (cell := line.cells[column.index])]
-        wordy = [c for c in cells if re.search(r"[^\W\d]{2}|^\D", re.sub(r"(?i)[kmg]hz|to", "", c))]
-        wordy = [cell for cell in wordy if not is_numeric(cell)]
-        after_name = column.index and block.columns[column.index - 1].role in NAMES
-        is_known = any(technologies_in(cell) or part_in(cell) for cell in wordy)
-        unheaded = not column.role and ((after_name and not column.heading) or not named or is_known)
-        if (column.role == "frequency" or unheaded) and 2 * len(wordy) > len(cells):
-            block.columns[column.index] = replace(column, role="name", unit=None)
-            named = True
-    return block

@@ -8,13 +8,22 @@ from itertools import pairwise
 from guard.errors import Assumption, InputError
 from guard.formats.sheets.cells import fold, plain, quote
 from guard.units import from_db
-from txguard.powertable.columns import UNREAD, read_heading
+from txguard.powertable.columns import (
+    CONDUCTED,
+    POWER_UNITS,
+    POWERS,
+    UNREAD,
+    Headings,
+    read_heading,
+    units_in,
+)
 from txguard.powertable.entries import Entry, is_skipped
 from txguard.powertable.figures import Figure
 from txguard.powertable.headers import is_numeric
 from txguard.powertable.layout import Layout, Line
-from txguard.powertable.names import PER_CHAIN, band_in, band_word, clean_name, technologies_in
+from txguard.powertable.names import PER_CHAIN, band_in, band_word, clean_name, part_in, technologies_in
 from txguard.powertable.result import Options
+from txguard.powertable.roles import not_understood
 from txguard.powertable.source import Source
 
 _IDENTITY = {
@@ -25,6 +34,9 @@ _IDENTITY = {
     "applicant": r"applicant( name)?",
 }
 _TOLERANCE = re.compile(r"(?:toleran|tune[- ]?up)[^\d;]{0,30}?(\d{1,2}(?:[.,]\d+)?) ?(db\b)?")
+_CALLED_RADIATED = re.compile(
+    r"(power|value)s? (\w+ ){0,2}(are|is|as|in) (an? |the )?(e\.?i?\.?r\.?p|radiated)"
+)
 _GAIN = re.compile(r"gain[^\d;]{0,30}?(?<!-)(\d{1,2}(?:[.,]\d+)?) ?(dbi\b)?")
 
 
@@ -58,6 +70,8 @@ def apply_notes(layout: Layout, entries: Sequence[Entry]) -> Iterator[str]:
             for entry in entries:
                 entry.is_per_chain = True
             yield f"Going by {line.place}, a power that is not called a total is that of one chain."
+        if _CALLED_RADIATED.search(text):
+            _check_is_conducted(entries, line.place)
         db = _figure_in(_TOLERANCE, text, "(db)")
         if db and db <= 20 and not re.search(r"includ|\bincl\b", text):
             bare = [entry for entry in entries if not entry.of("tolerance", "maximum")]
@@ -77,25 +91,51 @@ def higher_gains(layout: Layout, modes: Sequence[Source]) -> Iterator[str]:
             )
 
 
-def check_none_lost(layout: Layout, modes: Sequence[Source], options: Options) -> Iterator[str]:
-    """A row that names a radio and is in no table must be one that a table has, or one that --skip names."""
+def check_none_lost(
+    layout: Layout, headings: Headings, modes: Sequence[Source], options: Options
+) -> Iterator[str]:
+    """What looks like a radio outside the tables must be one that they have, or be left out on purpose."""
     known: set[tuple[str, str | None]]
     known = {(technology, band_word(s.band_mhz)) for s in modes for technology in s.entry.technologies}
     known |= {(technology, None) for technology, _ in known}
+    shapes = {_shape(line) for block in layout.blocks for line in block.lines}
+    above = Line("", [])  # the last row of words
     for line in layout.outside:
-        for name in _radios_named(line):
-            band = band_in(name)
-            if all((technology, band and band_word(band)) in known for technology in technologies_in(name)):
-                continue
+        names, shape = _radios_named(line), _shape(line)
+        if sum(shape) >= 2:
+            unknown = [
+                c
+                for c in headings.read(above.cells)
+                if not c.role and {*units_in(c.heading)} & {*POWER_UNITS}
+            ]
+            if unknown and len(above.cells) > 1:
+                raise not_understood(unknown, above.place)
+        above = above if any(shape) else line
+        lost = [name for name in names if not known.issuperset(_radios_of(name))]
+        if sum(shape) >= 3 and shape in shapes and (names or len(_shape(above)) != len(shape)):
+            lost = lost or names or [next(filter(None, line.cells))]
+        for name in lost:
             if not is_skipped(options, line.place, [name]):
-                cause = f"{quote(name)} looks like a radio, but no power table has a row for it"
-                fix = f"Give it a row with a power, or leave it out with --skip {quote(name)}."
+                cause = f"{quote(name)} looks like a radio, but is in no row of a power table"
+                fix = f"Give it one, with a power, or leave it out with --skip {quote(name)}."
                 raise InputError(cause, fix, place=line.place)
             yield left_out(name, line.place)
+        if names and line.section and not technologies_in(line.section) and not part_in(line.section):
+            yield Assumption(
+                f"{quote(line.section)}, on {line.place}, has no figures and is taken for no radio."
+            )
 
 
 def left_out(name: str, place: str) -> str:
     return Assumption(f"{quote(name) if name else 'The row'}, on {place}, is left out by --skip.")
+
+
+def _check_is_conducted(entries: Sequence[Entry], place: str) -> None:
+    columns = [figure.column for entry in entries for figure in entry.of(*POWERS, "density")]
+    if columns and all(column.role in CONDUCTED and not column.says("conducted") for column in columns):
+        cause = f"this line calls the power radiated, but the heading {quote(columns[0].label)} does not"
+        fix = f"Say which it is with {columns[0].as_option('EIRP')}, or with ERP or Conducted power."
+        raise InputError(cause, fix, place=place)
 
 
 def _radios_named(line: Line) -> list[str]:
@@ -105,6 +145,17 @@ def _radios_named(line: Line) -> list[str]:
     if not any(map(is_numeric, line.cells)):
         return []
     return [plain(cell) for cell in line.cells if len(cell.split()) <= 5 and technologies_in(cell[:150])]
+
+
+def _radios_of(name: str) -> list[tuple[str, str | None]]:
+    band = band_in(name)
+    return [(technology, band_word(band) if band else None) for technology in technologies_in(name)]
+
+
+def _shape(line: Line) -> tuple[bool, ...]:
+    """Which cells are figures, up to the last that is filled."""
+    filled = [index for index, cell in enumerate(line.cells) if cell]
+    return tuple(map(is_numeric, line.cells[: filled[-1] + 1])) if filled else ()
 
 
 def _figure_in(pattern: re.Pattern[str], text: str, headed_unit: str) -> Decimal | None:

@@ -1,7 +1,7 @@
 """Which rules a table points to, and what those need to be told."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from guard.errors import Assumption, InputError
@@ -12,6 +12,7 @@ from guard.rules.exclusion import SarExclusion
 from guard.rules.fields import density_mw_cm2
 from txguard.powertable.columns import FIELD_UNITS, POWER_UNITS, Column
 from txguard.powertable.figures import Figure
+from txguard.powertable.inputs import twins
 from txguard.powertable.source import Source, names_of, terms_of
 
 _MOBILE_RULE = "fcc-mpe-general"
@@ -71,20 +72,32 @@ def needs_distance(rules: Sequence[str], source: Source) -> bool:
     return any(map(only_with_one, rules))
 
 
-def check_distance_is_no_result(sources: Sequence[Source], rules: Sequence[str]) -> None:
-    """A column "Distance" may hold that at which the limit is reached, where any device just complies."""
+def check_no_input_is_a_result(sources: Sequence[Source], rules: Sequence[str], own_distances: bool) -> None:
+    """A distance or a second gain may be that at which the limit is reached, and any device complies."""
 
-    def is_at_limit(source: Source) -> bool:
-        limits = (limit for rule in rules for limit in _limits(rule, source, "mW/cm2"))
-        eirps_mw = [mw * source.inputs.duty for mw in source.inputs.eirps_mw]
-        reached_cm = [math.sqrt(density_mw_cm2(mw, 1) / limit) for limit in limits for mw in eirps_mw]
-        figures = [figure for figure in source.entry.of("distance") if round(figure.value, 6) % 1]
-        return any(figure.agrees(cm) for figure in figures for cm in reached_cm)
+    def loads(source: Source) -> list[float]:
+        """Each is 1 where the limit is reached."""
+        limits = [limit for rule in rules for limit in _limits(rule, source, "mW/cm2")]
+        means_mw = [mw * source.inputs.duty for mw in source.inputs.eirps_mw]
+        return [density_mw_cm2(mw, source.distance_cm or 1) / limit for limit in limits for mw in means_mw]
 
-    if all(map(is_at_limit, sources)):
-        heading = sources[0].entry.of("distance")[0].column.label
-        cause = f"the column {quote(heading)} is a result: the distance at which the limit is reached"
-        raise InputError(cause, "Give the distance that people keep with --distance.")
+    def at_limit(source: Source) -> Iterator[Column]:
+        distances = [f for f in source.entry.of("distance") if own_distances and round(f.value, 6) % 1]
+        gains = sorted(source.entry.of("gain"), key=lambda figure: figure.value)
+        is_second = len(twins(gains)) > 1 and gains[-1].column.says(r"\bmax|highest") and gains[-1].number % 1
+        for load in loads(source) if distances or is_second else ():
+            yield from (f.column for f in distances if f.agrees(f.value * math.sqrt(load)))
+            if is_second and gains[-1].agrees(gains[-1].value / load):
+                yield gains[-1].column
+
+    for column in set.intersection(*(set(at_limit(source)) for source in sources)):
+        cause = (
+            f"the column {quote(column.label)} looks like a result: the figure at which the limit is reached"
+        )
+        if column.role == "distance":
+            raise InputError(cause, "Give the distance that people keep with --distance.")
+        fix = f"Leave it out with --ignore {quote(column.label)}, or else ignore the other gain."
+        raise InputError(cause, fix)
 
 
 def limit_like(rule: str, source: Source, figure: Figure) -> float | None:

@@ -18,8 +18,8 @@ _TECHNOLOGIES = {
 }
 CELLULAR = ("cellular", "nr")
 _PART = re.compile(
-    r"\b(ant(?:enna)?|chain|port|core|path|tx|module|radio)[ .#_-]{0,2}(\d|[a-d])\b(?![.,]\d)"
-    r"|\b(?:main|aux)\b"
+    r"\b(ant(?:enna)?|chain|port|core|path|stream|tx|module|radio)[ .#_-]{0,2}(\d\d?|[a-d])\b(?![.,]\d)"
+    r"|\b(?:main|aux)\b|(?<!ch )(?<!channel )#\d\b|(?<=^wifi|^wlan|^lora) ?[1-3]$"
 )
 _CHANNEL = re.compile(r"\b(?:low(?:est)?|mid(?:dle)?|high(?:est)?|ch(?:annel)?)(?![a-z])|[\W\d_]")
 _CHAIN_COUNT = re.compile(r"\b([1-9]\d?)(?: ?[x×*] ?[1-9]\d?\b|t[1-9]r\b| ?tx\b)")
@@ -71,6 +71,12 @@ def chains_in(name: str) -> int | None:
         return int(count[1])
     listed = re.search(r"(?<![\d.])\d(?: ?\+ ?(?:[a-z]+ ?)?\d\b)+", text)
     return listed[0].count("+") + 1 if listed else None
+
+
+def copies_in(name: str) -> int:
+    """From "2x LoRa" or "LoRa (x2)"."""
+    found = re.search(r"^([1-9]) ?[x×] (?!\d)|[a-z)] \(?[x×] ?([1-9])\)?$", fold(name))
+    return int(found[1] or found[2]) if found else 1
 
 
 def is_channel(name: str) -> bool:

@@ -142,7 +142,7 @@ def _flowed_header(lines: Sequence[str], headings: Headings) -> tuple[list[str],
     while start and len(lines[start - 1].split()) <= 2 and not re.search(r"[\d:]", lines[start - 1]):
         start -= 1
     names = [""]
-    for piece in re.findall(r"[^)\]]*[)\]]", " ".join(lines[start:])):
+    for piece in re.split(r"(?<=[)\]])", " ".join(lines[start:]))[:-1]:
         names[-1] += piece
         names += [""] * bool(units_in(piece))
     first, _, rest = names[0].strip().partition(" ")

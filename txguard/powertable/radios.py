@@ -7,9 +7,11 @@ from typing import NamedTuple
 from guard.budgets import brief_list
 from guard.device import Kind
 from guard.errors import Assumption, InputError, suggest
+from guard.files.device_schema import MAX_MODES
 from guard.formats.sheets.cells import fold, quote
 from guard.rules.base import format_band
 from guard.units import from_db
+from txguard.powertable.columns import CONDUCTED
 from txguard.powertable.entries import Entry
 from txguard.powertable.inputs import ROUNDING
 from txguard.powertable.names import (
@@ -24,6 +26,7 @@ from txguard.powertable.names import (
 from txguard.powertable.source import Source
 
 _KINDS: dict[str, Kind] = {"wifi": "wifi", "bt": "bt"}
+_TWO_ROUNDINGS = from_db(0.01)
 _CHANNEL_STEP = 1.06  # from the lowest channel of a band to its highest, at most
 _CHANNEL_SPREAD = from_db(3)  # between their powers
 
@@ -51,11 +54,27 @@ def sums_in(rows: Sequence[tuple[Entry, Source | None]]) -> Iterator[Sum]:
         parts = [by_name[name] for name in map(fold, entry.parts) if name in by_name]
         if parts and len(parts) == len(entry.parts):
             yield Sum(entry, source, parts)
-        elif entry.is_total and above:
+        elif (
+            entry.is_total
+            and above
+            and {*entry.technologies} <= {t for s in above for t in s.entry.technologies}
+        ):
             yield Sum(entry, source, above)
             above = []
         elif source:
             above.append(source)
+
+
+def repeats(thin: Sequence[Source], full: Sequence[Source]) -> Iterator[Source]:
+    """The rows of thinner tables for which a fuller one has the same radio and band, at no less power."""
+    peers: dict[str, list[Source]] = {}
+    for source in sorted(full, key=lambda source: -source.power_mw):
+        for key in {"", *_keys(source.entry)}:
+            peers.setdefault(key, []).append(source)
+    for source in thin:
+        keys = [""] if is_channel(source.entry.name) else _keys(source.entry)
+        if any(_covers(peer, source) for key in keys for peer in peers.get(key, [])[:MAX_MODES]):
+            yield source
 
 
 def place_modes(sources: Sequence[Source], sums: Sequence[Sum]) -> list[Placed]:
@@ -77,6 +96,7 @@ def place_modes(sources: Sequence[Source], sums: Sequence[Sum]) -> list[Placed]:
     for each in sums:
         if each.source not in radio_of and _sends_together(each):
             _set_apart(each.parts, radio_of)
+            _raise_to_sum(each)
     spellings: dict[str, str] = {}
     modes = [source for source in sources if source in radio_of]
     return _name_modes([(spellings.setdefault(fold(radio_of[s]), radio_of[s]), s) for s in modes])
@@ -129,6 +149,24 @@ def radio_notes(placed: Sequence[Placed], exclusive: Sequence[Sequence[str]]) ->
                 f"{radio} is taken as one radio, which never sends at {format_band(bands[0])} and "
                 f"{format_band(bands[-1])} MHz at once."
             )
+
+
+def _keys(entry: Entry) -> list[str]:
+    """Rows that share one are of the same radio."""
+    return [entry.name, *(entry.technologies if entry.technologies in (["wifi"], ["bt"]) else ())]
+
+
+def _covers(full: Source, thin: Source) -> bool:
+    ours, theirs = full.entry, thin.entry
+    if theirs.of(*CONDUCTED) and thin.power_mw > _TWO_ROUNDINGS * full.power_mw:
+        return False
+    if full.band_mhz and thin.band_mhz and not overlap(full.band_mhz, thin.band_mhz):
+        return False
+    if (part_in(theirs.name), theirs.antenna) not in (("", ""), (part_in(ours.name), ours.antenna)):
+        return False
+    if theirs.of(*CONDUCTED) and not theirs.of("gain"):
+        return True
+    return max(thin.inputs.eirps_mw) <= _TWO_ROUNDINGS * max(full.inputs.eirps_mw, default=0)
 
 
 def _radio_names(sources: Sequence[Source]) -> list[str]:
@@ -188,6 +226,14 @@ def _sends_together(each: Sum) -> bool:
         if added and total.value * ROUNDING > sum(added):
             return True
     return False
+
+
+def _raise_to_sum(each: Sum) -> None:
+    if each.source and not each.source.inputs.is_radiated:
+        excess = each.source.power_mw / sum(part.power_mw for part in each.parts)
+        for part in each.parts if excess > ROUNDING else ():
+            part.excess *= excess
+            part.remarks.append(f"the sum on {each.entry.place} is higher, so the power is raised to match")
 
 
 def _set_apart(parts: Sequence[Source], radio_of: dict[Source, str]) -> None:

@@ -46,6 +46,11 @@ Mode;Frequency (MHz);Conducted power (mW);;Gain (dBi);Distance (cm)
 ;;Chain 0;Chain 1;;
 WiFi;2437;60;40;3;25
 """,
+    "words under a merged heading": """\
+Mode;Frequency (MHz);Power (dBm);;Gain (dBi);Distance (cm)
+;;Measured;Maximum;;
+WiFi;2437;18;20;3;25
+""",
     "aligned": """\
 RF exposure, calculated
 

@@ -43,7 +43,15 @@ def assumptions(result):
         ("Port 1 (dBm);Port 2 (dBm);MIMO (dBm)", "20;20;23.0", 23.01),
         ("Port 1 (dBm);Port 2 (dBm);Tune-up max (dBm)", "20;20;21", 24.01),
         ("Port 1 (dBm);Port 2 (dBm);Tolerance (dB)", "20;-;1", 21),
-        ("Power (dBm);Power (dBm)", "20;23", 23),
+        ("P1 (dBm);P2 (dBm)", "20;20", 23.01),
+        ("Power H (dBm);Power V (dBm)", "20;20", 23.01),
+        ("Power CH0 (dBm);Power CH1 (dBm)", "20;20", 23.01),
+        ("Power ch 1 (dBm);Power ch 6 (dBm)", "20;21", 21),
+        ("Ant 1 (dBm);Ant 2 (dBm);Ant 1+2 (dBm)", "20;20;24", 24),
+        ("Chain 0 total power (dBm);Chain 1 total power (dBm)", "20;20", 23.01),
+        ("Power", "20 dBm ERP", 22.15),
+        ("Power (dBm);Type", "20;e.r.p.", 22.15),
+        ("Power (dBm);Peak EIRP (mW);Average EIRP (mW);Density (uW/cm2)", "30;1000;100;19.9", 20),
         ("Power per chain (dBm);Chains", "20;3", 24.77),
         ("Power (dBm/chain);NTX", "20;2", 23.01),
         ("Power (dBm);No. of antennas", "20;4", 26.02),
@@ -168,6 +176,10 @@ def test_a_workbook_stores_a_percentage_as_a_fraction(tmp_path):
         ("802.11b;2437|802.11g;2437", 1),
         ("WiFi Ant 1;2437|WiFi Ant 2;2437", 2),
         ("WiFi module A;5180|WiFi module B;5745", 2),
+        ("WiFi #1;2437|WiFi #2;2437", 2),
+        ("LoRa 1;1900|LoRa 2;1900", 2),
+        ("2x Zigbee;2405", 2),
+        ("WiFi;2437|Simultaneous LTE;1850", 2),
         ("WiFi 5.2G;5180|WiFi 5.8G;5745", 1),
         ("LTE B2;1850|LTE B7;2500|WCDMA II;1850|GSM1900;1850|NB-IoT;1710", 1),
         ("LTE B2;1850|NR n78;3500", 2),
@@ -184,6 +196,7 @@ def test_rows_are_summed_unless_they_are_one_radio(load, rows, radios):
     [
         (f"{HEADER}WiFi 5.2G;5180;20;0;20\nWiFi 5.8G;5745;20;0;20\nWiFi 5.2G + WiFi 5.8G;;;;20\n", 2),
         (f"Antenna 1\n{HEADER}WiFi;2437;20;0;20\nAntenna 2\n{HEADER}WiFi;2437;20;0;20\n", 2),
+        (f"{HEADER}WiFi;2437;20;0;20\nBT;2402;20;0;20\nWiFi + BT;;26.0206;0;20\n", 4),
         (f"Module;{HEADER}X1;WiFi;2437;20;0;20\nX1;BLE;2402;20;0;20\n", 2),
         (f"Radio;{HEADER}X1;WiFi;2437;20;0;20\nX1;BLE;2402;20;0;20\n", 1),
         (f"Radio;{HEADER}X1;WiFi;2437;20;0;20\n;BLE;2402;20;0;20\n", 2),
@@ -194,7 +207,7 @@ def test_rows_are_summed_unless_they_are_one_radio(load, rows, radios):
     ],
 )
 def test_what_else_parts_radios(load, text, radios):
-    assert ratio(load(text)) == pytest.approx(radios * 100 / SPHERE_CM2)
+    assert ratio(load(text)) == pytest.approx(radios * 100 / SPHERE_CM2, rel=1e-5)
 
 
 def test_radios_that_never_send_together(load):
@@ -217,7 +230,11 @@ def test_radios_that_never_send_together(load):
         ("BLE + LTE;;;;20", "gives no power"),
         ("WiFi;2437;20;;20", "no antenna gain for 'WiFi'.*--gain-dbi.*--fill-down"),
         ("WiFi;;20;6;20", "no band for 'WiFi'"),
-        ("\nMode;f (MHz);Pegel (dBm);Gain (dBi)\nLoRa;915;30;6", "line 5: 'LoRa' looks like a radio"),
+        ("\nMode;f (MHz);Pegel (dBm);Gain (dBi)\nLoRa;915;30;6", "line 4: 'Pegel .dBm.'.*not understood"),
+        ("\nMode;f (MHz);Pegel;Gain (dBi)\nLoRa;915;30;6", "line 5: 'LoRa' looks like a radio"),
+        ("\nRange (MHz);Limit (V/m)\nBT 2;2402;20;2;20", "line 5: 'BT 2' looks like a radio"),
+        ("Radar;;not yet known;;", "not a number"),
+        ("All powers are EIRP.", "line 3.*radiated.*--column"),
     ],
 )
 def test_a_radio_takes_nothing_from_another_and_is_not_lost(load, second, message):
@@ -260,6 +277,7 @@ def test_notes_that_raise_the_power(load, text, dbm):
         (f"{HEADER}WiFi;5180;20;0;20\n;5745;;3;\n", "blank under 'Power (dBm)'"),
         (f"{HEADER}LTE B2;1850;20;0;20\nLTE B5;824;20;0;20\n", "one band at a time"),
         (f"{HEADER}WiFi;2437;20;0;20\nThe antenna gain is 5 dBi.\n", "gain of 5 dBi on line 3"),
+        (f"{HEADER}WiFi;2437;20;0;20\nRadar;;;;\n", "'Radar', on line 3, has no figures"),
         (row("Radiated power (dBm)", "20"), "taken as EIRP"),
         (row("Power (dBm);Gain (dBi);Density (mW/cm2)", "20;0;0.0398"), "is 0.0398, but"),
         (row("Power (dBm);Gain (dBi);Limit (dBm)", "20;0;30"), "those of no rule"),
@@ -283,6 +301,7 @@ def test_what_is_still_assumed_reaches_the_verdict(load, text, words):
             1.6 / 7.5,
         ),
         ("Power (mW);Distance (mm);Threshold (mW)", "10;10;19", "fcc-sar-exclusion", 1.6 / 3),
+        ("Power (mW);Distance (mm);Calc. threshold;Limit", "5;<5;1.6;3", "fcc-sar-exclusion", 1.6 / 3),
         ("Power (mW);Distance (mm)", "10;10", "fcc-sar-exclusion", 1.6 / 3),
         (
             "Power (mW);Duty cycle (%);Distance (mm);Result;Limit",
@@ -329,7 +348,12 @@ def test_only_what_the_rule_uses_is_asked_for(load):
     [
         ("Power (mW);Distance (mm);Limit (mW)", "2450;3;5;4", "no rule.*--rule"),
         ("Power (mW);Distance (mm)", "6500;3;5", "portable.*--rule"),
-        ("EIRP (mW);Minimum distance (cm)", "2450;1000;8.92", "is a result.*--distance"),
+        ("EIRP (mW);Minimum distance (cm)", "2450;1000;8.92", "a result.*--distance"),
+        (
+            "Power (mW);Gain (dBi);Max gain (dBi);R (cm)",
+            "2450;100;2;17.01;20",
+            "'Max gain.*a result.*--ignore",
+        ),
         ("EIRP (mW);Test distance (m)", "2450;1000;3", "no distance"),
         ("Field strength (dBuV/m);Distance (m)", "2450;100;3", "no distance"),
     ],

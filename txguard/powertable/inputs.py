@@ -127,6 +127,8 @@ def _readings(entry: Entry, options: Options) -> Iterator[_Reading]:
     factors = [figure.value for figure in entry.of("duty")]
     duty, correction = max((f for f in factors if f <= 1), default=1), max([1, *factors])
     timings = [(duty, 1 / duty, correction), (duty, 1, correction), (1, 1, 1), (1 / correction, 1, 1)]
+    # A percentage is easily mistaken for a fraction, and the other way round.
+    timings += [(other, 1, 1) for other in (100 * duty, duty / 100) if factors and other <= 1]
     # With no duty cycle, an average beside a burst power may show one.
     for roles, words in (
         () if factors else ((CONDUCTED, _TIME_AVERAGE), (["eirp"], _AVERAGE), (["erp"], _AVERAGE))

@@ -164,8 +164,9 @@ def _no_table(path: Path, sources: Sequence[Source], headings: Headings) -> Inpu
             other = next((column for column in columns if not column.role), columns[-1])
             cause += f": none of {brief_list([quote(column.label) for column in columns])} is read as a power"
             return InputError(cause, f"Name it, as in {other.as_option('Power (dBm)')}.", path, where)
-    texts = (" ".join(row.cells) for s in sources if s.separator == " " for row in s.head())
-    if len(sources) <= 2 and any(len(units_in(text)) > 1 for text in texts):
+    spaced = [row.cells for source in sources if source.separator == " " for row in source.head()]
+    has_figures = any(sum(map(is_numeric, cells)) > 2 for cells in spaced)
+    if has_figures and any(len(units_in(" ".join(cells))) > 1 for cells in spaced):
         return InputError(
             f"{cause}: spaces alone do not show which heading each figure is under", pasted.FIX, path
         )

@@ -49,3 +49,28 @@ def test_a_bad_table_leaves_no_file(command, tmp_path, capsys):
 def test_the_table_is_not_overwritten(command, tmp_path):
     assert run([*command[:-1], command[2]]) == 2
     assert (tmp_path / "t.csv").read_text() == TABLE
+
+
+def test_options_settle_what_the_table_leaves_open(command, tmp_path, capsys):
+    (tmp_path / "t.csv").write_text(
+        "Mode,Frequency (MHz),Pegel,Lot,Gain (dBi),Distance (cm)\n"
+        "WiFi,2437,20,7,3,20\nBLE,2402,10,7,,\nLoRa,915,TBD,7,,\n"
+    )
+    options = [
+        "--column",
+        "Pegel=Power per chain (dBm)",
+        "--ignore",
+        "Lot",
+        "--skip",
+        "LoRa",
+        "--chains",
+        "2",
+    ]
+    assert run([*command, *options, "--fill-down", "--exclusive", "wifi,bt", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["exclusive"] == [["wifi", "bt"]]
+    assert [(round(m["power_dbm"], 2), m["gain_dbi"]) for m in result["modes"].values()] == [
+        (23.01, 3),
+        (13.01, 3),
+    ]
+    assert "'LoRa', on line 4, is left out by --skip" in result["assumptions"]

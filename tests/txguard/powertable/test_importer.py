@@ -210,7 +210,7 @@ def test_a_workbook_with_merged_cells_and_two_sheets(tmp_path):
     ("text", "options", "message"),
     [
         ("a;b\n1;2\n", {}, "no table"),
-        (SIMPLE, {}, "no table"),
+        (SIMPLE, {}, "no table.*a row for each mode"),
         (
             "Mode;Power (dBm)\nWiFi;3\n",
             {},

@@ -67,6 +67,7 @@ def assumptions(result):
         ("Power (dBm);Duty factor", "30;0.1", 20),
         ("Power (dBm);Duty cycle", "30;1:10", 20),
         ("Power (dBm);Duty cycle", "30;1", 30),
+        ("Power (dBm);Duty cycle (%);Density (mW/cm2)", "30;0.1;0.0199", 20),
         ("Power (dBm);Duty factor (dB)", "30;-10", 20),
         ("Measured power (dBm);Duty factor (dB)", "20;3", 23),
         ("Measured power (dBm);Duty factor (dB);Total power (dBm)", "20;3;23", 23),

@@ -104,7 +104,7 @@ class TurnedTables:
         self._headings = headings
         # A label that gives a power in one place marks a table in any other too, so that none is lost.
         self._power_labels = {row.cells[0] for row in rows if self._gives_power(row)}
-        self._labels = {row.cells[0] for row in rows if row.cells[0] and any(map(is_numeric, row.cells[1:2]))}
+        self._labels = {row.cells[0] for row in rows if row.cells[0] and any(row.cells[1:])}
         self._labels |= self._power_labels
         self._powers = [index for index in range(len(rows)) if self._is_power(index)]
 
@@ -114,7 +114,8 @@ class TurnedTables:
             return None
         top = self._rows[index].cells
         has_top = is_words(top) and self._role(top[0]) in (*NAMES, "")
-        if not any(top[1:]) or (not has_top and (needs_top or is_words(top))):
+        is_identity = is_words(top) and self._role(top[0]) == "unused"
+        if not any(top[1:]) or is_identity or (needs_top and not has_top):
             return None
         taken = self._run(index, has_top=has_top)
         if not any(map(self._is_power, taken)):

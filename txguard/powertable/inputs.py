@@ -78,7 +78,7 @@ def match(first: Figure, second: Figure) -> bool:
 def inputs_of(entry: Entry, options: Options) -> Inputs | None:
     """None if the row gives no power. Raises an InputError that has no place yet."""
     found = _choose(entry, options)
-    if not entry.doubted or (found and _is_confirmed(entry, found, options)):
+    if not entry.doubted or (found and _is_confirmed(entry, found, options, slack=1)):
         return found
     entry.forget([column for column, may_stand in entry.doubted.items() if not may_stand])
     if entry.of(*RADIATED):  # the row's own figure comes before one from above
@@ -130,11 +130,9 @@ def _readings(entry: Entry, options: Options) -> Iterator[_Reading]:
     # A percentage is easily mistaken for a fraction, and the other way round.
     timings += [(other, 1, 1) for other in (100 * duty, duty / 100) if factors and other <= 1]
     # With no duty cycle, an average beside a burst power may show one.
-    for roles, words in (
-        () if factors else ((CONDUCTED, _TIME_AVERAGE), (["eirp"], _AVERAGE), (["erp"], _AVERAGE))
-    ):
+    for roles, words in (CONDUCTED, _TIME_AVERAGE), (["eirp"], _AVERAGE), (["erp"], _AVERAGE):
         means = _highest([figure for figure in entry.of(*roles) if figure.column.says(words)])
-        if means and means.value and (bursts := _highest(entry.of(*roles))):
+        if not factors and means and means.value and (bursts := _highest(entry.of(*roles))):
             timings.append((means.value / bursts.value, 1, 1))
     loss_db = max((float(figure.number) for figure in entry.of("loss")), default=0)
     is_net = any(f.column.says(r"\bnet\b|loss|(at|to|into) (the )?ant") for f in entry.of("gain", *CONDUCTED))
@@ -143,11 +141,11 @@ def _readings(entry: Entry, options: Options) -> Iterator[_Reading]:
     return iter(dict.fromkeys(_Reading(chains, *timing, loss) for chains, timing, loss in choices))
 
 
-def _is_confirmed(entry: Entry, inputs: Inputs, options: Options) -> bool:
+def _is_confirmed(entry: Entry, inputs: Inputs, options: Options, slack: float = ROUNDING) -> bool:
     """Whether a result in the row is what these inputs give."""
 
     def shows(figure: Figure, value: float) -> bool:
-        return figure.agrees(value) or 1 / ROUNDING < figure.value / value < ROUNDING
+        return figure.agrees(value) or 1 / slack < figure.value / value < slack
 
     distance_cm = own_distance_cm(entry) or options.distance_cm
     if distance_cm and (densities := entry.of("density")):
@@ -269,12 +267,8 @@ def _remarks(entry: Entry, figures: list[Figure], reading: _Reading, options: Op
     has_array = entry.of("array_gain") or any(f.column.says("direction|total") for f in entry.of("gain"))
     if chains > 1 and not has_array and figures[0].column.role in CONDUCTED:
         yield Assumption("the chains are taken to add no array gain to that of one antenna")
-    if (
-        chains == 1
-        and scopes == {""}
-        and not entry.is_per_chain
-        and (chains_in(f"{entry.name} {entry.antenna}") or 1) > 1
-    ):
+    named = chains_in(f"{entry.name} {entry.antenna}") or 1
+    if chains == 1 < named and scopes == {""} and not entry.is_per_chain and not options.chains:
         yield Assumption("the power is taken as that of all chains together, and not of one")
     if all(figure.column.says("setting") for figure in figures):
         yield Assumption("the power setting is taken as the power that the radio puts out")

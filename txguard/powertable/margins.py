@@ -37,6 +37,8 @@ _TOLERANCE = re.compile(r"(?:toleran|tune[- ]?up)[^\d;]{0,30}?(\d{1,2}(?:[.,]\d+
 _CALLED_RADIATED = re.compile(
     r"(power|value)s? (\w+ ){0,2}(are|is|as|in) (an? |the )?(e\.?i?\.?r\.?p|radiated)"
 )
+_INCLUDED = re.compile(r"(?<!not )(?<!n't )(?<!not yet )\bincl")
+_CHAINS = re.compile(r"\bchains[:=]? ([2-9])$|\b([2-9]) (?:(?:tx|transmit|rf) )?chains")
 _GAIN = re.compile(r"gain[^\d;]{0,30}?(?<!-)(\d{1,2}(?:[.,]\d+)?) ?(dbi\b)?")
 
 
@@ -48,12 +50,7 @@ def filing_of(layout: Layout) -> dict[str, str]:
         if len(cells) == 2 or any(":" in cell for cell in line.cells):
             pairs += pairwise(cells)
     for block in layout.blocks:
-        pairs += [
-            (c.heading, line.cells[c.index])
-            for c in block.columns
-            if c.role in UNREAD
-            for line in block.lines
-        ]
+        pairs += [(c.heading, cell) for c in block.columns if c.role in UNREAD for cell in block.cells(c)]
     found: dict[str, set[str]] = {}
     for label, value in pairs:
         for key, pattern in _IDENTITY.items():
@@ -63,7 +60,7 @@ def filing_of(layout: Layout) -> dict[str, str]:
 
 
 def apply_notes(layout: Layout, entries: Sequence[Entry]) -> Iterator[str]:
-    """A note may say that the powers are those of one chain, or give their tolerance."""
+    """A note may say that the powers are those of one chain, count the chains, or give the tolerance."""
     for line in layout.outside:
         text = fold(" ".join(line.cells))
         if re.search(rf"(power|eirp|value)[^.;]{{0,40}}(?:{PER_CHAIN.pattern})", text):
@@ -73,12 +70,11 @@ def apply_notes(layout: Layout, entries: Sequence[Entry]) -> Iterator[str]:
         if _CALLED_RADIATED.search(text):
             _check_is_conducted(entries, line.place)
         db = _figure_in(_TOLERANCE, text, "(db)")
-        if db and db <= 20 and not re.search(r"includ|\bincl\b", text):
-            bare = [entry for entry in entries if not entry.of("tolerance", "maximum")]
-            for entry in bare:
-                entry.figures.append(Figure(read_heading(-1, "Tolerance (dB)"), db, "dB"))
-            if bare:
-                yield f"The tolerance of {db} dB on {line.place} is added to every power that has none."
+        if db and db <= 20 and not _INCLUDED.search(text) and _add(entries, "Tolerance (dB)", db, "maximum"):
+            yield f"The tolerance of {db} dB on {line.place} is added to every power that has none."
+        count = _CHAINS.search(text)
+        if count and _add(entries, "Chains", Decimal(count[1] or count[2])):
+            yield f"Rows with no count of chains take that on {line.place}."
 
 
 def higher_gains(layout: Layout, modes: Sequence[Source]) -> Iterator[str]:
@@ -102,13 +98,9 @@ def check_none_lost(
     above = Line("", [])  # the last row of words
     for line in layout.outside:
         names, shape = _radios_named(line), _shape(line)
-        if sum(shape) >= 2:
-            unknown = [
-                c
-                for c in headings.read(above.cells)
-                if not c.role and {*units_in(c.heading)} & {*POWER_UNITS}
-            ]
-            if unknown and len(above.cells) > 1:
+        if sum(shape) >= 2 and len(above.cells) > 1:
+            unread = (column for column in headings.read(above.cells) if not column.role)
+            if unknown := [column for column in unread if {*units_in(column.heading)} & {*POWER_UNITS}]:
                 raise not_understood(unknown, above.place)
         above = above if any(shape) else line
         lost = [name for name in names if not known.issuperset(_radios_of(name))]
@@ -128,6 +120,15 @@ def check_none_lost(
 
 def left_out(name: str, place: str) -> str:
     return Assumption(f"{quote(name) if name else 'The row'}, on {place}, is left out by --skip.")
+
+
+def _add(entries: Sequence[Entry], heading: str, number: Decimal, *unless: str) -> bool:
+    """Give a figure to the rows that have none of its kind, and say whether there were any."""
+    column = read_heading(-1, heading)
+    bare = [entry for entry in entries if not entry.of(column.role, *unless)]
+    for entry in bare:
+        entry.figures.append(Figure(column, number, column.units[0]))
+    return bool(bare)
 
 
 def _check_is_conducted(entries: Sequence[Entry], place: str) -> None:

@@ -262,6 +262,9 @@ def test_options_and_results_settle_blanks(load):
         (f"{HEADER}WiFi;2437;20;0;20\nNote: the tune-up tolerance is ±1.5 dB.\n", 21.5),
         (f"Tolerance (dB);2\n{HEADER}WiFi;2437;20;0;20\n", 22),
         (f"{HEADER}WiFi;2437;20;0;20\nThe power includes a tolerance of 1.5 dB.\n", 20),
+        (f"{HEADER}WiFi;2437;20;0;20\nThe power does not include the tolerance of 1 dB.\n", 21),
+        (f"Number of chains: 2\n{HEADER}WiFi;2437;20;0;20\n", 23.01),
+        ("Chains;2x2\nPower;20 dBm\nGain;0 dBi\nFrequency;2437 MHz\nDistance;20 cm\n", 23.01),
         (f"{HEADER}WiFi 2x2;2437;20;0;20\nPowers are given per chain.\n", 23.01),
     ],
 )

@@ -15,6 +15,7 @@ ALL = [
     "uplink_import",
     "worst_case",
     "tuning",
+    "bench",
     "firmware",
 ]
 

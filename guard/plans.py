@@ -52,6 +52,9 @@ def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetCon
     """Its last ceiling is negative if the promises cannot fit."""
     windows_s = budget.windows_s
     shift = round(windows_s[-1] * US_PER_S).bit_length() + _PRICE_BITS - (FULL.bit_length() - 1)
+    if budget.is_airtime:  # a duty of a second a day must still have a price of 32 bits
+        ratio = max(term.ratio for term in budget.terms.values())
+        shift -= max(math.ceil(ratio).bit_length() + _PRICE_BITS + 1 - 32, 0)
     payers = _payers(device, budget, shift)
     longest_hold_us = max(payer.longest_hold_us for payer in payers)
     slots = device.slots_per_window

@@ -16,7 +16,9 @@ def limited(keys, *radios, top=""):
     return device_from(f"{top}\n[limits.mine]\n{keys}\n" + "".join(radios or [LORA]))
 
 
-@pytest.mark.parametrize(("window_s", "allowed_s"), [(1, 0.1), (20, 0.4), (3600, 360), (86_400, 8.64)])
+@pytest.mark.parametrize(
+    ("window_s", "allowed_s"), [(1, 0.1), (20, 0.4), (3600, 360), (86_400, 8.64), (86_400, 1)]
+)
 def test_a_duty_is_held_and_audited_over_any_window(window_s, allowed_s):
     device = limited(f"window_s = {window_s}\nduty = {allowed_s / window_s!r}")
     allowed_us = round(allowed_s * S)
@@ -29,6 +31,11 @@ def test_a_duty_is_held_and_audited_over_any_window(window_s, allowed_s):
         for at, dbm in saturate(Guard(device), "lora", 0, 2 * window_s * S, burst_us)
     ]
     assert 0.99 < audit_rows(device, log).rules["mine"].peak <= 1
+
+
+def test_a_second_a_day_can_be_exported_as_c(cli):
+    Path("d.toml").write_text(f"[limits.day]\nwindow_s = 86400\nduty = {1 / 86_400!r}\n{LORA}")
+    assert cli("export", "d.toml", "--format", "c", "--out", "c").status == 0
 
 
 def test_a_mean_eirp_counts_gain_tolerance_and_cable():

@@ -23,6 +23,14 @@ _REFERENCE = (
     "reference/main.c",
     "reference/string.c",
 )
+_EXAMPLES = (
+    "examples/host.h",
+    *(
+        f"examples/{name}.{kind}"
+        for name in ("lora_sleep", "packet_radio", "wifi_period")
+        for kind in ("c", "toml")
+    ),
+)
 # A user may well have written files of these names, and the guard builds without ours.
 _OPTIONAL = (
     "CMakeLists.txt",
@@ -32,6 +40,7 @@ _OPTIONAL = (
     "zephyr/CMakeLists.txt",
     "zephyr/Kconfig",
     "zephyr/module.yml",
+    *_EXAMPLES,
 )
 
 

@@ -10,10 +10,9 @@ import tomlkit
 from hypothesis import given
 from hypothesis import strategies as st
 
-from guard import InputError, load_device
+from guard import InputError, load_device, steps
 from guard.compiler import bottom_step
 from guard.device import BackoffRow
-from guard.export.c import powers
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
 from guard.export.c.names import identifiers, quoted
@@ -92,10 +91,10 @@ def test_any_names_give_distinct_identifiers_and_one_line_comments(names):
 @given(st.integers(-10_000, 90_000), st.integers(-30_000, 3000))
 def test_hundredths_of_a_dbm_pick_the_steps_that_floats_do(power_mdbm, change_mdb):
     mode = replace(GATEWAY.device.modes[0], power_dbm=power_mdbm / 1000)
-    full, asked_dbm = powers.full_cdbm(mode), (power_mdbm + change_mdb) / 1000
+    full, asked_dbm = steps.full_cdbm(mode), (power_mdbm + change_mdb) / 1000
     assert full == power_mdbm // 10
-    assert -((powers.at_most_cdbm(mode, asked_dbm) - full) // 25) == steps_down(mode.power_dbm - asked_dbm)
-    assert (full - powers.at_least_cdbm(mode, asked_dbm)) // 25 == bottom_step(mode, asked_dbm)
+    assert -((steps.at_most_cdbm(mode, asked_dbm) - full) // 25) == steps_down(mode.power_dbm - asked_dbm)
+    assert (full - steps.at_least_cdbm(mode, asked_dbm)) // 25 == bottom_step(mode, asked_dbm)
 
 
 def test_the_id_follows_every_table_and_not_the_title():

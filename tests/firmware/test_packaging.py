@@ -84,6 +84,8 @@ def test_the_export_carries_the_licence_and_one_version(cli):
     assert Path("out/LICENSE").read_text() == (ROOT / "LICENSE").read_text()
     assert json.loads(Path("out/library.json").read_text())["version"] == VERSION
     assert f'version: "{VERSION}"' in Path("out/idf_component.yml").read_text()
+    header = Path("out/txguard.h").read_text()
+    assert re.findall(r"#define TXG_VERSION\w* (.*)", header) == [f'"{VERSION}"', *VERSION.split(".")]
     assert f"VERSION {VERSION} " in Path("out/CMakeLists.txt").read_text()
 
 

@@ -11,11 +11,13 @@ from guard.device import DEFAULT
 from guard.errors import suggest
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
+from guard.floors import fit_floors
 from guard.formats.output import open_output
 from guard.rules.base import format_band
 from txguard.api import inputs
 from txguard.api.inputs import Names
 from txguard.view import Grid, Section, Verdict, View, percent
+from txguard.views import store
 from txguard.views.grounds import grounded
 
 
@@ -114,7 +116,8 @@ def _c(job: Job) -> Written:
     source = DeviceSource(job.device)
     warnings: list[str] = []
     facts = {"id": source.id, "files": write_folder(source, job.out, job.prefix, warnings)}
-    return Written(facts, None, ["Its README.md shows how to build the guard and call it."], warnings)
+    notes = [*store.costs_text(job.device), "Its README.md shows how to build the guard and call it."]
+    return Written(facts | {"store": store.costs_json(job.device)}, None, notes, warnings)
 
 
 def _vectors(job: Job) -> Written:
@@ -171,6 +174,8 @@ def export(
     if format_name != "c":  # which writes a folder
         inputs.check_outputs([out], [inputs.file_of(device_name)])
     device = inputs.open_device(device_name, distance, rule)
+    if format_name in ("c", "vectors", "csv", "json"):  # static caps are for a chip with no guard
+        device = fit_floors(device)
     written = FORMATS[format_name](Job(device, out, radios, chains, requests, seed, prefix))
     view = View(
         title=f"Export of {device.name}",

@@ -3,7 +3,7 @@
 #include "calls.h"
 #include "txguard_device.h"
 
-#define PROTOCOL 1
+#define PROTOCOL 2
 enum { FLAG = 0x7e, ESCAPE = 0x7d, ESCAPED = 0x20 };
 enum { HELLO = 1, RESET, CALLS, STARTED, REFUSED, REPLY = 0x80 };
 enum { CRC_BYTES = 4, MAX_NUMBER_BYTES = 10, MAX_CALLS = 32 };
@@ -114,7 +114,7 @@ static bool run_call(int64_t *arguments, int64_t *results) {
         if (i < count && !take(&change)) return false;
         numbers[i] = arguments[i] = (int64_t)((uint64_t)arguments[i] + (uint64_t)change);
     }
-    if ((call >= CALL_REQUEST && call <= CALL_FLUSH) || call == CALL_CLOCK) {
+    if ((call >= CALL_REQUEST && call <= CALL_FLUSH) || (call >= CALL_CLOCK && call <= CALL_CHARGE)) {
         numbers[0] = now_us = txg_widen(now_us, (uint32_t)numbers[0]);
     }
     count = call == CALL_WRITE   ? write_bank(numbers[0], numbers[1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from guard import Device
 from guard.core.constants import FULL_POWER, NO_POWER
-from guard.log import Row
+from guard.log import Batch, Row
 from guard.steps import to_dbm
 from hil.conform.calls import CALLS, VERDICTS, Call
 from hil.conform.frames import MAX_CALLS, Message
@@ -29,10 +29,10 @@ class Checker:
 
     def __init__(self, device: Device, link: Link) -> None:
         self.true_us = self.state = 0  # of the next request, for the log
-        self.granted: list[Row] = []  # by the board
         self.calls = self.requests = self.resets = self.wraps = self.differences = 0
         self.first_difference: Difference | None = None
         self._device = device
+        self._beyond: dict[tuple[int, int], Row] = {}  # grants above Python's, by start and mode
         self._link = link
         self._board_us: int | None = None
         self._unsent: list[Message] = []
@@ -61,6 +61,16 @@ class Checker:
                     self._compare(tuple(answer.numbers), *waiting)
             self._unsent, self._waiting = [], []
 
+    def as_the_board_granted(self, sent: Batch) -> Batch:
+        """What was sent on Python's decisions, and with it whatever more the board allowed."""
+        if not self._beyond:
+            return sent
+        beyond, rows = dict(self._beyond), []
+        for row in sent.rows():
+            higher = beyond.pop((row[0], row[2]), row)
+            rows.append((*row[:4], max(row[4], higher[4])))
+        return Batch.from_rows(sorted([*rows, *beyond.values()]))
+
     def _bring_clock_near(self, now_us: int) -> None:
         """Stands in for the timer interrupt that keeps the widened clock through a long silence."""
         board_us = self._board_us or 0
@@ -85,12 +95,12 @@ class Checker:
             half = len(call.data) // 2
             fields = "bytes first_half_crc second_half_crc"
             expected = len(call.data), zlib.crc32(call.data[:half]), zlib.crc32(call.data[half:])
-        elif call.name == "request":
+        elif call.name in ("request", "decide"):
             self.requests += 1
             _, mode, duration_us, *_ = call.arguments
-            if results[0] < VERDICTS.index("defer") and duration_us:
+            if results[0] < VERDICTS.index("defer") and results[1] > expected[1] and duration_us:
                 power_dbm = to_dbm(self._device.modes[mode], min(max(results[1], NO_POWER), FULL_POWER))
-                self.granted.append((true_us, duration_us, mode, state, power_dbm))
+                self._beyond[true_us, mode] = true_us, duration_us, mode, state, power_dbm
         if results[: len(expected)] != expected:
             self.differences += 1
             self.first_difference = self.first_difference or Difference(

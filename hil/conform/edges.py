@@ -1,55 +1,105 @@
-"""Requests that land exactly on a comparison of the core. Random ones never do, as prices are so fine."""
+"""Amounts and times that land exactly on a comparison of the core. Random ones never do.
+
+A *margin* is how much more can be spent from a budget before some answer changes. Spending just that, or
+one unit more, puts the next call on either side of the comparison.
+"""
 
 import math
-from collections.abc import Iterator
-from itertools import permutations
+from bisect import bisect_right
+from random import Random
+from typing import NamedTuple
 
-from guard.core.limiter import Limiter
+from guard.core.constants import FULL, NEVER, Charge, Lane
+from guard.core.ledger import Ledger
+from guard.core.limiter import PATIENCE_US, Limiter
 
-_CHEAPEST_STEPS = 24
-_MOST_REQUESTS = 12
-
-
-def spend_all(core: Limiter, mode: int, over: int) -> Iterator[tuple[int, int]]:
-    """Steps and durations that cost just `over` more than the mode can afford, if there are such.
-
-    Make each request, and let it end, before taking the next.
-    """
-    lane = core.lanes[mode]
-    radio = core.radios[lane.radio]
-    longest_us = radio.constants.max_burst_us
-    for _ in range(_MOST_REQUESTS):
-        steps = range(max(lane.top_step, -(-radio.rows[radio.row].drop // 25)), lane.bottom_step + 1)
-        if not steps or not lane.charges:
-            return
-        left, prices = min(
-            (
-                (max(core.ledgers[budget].room, core.ledgers[budget].tokens[lane.radio]) + over, prices)
-                for budget, _, prices in lane.charges
-            ),
-            key=lambda pair: pair[0] / pair[1][steps[0]],
-        )
-        if (excess := left - longest_us * prices[steps[-1]]) >= prices[steps[0]]:
-            yield steps[0], min(excess // prices[steps[0]], longest_us)
-            continue
-        for first, second in permutations(steps[-_CHEAPEST_STEPS:], 2):
-            durations_us = _solve(prices[first], prices[second], left)
-            if durations_us and all(0 < duration_us <= longest_us for duration_us in durations_us):
-                yield from zip((first, second), durations_us, strict=True)
-                return
-        return
+_MAX_AIRTIME_US = 2**31 - 1  # of one call
 
 
-def wait_for_edge_us(core: Limiter, mode: int, duration_us: int, charge: int) -> int:
-    """How much later the mode must start for its cost to be due at the first microsecond of a slot."""
-    budget, hold_us, _ = core.lanes[mode].charges[charge]
-    return -(core.now_us + duration_us + hold_us) % core.ledgers[budget].slot_us
+class Airtime(NamedTuple):
+    drop: int
+    duration_us: int
+
+
+def costing(lane: Lane, charge: Charge, amount: int, rng: Random) -> list[Airtime] | None:
+    """Airtime at up to three powers that costs exactly `amount`; None if none is found."""
+    if amount <= 0:
+        return None if amount else []
+    dearest, lowest = charge.price(0), lane.drops[-1]
+    if not dearest:
+        return None
+    for _ in range(8):
+        # Two prices with no common factor make up any amount that is larger than their product.
+        drops = [rng.randint(lowest - lowest // 8, lowest) for _ in range(2)]
+        a, b = map(charge.price, drops)
+        bulk_us = max(amount - a * b, 0) // dearest
+        if rest_us := _solve(a, b, amount - bulk_us * dearest):
+            parts = [Airtime(0, bulk_us), *map(Airtime, drops, rest_us)]
+            if all(0 <= part.duration_us <= _MAX_AIRTIME_US for part in parts):
+                return [part for part in parts if part.duration_us]
+    return None
+
+
+def room_margin(ledger: Ledger, radio: int, cost: int) -> int:
+    """Until neither the room nor the radio's reserve pays `cost`."""
+    return max(ledger.room, ledger.tokens[radio]) - cost
+
+
+def reserve_margin(ledger: Ledger, radio: int, cost: int) -> int:
+    """Until the reserve needs one more refill to pay `cost`."""
+    spare = ledger.tokens[radio] - cost
+    return spare if spare >= 0 else spare % (ledger.constants.refills[radio] or 1)
+
+
+def retry_margin(ledger: Ledger, radio: int, cost: int) -> int:
+    """Until the room pays `cost` a slot later than it would now."""
+    if cost <= ledger.room:
+        return ledger.room - cost
+    dearer = range(cost, ledger.ceilings[-1] + 1)
+    return bisect_right(dearer, ledger.shared_at_us(cost), key=ledger.shared_at_us) - 1
+
+
+def lease_margin(ledger: Ledger, radio: int, cost: int) -> int:
+    """Until the lease no longer covers `cost`."""
+    return (ledger.lease << ledger.constants.shift) - ledger.fresh - cost
+
+
+def renewal_margin(core: Limiter, ledger: Ledger) -> int:
+    """Until `service` takes the next lease."""
+    least = -(-FULL // max(core.journal.credits, 1)) if core.journal else 0
+    return (ledger.lease - least - ledger.constants.dearest << ledger.constants.shift) - ledger.fresh
+
+
+def level_margin(ledger: Ledger, level: int, turns: int = 0) -> int:
+    """Until that level is held, so many slots from now."""
+    return (level << ledger.constants.shift) - list(ledger.still_held())[turns] - 1
+
+
+def deadlines_us(core: Limiter) -> list[int]:
+    """How far ahead each time lies at which the core begins to answer otherwise."""
+    times_us = [core.turn_at_us, core.active_until_us, *(ledger.paused_until_us for ledger in core.ledgers)]
+    for radio in core.radios:
+        times_us += radio.air_until_us, radio.gap_until_us
+        if radio.wait:
+            times_us += radio.retry_at_us, radio.retry_at_us + PATIENCE_US
+    if journal := core.journal:
+        times_us += journal.credit_at_us, journal.review_at_us, journal.rest_at_us, journal.retry_at_us
+        for budget in core.constants.budgets:
+            hold_us = budget.longest_hold_us
+            times_us += (journal.written_us + after_us for after_us in (hold_us >> 3, hold_us))
+            times_us.append(journal.boot_us + hold_us)
+    return sorted({at_us - core.now_us for at_us in times_us if core.now_us < at_us < NEVER})
+
+
+def wait_for_edge_us(core: Limiter, charge: Charge, duration_us: int) -> int:
+    """How much later a transmission must start for its cost to be due at the first microsecond of a slot."""
+    return -(core.now_us + duration_us + charge.hold_us) % core.ledgers[charge.budget].slot_us
 
 
 def _solve(a: int, b: int, total: int) -> tuple[int, int] | None:
     """The x and y with a x + b y = total, and x the least that is not negative."""
     divisor = math.gcd(a, b)
-    if total % divisor:
+    if not a * b or total % divisor:
         return None
     a, b, total = a // divisor, b // divisor, total // divisor
     x = total * pow(a, -1, b) % b

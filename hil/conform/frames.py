@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import sub
 from typing import NamedTuple
 
-PROTOCOL = 1
+PROTOCOL = 2
 HELLO, RESET, CALLS, STARTED, REFUSED = range(1, 6)
 REPLY = 0x80
 MAX_CALLS = 32  # in one frame

@@ -7,7 +7,6 @@ from guard import Device, InputError
 from guard.audit import AuditResult, audit
 from guard.errors import suggest
 from guard.export.c.device_source import DeviceSource
-from guard.log import Batch
 from hil.conform.calls import Recorder
 from hil.conform.checker import Checker, Difference
 from hil.conform.exercise import exercise
@@ -87,6 +86,7 @@ def conform(
         head_start = name != MIXED and most < 3 * to_fill
         if name == "saturation" and not requests and to_fill <= _NEAR_ENOUGH:
             most, head_start = most + to_fill * 3 // 2, False  # `to_fill` leaves out the light radios
+        sent = None
         if name == MIXED:
             exercise(
                 Recorder(device, checker.add),
@@ -96,9 +96,9 @@ def conform(
             )
         else:
             target = RecordedTarget(device, len(source.constants.budgets), checker)
-            run_attack(attacks[name], device, target, seed, most, head_start)
+            sent = run_attack(attacks[name], device, target, seed, most, head_start).sent
         checker.flush()
-        audited = None if name == MIXED else audit(device, [Batch.from_rows(checker.granted)])
+        audited = None if sent is None else audit(device, [checker.as_the_board_granted(sent)])
         counts = checker.requests, checker.resets, checker.wraps, checker.differences
         cases.append(Case(name, *counts, checker.first_difference, audited, head_start))
     return Conformance(board, cases, link.resent)
@@ -108,7 +108,11 @@ def _shake_hands(source: DeviceSource, link: Link) -> str:
     hello = link.hello()
     fix = "Export this device with --format c, and build the firmware again."
     if hello.protocol != PROTOCOL:
-        raise InputError(f"the board speaks protocol {hello.protocol}, not {PROTOCOL}", fix, place=link.url)
+        age = "an older" if hello.protocol < PROTOCOL else "a newer"
+        cause = (
+            f"the board's firmware is from {age} txguard, with protocol {hello.protocol} and not {PROTOCOL}"
+        )
+        raise InputError(cause, fix, place=link.url)
     if hello.device_id != source.id:
         cause = f"the board was built from another device file: its id is {hello.device_id}, not {source.id}"
         raise InputError(cause, fix, source.device.file, link.url)

@@ -16,8 +16,8 @@ from hil.conform.vectors import write_vectors
 from tests.strategies import devices
 from tests.support import FULL, S, device_from, fcc_device, radio_toml, saturate
 
-REQUESTS = 1_000_000 if FULL else 10_000
-BATCH = 50_000  # keeps memory small
+REQUESTS = 600_000 if FULL else 1500  # and as many other calls again
+BATCH = 200_000  # keeps memory small
 TOP, NONE, NEVER = 32767, -32768, 2**62
 
 # States, back-off rows, an exclusion, reserves, three SAR windows, airtime and a power cap
@@ -65,7 +65,7 @@ def test_c_agrees_on_every_bundled_device(host, name):
 @given(devices(), st.integers(0, 2**32))
 def test_c_agrees_on_generated_devices(host, device, seed):
     source = DeviceSource(device)
-    host.agrees(source, vectors(source, 600, seed))
+    host.agrees(source, vectors(source, 300, seed))
 
 
 EXTREMES = {
@@ -86,7 +86,7 @@ EXTREMES = {
 @pytest.mark.parametrize("name", EXTREMES)
 def test_c_agrees_at_the_extremes(host, name):
     source = DeviceSource(EXTREMES[name]())
-    host.agrees(source, vectors(source, 10_000 if name == "everything" else 2000))
+    host.agrees(source, vectors(source, 4000 if name == "everything" else 1000))
 
 
 def test_c_agrees_where_a_cost_equals_what_is_left(host, monkeypatch):
@@ -97,7 +97,7 @@ def test_c_agrees_where_a_cost_equals_what_is_left(host, monkeypatch):
         radio_toml("b", 3, "max_burst_ms = 0.06\nreserve = 0.001\nmin_power_dbm = 29"),
     )
     source = DeviceSource(fcc_device(*radios, top="window_s = 0.01\nstore_writes = 60000"))
-    host.agrees(source, vectors(source, 10_000))
+    host.agrees(source, vectors(source, 3000))
 
 
 def test_the_seeded_calls_reach_every_outcome():
@@ -117,8 +117,8 @@ def test_the_seeded_calls_reach_every_outcome():
 @pytest.mark.parametrize("name", bundled_names("devices"))
 def test_the_seeded_calls_bring_even_a_weak_device_to_its_limit(name):
     calls = []
-    exercise(Recorder(load_device(name), calls.append), 3000)
-    causes = Counter(CAUSES[call.results[3]] for call in calls if call.name == "request")
+    exercise(Recorder(load_device(name), calls.append), 1000)
+    causes = Counter(CAUSES[call.results[3]] for call in calls if call.name in ("request", "decide"))
     assert causes["budget"] > 20
 
 

@@ -1,6 +1,7 @@
 """What `txguard conform` does."""
 
 from guard.export.c.device_source import DeviceSource
+from guard.floors import fit_floors
 from hil.conform import run
 from hil.conform.link import open_link
 from txguard.api import inputs
@@ -21,7 +22,7 @@ def conform_board(
     progress: Progress,
 ) -> View:
     """Raises LinkError if the board does not answer."""
-    device = inputs.open_device(device_name, distance, rule)
+    device = fit_floors(inputs.open_device(device_name, distance, rule))
     source, only = DeviceSource(device), run.case_names(device, cases)
     with open_link(port, baud) as link:
         return view_of(device, port, run.conform(source, link, requests, seed, only, progress))

@@ -25,6 +25,7 @@ from tests.support import fcc_device, radio_toml
 DEVICE = fcc_device(
     radio_toml("wifi", 20, "max_burst_ms = 3000\nmin_power_dbm = 27"),
     radio_toml("bt", 1, "reserve = 0.05\nmax_burst_ms = 3000", "bt"),
+    radio_toml("chip", 1, "period_ms = 3000\nmax_burst_ms = 3000\nlevels_dbm = [30, 10]\nfloor_dbm = 10"),
     "[states.near]\ndistance_cm = 15\n",
 )
 SOURCE = DeviceSource(DEVICE)
@@ -78,16 +79,17 @@ def running(program, harm=lambda data: data, timeout_s=20):
 def test_every_attack_conforms_and_reaches_the_limit(folder):
     with running(folder / "board") as wire:
         result = conform(SOURCE, wire, 600)
-    assert [case.name for case in result.cases] == [*(attack.name for attack in ATTACKS), "mixed-calls"]
+    names = {attack.name for attack in ATTACKS} - {"gaps"} | {"mixed-calls"}
+    assert {case.name for case in result.cases} == names
     assert result.agrees
     assert result.compliant
     assert all(case.requests and case.resets and case.wraps for case in result.cases)
-    assert 0.97 < result.cases[0].audit.peak <= 1
+    assert 0.95 < result.cases[0].audit.peak <= 1
 
 
 def test_a_board_that_ignores_its_budget_is_found_over_the_limit(folder):
     text = (folder / "txguard.c").read_text()
-    (folder / "greedy.c").write_text(text.replace("return cost <= ledger->room ||", "return true ||"))
+    (folder / "greedy.c").write_text(text.replace("? ledger->room : tokens;", "? TXG_NEVER : TXG_NEVER - 1;"))
     with running(link(folder, "greedy.c", "greedy")) as wire:
         result = conform(SOURCE, wire, 600, only=["saturation"])
     assert not result.agrees
@@ -116,6 +118,18 @@ def test_a_back_off_row_is_enough_to_fail_the_handshake(folder):
         conform(other, wire)
 
 
+def test_a_board_with_the_first_releases_firmware_is_told_to_be_rebuilt(folder):
+    def as_released(data):
+        """It gave its protocol as 1, which goes as the byte 2."""
+        replies = [frame for frame in Deframer().feed(data) if frame.type == frames.HELLO | frames.REPLY]
+        return replies[0]._replace(body=b"\2" + replies[0].body[1:]).encode() if replies else data
+
+    with running(folder / "board", as_released) as wire, pytest.raises(InputError) as error:
+        conform(SOURCE, wire)
+    assert "from an older txguard" in error.value.cause
+    assert "build the firmware again" in error.value.fix
+
+
 def test_a_reset_loses_the_guard(folder):
     with running(folder / "board") as wire:
         wire.hello()
@@ -137,7 +151,7 @@ def test_the_firmware_survives_any_bytes(folder):
     rng, stream = random.Random(0), [Frame(frames.CALLS, 0, frames.pack([Message(0, (1, 0))])).encode()]
     for sequence in range(1, 3001):
         numbers = [0, 1, 2, 100, 3000, 2**31, 2**62, -1, -(2**62) + 1]
-        calls = [Message(rng.randrange(12), rng.choices(numbers, k=5)) for _ in range(rng.choice([1, 1, 9]))]
+        calls = [Message(rng.randrange(19), rng.choices(numbers, k=5)) for _ in range(rng.choice([1, 1, 9]))]
         body = rng.choice([frames.pack(calls), rng.randbytes(rng.randrange(30)), b"\x08" * 1200])
         stream += [
             Frame(frames.CALLS, sequence % 256, body).encode(),

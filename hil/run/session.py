@@ -117,7 +117,9 @@ def run_bench(
             if history:
                 _close_history(history, record)
             if meter_log and traces:
-                write_meter_log(Path(meter_log), traces)
+                asked = {radio for radio, count in result.counts.items() if count.requests}
+                used = [t for t in traces if asked & {*t.watch.radios} or t.watch.stray_samples]
+                write_meter_log(Path(meter_log), used or traces)
             if recorder and recorder.failure:
                 raise recorder.failure
     except InputError as error:

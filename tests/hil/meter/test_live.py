@@ -51,6 +51,14 @@ def test_devkit_agrees_with_its_stubs_records():
     assert result.measured.audit.peak == pytest.approx(result.radiated.peak, rel=0.02)
 
 
+def test_the_log_has_no_column_for_a_radio_with_no_traffic(tmp_path):
+    traffic, log = tmp_path / "traffic.csv", tmp_path / "meter.csv"
+    traffic.write_text("time_s,radio,duration_s\n0,bt,0.01\n")
+    meters = dict.fromkeys(["wifi", "bt"], "stub://nrp")
+    run(device_file(tmp_path), duration_s=1, traffic=traffic, meters=meters, meter_log=log)
+    assert log.read_text().startswith("time_s,power_mw\n0.00,")
+
+
 def test_the_tolerance_follows_from_the_real_power(tmp_path):
     path = device_file(tmp_path, bt={"tolerance_db": 2})
     result = run(path, f"{DTM}?excess=1.25", meters={"bt": "stub://nrp?excess=-30"}, meter_offset_db=30)

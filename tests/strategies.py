@@ -96,6 +96,16 @@ def devices(draw, reserves=(0, 0, 0.02, 0.2)):
     return assume(False)
 
 
+def with_long_bursts(device, rng):
+    """The keys of its file, with bursts so long that a few hundred requests span several windows."""
+    data = copy.deepcopy(device.source.data)
+    window_s = rng.choice([w for budget in budgets_of(device) for w in budget.windows_s] or [1])
+    for radio in data["radios"].values():
+        if not radio["reserve"]:
+            radio["max_burst_ms"] = min(1000 * window_s / rng.choice([15, 50]), 500_000)
+    return data
+
+
 def with_promises(data, rng):
     """Gives the keys of a device file floors, levels, periods, gaps, tables by state and a store's keys.
 
@@ -126,9 +136,10 @@ def with_promises(data, rng):
 
 @st.composite
 def promising_devices(draw):
+    device, rng = draw(devices()), draw(randoms)
     try:
-        return with_promises(copy.deepcopy(draw(devices()).source.data), draw(randoms))
-    except InputError:  # a period has made a reserve too deep
+        return with_promises(with_long_bursts(device, rng), rng)
+    except InputError:  # the bursts have made a reserve too deep
         return assume(False)
 
 

@@ -10,6 +10,7 @@ from guard import Guard, InputError, MemoryStore, PowerCut
 from guard.budgets import budgets_of
 from guard.core.record import is_record
 from guard.floors import floor_dbm
+from guard.rules.base import TIMING_RULES
 from guard.steps import powers_dbm
 from tests.strategies import with_promises
 from tests.support import S, audit_rows
@@ -56,7 +57,8 @@ class World:
     def peak(self, rows=()):
         """The highest share of any budget. An update changes only the tolerance, which the log has added."""
         sent = [tuple(row) for row in (*self.log, *rows) if row[1] > 0]
-        return max((budget.peak for budget in audit_rows(self.first, sent).budgets), default=0)
+        budgets = audit_rows(self.first, sent).budgets
+        return max((budget.peak for budget in budgets if budget.rule not in TIMING_RULES), default=0)
 
     def run(self, steps):
         rng, radios = self.rng, range(len(self.first.radios))
@@ -153,6 +155,10 @@ class World:
         airtime_us = rng.choice([left_us, left_us // 7, 0]) if settles else left_us
         start_us = self.now_us + rng.choice([0, left_us - airtime_us])
         tolerance_db = mode.tolerance_db - self.first.modes[index].tolerance_db
+        if airtime_us and (gap_us := device.radios[mode.radio].min_gap_us):
+            own = (row for row in reversed(self.log) if row[1] and device.modes[row[2]].radio == mode.radio)
+            before = next(own, None)
+            assert not before or start_us >= before[0] + before[1] + gap_us or before[0] < self.blank_us
         self.log.append([start_us, airtime_us, index, self.state, sent_dbm + tolerance_db])
         ends_us = max(start_us + airtime_us, self.now_us)
         self.grants[radio] = Grant([self.log[-1]], sent_dbm, ends_us, settles)
@@ -251,6 +257,8 @@ class World:
 
     def boot(self, off_time_us):
         self.boot_us, self.origin_us = self.now_us, self.rng.randrange(-(2**40), 2**40)
+        if not self.store or not any(self.store.banks):
+            self.blank_us = self.now_us  # a first power-on knows of nothing before it
         while True:
             try:
                 self.guard = Guard(self.device, self.store, off_time_us, take_turns=self.turns)

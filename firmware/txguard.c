@@ -13,8 +13,9 @@
 #define PATIENCE_US 1000000  // a radio that is this late for its turn holds no one back
 
 #define EACH_LEDGER(ledger) for (txg_ledger_t *ledger = txg->ledgers; ledger < txg->ledgers_end; ledger++)
-#define EACH_CHARGE(charge, lane) \
-    for (const txg_charge_t *charge = (lane)->charges; charge < (lane)->charges + (lane)->charge_count; charge++)
+#define EACH_CHARGE(charge, lane)                                                                       \
+    for (const txg_charge_t *charge = (lane)->charges; charge < (lane)->charges + (lane)->charge_count; \
+         charge++)
 #define EACH_RADIO(radio) for (unsigned radio = 0; radio < txg->tables->radio_count; radio++)
 
 // Arithmetic
@@ -37,6 +38,7 @@ static uint16_t at_most_full(uint32_t level) {
 
 // For n >= 0 and d > 0. Small quotients are quick, and the compiler's library is not needed.
 static int64_t divide(int64_t n, int64_t d) {
+    if (!((n | d) >> 32)) return (uint32_t)n / (uint32_t)d;
     int64_t quotient = 0;
     unsigned bits = 1;
     for (; d <= n >> 1; d *= 2) bits++;
@@ -102,13 +104,17 @@ static int32_t first_step(const txg_lane_t *lane, int16_t max_cdbm) {
     return max_cdbm == TXG_FULL_POWER ? 0 : step_from(lane, (int32_t)lane->power_cdbm - max_cdbm);
 }
 
+static uint32_t price_at(const txg_charge_t *charge, uint32_t n) {
+    return (uint32_t)((uint64_t)charge->scale * charge->curve[n] >> 32) + charge->rests[n];
+}
+
 // Between two prices it is on their chord, which lies above the true curve.
 static uint32_t price_of(const txg_charge_t *charge, int32_t drop) {
-    uint32_t n = (uint32_t)(drop + TXG_STEP_CDBM - 1) / TXG_STEP_CDBM, over = n * TXG_STEP_CDBM - (uint32_t)drop;
-    uint32_t price = (uint32_t)((uint64_t)charge->scale * charge->curve[n] >> 32) + charge->rests[n];
-    if (!over) return price;
-    uint32_t above = (uint32_t)((uint64_t)charge->scale * charge->curve[n - 1] >> 32) + charge->rests[n - 1];
-    return price + over * ((above - price) / TXG_STEP_CDBM + 1);
+    uint32_t n = (uint32_t)drop / TXG_STEP_CDBM, past = (uint32_t)drop - n * TXG_STEP_CDBM;
+    uint32_t above = price_at(charge, n);
+    if (!past) return above;
+    uint32_t below = price_at(charge, n + 1);
+    return below + (TXG_STEP_CDBM - past) * ((above - below) / TXG_STEP_CDBM + 1);
 }
 
 // Ledger: one budget, as a ring of time slots
@@ -195,7 +201,8 @@ static void release(const txg_t *txg, txg_ledger_t *ledger) {
             // After a long gap the product would overflow, and fewer turns fill the reserve anyway.
             const txg_reserve_t *reserve = &table->reserves[radio];
             if (!reserve->refill) continue;
-            give_tokens(ledger, radio, least(turns, divide_up(reserve->depth, reserve->refill)) * reserve->refill);
+            give_tokens(ledger, radio,
+                        least(turns, divide_up(reserve->depth, reserve->refill)) * reserve->refill);
         }
     }
     forget_released(ledger);
@@ -345,56 +352,39 @@ static int32_t last_turn(const txg_ledger_t *ledger, int64_t now_us) {
     return (int32_t)turns_until(ledger, now_us + ledger->table->longest_hold_us);
 }
 
-// What the floors, or the entry's if those are higher, can spend in one slot and still have held `turns`
-// slots later.
-static int64_t inflow(const txg_ledger_t *ledger, const entry_t *entry, int32_t turns) {
-    int64_t sum = 0;
-    for (unsigned i = 0; i < FLOWS; i++) {
-        const txg_flow_t *flow = &ledger->table->flows[i];
-        if (turns >= flow->slots) continue;
-        sum += flow->refill * (flow->floors > entry->floors[i] ? flow->floors : entry->floors[i]);
-    }
-    return sum;
-}
-
 // Bins lie on the guard's own time grid, so a record that is loaded and stored again drifts no later.
 static uint8_t *dump(const txg_ledger_t *ledger, uint8_t *bytes, int64_t now_us) {
     const txg_budget_t *table = ledger->table;
     int32_t bin_slots = (table->slots - 1) / (BINS - 1) + 1, last = last_turn(ledger, now_us), turns = 0;
     uint32_t bin_us = (uint32_t)bin_slots * table->slot_us;
     int64_t bin_start_us = divide(ledger->start_us, bin_us) * bin_us, held = ledger->held;
-    int32_t bin_end = -(int32_t)((uint32_t)(ledger->start_us - bin_start_us) / table->slot_us);
+    int32_t bin_start = -(int32_t)((uint32_t)(ledger->start_us - bin_start_us) / table->slot_us);
     bytes = put(bytes, 8, bin_us | (uint64_t)table->kind << 32);
     bytes = put(bytes, 4, table->name | (uint32_t)ledger->record.writing.next_lease << 16);
-    bytes = put(bytes, 2, (uint64_t)divide_up(most(ledger->paused_until_us - now_us, 0), pause_unit_us(bin_us)));
+    bytes =
+        put(bytes, 2, (uint64_t)divide_up(most(ledger->paused_until_us - now_us, 0), pause_unit_us(bin_us)));
     for (unsigned i = 0; i < FLOWS; i++) bytes = put(bytes, 2, table->flows[i].floors);
     for (unsigned i = 0; i < FLOWS; i++) bytes = put(bytes, 2, table->flows[i].claims);
-    for (int32_t bin = 0; bin < BINS; bin++) {
-        uint32_t lease = turns <= last ? ledger->record.writing.lease : 0;
-        int64_t top = 0;
-        // `load` adds the floors' inflow back from the end of the bin, so it is left out here.
-        for (bin_end += bin_slots; turns < bin_end && turns <= last; turns++) {
-            top = top ? most(held, top - inflow(ledger, &nothing, turns - 1)) : held;
-            held -= *slot_at(ledger, (uint32_t)turns);
-        }
-        bytes = put(bytes, 2, at_most_full(level_of(ledger, top) + lease));
+    for (int32_t bin = 0; bin < BINS; bin++, bin_start += bin_slots) {
+        for (; turns < bin_start && turns <= last; turns++) held -= *slot_at(ledger, (uint32_t)turns);
+        uint32_t level = (uint32_t)level_of(ledger, held) + ledger->record.writing.lease;
+        bytes = put(bytes, 2, turns <= last ? at_most_full(level) : 0);
     }
     return bytes;
 }
 
-// Hold the entry's levels and `extra` more, and all that the floors can have sent since it was written.
-// No one knows for how long they did. So what is held k slots ahead is also at least what is held a slot
-// later, plus one slot of floors.
+// Hold the entry's levels, and the level `extra` as if it had just been spent.
 static void load(const txg_t *txg, txg_ledger_t *ledger, const entry_t *entry, uint32_t extra) {
-    int64_t first_bin_us = divide(txg->now_us, entry->bin_us) * entry->bin_us, loaded = 0;
-    for (int32_t turns = last_turn(ledger, txg->now_us); turns >= 0; turns--) {
-        int64_t bin = divide(most(turn_at_us(ledger, turns) - first_bin_us, 0), entry->bin_us);
-        uint16_t level = at_most_full(extra + (bin < entry->bins ? get16(entry->levels + 2 * bin) : 0u));
-        int64_t more = most(level * ledger->unit - loaded, inflow(ledger, entry, turns));
-        *slot_at(ledger, (uint32_t)turns) += more;
-        loaded += more;
+    int64_t last_us = txg->now_us + ledger->table->longest_hold_us;
+    int64_t bin_end_us = (divide(txg->now_us, entry->bin_us) + entry->bins) * entry->bin_us - 1;
+    uint32_t loaded = 0;
+    for (uint32_t bin = entry->bins; bin--; bin_end_us -= entry->bin_us) {
+        uint32_t level = get16(entry->levels + 2 * bin);
+        if (level <= loaded) continue;
+        hold(ledger, (level - loaded) * ledger->unit, least(bin_end_us, last_us));
+        loaded = level;
     }
-    ledger->held += loaded;
+    hold(ledger, at_most_full(extra) * ledger->unit, last_us);
     saturate(txg, ledger);
 }
 
@@ -550,11 +540,9 @@ static bool needs_leases(const txg_t *txg) {
     return txg->unstored;
 }
 
-// Whether the record holds more than a reset would count anyway.
+// Whether the record holds more than the least lease, so that its time matters.
 static bool is_ageing(const txg_t *txg, const txg_ledger_t *ledger) {
-    uint32_t anyway = base_lease(txg, ledger) << ledger->table->pace;
-    for (unsigned i = 0; i < FLOWS; i++) anyway += ledger->table->flows[i].floors;
-    return ledger->history > anyway || ledger->history == FULL;
+    return ledger->history > smaller(base_lease(txg, ledger) << ledger->table->pace, FULL - 1);
 }
 
 // Between two records of the time. The first of a boot come early, so that a short boot counts.
@@ -603,8 +591,9 @@ static void keep_up(txg_t *txg) {
     txg->review_at_us = TXG_NEVER;
     EACH_LEDGER(ledger) {
         if (!is_ageing(txg, ledger)) continue;
-        int64_t gap = gap_us(txg, ledger), at_us = txg->written_us + gap;
-        txg->review_at_us = least(txg->review_at_us, at_us > now_us ? at_us : now_us + gap);
+        // The longer the record has stayed true, the less often a sleeper wakes to check it.
+        int64_t gap = gap_us(txg, ledger), age_us = least(now_us - txg->written_us, MAX_OFF_US);
+        txg->review_at_us = least(txg->review_at_us, now_us + (age_us < gap ? gap - age_us : age_us));
     }
 }
 
@@ -674,7 +663,8 @@ static int64_t scan(txg_t *txg, unsigned bank, visit_t *visit, old_t *old) {
     for (int i = 0; i < got && i < HEADER_BYTES; i++) any |= header[i];
     if (!any) return BLANK;
     unsigned format = get16(header + AT_FORMAT), budgets = get16(header + AT_BUDGETS);
-    if (got != HEADER_BYTES || get(header, 4) != MAGIC || (format != 1 && format != FORMAT)) return UNREADABLE;
+    if (got != HEADER_BYTES || get(header, 4) != MAGIC || (format != 1 && format != FORMAT))
+        return UNREADABLE;
     if ((header[AT_SEQUENCE + 7] | header[AT_CLOCK + 7]) >> 6) return UNREADABLE;  // 2^62 or more
     uint32_t crc = txg_crc(0, header, HEADER_BYTES);
     size_t offset = HEADER_BYTES;
@@ -754,10 +744,9 @@ static void load_entry(txg_t *txg, old_t *old, unsigned index, const entry_t *en
         }
         // A bank that was lost may have been the newer one, and its lease may have been used.
         uint32_t extra = old->paired ? 0 : entry->next_lease;
-        if (old->updated) {  // the record left out up to a bin of its floors, on what may be another grid
-            int64_t slot = 0, turns = (int64_t)(entry->bin_us / ledger->table->slot_us) + 2;
-            for (unsigned i = 0; i < FLOWS; i++) slot += ledger->table->flows[i].refill * entry->floors[i];
-            extra += level_of(ledger, slot * turns);
+        // Floors are sent with no write. The ceilings allow for that only up to the present floors.
+        for (unsigned i = 0; i < FLOWS; i++) {
+            extra += entry->floors[i] - smaller(entry->floors[i], ledger->table->flows[i].floors);
         }
         load(txg, ledger, entry, extra);
         if (old->is_ours || entry_count(ledger) == 1) take_over(txg, ledger, old, entry);
@@ -799,9 +788,9 @@ static enum txg_found take_up(txg_t *txg, int64_t newest, int64_t other) {
     txg->pending = old.holds_anything || !old.paired;
     EACH_LEDGER(ledger) {
         if (old.is_ours || entry_count(ledger) == 1) continue;
-        if (!entry_count(ledger)) {
-            load(txg, ledger, &nothing, txg->pending ? FULL : 0);
-            if (txg->pending) carried = false;
+        if (!entry_count(ledger) && txg->pending) {
+            load(txg, ledger, &nothing, FULL);
+            carried = false;
         }
         take_over(txg, ledger, &old, &nothing);
     }
@@ -820,11 +809,6 @@ static enum txg_found resume(txg_t *txg) {
     enum txg_found found = TXG_DAMAGED;
     if (first == EMPTY && second == EMPTY) {
         clear_ledgers(txg);
-        EACH_LEDGER(ledger) {
-            // Floors may have run beside a dead store. With one window, the ceilings allow for that.
-            if (ledger->table->flows[1].slots) load(txg, ledger, &nothing, 0);
-            measure_room(ledger);
-        }
         return TXG_FIRST_POWER_ON;
     }
     txg->bank = first >= 0 && first > second;
@@ -869,7 +853,7 @@ static void turn(txg_t *txg) {
     }
     EACH_RADIO(radio) {
         txg_sender_t *sender = &txg->senders[radio];
-        if (sender->late) sender->late_us = txg->late_us;
+        if (sender->late) sender->longest_from_us = txg->late_us;
         sender->late = false;
     }
     follow_tables(txg);
@@ -896,11 +880,19 @@ static int64_t on_callers_clock(const txg_t *txg, int64_t at_us) {
     return (int64_t)((uint64_t)at_us - (uint64_t)txg->offset_us);
 }
 
-// A transmission may have ended just before this boot.
+// A radio may have begun to send just before this boot, and a modem would go on.
 static void keep_gaps(txg_t *txg, bool sent_before) {
     EACH_RADIO(radio) {
-        txg->senders[radio].gap_until_us = sent_before ? txg->now_us + txg->radios[radio].gap_us : 0;
+        const txg_radio_t *own = &txg->radios[radio];
+        txg->senders[radio].gap_until_us =
+            sent_before && own->gap_us ? txg->now_us + own->max_burst_us + own->gap_us : 0;
     }
+}
+
+// Of the radio's last grant.
+static int64_t release_us(const txg_t *txg, const txg_sender_t *sender, const txg_charge_t *charge) {
+    if (sender->longest_from_us < 0) return sender->start_us + sender->duration_us + charge->hold_us;
+    return sender->longest_from_us + txg->tables->budgets[charge->budget].longest_hold_us;
 }
 
 // Charge a grant in full.
@@ -918,38 +910,29 @@ static void book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_us) 
     sender->states = (uint32_t)1 << txg->state;
     sender->on_floor = drop >= lane->floor_drop;
     sender->late = txg->now_us >= txg->turn_at_us;
-    sender->late_us = -1;
+    sender->longest_from_us = txg->now_us < txg->wary_until_us ? txg->now_us : -1;
     if (sender->late) txg->late_us = txg->now_us;
     EACH_CHARGE(charge, lane) {
         txg_ledger_t *ledger = &txg->ledgers[charge->budget];
         // However long floors run with no turn of the ring, the sums stay within 64 bits.
-        int64_t cost = ledger->late < ledger->unit * (4 * FULL) ? times(price_of(charge, drop), duration_us) : 0;
+        int64_t cost =
+            ledger->late < ledger->unit * (4 * FULL) ? times(price_of(charge, drop), duration_us) : 0;
         spend(ledger, radio, cost, sender->on_floor && !ledger->table->is_airtime);
         ledger->booked[radio] = cost;
         ledger->unmeasured |= (uint32_t)1 << radio;
-        ledger->held += cost;
         if (sender->late) {
             ledger->late += cost;
-        } else {  // counted from the start of the slot, so that a 32-bit division does
-            uint32_t end_us = (uint32_t)(txg->now_us - ledger->start_us) + duration_us + charge->hold_rest_us;
-            *slot_at(ledger, charge->hold_slots + end_us / ledger->table->slot_us) += cost;
+            ledger->held += cost;
+        } else {
+            hold(ledger, cost, release_us(txg, sender, charge));
         }
         if (!txg->pending && !txg->owed) txg->owed = 1;  // an update would take its history for empty
     }
 }
 
-static int64_t hold_us_of(const txg_t *txg, const txg_charge_t *charge) {
-    return times(charge->hold_slots, txg->tables->budgets[charge->budget].slot_us) + charge->hold_rest_us;
-}
-
-// Of the radio's last grant.
-static int64_t release_us(const txg_t *txg, const txg_sender_t *sender, const txg_charge_t *charge) {
-    if (sender->late_us >= 0) return sender->late_us + txg->tables->budgets[charge->budget].longest_hold_us;
-    return sender->start_us + sender->duration_us + hold_us_of(txg, charge);
-}
-
 // The highest price of one of a mode's charges in any of these states, even at a power that is never granted.
-static int64_t dearest(const txg_t *txg, unsigned mode, uint32_t states, const txg_charge_t *own, int32_t drop) {
+static int64_t dearest(const txg_t *txg, unsigned mode, uint32_t states, const txg_charge_t *own,
+                       int32_t drop) {
     const txg_lane_t *lane = &txg->tables->lanes[mode];
     ptrdiff_t position = own - txg->lanes[mode].charges;
     int32_t known = (int32_t)least(most(drop, 0), drop_at(lane, lane->bottom_step));
@@ -985,7 +968,8 @@ static void overdraw(txg_t *txg, const txg_charge_t *charge, unsigned radio, int
     cost = least(cost, wholes(ledger, 2));
     int64_t debt = cost - allowed(txg, ledger, radio), on_air = 0;
     spend(ledger, radio, cost, false);
-    hold(ledger, cost, txg->now_us + hold_us_of(txg, charge));
+    bool wary = txg->now_us < txg->wary_until_us;
+    hold(ledger, cost, txg->now_us + (wary ? ledger->table->longest_hold_us : charge->hold_us));
     saturate(txg, ledger);
     if (debt <= 0 || !(flows[0].claims | flows[1].claims | flows[2].claims)) return;
     EACH_RADIO(index) {
@@ -1130,7 +1114,9 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
         step = has_floor && lane->floor_step <= ask->bottom ? lane->floor_step : ask->bottom + 1;
         while (step - too_dear > 1) {
             int32_t middle = (too_dear + step) >> 1;
-            if (times(price_of(charge, drop_at(lane, middle)), ask->duration_us) <= limit) {
+            uint32_t price =
+                lane->levels ? price_of(charge, lane->levels[middle]) : price_at(charge, (uint32_t)middle);
+            if (times(price, ask->duration_us) <= limit) {
                 step = middle;
             } else {
                 too_dear = middle;
@@ -1183,7 +1169,8 @@ static unsigned on_air(const txg_t *txg, const ask_t *ask) {
 }
 
 static bool is_free(const txg_t *txg, const ask_t *ask) {
-    return txg->senders[on_air(txg, ask)].air_until_us <= txg->now_us && ask->sender->gap_until_us <= txg->now_us;
+    return txg->senders[on_air(txg, ask)].air_until_us <= txg->now_us &&
+           ask->sender->gap_until_us <= txg->now_us;
 }
 
 static void wait_until(ask_t *ask, int64_t at_us, unsigned cause, unsigned culprit) {
@@ -1230,8 +1217,8 @@ static void defer(txg_t *txg, ask_t *ask) {
     ask->place = ask->cause == TXG_BY_BUDGET ? FOR_BUDGET : ask->cause == TXG_BY_BUSY ? FOR_AIR : BEHIND;
 }
 
-static int64_t reserve_covers_at_us(const txg_t *txg, const txg_lane_t *lane, uint32_t duration_us, int32_t step,
-                                    unsigned rule) {
+static int64_t reserve_covers_at_us(const txg_t *txg, const txg_lane_t *lane, uint32_t duration_us,
+                                    int32_t step, unsigned rule) {
     int32_t drop = drop_at(lane, step < lane->bottom_step ? step : lane->bottom_step);
     int64_t at_us = txg->now_us;
     EACH_CHARGE(charge, lane) {
@@ -1247,7 +1234,8 @@ static int64_t reserve_covers_at_us(const txg_t *txg, const txg_lane_t *lane, ui
 // Whether two lanes pay into one budget of the rule.
 static bool compete(const txg_t *txg, const txg_lane_t *lane, const txg_lane_t *other, unsigned rule) {
     EACH_CHARGE(charge, lane) {
-        if (txg->tables->budgets[charge->budget].rule == rule && pays_into(other, charge->budget)) return true;
+        if (txg->tables->budgets[charge->budget].rule == rule && pays_into(other, charge->budget))
+            return true;
     }
     return false;
 }
@@ -1319,7 +1307,8 @@ static void serve(txg_t *txg, const ask_t *ask) {
     txg_sender_t *sender = ask->sender;
     if (ask->cause && sender->wait == BEHIND) return;
     sender->aired = ++txg->count;
-    if (!sender->on_floor || (ask->cause != TXG_BY_BUDGET && ask->cause != TXG_BY_TURN)) sender->served = txg->count;
+    if (!sender->on_floor || (ask->cause != TXG_BY_BUDGET && ask->cause != TXG_BY_TURN))
+        sender->served = txg->count;
 }
 
 // Whether the request can be granted. If not, `ask` says until when it waits.
@@ -1390,7 +1379,7 @@ void txg_init(txg_t *txg, const txg_tables_t *tables, txg_ledger_t *ledgers, txg
     txg->ledgers_end = ledgers + tables->budget_count;
     txg->credits = tables->most_credits;
     txg->turn_at_us = txg->failing_us = TXG_NEVER;
-    EACH_RADIO(radio) senders[radio] = (txg_sender_t){.late_us = -1};
+    EACH_RADIO(radio) senders[radio] = (txg_sender_t){0};
     EACH_LEDGER(ledger) {
         ledger->table = &tables->budgets[ledger - ledgers];
         ledger->ring = cells;
@@ -1410,6 +1399,7 @@ enum txg_found txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time
     txg->store = store;
     if (store) {
         found = resume(txg);
+        txg->wary_until_us = txg->now_us + txg->tables->wary_us;
         keep_gaps(txg, found != TXG_FIRST_POWER_ON);
     }
     txg->now_us += least(most(off_time_us, 0), MAX_OFF_US);
@@ -1446,7 +1436,8 @@ bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, 
     const txg_lane_t *lane = &txg->lanes[sender->mode];
     int32_t drop = power_cdbm == TXG_FULL_POWER ? sender->drop : (int32_t)lane->power_cdbm - power_cdbm;
     uint32_t sent_us = (uint32_t)airtime_us, within_us = (uint32_t)least(sent_us, sender->allowed_us);
-    int64_t end_us = least(most(txg->now_us, sender->start_us + sent_us), sender->start_us + sender->duration_us);
+    int64_t end_us =
+        least(most(txg->now_us, sender->start_us + sent_us), sender->start_us + sender->duration_us);
     sender->open = false;
     sender->air_until_us = sent_us > sender->duration_us ? most(end_us, txg->now_us) : end_us;
     sender->gap_until_us = sent_us ? sender->air_until_us + txg->radios[radio].gap_us : 0;
@@ -1454,7 +1445,8 @@ bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, 
     bool overdrawn = false;
     EACH_CHARGE(charge, lane) {
         const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
-        int64_t granted = dearest(txg, sender->mode, sender->states, charge, (int32_t)most(drop, sender->drop));
+        int64_t granted =
+            dearest(txg, sender->mode, sender->states, charge, (int32_t)most(drop, sender->drop));
         int64_t unused = ledger->booked[radio] - granted * within_us;
         if (unused > 0) refund(txg, radio, charge, unused);
         // More power or more time than was granted is airtime with no grant.

@@ -90,40 +90,37 @@ typedef struct {
     int64_t depth;   // the most that it holds
 } txg_reserve_t;
 
-// The promised spending that one of a budget's windows holds.
+// The levels that promised spending can reach within one of a budget's windows.
 typedef struct {
-    int64_t refill;   // what each level of `floors` can add in one slot
-    uint16_t slots;   // the window; 0 if the budget has fewer windows
-    uint16_t floors;  // the level that the floors can fill the window to
-    uint16_t claims;  // the same, for floors and reserves together
+    uint16_t floors;
+    uint16_t claims;  // floors and reserves together
 } txg_flow_t;
 
 typedef struct {
-    int64_t longest_hold_us;        // from a grant to its release
+    uint8_t shift;
+    uint8_t pace;     // some other budget always drains 2^pace times as fast, so its leases are smaller
+    bool is_airtime;  // so no floor or reserve applies
+    bool is_brief;    // its window is so short that a reset may as well forfeit all of it
+    uint16_t name;  // tells budgets of one kind apart
+    uint16_t slots;
+    uint16_t dearest;  // the level of the highest cost of one request
+    uint16_t rule;
     const uint16_t *ceilings;       // [k]: the highest level that may still be held k slots from now
     const txg_reserve_t *reserves;  // by radio
     const txg_flow_t *flows;        // three, the shortest window first
     uint32_t repay;                 // what a pause of the floors makes up for, per microsecond
     uint32_t slot_us;
     uint32_t kind;  // of the rule and the windows: stored history of one kind has one meaning
-    uint16_t name;  // tells budgets of one kind apart
-    uint16_t slots;
-    uint16_t dearest;  // the level of the highest cost of one request
-    uint16_t rule;
-    uint8_t shift;
-    uint8_t pace;     // some other budget always drains 2^pace times as fast, so its leases are smaller
-    bool is_airtime;  // so no floor or reserve applies
-    bool is_brief;    // its window is so short that a reset may as well forfeit all of it
+    int64_t longest_hold_us;        // from a grant to its release
 } txg_budget_t;
 
 // What a mode pays into one budget. Its price at a drop of n * TXG_STEP_CDBM is
 // (scale * curve[n] >> 32) + rests[n]. That is exact, and as curves are shared it takes one byte a price.
 typedef struct {
+    int64_t hold_us;  // from the end of a transmission to its release
     const uint32_t *curve;
     const uint8_t *rests;
     uint32_t scale;
-    uint32_t hold_rest_us;  // it is held for hold_slots and this long after the transmission ends
-    uint16_t hold_slots;
     uint16_t budget;
 } txg_charge_t;
 
@@ -149,54 +146,42 @@ typedef struct {
 
 // A radio in one state of the device.
 typedef struct {
-    int64_t gap_us;           // of silence after each transmission
+    uint8_t row_count;
+    bool yields;  // its table gives way to a request's lowest power
+    bool has_reserve;
+    uint16_t watched_count;
     const txg_row_t *rows;    // the first always applies
     const uint16_t *watched;  // the budgets whose use picks the row
     uint32_t max_burst_us;
     uint32_t silences;  // a bit for each radio that is never on the air with it, and its own
-    uint16_t watched_count;
-    uint8_t row_count;
-    bool yields;  // its table gives way to a request's lowest power
-    bool has_reserve;
+    int64_t gap_us;           // of silence after each transmission
 } txg_radio_t;
 
 typedef struct {
-    uint64_t fingerprint;  // of all that gave history its meaning in format 1
-    int64_t credit_us;     // each write takes a credit, and one is earned in this time
-    const txg_budget_t *budgets;
-    const txg_radio_t *radios;  // by state, then by radio
-    const txg_lane_t *lanes;    // by state, then by mode
-    uint32_t layout;            // of the budgets' slots and flows: another means that there was an update
-    uint16_t most_credits;
-    uint16_t budget_count;
-    uint16_t mode_count;
     uint8_t radio_count;
     uint8_t state_count;
     bool is_strict;  // a boot adds only two credits, and flushes and failed writes take one too
     bool boot_spent;
+    uint16_t most_credits;
+    uint16_t budget_count;
+    uint16_t mode_count;
+    const txg_budget_t *budgets;
+    const txg_radio_t *radios;  // by state, then by radio
+    const txg_lane_t *lanes;    // by state, then by mode
+    uint32_t layout;            // of the budgets' names and flows: another means that there was an update
+    uint64_t fingerprint;  // of all that gave history its meaning in format 1
+    int64_t credit_us;     // each write takes a credit, and one is earned in this time
+    int64_t wary_us;       // for this long after a boot, every cost is held for its budget's longest window
 } txg_tables_t;
 
-// The guard's memory. The fields are private.
+// The guard's memory. The fields are private. Narrow ones come first, where short instructions reach them.
 
 typedef struct {
-    const txg_budget_t *table;
-    int64_t *ring;            // by slot: the costs that are released when it ends
-    int64_t *tokens;          // by radio: what it may spend whatever the room
-    int64_t *booked;          // by radio: what is held for its last grant
-    uint32_t unmeasured;      // a bit for each radio whose last grant came after the room was measured
-    uint16_t head;            // the current slot
-    bool unearned;            // the next slot turn refills no reserve
-    int64_t unit;             // the cost of one level
-    int64_t start_us;         // of the current slot
-    int64_t late;             // spent while a turn of the ring was overdue, and not yet in it
-    int64_t held;             // the sum of the ring, and `late`
-    int64_t room;             // what anyone may spend; negative while promises run past it
-    int64_t paused_until_us;  // floors and reserves do not hold before then
-    int64_t fresh;            // the cost that the lease has to cover
-    int64_t since;            // the cost of all that was spent since the record, at a floor or not
-    uint16_t lease;           // the level that the store counts as spent since its record
-    uint16_t next_lease;      // the most that the next record may lease
-    uint16_t history;         // the level that was held when the record was written
+    bool unearned;        // the next slot turn refills no reserve
+    uint16_t head;        // the current slot
+    uint16_t lease;       // the level that the store counts as spent since its record
+    uint16_t next_lease;  // the most that the next record may lease
+    uint16_t history;     // the level that was held when the record was written
     union {
         struct {
             uint16_t lease, next_lease, history;
@@ -205,27 +190,39 @@ typedef struct {
             uint16_t alike, own, is_named;
         } reading;  // entries of its kind, those of them that are its own, and whether one has its name
     } record;
+    const txg_budget_t *table;
+    int64_t *ring;            // by slot: the costs that are released when it ends
+    int64_t *tokens;          // by radio: what it may spend whatever the room
+    int64_t *booked;          // by radio: what is held for its last grant
+    uint32_t unmeasured;      // a bit for each radio whose last grant came after the room was measured
+    int64_t unit;             // the cost of one level
+    int64_t start_us;         // of the current slot
+    int64_t late;             // spent while a turn of the ring was overdue, and not yet in it
+    int64_t held;             // the sum of the ring, and `late`
+    int64_t room;             // what anyone may spend; negative while promises run past it
+    int64_t paused_until_us;  // floors and reserves do not hold before then
+    int64_t fresh;            // the cost that the lease has to cover
+    int64_t since;            // the cost of all that was spent since the record, at a floor or not
 } txg_ledger_t;
 
+// A radio: its last grant, and its place in the line.
 typedef struct {
-    int64_t air_until_us;
-    int64_t gap_until_us;
-    // Its last grant
-    int64_t start_us;
-    int64_t late_us;  // if it ever was late: from when the ledgers hold it. Otherwise -1
-    uint32_t duration_us;
-    uint32_t allowed_us;  // less than that if it was told to stop
-    uint32_t states;      // a bit for each state that it was priced in
-    uint16_t mode;
-    int16_t drop;  // that it was charged at
-    bool open;     // not yet settled
+    bool open;  // the grant is not yet settled
     bool on_floor;
     bool late;  // its cost is in the ledgers' `late`
     uint8_t row;
-    // Taking turns
     uint8_t wait;
     uint16_t wait_mode;
     uint16_t wait_budget;
+    uint16_t mode;
+    int16_t drop;  // that it was charged at
+    uint32_t duration_us;
+    uint32_t allowed_us;  // less than that if it was told to stop
+    uint32_t states;      // a bit for each state that it was priced in
+    int64_t start_us;
+    int64_t longest_from_us;  // -1, or from when it is held for the longest window, and not its own
+    int64_t air_until_us;
+    int64_t gap_until_us;
     int64_t retry_at_us;
     int64_t joined;  // these three are readings of one counter
     int64_t aired;   // when it last had its turn on the air
@@ -233,16 +230,6 @@ typedef struct {
 } txg_sender_t;
 
 typedef struct {
-    const txg_tables_t *tables;
-    const txg_lane_t *lanes;    // those of the current state
-    const txg_radio_t *radios;  // likewise
-    txg_ledger_t *ledgers;
-    txg_ledger_t *ledgers_end;
-    txg_sender_t *senders;
-    uint8_t *record;
-    const txg_store_t *store;
-    uint32_t must_stop;
-    uint16_t credits;
     uint8_t state;
     uint8_t bank;      // the next to write
     uint8_t unstored;  // banks that do not know of the present floors; until none, floors need a lease
@@ -253,10 +240,21 @@ typedef struct {
     bool may_write;           // each call may write once
     bool serviced;            // leases are taken ahead of need
     bool flushed;             // in this boot
+    uint16_t credits;
+    const txg_tables_t *tables;
+    const txg_lane_t *lanes;    // those of the current state
+    const txg_radio_t *radios;  // likewise
+    txg_ledger_t *ledgers;
+    txg_ledger_t *ledgers_end;
+    txg_sender_t *senders;
+    uint8_t *record;
+    const txg_store_t *store;
+    uint32_t must_stop;
     int64_t offset_us;        // the guard's own time runs on across resets: the caller's clock plus this
     int64_t now_us;           // the latest time seen
     int64_t turn_at_us;       // when any ledger's slot next ends
     int64_t late_us;          // of the last grant that came while that was overdue
+    int64_t wary_until_us;
     int64_t active_until_us;  // txg_service keeps up with the slots until then
     int64_t count;            // orders the line
     int64_t sequence;         // of the last record

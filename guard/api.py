@@ -10,7 +10,7 @@ from guard.budgets import budgets_of, capping_rule
 from guard.compiler import compile_device
 from guard.core import journal
 from guard.core import radio as causes
-from guard.core.constants import FULL_POWER, NO_POWER, STEP_CDB, Constants
+from guard.core.constants import FULL_POWER, MAX_OFF_US, NO_POWER, STEP_CDB, Constants
 from guard.core.limiter import Limiter
 from guard.core.radio import DEFER, REJECT, Answer
 from guard.decision import CAUSES, VERDICTS, Cause, Decision
@@ -121,7 +121,7 @@ class Guard:
         self._banks: _Banks | None = None
         if isinstance(store, FileStore):
             store.claim(self._retire)
-        off_us = min(int(off_time_us), 2**40)
+        off_us = min(int(off_time_us), MAX_OFF_US)
         if store is None:
             found = core.resume(None, None, off_us)
         else:

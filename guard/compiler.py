@@ -154,9 +154,10 @@ def _store(device: Device, budgets: list[Budget], plans: list[BudgetConstants]) 
     return StoreConstants(
         credit_us=stretch_us(device, period_s * US_PER_S) // (writes - most_credits) + 1,
         most_credits=most_credits,
+        wary_us=max((p.longest_hold_us for p in plans if any(f.floors for f in p.flows[1:])), default=0),
         is_strict=device.store_writes_per_day is not None,
         boot_spent=device.boot_spent,
-        layout=digest([[p.kind, p.name, p.slot_us, p.longest_hold_us, p.flows] for p in plans], 4),
+        layout=digest([[plan.kind, plan.name, plan.flows] for plan in plans], 4),
         fingerprint=_fingerprint(device, budgets),
     )
 

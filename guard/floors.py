@@ -153,9 +153,7 @@ def _misfit(device: Device, floors: _Floors) -> str:
     for budget in budgets_of(device):
         plan = plan_budget(device, budget, drops)
         if plan.ceilings[-1] < 0:
-            share = max(
-                sum(flow.floors * flow.refill * flow.slots for flow in plan.flows) / (FULL << plan.shift), 0
-            )
+            share = sum(flow.floors for flow in plan.flows) / FULL
             reserves = " beside the reserves" if any(plan.depths) else ""
             return f"sent without pause, they need {share:.0%} of {budget.label}{reserves}"
     return ""

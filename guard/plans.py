@@ -65,14 +65,15 @@ def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetCon
     reserved = [(payer, refill) for payer, refill in zip(payers, refills, strict=True) if refill]
 
     rates = _floor_rates(device, budget, floors, shift)
-    flows = [Flow(0, 0, 0, 0)] * FLOWS
+    flows, inflows = [Flow(0, 0)] * FLOWS, []
     for index, window_s in enumerate(_flow_windows_s(budget)):
         unit_rate = exact_price(1 / FULL, window_s, shift)
         level = math.ceil(rates[index] / unit_rate)
         reserves = math.ceil(sum(p.reserve_rate for p in payers if p.flow == index) / unit_rate)
-        window_slots = stretch_us(device, window_s * US_PER_S) // slot_us + 1
-        flows[index] = Flow(
-            window_slots, math.ceil(unit_rate * slot_us), level, min(level + reserves, 2 * FULL - 1)
+        flows[index] = Flow(level, level + reserves)
+        # What the floors can add in one slot, and for how many slots it stays
+        inflows.append(
+            (math.ceil(level * unit_rate * slot_us), stretch_us(device, window_s * US_PER_S) // slot_us + 1)
         )
 
     ceilings = []
@@ -80,7 +81,7 @@ def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetCon
     for k in range(longest_hold_us // slot_us + 2):
         # Leave free what reserves and floors can add by the end of slot k, and still hold then.
         inflow = sum(refill * min(k, payer.longest_hold_us // slot_us + 1) for payer, refill in reserved)
-        inflow += sum(flow.floors * flow.refill * min(k + 1, flow.slots) for flow in flows)
+        inflow += sum(refill * min(k + 1, stay) for refill, stay in inflows)
         ceiling = (FULL << shift) - inflow
         if budget.envelope:
             # What is still held k slots ahead ended recently, and must fit the envelope of that short a time.
@@ -92,7 +93,7 @@ def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetCon
             ceiling -= sum(
                 p.reserve_rate * (p.longest_hold_us - window_us) + refill for p, refill in reserved
             )
-            ceiling -= sum(flow.floors * flow.refill for flow in flows)
+            ceiling -= sum(refill for refill, _ in inflows)
         ceilings.append((ceiling - sum(depths)) >> shift)
 
     # A user's limit keeps its history under another name.

@@ -32,8 +32,8 @@ int calls_run(unsigned call, int64_t n[CALL_MAX_NUMBERS]) {
         return 1;
     case CALL_REQUEST:
     case CALL_DECIDE:
-        granted = (call == CALL_DECIDE ? txg_decide : txg_request)(guard, n[0], (unsigned)n[1], (uint32_t)n[2],
-                                                                   (int16_t)n[3], (int16_t)n[4], &decision);
+        granted = (call == CALL_DECIDE ? txg_decide : txg_request)(
+            guard, n[0], (unsigned)n[1], (uint32_t)n[2], (int16_t)n[3], (int16_t)n[4], &decision);
         if (granted != (decision.power_cdbm != TXG_NO_POWER)) return -1;
         n[0] = decision.verdict;
         n[1] = decision.power_cdbm;

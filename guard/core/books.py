@@ -1,12 +1,11 @@
 """The ledgers and radios through time: what is booked, settled, charged and priced anew."""
 
 from guard.core import journal
-from guard.core.constants import FULL_POWER, NEVER, STEP_CDB, Charge, Constants, Lane
+from guard.core.constants import FULL_POWER, MAX_OFF_US, NEVER, STEP_CDB, Charge, Constants, Lane
 from guard.core.journal import Journal, Write
 from guard.core.ledger import Ledger
 from guard.core.radio import RadioState
 
-_MAX_OFF_US = 1 << 40  # 12 days, longer than any window
 _MAX_TIME_US = NEVER + NEVER // 2
 _MAX_PRICE = 1 << 48  # a few seconds at it fill any budget
 
@@ -26,6 +25,7 @@ class Books:
         self.now_us = 0  # the latest time seen
         self.turn_at_us = min((ledger.slot_us for ledger in self.ledgers), default=NEVER)  # of any ring
         self.late_us = 0  # of the last grant that came while that was overdue
+        self.wary_until_us = 0
         if constants.store.boot_spent:
             for ledger in self.ledgers:
                 journal.spend_all(ledger, 0)
@@ -39,8 +39,9 @@ class Books:
             self.journal = Journal(self.constants.store, self.ledgers, write)
             found = self.journal.resume(banks)
             self.now_us = self.journal.boot_us
+            self.wary_until_us = self.now_us + self.constants.store.wary_us
             self._keep_gaps(found != journal.FIRST_POWER_ON)
-        self.now_us += min(max(off_time_us, 0), _MAX_OFF_US)
+        self.now_us += min(max(off_time_us, 0), MAX_OFF_US)
         self._turn()
         return found
 
@@ -149,7 +150,8 @@ class Books:
         radio.open, radio.mode, radio.drop, radio.states = True, mode, drop, 1 << self.state
         radio.start_us, radio.duration_us, radio.allowed_us = now_us, duration_us, duration_us
         radio.on_floor = on_floor = self.is_floor(lane, drop)
-        radio.late, radio.late_us = now_us >= self.turn_at_us, -1
+        radio.late = now_us >= self.turn_at_us
+        radio.longest_from_us = now_us if now_us < self.wary_until_us else -1
         if radio.late:
             self.late_us = now_us
         for charge in lane.charges:
@@ -164,7 +166,7 @@ class Books:
                 ledger.late += cost
                 ledger.held += cost
             else:
-                ledger.hold(cost, end_us + charge.hold_us)
+                ledger.hold(cost, self._release_us(radio, charge))
         if self.journal and not self.journal.pending and lane.charges:
             self.journal.owed = max(self.journal.owed, 1)  # an update would take its history for empty
 
@@ -200,7 +202,7 @@ class Books:
             self.turn_at_us = min(self.turn_at_us, (ledger.slot + 1) * ledger.slot_us)
         for radio in self.radios:
             if radio.late:
-                radio.late, radio.late_us = False, self.late_us
+                radio.late, radio.longest_from_us = False, self.late_us
         self._follow_tables()
         if self.journal:
             self.journal.review_at_us = 0
@@ -210,14 +212,15 @@ class Books:
             self.journal.keep_up(self.now_us)
 
     def _keep_gaps(self, sent_before: bool = True) -> None:
-        """A transmission may have ended just before this boot."""
+        """A radio may have begun to send just before this boot, and a modem would go on."""
         for radio in self.radios:
-            radio.gap_until_us = self.now_us + radio.constants.gap_us if sent_before else 0
+            gap_us = radio.constants.gap_us if sent_before else 0
+            radio.gap_until_us = gap_us and self.now_us + radio.constants.max_burst_us + gap_us
 
     def _release_us(self, radio: RadioState, charge: Charge) -> int:
         """Of its last grant."""
-        if radio.late_us >= 0:
-            return radio.late_us + self.constants.budgets[charge.budget].longest_hold_us
+        if radio.longest_from_us >= 0:
+            return radio.longest_from_us + self.constants.budgets[charge.budget].longest_hold_us
         return radio.start_us + radio.duration_us + charge.hold_us
 
     def _any_price(self, lane: Lane, charge: Charge, drop: int) -> int:
@@ -253,7 +256,8 @@ class Books:
         cost = min(cost, 2 * ledger.whole)
         debt = cost - ledger.allowed(radio, self.now_us)
         ledger.spend(radio, cost, False)
-        ledger.hold(cost, self.now_us + charge.hold_us)
+        wary = self.now_us < self.wary_until_us
+        ledger.hold(cost, self.now_us + (ledger.constants.longest_hold_us if wary else charge.hold_us))
         ledger.saturate(self.now_us)
         if debt > 0 and any(flow.claims for flow in ledger.constants.flows):
             on_air = sum(

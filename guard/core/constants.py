@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 FULL = 1 << 15
 NEVER = 1 << 62
+MAX_OFF_US = 1 << 40  # 12 days, longer than any window
 STEP_CDB = 25  # between two prices
 FULL_POWER = 2**15 - 1  # as the highest power: the mode's
 NO_POWER = -(2**15)  # as the lowest power: the mode's minimum. As a result: none
@@ -16,12 +17,10 @@ FLOWS = 3
 
 
 class Flow(NamedTuple):
-    """The promised spending that one of a budget's windows holds."""
+    """The levels that promised spending can reach within one of a budget's windows."""
 
-    slots: int  # the window; 0 if the budget has fewer windows
-    refill: int  # what each level of `floors` can add in one slot
-    floors: int  # the level that the floors can fill the window to
-    claims: int  # the same, for floors and reserves together
+    floors: int
+    claims: int  # floors and reserves together
 
 
 class BudgetConstants(NamedTuple):
@@ -99,9 +98,10 @@ class StoreConstants(NamedTuple):
 
     credit_us: int
     most_credits: int
+    wary_us: int  # for this long after a boot, every cost is held for its budget's longest window
     is_strict: bool  # a boot adds only two credits, and flushes and failed writes take one too
     boot_spent: bool
-    layout: int  # 32 bits, of the budgets' slots and flows: a record with another is from before an update
+    layout: int  # 32 bits, of the budgets' names and flows: a record with another is from before an update
     fingerprint: int  # 64 bits, of all that gave history its meaning in format 1
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from guard.core import record
-from guard.core.constants import FLOWS, FULL, NEVER, StoreConstants
+from guard.core.constants import FLOWS, FULL, MAX_OFF_US, NEVER, StoreConstants
 from guard.core.ledger import Ledger
 from guard.core.record import Entry, Record
 
@@ -56,11 +56,6 @@ class Journal:
     def resume(self, banks: tuple[bytes, bytes]) -> int:
         """Fill fresh ledgers from the banks. Returns how the store was found; `boot_us` is its clock."""
         if not banks[0] and not banks[1]:
-            for ledger in self.ledgers:
-                # Floors may have run beside a dead store. With one window, the ceilings allow for that.
-                if ledger.constants.flows[1].slots:
-                    record.load(ledger, _NOTHING, 0, 0)
-                    ledger.measure_room()
             return FIRST_POWER_ON
         newest, other = record.decode(banks[0]), record.decode(banks[1])
         if newest and (not other or newest.sequence > other.sequence):
@@ -100,7 +95,7 @@ class Journal:
         )
 
     def renew(self, now_us: int, costs: dict[int, int]) -> bool:
-        """Store leases that cover `costs`, by budget. False if that cannot be done now."""
+        """Store leases for `costs`, by budget, as far as the last record allows. False if it cannot write."""
         self._earn(now_us)
         leases = []
         for budget, ledger in enumerate(self.ledgers):
@@ -115,7 +110,7 @@ class Journal:
                 doubles = slow or self.credits <= self.constants.most_credits >> 2
                 lease = max(lease, self._wanted(ledger, doubles, ledger.level(costs.get(budget, 0))))
             leases.append(lease)
-        return self._commit(now_us, leases) and all(self.covers(*pair) for pair in costs.items())
+        return self._commit(now_us, leases)
 
     def ready_at_us(self, now_us: int) -> int:
         """When a write that could not be made now is worth another try."""
@@ -149,9 +144,11 @@ class Journal:
         self.review_at_us = NEVER
         for ledger in self.ledgers:
             if self._is_ageing(ledger):
-                gap_us = self._gap_us(ledger)
-                at_us = self.written_us + gap_us
-                self.review_at_us = min(self.review_at_us, at_us if at_us > now_us else now_us + gap_us)
+                # The longer the record has stayed true, the less often a sleeper wakes to check it.
+                gap_us, age_us = self._gap_us(ledger), min(now_us - self.written_us, MAX_OFF_US)
+                self.review_at_us = min(
+                    self.review_at_us, now_us + (gap_us - age_us if age_us < gap_us else age_us)
+                )
 
     def service(self, now_us: int) -> int:
         """Lease ahead of need. Returns when there may next be something to write."""
@@ -192,14 +189,14 @@ class Journal:
         ledger.slot = clock_us // own.slot_us
         entries = self._entries_for(index, old)
         carried = bool(entries) or not self.pending
-        for entry in entries or [_NOTHING]:
+        for entry in entries:
             # A bank that was lost may have been the newer one, and its lease may have been used.
-            extra = (0 if paired else entry.next_lease) if carried else FULL
-            if updated:  # the record left out up to a bin of its floors, on what may be another grid
-                turns = entry.bin_us // own.slot_us + 2
-                inflow = sum(flow.refill * level for flow, level in zip(own.flows, entry.floors, strict=True))
-                extra += ledger.level(inflow * turns)
+            extra = 0 if paired else entry.next_lease
+            # Floors are sent with no write. The ceilings allow for that only up to the present floors.
+            extra += sum(max(old - flow.floors, 0) for flow, old in zip(own.flows, entry.floors, strict=True))
             record.load(ledger, entry, clock_us, extra)
+        if not carried:
+            ledger.hold(ledger.whole, clock_us + own.longest_hold_us)
         _restart(ledger)
 
         # Promises that the old firmware left no room for have to wait until there is.
@@ -266,9 +263,8 @@ class Journal:
         return self.unstored > 0 or any(map(self._runs_low, self.ledgers))
 
     def _is_ageing(self, ledger: Ledger) -> bool:
-        """Whether the record holds more than a reset would count anyway."""
-        floors = sum(flow.floors for flow in ledger.constants.flows)
-        return ledger.history > min(floors + (self._base(ledger) << ledger.constants.pace), FULL - 1)
+        """Whether the record holds more than the least lease, so that its time matters."""
+        return ledger.history > min(self._base(ledger) << ledger.constants.pace, FULL - 1)
 
     def _gap_us(self, ledger: Ledger) -> int:
         """Between two records of the time. The first of a boot come early, so that a short boot counts."""

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 
 from guard.core.books import Books
-from guard.core.constants import FULL_POWER, NEVER, NO_POWER, STEP_CDB, Charge, Constants, Lane
+from guard.core.constants import FULL_POWER, MAX_OFF_US, NEVER, NO_POWER, STEP_CDB, Charge, Constants, Lane
 from guard.core.radio import (
     AS_ASKED,
     BACKOFF,
@@ -58,7 +58,9 @@ class Limiter(Books):
         """What `decide` leaves undone. Returns when it is next due."""
         self.advance(now_us)
         now_us = self.now_us
-        due_us = now_us + min((budget.longest_hold_us for budget in self.constants.budgets), default=1 << 40)
+        due_us = now_us + min(
+            (budget.longest_hold_us for budget in self.constants.budgets), default=MAX_OFF_US
+        )
         if self.active_until_us != -1:
             due_us = min(due_us, self.turn_at_us)
             if now_us > self.active_until_us:
@@ -215,7 +217,11 @@ class Limiter(Books):
         }
         if all(self.journal.covers(*pair) for pair in costs.items()):
             return True
-        return may_write and self.journal.renew(self.now_us, costs)
+        return (
+            may_write
+            and self.journal.renew(self.now_us, costs)
+            and self._is_leased(lane, duration_us, drop, False)
+        )
 
     def _sender(self, radio: RadioState) -> RadioState:
         """Of itself and those that it is never on the air with, the one that sends longest."""

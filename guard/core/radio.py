@@ -32,7 +32,7 @@ class RadioState:
         self.duration_us = 0
         self.allowed_us = 0  # less than that if it was told to stop
         self.late = False  # its cost is in the ledgers' `late`
-        self.late_us = -1  # if it ever was: from when those hold it
+        self.longest_from_us = -1  # or from when it is held for the longest window, and not its own
 
         # Taking turns
         self.wait = NOT_WAITING

@@ -107,51 +107,28 @@ def decode(bank: bytes) -> Record | None:
 def dump(ledger: Ledger, now_us: int, lease: int, next_lease: int) -> Entry:
     """Bins lie on the guard's own time grid, so a record that is loaded and stored again drifts no later."""
     constants = ledger.constants
-    floors = [flow.floors for flow in constants.flows]
     bin_slots = (len(ledger.ring) - 1) // (BINS - 1) + 1
     held = list(ledger.still_held())[: _last_turn(ledger, now_us) + 1]
-    inflow = _inflow(ledger, floors)
-    levels = [0] * BINS
-    for index, start in enumerate(range(-(ledger.slot % bin_slots), len(held), bin_slots)):
-        start, end = max(start, 0), min(start + bin_slots, len(held))
-        most = held[start]
-        # `load` adds the floors' inflow back from the end of the bin, so it is left out here.
-        for turns in range(start + 1, end) if inflow[start] else ():
-            most = max(held[turns], most - inflow[turns - 1])
-        levels[index] = min(ledger.level(most) + lease, FULL)
+    starts = (max(index * bin_slots - ledger.slot % bin_slots, 0) for index in range(BINS))
+    levels = [min(ledger.level(held[start]) + lease, FULL) if start < len(held) else 0 for start in starts]
     bin_us = bin_slots * constants.slot_us
     pause = -(-max(ledger.paused_until_us - now_us, 0) // pause_unit_us(bin_us))
-    claims = [flow.claims for flow in constants.flows]
+    floors, claims = zip(*constants.flows, strict=True)
     return Entry(bin_us, constants.kind, constants.name, next_lease, pause, floors, claims, levels)
 
 
 def load(ledger: Ledger, entry: Entry, clock_us: int, extra: int) -> None:
-    """Hold the entry's levels and `extra` more, and all that the floors can have sent since it was written.
-
-    No one knows for how long they did. So what is held k slots ahead is also at least what is held a slot
-    later, plus one slot of floors.
-    """
-    constants = ledger.constants
-    floors = [max(flow.floors, old) for flow, old in zip(constants.flows, entry.floors, strict=True)]
-    loaded, inflow = 0, _inflow(ledger, floors)
-    for turns in reversed(range(_last_turn(ledger, clock_us) + 1)):
-        start_us = (ledger.slot + turns) * ledger.slot_us
-        index = max(start_us // entry.bin_us - clock_us // entry.bin_us, 0)
-        level = min(extra + (entry.levels[index] if index < len(entry.levels) else 0), FULL)
-        more = max((level << constants.shift) - loaded, inflow[turns])
-        ledger.hold(more, start_us)
-        loaded += more
+    """Hold the entry's levels, and the level `extra` as if it had just been spent."""
+    shift, last_us = ledger.constants.shift, clock_us + ledger.constants.longest_hold_us
+    loaded = 0
+    for index, level in reversed(list(enumerate(entry.levels))):
+        if level > loaded:
+            bin_end_us = (clock_us // entry.bin_us + index + 1) * entry.bin_us - 1
+            ledger.hold((level - loaded) << shift, min(bin_end_us, last_us))
+            loaded = level
+    ledger.hold(min(extra, FULL) << shift, last_us)
     ledger.saturate(clock_us)
 
 
 def _last_turn(ledger: Ledger, now_us: int) -> int:
     return (now_us + ledger.constants.longest_hold_us) // ledger.slot_us - ledger.slot
-
-
-def _inflow(ledger: Ledger, floors: Sequence[int]) -> list[int]:
-    """By k: what the floors can spend in one slot and still have held k slots later."""
-    inflow = [0] * len(ledger.ring)
-    for flow, level in zip(ledger.constants.flows, floors, strict=True):
-        if level:
-            inflow[: flow.slots] = [rate + flow.refill * level for rate in inflow[: flow.slots]]
-    return inflow

@@ -54,11 +54,11 @@ static void *build_array(const built_t *built, const char *kind, PyObject *items
     KIND(uint16_t, *out = number(item))
     KIND(uint32_t, *out = number(item))
     KIND(txg_reserve_t, (N(refill), N(depth)))
-    KIND(txg_flow_t, (N(refill), N(slots), N(floors), N(claims)))
+    KIND(txg_flow_t, (N(floors), N(claims)))
     KIND(txg_budget_t, (N(longest_hold_us), P(ceilings), P(reserves), P(flows), N(repay), N(slot_us), N(kind),
                         N(name), N(slots), N(dearest), N(rule), N(shift), N(pace), N(is_airtime),
                         N(is_brief)))
-    KIND(txg_charge_t, (P(curve), P(rests), N(scale), N(hold_rest_us), N(hold_slots), N(budget)))
+    KIND(txg_charge_t, (P(curve), P(rests), N(scale), N(hold_us), N(budget)))
     KIND(txg_lane_t, (P(charges), P(levels), N(charge_count), N(power_cdbm), N(top_step), N(bottom_step),
                       N(floor_step), N(floor_drop), N(radio)))
     KIND(txg_row_t, (N(rise), N(fall), N(drop)))
@@ -74,7 +74,8 @@ static PyObject *build_tables(PyObject *module, PyObject *arguments) {
     PyObject *capsule = built ? PyCapsule_New(built, NULL, free_tables) : PyErr_NoMemory();
     if (!capsule) PyMem_Free(built);
     while (!PyErr_Occurred() && built->count < PyList_GET_SIZE(arrays)) {
-        PyObject *array = PyList_GET_ITEM(arrays, built->count), *kind = PyObject_GetAttrString(array, "kind");
+        PyObject *array = PyList_GET_ITEM(arrays, built->count),
+                 *kind = PyObject_GetAttrString(array, "kind");
         PyObject *items = kind ? PyObject_GetAttrString(array, "items") : NULL;
         const char *name = items ? PyUnicode_AsUTF8(kind) : NULL;
         void *made = name ? build_array(built, name, items) : NULL;
@@ -85,7 +86,7 @@ static PyObject *build_tables(PyObject *module, PyObject *arguments) {
     }
     if (!PyErr_Occurred()) {
         txg_tables_t *out = &built->tables;
-        N(fingerprint), N(credit_us), P(budgets), P(radios), P(lanes), N(layout), N(most_credits);
+        N(fingerprint), N(credit_us), N(wary_us), P(budgets), P(radios), P(lanes), N(layout), N(most_credits);
         N(budget_count), N(mode_count), N(radio_count), N(state_count), N(is_strict), N(boot_spent);
     }
     if (PyErr_Occurred()) Py_CLEAR(capsule);
@@ -268,7 +269,8 @@ METHOD(power_limit, 3) {
 }
 
 METHOD(reserve_covers_at_us, 5) {
-    int64_t at_us = txg_reserve_covers_at_us(txg, n[0], (unsigned)n[1], duration(n[2]), (int16_t)n[3], (unsigned)n[4]);
+    int64_t at_us =
+        txg_reserve_covers_at_us(txg, n[0], (unsigned)n[1], duration(n[2]), (int16_t)n[3], (unsigned)n[4]);
     return at_us == TXG_NEVER ? nothing() : time_after(now, n[0], at_us);
 }
 

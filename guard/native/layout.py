@@ -90,13 +90,11 @@ class Layout:
         curve = [2**32 - 1] * len(self._falling) if plan.is_airtime else self._falling
         rests = [price - (scale * part >> 32) for price, part in zip(prices, curve, strict=False)]
         assert all(0 <= rest < 256 for rest in rests), "prices neither follow power nor ignore it"
-        hold_slots, hold_rest_us = divmod(charge.hold_us, plan.slot_us)
         self._charges[charge] = {
             "curve": self._array("uint32_t", "curve", curve),
             "rests": self._array("uint8_t", "rests", rests),
             "scale": scale,
-            "hold_rest_us": hold_rest_us,
-            "hold_slots": hold_slots,
+            "hold_us": charge.hold_us,
             "budget": charge.budget,
         }
         return self._charges[charge]

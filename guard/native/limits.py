@@ -29,15 +29,14 @@ def check_fits(device: Device, constants: Constants) -> None:
                         device.file,
                         key_path(("radios", mode.radio)),
                     )
-    longest_burst_us = max(radio.max_burst_us for radio in constants.radios)
     for budget_of, plan in zip(budgets, constants.budgets, strict=True):
         slots = len(plan.ceilings)
         bin_us = ((slots - 1) // (BINS - 1) + 1) * plan.slot_us
         # A ledger saturates at four whole budgets. A forged record, or late grants, can add a dozen at once.
         most = (32 * FULL << plan.shift) + sum(plan.depths)
-        if max(bin_us, 2 * plan.slot_us + longest_burst_us) >> 32 or slots >> 15 or most >> 62:
+        if bin_us >> 32 or slots >> 15 or most >> 62:
             raise InputError(
                 f"the sums of {budget_of.label} could overflow in C",
-                "Shorten window_s or max_burst_ms.",
+                "Shorten window_s.",
                 device.file,
             )

@@ -151,7 +151,7 @@ def test_a_store_that_stops_reading_never_gives_budget_back(host):
     calls = ["boot 1 0", *(f"request {n * 500_000} 0 500000 {TOP} 3000" for n in range(90))]
     for extra in ([], ["flush 45000000"]):  # so that each bank is the newest once
         found = set()
-        for reads in range(10):
+        for reads in range(16):
             boot = [*calls, *extra, f"unreliable {reads}", "boot 1 0"]
             found.add(FINDINGS[int(*results(host, SOURCE, *boot))])
             assert results(host, SOURCE, *boot, f"request 0 0 500000 {TOP} 3000")[0] == "2"

@@ -663,8 +663,9 @@ static int64_t scan(txg_t *txg, unsigned bank, visit_t *visit, old_t *old) {
     for (int i = 0; i < got && i < HEADER_BYTES; i++) any |= header[i];
     if (!any) return BLANK;
     unsigned format = get16(header + AT_FORMAT), budgets = get16(header + AT_BUDGETS);
-    if (got != HEADER_BYTES || get(header, 4) != MAGIC || (format != 1 && format != FORMAT))
+    if (got != HEADER_BYTES || get(header, 4) != MAGIC || (format != 1 && format != FORMAT)) {
         return UNREADABLE;
+    }
     if ((header[AT_SEQUENCE + 7] | header[AT_CLOCK + 7]) >> 6) return UNREADABLE;  // 2^62 or more
     uint32_t crc = txg_crc(0, header, HEADER_BYTES);
     size_t offset = HEADER_BYTES;
@@ -1234,8 +1235,9 @@ static int64_t reserve_covers_at_us(const txg_t *txg, const txg_lane_t *lane, ui
 // Whether two lanes pay into one budget of the rule.
 static bool compete(const txg_t *txg, const txg_lane_t *lane, const txg_lane_t *other, unsigned rule) {
     EACH_CHARGE(charge, lane) {
-        if (txg->tables->budgets[charge->budget].rule == rule && pays_into(other, charge->budget))
+        if (txg->tables->budgets[charge->budget].rule == rule && pays_into(other, charge->budget)) {
             return true;
+        }
     }
     return false;
 }
@@ -1307,8 +1309,9 @@ static void serve(txg_t *txg, const ask_t *ask) {
     txg_sender_t *sender = ask->sender;
     if (ask->cause && sender->wait == BEHIND) return;
     sender->aired = ++txg->count;
-    if (!sender->on_floor || (ask->cause != TXG_BY_BUDGET && ask->cause != TXG_BY_TURN))
+    if (!sender->on_floor || (ask->cause != TXG_BY_BUDGET && ask->cause != TXG_BY_TURN)) {
         sender->served = txg->count;
+    }
 }
 
 // Whether the request can be granted. If not, `ask` says until when it waits.

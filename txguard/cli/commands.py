@@ -58,14 +58,16 @@ def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        terminal.say(f"txguard {version('txguard')}")
+        from guard import native
+
+        terminal.say(f"txguard {version('txguard')} ({native.describe()})")
         raise typer.Exit
 
 
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool, typer.Option("--version", callback=_show_version, help="Print the version, and which core runs.")
     ] = False,
 ) -> None:
     """Hold a device's radios inside rolling RF-exposure limits.

@@ -24,6 +24,7 @@ from guard.rules import LIMIT
 from guard.units import US_PER_S
 from sim.traffic.logs import load_log
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names
 from txguard.api.result import Records, Result, as_records, curves_of, finished, records_of
 from txguard.view import View, percent
@@ -44,6 +45,7 @@ class Audited(Result):
         return self._read()
 
 
+@checked
 def audit(
     device: DeviceLike,
     log: File,
@@ -193,5 +195,5 @@ def _left_open(
 def _timer(name: str | None) -> Timer | None:
     known: tuple[Timer, ...] = get_args(Timer)
     if name is not None and name not in known:
-        raise InputError(f"unknown timer '{name}'", suggest(str(name), known), place="--timer")
+        raise InputError(f"unknown timer '{name}'", suggest(name, known), place="--timer")
     return None if name is None else known[known.index(name)]

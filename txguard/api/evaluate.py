@@ -2,11 +2,13 @@
 
 from guard import evaluation
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names
 from txguard.api.result import Result, finished
 from txguard.views.evaluation import view_of
 
 
+@checked
 def evaluate(
     device: DeviceLike,
     *,

@@ -1,7 +1,6 @@
 """The arguments that the functions share. Errors name the command's option, such as --seed for `seed`."""
 
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, get_args
@@ -63,20 +62,20 @@ def name_of(file: File | None) -> str | None:
 
 
 def duration_us(text: str | None, flag: str = "--duration") -> int | None:
-    return None if text is None else parse_duration_us(str(text), flag)
+    return None if text is None else parse_duration_us(text, flag)
 
 
 def whole(number: int, flag: str, least: int = 0, most: int | None = None) -> int:
-    if not isinstance(number, Integral) or number < least or (most is not None and number > most):
+    if number < least or (most is not None and number > most):
         span = f"from {least} to {most}" if most else f"of {least} or more"
         raise InputError(f"{number!r} is not allowed", f"Give a whole number {span}.", place=flag)
-    return int(number)
+    return number
 
 
 def backoff_of(name: str) -> Backoff:
     known: tuple[Backoff, ...] = get_args(Backoff)
     if name not in known:
-        raise InputError(f"unknown back-off '{name}'", suggest(str(name), known), place="--backoff")
+        raise InputError(f"unknown back-off '{name}'", suggest(name, known), place="--backoff")
     return known[known.index(name)]
 
 

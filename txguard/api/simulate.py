@@ -11,6 +11,7 @@ from sim import simulation
 from sim.loading import load_traffic
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names, Progress
 from txguard.api.result import Records, Result, curves_of, finished, records_of
 from txguard.view import View
@@ -30,6 +31,7 @@ class Simulated(Result):
         return records_of(self._device, self._again())
 
 
+@checked
 def simulate(
     device: DeviceLike,
     *,

@@ -19,12 +19,16 @@ from sim.sweep import Journal, Plan, Results, Settings, journal_path, plan_sweep
 from sim.sweep.grid import value_text
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names, Progress
 from txguard.api.result import Result, as_records, finished
 from txguard.view import View
 from txguard.views.sweep import view_of
 
 _MAX_METRICS = 8
+
+_Value = str | bool | int | float
+_Values = _Value | Iterable[_Value | Iterable[Any] | Mapping[str, Any]]
 
 
 class Swept(Result):
@@ -47,10 +51,11 @@ class Swept(Result):
         return self._failure or self.view.status
 
 
+@checked
 def sweep(
     device: DeviceLike,
     *,
-    vary: Names | Mapping[str, str | Iterable[Any]],
+    vary: Names | Mapping[str, _Values],
     out: File | None = None,
     traffic: File | None = None,
     seeds: int = 1,
@@ -136,7 +141,7 @@ def _file_and_options(device: Device) -> tuple[TomlFile, float | None, Names]:
     return file, device.given_distance_cm, device.given_rules
 
 
-def _axes(vary: Names | Mapping[str, str | Iterable[Any]]) -> list[str]:
+def _axes(vary: Names | Mapping[str, _Values]) -> list[str]:
     if isinstance(vary, Mapping):
         vary = {key: _values_text(values) for key, values in vary.items()}
     axes = inputs.assignments(vary)
@@ -145,12 +150,11 @@ def _axes(vary: Names | Mapping[str, str | Iterable[Any]]) -> list[str]:
     return axes
 
 
-def _values_text(values: str | Iterable[Any]) -> str:
+def _values_text(values: _Values) -> str:
     if isinstance(values, str):
         return values
     array = tomlkit.array()
-    listed = values if isinstance(values, Iterable) else [values]
-    array.extend(value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed)
+    array.extend(values if isinstance(values, Iterable) else [values])
     return array.as_string()[1:-1]
 
 

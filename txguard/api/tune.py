@@ -13,6 +13,7 @@ from sim.parallel import open_pool
 from sim.scenario import load_scenario
 from sim.tuning.policy import slots_of, with_policy
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names, Progress
 from txguard.api.result import Result, curves_of, finished
 from txguard.views.tuning import view_of
@@ -27,6 +28,7 @@ class Tuned(Result):
         self.curves = curves_of(found.runs["tuned"][0].audit)
 
 
+@checked
 def tune(
     device: DeviceLike,
     *,

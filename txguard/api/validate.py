@@ -17,6 +17,7 @@ from sim.traffic.schedule import write_schedule
 from sim.validation.cases import Case, Expected, cases_of, expect
 from sim.validation.metered import Reading, lay_over, reading_of
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names, Progress
 from txguard.api.result import Result, finished
 from txguard.report.validation import case_png
@@ -27,6 +28,7 @@ _FILES = ("schedule.csv", "expected.csv", "plots.png")
 _Log = tuple[Path, str | None]  # and its column, where it holds several radios
 
 
+@checked
 def validate(
     device: DeviceLike,
     *,

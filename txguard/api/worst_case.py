@@ -4,6 +4,7 @@ from guard.files.transmissions import write_transmissions
 from guard.floors import fit_floors
 from sim.worstcase import study
 from txguard.api import inputs
+from txguard.api.arguments import checked
 from txguard.api.inputs import DeviceLike, File, Names, Progress
 from txguard.api.result import Result, curves_of, finished, records_of
 from txguard.views.worst_case import view_of
@@ -18,6 +19,7 @@ class Attacked(Result):
         self.log = records_of(found.device, [found.trace])
 
 
+@checked
 def worst_case(
     device: DeviceLike,
     *,

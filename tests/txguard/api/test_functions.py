@@ -1,6 +1,8 @@
 """The six functions, beside their commands."""
 
+import copy
 import html
+import pickle
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -35,7 +37,7 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", txguard.__all__)
+@pytest.mark.parametrize("name", CALLS)
 def test_a_function_gives_what_its_command_does(cli, name):
     result = getattr(txguard, name)("d.toml", **CALLS[name])
     arguments = [name.replace("_", "-"), "d.toml"]
@@ -99,12 +101,37 @@ def test_a_sweep_refuses_a_device_that_its_file_does_not_describe():
 
 
 @pytest.mark.parametrize(
-    ("keywords", "place"),
-    [({"seed": -1}, "--seed"), ({"backoff": "tabel"}, "--backoff"), ({"duration": 60}, "--duration")],
+    ("keyword", "value"),
+    [
+        *[("seed", -1), ("seed", 1.5), ("backoff", "tabel"), ("duration", 60), ("reset_every", "soon")],
+        *[("distance", "40"), ("distance", True), ("strict", "no"), ("rule", [3]), ("log", True)],
+    ],
 )
-def test_a_bad_keyword_is_named(keywords, place):
-    with pytest.raises(InputError, match=place):
-        txguard.simulate("d.toml", **keywords)
+def test_a_bad_keyword_is_named(keyword, value):
+    with pytest.raises(InputError, match=f"--{keyword.replace('_', '-')}"):
+        txguard.simulate("d.toml", **{keyword: value})
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_what_is_no_device_is_bad_input(name):
+    with pytest.raises(
+        InputError, match=r"device: None is not allowed\. Give a string or a path or a Device"
+    ):
+        getattr(txguard, name)(None, **CALLS[name])
+
+
+@pytest.mark.parametrize("distance", [np.int64(40), np.float32(40), np.array(40.0)])
+def test_numpy_values_count_as_pythons_own(distance):
+    rules = [RULE, "ised-mpe-general"]
+    found = txguard.evaluate("d.toml", distance=distance, rule=np.array(rules), strict=np.True_)
+    assert found.to_dict() == txguard.evaluate("d.toml", distance=40, rule=rules).to_dict()
+
+
+@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_a_device_can_be_copied_and_pickled(clone):
+    device = load_device("d.toml")
+    expected = txguard.audit(device, "log.csv").to_dict()
+    assert txguard.audit(clone(device), "log.csv").to_dict() == expected
 
 
 def test_a_picture_that_was_not_named_is_kept():

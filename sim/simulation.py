@@ -119,7 +119,7 @@ def run_warnings(device: Device, traffic: Traffic, outcome: Outcome) -> list[str
         warnings.append(Assumption(f"{lasts}, so lasting use may peak higher"))
     if (last_s := traffic.last_event_us() / US_PER_S) >= length_s > 0:
         last = format_duration(last_s)
-        warnings.append(Assumption(f"the run ends before the scenario's last change or file, at {last}"))
+        warnings.append(Assumption(f"the run ends before the traffic's last row, change or file, at {last}"))
     return warnings
 
 

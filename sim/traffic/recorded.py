@@ -1,7 +1,6 @@
 """A capture, uplinks or a transmission file as traffic, once or in a loop."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from guard.errors import Assumption
 from guard.files.transmission_modes import Names
 from guard.files.transmissions import Log
 from guard.log import Batch
+from guard.rules.base import Unproven
 from guard.units import US_PER_S, format_duration
 from sim.traffic.logs import is_heard, load_log
 from sim.traffic.replay import Replay
@@ -24,7 +24,9 @@ class Playback(NamedTuple):
     radio: str | None = None
     transmitter: str | None = None  # several stand between commas
     loop: bool = False
-    duration_us: int | None = None  # that a loop fills; by default twice the longest window
+    duration_us: int | None = (
+        None  # that a loop fills; by default the longest window, and a turn or a window more
+    )
 
     def refuse(self, *flags: str) -> None:
         """Raises InputError if one of these options was given."""
@@ -43,8 +45,11 @@ def load_recording(name: str, device: Device, playback: Playback) -> Replay:
     if playback.loop:
         replay = _looped(name, path, log, device, playback, doubts)
     else:
-        replay = _Once(name, log.batches, device, doubts)
+        replay = Replay(name, log.batches, doubts=doubts + _too_short(log, device))
     replay.calendar = log.calendar
+    rows = log.timelines[0].rows
+    first, last = (rows.read(at, 1)["start_us"].sum() for at in (0, max(len(rows) - 1, 0)))
+    replay.last_row_us = int(last - first)
     return replay
 
 
@@ -54,7 +59,8 @@ def _looped(name: str, path: Path, log: Log, device: Device, playback: Playback,
     whole = Batch(*map(np.concatenate, zip(*batches, strict=True)))
     # Only a capture says how long the silence after its last row is. None is the safe guess.
     period_us = log.span_us or int((whole.start_us + whole.duration_us).max() - whole.start_us[0])
-    duration_us = playback.duration_us or round(2 * longest_window_s(device) * US_PER_S)
+    window_us = round(longest_window_s(device) * US_PER_S)
+    duration_us = playback.duration_us or window_us + max(window_us, period_us)
     name = f"{name}, looped every {format_duration(period_us / US_PER_S)}"
     return Replay(name, lambda: _repeat(whole, period_us, -(-duration_us // period_us)), duration_us, doubts)
 
@@ -73,29 +79,13 @@ def _batches(log: Batch) -> Iterable[Batch]:
         yield Batch._make(column[first : first + _BATCH_ROWS] for column in log)
 
 
-class _Once(Replay):
+def _too_short(log: Log, device: Device) -> list[str]:
     """A recording that ends before a window has filled says little about the limit."""
-
-    def __init__(
-        self, name: str, read: Callable[[], Iterable[Batch]], device: Device, doubts: list[str]
-    ) -> None:
-        self._end_us: int | None = None  # known once it has been read through
-        self._window_s = longest_window_s(device)
-        super().__init__(name, lambda: self._measure(read()), doubts=doubts)
-
-    def _measure(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        ends_us = []
-        for batch in batches:
-            ends_us.append(int((batch.start_us + batch.duration_us).max()))
-            yield batch
-        self._end_us = max(ends_us, default=None)
-
-    def warnings(self) -> list[str]:
-        length_s = math.inf if self._end_us is None else (self._end_us - self.start_us) / US_PER_S
-        if length_s >= self._window_s:
-            return super().warnings()
-        short = Assumption(
-            f"the traffic lasts {format_duration(length_s)} of a {format_duration(self._window_s)} window, "
-            "so lasting use may peak higher. `simulate --loop` repeats it"
-        )
-        return [*super().warnings(), short]
+    spans_us = [(batch.start_us[0], (batch.start_us + batch.duration_us).max()) for batch in log.batches()]
+    if not spans_us:
+        return [Unproven("nothing was checked, as the traffic holds no transmission")]
+    length_s = int(max(end_us for _, end_us in spans_us) - spans_us[0][0]) / US_PER_S
+    if length_s >= (window_s := longest_window_s(device)):
+        return []
+    lasts = f"the traffic lasts {format_duration(length_s)} of a {format_duration(window_s)} window"
+    return [Assumption(f"{lasts}, so lasting use may peak higher. `simulate --loop` repeats it")]

@@ -14,6 +14,8 @@ from sim.traffic.base import Request, Source, Traffic
 class Replay(Traffic):
     """`read` gives the log from its start each time that it is called."""
 
+    last_row_us = 0  # after the first
+
     def __init__(
         self,
         name: str,
@@ -35,6 +37,9 @@ class Replay(Traffic):
     def modes_used(self, device: Device) -> list[tuple[str, str]]:
         used = {index for batch in self._read() for index in batch.mode.tolist()}
         return [(mode.radio, mode.name) for index, mode in enumerate(device.modes) if index in used]
+
+    def last_event_us(self) -> int:
+        return self.last_row_us
 
     def warnings(self) -> list[str]:
         if self._feed and self._feed.raised:

@@ -210,3 +210,18 @@ class TestAMeterUnderAnAirtimeRule:
 
     def test_a_floor_that_may_be_many_short_bursts_is_no_pass(self, meter):
         assert meter(1, lambda t: -12 if t % 120 else 14).status == 2
+
+
+@pytest.mark.parametrize("command", ["simulate", "sweep --vary distance_cm=20 --jobs 1 --out s.csv"])
+def test_traffic_that_a_run_never_reaches_is_no_plain_pass(cli, audit, command):
+    def run(starts_s, *options):
+        audit(bursts(starts_s, 0.01))
+        return cli(*command.split(), "d.toml", "--traffic", "log.csv", "--json", *options)
+
+    assert run([100, 9100]).json["conclusive"]
+    for loop in ([], ["--loop"]):
+        [assumed] = run([100, 9100], "--duration", "1h", *loop).json["assumptions"]
+        assert "ends before the traffic's last row, change or file, at 2.5 h" in assumed
+    assert run([100, 9100], "--loop").json["conclusive"]
+    empty = run([])
+    assert (empty.status, empty.json["verdict"].startswith("NOT PROVEN: nothing was checked")) == (1, True)

@@ -205,7 +205,7 @@ def test_a_simulation_says_what_it_left_out(cli):
     saturated = cli("simulate", "d.toml", "--duration", "1s").out
     assert "not near" in saturated
     assert "1 s of a 30 min window" in saturated
-    assert "last change or file" in cli("simulate", "d.toml", "--traffic", "s.toml", "--duration", "1s").out
+    assert "change or file" in cli("simulate", "d.toml", "--traffic", "s.toml", "--duration", "1s").out
 
 
 def test_a_cap_under_the_minimum_power_is_named_and_exported(cli):

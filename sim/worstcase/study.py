@@ -1,6 +1,6 @@
 """A device's whole worst case. Every peak in it is the audit's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -16,7 +16,7 @@ from guard.units import US_PER_S
 from sim.worstcase.aim import BURSTS_PER_WINDOW, is_slow, with_longer_bursts
 from sim.worstcase.attacks import CALL_ATTACKS, Attack, attacks_on, run_attack
 from sim.worstcase.baselines import BASELINES
-from sim.worstcase.calls import gaps
+from sim.worstcase.calls import gaps, ungranted
 from sim.worstcase.closed_form import unguarded_rows
 from sim.worstcase.comparison import Standing, rank_baseline, saturated_use
 from sim.worstcase.driver import MAX_REQUESTS
@@ -93,7 +93,7 @@ def worst_case(
     own_peaks = {case.attack: case.peak for case in found.cases.values()}
     # Tables can keep the device from its limit, and so hide whether the ledger would hold it.
     has_tables = any(state.table(r) for state in device.states.values() for r in device.radios.values())
-    if needs_guard and found.worst.peak < TIGHT and has_tables:
+    if needs_guard and has_tables and peak_with_tables(found.cases.values()) < TIGHT:
         found.run(WITHOUT_TABLES, device.with_backoff({}))
 
     comparison = []
@@ -120,6 +120,11 @@ def worst_case(
         comparison=comparison,
         warnings=warnings_of(device) + found.warnings,
     )
+
+
+def peak_with_tables(cases: Iterable[Case]) -> float:
+    """Of the cases in which the tables had a say in all that was sent."""
+    return max(c.peak for c in cases if c.attack != WITHOUT_TABLES and c.attack.play is not ungranted)
 
 
 def _runs(device: Device, needs_guard: bool) -> list[tuple[Attack, Device]]:

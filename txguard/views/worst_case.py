@@ -89,7 +89,7 @@ def _floor_refusers(result: WorstCase) -> list[str]:
 
 def notes(result: WorstCase) -> list[str]:
     """On the attacks."""
-    from sim.worstcase.study import TIGHT, WITHOUT_TABLES
+    from sim.worstcase.study import TIGHT, WITHOUT_TABLES, peak_with_tables
 
     if not result.needs_guard:
         return ["Nothing that this device can send is over a limit, so the other attacks were not run."]
@@ -97,9 +97,9 @@ def notes(result: WorstCase) -> list[str]:
     if "floor-abuse" in result.cases and not _floor_refusers(result):
         said.append("No request that accepted its floor was refused for exposure.")
     if WITHOUT_TABLES.name in result.cases:
-        kept = max(case.peak for case in result.cases.values() if case.attack != WITHOUT_TABLES)
+        kept = peak_with_tables(result.cases.values())
         said.append(
-            f"With the back-off tables no attack passed {percent(kept)}, "
+            f"With the back-off tables nothing that was granted passed {percent(kept)}, "
             f"so {WITHOUT_TABLES.name} tests the limit without them."
         )
     peaks = {rule: result.worst_under(rule).peaks.get(rule, 0) for rule in result.device.rules}

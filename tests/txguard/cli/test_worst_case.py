@@ -38,14 +38,37 @@ def test_baselines_go_over_and_the_exit_status_stays(cli):
     peaks = {name: standing["peak"] for name, standing in done.json["compare"].items()}
     assert done.status == 0
     assert min(peaks["fixed-window"], peaks["token-bucket"]) > 1.5 > 1 >= peaks["txguard"]
+    assert done.json["compare"]["fixed-window"]["longest_starved_s"] == pytest.approx(1350, abs=4)
     assert "models of published algorithms" in Path("page.html").read_text()
 
 
 def test_a_limiter_that_fails_is_reported(cli, monkeypatch):
+    monkeypatch.setattr(FixedWindow, "floors_refused", 0, raising=False)
     monkeypatch.setattr(study, "GuardTarget", lambda device, stored: FixedWindow(device))
     done = cli("worst-case", device(4))
     assert done.status == 1
     assert "OVER THE LIMIT" in done.out
+
+
+def test_floors_that_an_option_leaves_no_room_for_are_lowered(cli):
+    name = device(4, "floor_dbm = 23")  # 80% of the budget at 20 cm
+    for command in ("worst-case", "simulate"):
+        done = cli(command, name, "--distance", 10, "--json")
+        assert done.status == 0
+        assert any("--distance" in warning and "lowered" in warning for warning in done.json["warnings"])
+    assert cli("simulate", device(4, "floor_dbm = 25")).status == 2
+
+
+def test_a_limit_over_a_day_and_a_gap_are_attacked_quickly(cli):
+    Path("d.toml").write_text(
+        '[radios.a]\nkind = "srd"\nband_mhz = 920\npower_dbm = 10\ngain_dbi = 0\nmin_power_dbm = 10\n'
+        "max_burst_ms = 20\nmin_gap_ms = 2\n[limits.daily]\nwindow_s = 86400\nduty = 0.02\n"
+    )
+    found = cli("worst-case", "d.toml", "--json").json
+    assert 0.99 < found["rules"]["daily"]["peak"] <= 1
+    assert found["cases"]["gaps"]["requests"] > 100
+    assert found["compliant"]
+    assert max(case["requests"] for case in found["cases"].values()) < 50_000
 
 
 def test_a_device_that_needs_no_guard(cli):

@@ -48,6 +48,7 @@ class _Engine:
         self.host = Host(device, guard, self, Air(device, emit), Tally(device, start_us))
         self._senders: dict[str, Sender] = {}
         self._processes: dict[str, simpy.Process] = {}
+        self._alarm, self._alarm_us = self.env.timeout(0), start_us
 
     def start(self, radio: str, source: Source) -> None:
         period_us = self.host.device.radios[radio].period_us
@@ -76,10 +77,13 @@ class _Engine:
                 self._processes[radio].interrupt()
 
     def _work(self, sender: Sender) -> _Steps:
-        step, timeout, now_us = sender.step, self.env.timeout, int(self.env.now)
-        while (wake_us := step(now_us)) is not None:
+        now_us = int(self.env.now)
+        while (wake_us := sender.step(now_us)) is not None:
+            # Events are much of a run's cost, so radios that wake together share one.
+            if not now_us < wake_us == self._alarm_us:
+                self._alarm, self._alarm_us = simpy.Timeout(self.env, wake_us - now_us), wake_us
             try:
-                yield timeout(wake_us - now_us)
+                yield self._alarm
                 now_us = wake_us
             except simpy.Interrupt:
                 now_us = int(self.env.now)

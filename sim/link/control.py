@@ -57,6 +57,7 @@ class Link:
         self.settings = {dbm: setting for dbm, setting in found.items() if setting}
         self.min_power_dbm = min(self.settings, default=None)
         self._floors_dbm = {setting.rate.name: dbm for dbm, setting in self.settings.items()}
+        self._planned_for: tuple[float | None, int] | None = None
 
     def at(self, power_dbm: float | None) -> Setting:
         """The setting of the step at or below this power, or else the lowest. The link must close."""
@@ -67,9 +68,12 @@ class Link:
 
     def plan(self, power_dbm: float | None, waiting_bytes: int) -> Plan:
         """As many of these bytes as one burst takes at this power."""
-        rate, _, burst_bytes, _ = self.at(power_dbm)
-        size_bytes = min(waiting_bytes, burst_bytes)
-        return Plan(rate, self._floors_dbm[rate.name], size_bytes, *self.times_us(rate, size_bytes))
+        if (power_dbm, waiting_bytes) != self._planned_for:  # steady traffic asks the same each time
+            rate, _, burst_bytes, _ = self.at(power_dbm)
+            size_bytes = min(waiting_bytes, burst_bytes)
+            self._plan = Plan(rate, self._floors_dbm[rate.name], size_bytes, *self.times_us(rate, size_bytes))
+            self._planned_for = power_dbm, waiting_bytes
+        return self._plan
 
     def reaches(self, rate: Rate, power_dbm: float) -> bool:
         return power_dbm + self._gain_db >= rate.sensitivity_dbm - _NOISE_DB

@@ -43,8 +43,7 @@ def ungranted(driver: Driver, aim: Aim, rng: Random) -> None:
     spent_s = (quickest_load(driver.device, load.budget).full_power_s for load in aim.loads)
     for_us = 0.9 * min(aim.fill_us, US_PER_S * min(spent_s, default=math.inf))
     if driver.full:
-        until_us = driver.now_us + int(for_us)
-        driver.act([_overrunner(driver, aim, stream, until_us) for stream in aim.heavy], for_us + 1)
+        driver.act([_overrunner(driver, aim, stream) for stream in aim.heavy], for_us)
     driver.send(aim.everyone, _WINDOWS * aim.window_us)
 
 
@@ -112,7 +111,7 @@ def late_service(driver: Driver, aim: Aim, rng: Random) -> None:
             yield driver.transmit(stream.mode, stream.duration_us, power_dbm)
 
     def server() -> Iterator[int]:
-        while driver.full:
+        while driver.full and driver.is_acting:
             driver.full.service(driver.now_us)
             yield (
                 driver.now_us + 1 + round(aim.window_us * rng.choice([1e-4, 1e-3, 1e-2, 0.05]) * rng.random())
@@ -137,9 +136,10 @@ def _granted(
     driver: Driver, stream: Stream, power_dbm: float | None = None, bare: bool = False
 ) -> Generator[int, None, tuple[Stream, Decision, float] | None]:
     """Ask until it is granted, for half as long each time that it is rejected."""
-    while stream.duration_us:
-        while driver.now_us < (free_at_us := driver.free_at_us(stream.mode)):
+    while stream.duration_us and driver.is_acting:
+        if driver.now_us < (free_at_us := driver.free_at_us(stream.mode)):
             yield free_at_us
+            continue
         decision = driver.ask(stream.mode, stream.duration_us, power_dbm, bare)
         if decision.power_dbm is not None:
             return stream, decision, decision.power_dbm
@@ -147,7 +147,8 @@ def _granted(
             stream = stream._replace(duration_us=stream.duration_us // 2)
         else:
             # A retry time from `decide` may have passed already.
-            yield max(decision.retry_at_us, driver.now_us + (stream.duration_us if bare else 1))
+            retry_at_us = max(decision.retry_at_us, driver.now_us + (stream.duration_us if bare else 1))
+            yield min(retry_at_us, driver.act_until_us)
     return None
 
 
@@ -168,7 +169,7 @@ def _settler(driver: Driver, stream: Stream, rng: Random, at_the_end: bool = Fal
             _settle(driver, stream, 0)
 
 
-def _overrunner(driver: Driver, aim: Aim, stream: Stream, until_us: int) -> Iterator[int]:
+def _overrunner(driver: Driver, aim: Aim, stream: Stream) -> Iterator[int]:
     """In turn, it sends for twice as long as it was granted, and sends with no grant."""
     assert driver.full
     mode = driver.device.modes[stream.mode]
@@ -176,8 +177,9 @@ def _overrunner(driver: Driver, aim: Aim, stream: Stream, until_us: int) -> Iter
         driver.device
     )
     gap_us, asks = driver.device.radios[mode.radio].min_gap_us, False
-    while (airtime_us := min(stream.duration_us, until_us - driver.now_us)) > 1:
-        asks = not asks and driver.ask(stream.mode, airtime_us // 2).granted
+    while driver.is_acting:
+        airtime_us = min(stream.duration_us, driver.act_until_us - driver.now_us)
+        asks = not asks and driver.ask(stream.mode, -(-airtime_us // 2)).granted
         yield driver.transmit(stream.mode, airtime_us, power_dbm)
         if asks:
             driver.full.settle(driver.now_us, mode.radio, airtime_us, power_dbm)

@@ -61,6 +61,7 @@ class Driver:
         self.full = target if isinstance(target, FullTarget) else None
         self._max_requests = 2**62 if max_requests is None else max_requests
         self._head_start = head_start
+        self.act_until_us = self._last_acted = 0
         self._state = 0
         self._silenced = {radio: [radio, *device.excluded_by(radio)] for radio in device.radios}
         self._free_at_us = dict.fromkeys(device.radios, start_us)
@@ -89,23 +90,28 @@ class Driver:
             self._free_at_us[radio] = self.now_us
 
     def act(self, actors: Sequence[Iterator[int]], for_us: float) -> None:
-        """Run radios with ways of their own. Each yields the time at which it goes on."""
+        """Run radios with ways of their own. Each yields the time at which it goes on.
+
+        Once `is_acting` is false, each reports what it has sent and ends.
+        """
         self.wait_until(self.quiet_at_us)
-        end_us, last = self.now_us + round(for_us), self._last_request()
+        self.act_until_us, self._last_acted = self.now_us + round(for_us), self._last_request()
         queue = [(self.now_us, index) for index in range(len(actors))]
-        while queue and queue[0][0] < end_us and self.requests < last:
+        while queue:
             self.now_us, index = heappop(queue)
             if (wake_us := next(actors[index], None)) is not None:
                 heappush(queue, (wake_us, index))
         if self.requests >= self._max_requests:
             raise OutOfRequests
 
+    @property
+    def is_acting(self) -> bool:
+        return self.now_us < self.act_until_us and self.requests < self._last_acted
+
     def ask(
         self, mode: int, duration_us: int, power_dbm: float | None = None, bare: bool = False
     ) -> Decision:
         """For an actor. A `bare` request is a `decide`, where the limiter has one."""
-        if self.requests >= self._max_requests:
-            raise OutOfRequests
         self.requests += 1
         own = self.device.modes[mode]
         ask = self.full.decide if bare and self.full else self.target.request

@@ -399,6 +399,8 @@ def _sent(own: _Mode, airtime_us: float, power_dbm: float | None) -> tuple[int, 
 
 def _whole_us(now_us: object, duration_us: object) -> tuple[int, int] | None:
     """Start and duration in whole microseconds that cover the given ones; None if they are no times."""
+    if type(now_us) is int and type(duration_us) is int:
+        return now_us, duration_us
     if isinstance(now_us, int | Integral) and isinstance(duration_us, int | Integral):
         return int(now_us), int(duration_us)
     if not (isinstance(now_us, Real) and isinstance(duration_us, Real)):

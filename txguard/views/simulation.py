@@ -4,7 +4,7 @@ from typing import Any
 
 from guard.units import US_PER_S, format_duration
 from sim.simulation import Simulation
-from txguard.view import Section, View
+from txguard.view import Section, Verdict, View
 from txguard.views import exposure, store
 from txguard.views.grounds import grounded
 
@@ -17,9 +17,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
     view = View(
         title=f"Simulation of {result.device.name}",
         figures=_figures(result, static_db),
-        verdict=exposure.with_starvation(
-            exposure.verdict_of(audit, result.traffic.calendar), result.device, outcome.counts
-        ),
+        verdict=_verdict(result),
         notes=_notes(result, static_db),
         sections=[
             *exposure.audit_sections(
@@ -31,6 +29,16 @@ def view_of(result: Simulation, static_db: float | None) -> View:
         warnings=result.warnings,
     )
     return grounded(view, result.device)
+
+
+def _verdict(result: Simulation) -> Verdict:
+    counts = result.guarded.outcome.counts
+    verdict = exposure.verdict_of(result.guarded.audit, result.traffic.calendar)
+    if rejected := sum(count.rejected for count in counts.values()):
+        requests = sum(count.requests for count in counts.values())
+        lost = f"REJECTED: {rejected:,} of {requests:,} requests can never be granted, and were not sent."
+        verdict = verdict._replace(text=f"{verdict.text} {lost}", marked=True)
+    return exposure.with_starvation(verdict, result.device, counts)
 
 
 def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:

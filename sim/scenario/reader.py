@@ -1,5 +1,6 @@
 """From a scenario file to a flow for each radio of a device."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from os import PathLike
 from pathlib import Path
@@ -62,7 +63,11 @@ def parse_scenario(file: TomlFile, device: Device, seed: int = 0) -> Scenario:
             raise section.error("together", "radios that are on together have different spells", fix)
     duration_s = keys.duration_s or 2 * longest_window_s(device)
     name = keys.name or Path(file.name).stem
-    doubts = (*_dead_links(flows, device), *(guess for section in sections for guess in section.guesses()))
+    doubts = (
+        *_dead_links(flows, device),
+        *_lone_labels(flows),
+        *(guess for section in sections for guess in section.guesses()),
+    )
     return Scenario(name, flows, seed, round(duration_s * US_PER_S), doubts)
 
 
@@ -215,6 +220,14 @@ def _check_change(file: TomlFile, index: int, change: ChangeKeys, device: Device
     if change.mode is not None:
         modes = device.radios[change.radio].modes
         _check_name(file, (*place, "mode"), f"mode of {change.radio}", change.mode, modes)
+
+
+def _lone_labels(flows: tuple[Flow, ...]) -> Iterator[Assumption]:
+    """A label that is mistyped parts radios that should be on together, which lowers the peak."""
+    labelled = [flow for flow in flows if flow.dice.startswith("together ")]
+    counts = Counter(flow.dice for flow in labelled)
+    for flow in (flow for flow in labelled if counts[flow.dice] == 1 < len(labelled)):
+        yield Assumption(f"{flow.radio}: no other radio has its `together` label, so its spells are its own")
 
 
 def _dead_links(flows: tuple[Flow, ...], device: Device) -> Iterator[str]:

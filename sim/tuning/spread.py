@@ -51,8 +51,7 @@ class Spread:
         """By load, at so many path losses from end to end. Loads that come to the same are given once."""
         steps = np.linspace(-self.loss_db, self.loss_db, losses) / STEP_DB
         losses_db = sorted({STEP_DB * round(step) for step in steps.tolist()})
-        window_s = min((b.windows_s[0] for b in budgets_of(device)), default=longest_window_s(device))
-        spell_us = window_s * US_PER_S / _SPELLS_PER_WINDOW
+        spell_us = _shortest_window_us(device) / _SPELLS_PER_WINDOW
         loaded: dict[tuple[Flow, ...], float] = {}
         for load in sorted(self.loads or _default_loads(scenario)):
             flows = tuple(
@@ -74,12 +73,22 @@ class Spread:
 
 
 def shortened(device: Device, condition: Condition) -> Scenario:
-    """A heavier load needs less time for as much traffic, but two windows at least, and any timed event."""
-    scenario = condition.scenario
+    """A heavier load needs less time for as much traffic, unless something in it is timed.
+
+    A run spends one budget in each window that it begins, so it lasts for whole windows, and two at least.
+    """
+    scenario, window_us = condition.scenario, _shortest_window_us(device)
     if scenario.last_event_us():
         return scenario
-    needed_us = max(scenario.duration_us / condition.load, 2 * longest_window_s(device) * US_PER_S)
-    return replace(scenario, duration_us=min(scenario.duration_us, round(needed_us)))
+    needed_us = max(scenario.duration_us / condition.load, longest_window_s(device) * US_PER_S, 2 * window_us)
+    return replace(
+        scenario, duration_us=min(scenario.duration_us, window_us * math.ceil(needed_us / window_us))
+    )
+
+
+def _shortest_window_us(device: Device) -> int:
+    windows_s = (budget.windows_s[0] for budget in budgets_of(device))
+    return round(US_PER_S * min(windows_s, default=longest_window_s(device)))
 
 
 def _default_loads(scenario: Scenario) -> set[float]:

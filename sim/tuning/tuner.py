@@ -50,10 +50,13 @@ def tune(
     conditions = list({own.flows: own for own in (scenario, *(c.scenario for c in searched))}.values())
     seeds = _seeds(scenario.seed, held_out, any(map(is_random, conditions)))
     found = shortlist(device, conditions, objective, seeds.search, rounds, allow_harm, work)
-    trials = _Trials(device, objective, found, conditions, shown, allow_harm, work)
+    checks, trials = (
+        _Trials(device, objective, found, conditions, own, allow_harm, work)
+        for own in (_corners(shown), shown)
+    )
 
     baselines = trials.baselines()
-    winner, tuned = trials.pick(baselines, seeds.pick)
+    winner, tuned = checks.pick(baselines, seeds.pick)
     runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
     warnings = warnings_of(device) + scenario.warnings()
     if written.harms and not (allow_harm or objective.shortfall(figures_of(runs["full_power"])).any()):
@@ -103,6 +106,14 @@ def harm_text(harms: Sequence[Harm]) -> str:
         f"{harm.radio}.{harm.key} is {harm.tuned:,.6g}, against {harm.alone:,.6g} with the guard alone"
         for harm in harms[:3]
     )
+
+
+def _corners(conditions: list[Condition]) -> list[Condition]:
+    """The lightest and the heaviest load, each at the least and the most path loss."""
+    ends = conditions[:1] + conditions[-1:]
+    return [
+        c for c in conditions if c.load in [e.load for e in ends] and c.loss_db in [e.loss_db for e in ends]
+    ]
 
 
 def _needs_floors(device: Device) -> bool:

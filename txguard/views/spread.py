@@ -14,9 +14,9 @@ CLEARLY_WORSE = 0.95
 
 # By JSON key: the name, and the policies that are compared
 _GAINS = {
-    "guard": ("The guard's: guard alone over static caps", "full_power", "static"),
-    "table": ("The tables': tuned over guard alone", "tuned", "full_power"),
-    "both": ("Both: tuned over static caps", "tuned", "static"),
+    "guard": ("From the guard: guard alone over static caps", "full_power", "static"),
+    "table": ("From the tables: tuned over guard alone", "tuned", "full_power"),
+    "both": ("From both: tuned over static caps", "tuned", "static"),
 }
 
 
@@ -65,7 +65,7 @@ def summary(result: Tuning) -> str:
         return ""
     best = max(cell.ratio or 0 for cell in result.cells)
     return (
-        f" Across the spread they score {worst.ratio:.2f} to {best:.2f} times the better baseline. "
+        f" Across the spread, the score is {worst.ratio:.2f} to {best:.2f} times the better baseline. "
         f"The worst is at load {worst.load:g} and {worst.loss_db:+g} dB."
     )
 

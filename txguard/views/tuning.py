@@ -121,8 +121,8 @@ def _verdict_text(result: Tuning) -> str:
     if result.unmet["tuned"]:
         return f"NOT MET on the held-out seeds: {', '.join(result.unmet['tuned'])}."
     if result.winner != "search":
-        baseline = _RETURNED[result.winner]
-        return f"Within limits. The search did not beat this baseline, so it is returned: {baseline}."
+        said = f"The search did not beat this baseline, so it is returned: {_RETURNED[result.winner]}."
+        return f"Within limits. {said}{spread.summary(result)}"
     tuned, scores = result.scores["tuned"].mean, result.scores
     baselines = {"full_power": "the guard alone"}
     if not (result.written and result.written.lost):
@@ -181,7 +181,7 @@ def scores_grid(result: Tuning) -> Grid:
             {
                 "Policy": NAMES[key],
                 "Score": format_score(result, score.mean),
-                "Spread": f"+/- {format_score(result, score.spread)}" if score.values[1:] else "",
+                "Deviation": f"+/- {format_score(result, score.spread)}" if score.values[1:] else "",
                 "Of the bound": f"{score.mean / bound:.1%}" if bound else "",
                 "Peak exposure": percent(max(run.audit.peak for run in runs)) if runs else "",
                 "Starved": f"{max(_starved_s(run) for run in runs):,} s" if runs else "",

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from guard import load_device
-from sim.scenario import load_scenario
+from guard.units import US_PER_S
 from sim.simulation import simulate
+from sim.traffic.saturated import Saturated
 from txguard.report import charts
 
 device = load_device("gateway", rules=["ised-mpe-general"])
-result = simulate(device, load_scenario("bursty", device, seed=0))
+result = simulate(device, Saturated(device), duration_us=1200 * US_PER_S)
 with charts.figure(2, 2.1) as (canvas, [exposure, power]):
     charts.draw_exposure(
         canvas, [exposure], device, result.guarded.audit, result.unguarded.audit, "unguarded"

@@ -14,7 +14,7 @@ from sim.tally import Starvation
 from sim.validation.cases import Expected
 from sim.validation.trace import STEP_US, Spans, rolling, tolerances
 
-MAX_DEVIATION = 0.1  # of the limit
+MAX_BEYOND = 0.1  # of the limit
 _GAP_STEPS = 2.5  # more than one missed sample
 _MAX_UNSEEN = 0.02  # of a case
 _JITTER = 1.05
@@ -37,13 +37,14 @@ class Metered:
     readings: dict[str, Reading]  # a radio with none counts as it was expected to send
     audit: AuditResult
     ratio: Floats  # at the expected trace's times, of its budget
-    deviation: float  # the furthest that `ratio` lies outside what the tolerance allows; negative if below
+    deviation: float  # the furthest that `ratio` lies from that of the nominal powers; negative if below
+    beyond_tolerance: float  # likewise, from any that the modes' tolerance allows
     longest_starved_s: int
     doubt: str | None  # why a log that shows no excess still proves nothing
 
     @property
     def as_expected(self) -> bool:
-        return abs(self.deviation) <= MAX_DEVIATION
+        return abs(self.beyond_tolerance) <= MAX_BEYOND
 
 
 def reading_of(
@@ -77,22 +78,26 @@ def reading_of(
 def lay_over(device: Device, expected: Expected, readings: dict[str, Reading]) -> Metered:
     seen = expected.sent | {radio: reading.seen for radio, reading in readings.items()}
     worst = expected.sent | {radio: reading.worst for radio, reading in readings.items()}
-    # The expected trace has each radio at the top of its tolerance. A real one may be at the bottom.
-    weakest = expected.sent | {
-        radio: sent._replace(power_mw=sent.power_mw / tolerances(device)[sent.mode] ** 2)
-        for radio, sent in expected.sent.items()
-        if radio in readings
-    }
-    ratio, lowest = (
-        np.asarray(sum(rolling(device, expected.budget, radios, expected.times_us).values()))
-        for radios in (seen, weakest)
-    )
-    outside = ratio - ratio.clip(lowest, expected.ratio)
+
+    def expected_at(tolerances_down: int) -> Floats:
+        """The expected trace has each radio at the top of its tolerance. A real one may be at the bottom."""
+        lowered = {
+            radio: sent._replace(power_mw=sent.power_mw / tolerances(device)[sent.mode] ** tolerances_down)
+            for radio, sent in expected.sent.items()
+            if radio in readings
+        }
+        return total(expected.sent | lowered)
+
+    def total(radios: Mapping[str, Spans]) -> Floats:
+        return np.asarray(sum(rolling(device, expected.budget, radios, expected.times_us).values()))
+
+    ratio = total(seen)
     return Metered(
         readings=readings,
         audit=_audit(device, seen),
         ratio=ratio,
-        deviation=float(outside[np.abs(outside).argmax()]),
+        deviation=max((ratio - expected_at(1)).tolist(), key=abs),
+        beyond_tolerance=max((ratio - ratio.clip(expected_at(2), expected.ratio)).tolist(), key=abs),
         longest_starved_s=max(_starved_s(device, expected.asked[r], own.seen) for r, own in readings.items()),
         doubt=_doubt(expected, readings, _audit(device, worst)),
     )

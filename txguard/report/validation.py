@@ -60,9 +60,8 @@ def _draw_power(
     if metered and radio in metered.readings:
         sent = metered.readings[radio].seen
         sent = sent._replace(power_mw=sent.power_mw * tolerances(device)[sent.mode])
-        lines["measured"] = line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(1), 0.5)
-        lines["measured"].set(zorder=1.9, alpha=0.8)
-        lines["requested"].set_zorder(1.8)
+        lines["measured"] = line(shown(sent.mean(sent.power_mw, times_us)), "#d55e00", 0)
+        lines["measured"].set(marker=".", markersize=2.5, markeredgewidth=0)
     lines["rolling mean"] = line(shown(sent.mean(sent.power_mw, times_us, windows_us)), _INK, 1.4)
     lines["Pmax"] = line(pmax_dbm, _INK, 0.8, ":")
     lines["Plimit"] = line(plimit_dbm, charts.LIMIT_COLOUR, 1, "--")

@@ -22,8 +22,9 @@ def costs_text(device: Device) -> list[str]:
         return [f"With no store, each boot has only floors and reserves for {_hold(costs.silent_s)}."]
     life = flash.format_life(flash.life_days(costs.record_bytes, costs.writes_per_day))
     return [
-        f"The store takes at most {costs.writes_per_day:,} writes a day, of {costs.record_bytes} bytes. At that "
-        f"rate, flash lasts {life} on two {flash.PAGE_BYTES // 1024} KiB pages of {flash.ERASES:,} erases.",
+        f"The store takes at most {costs.writes_per_day:,} writes a day, of {costs.record_bytes} bytes. "
+        f"At that rate, flash lasts {life} on two {flash.PAGE_BYTES // 1024} KiB pages "
+        f"of {flash.ERASES:,} erases.",
         f"A reset forfeits {costs.light_forfeit:.1%} of a budget under light traffic, and up to "
         f"{costs.most_forfeit:.0%} under heavy traffic, for {_hold(costs.silent_s)} at most.",
     ]

@@ -9,7 +9,7 @@ from guard.budgets import brief_list, warnings_of
 from guard.errors import Assumption
 from guard.units import US_PER_S, format_duration, to_db
 from sim.validation.cases import Expected, averaged_budgets
-from sim.validation.metered import MAX_DEVIATION, Metered
+from sim.validation.metered import MAX_BEYOND, Metered
 from txguard.view import Block, Chart, Detail, Grid, Section, Verdict, View, percent
 from txguard.views import exposure
 from txguard.views.grounds import grounded
@@ -59,10 +59,11 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str],
 
 def _verdict(device: Device, cases: Sequence[Shown]) -> Verdict:
     worst = max((case.expected for case in cases), key=lambda expected: expected.audit.peak)
-    judged = {c.expected.case.name: _judge(device, c.expected, c.metered) for c in cases if c.metered}
+    by_peak = sorted(cases, key=lambda case: -case.metered.audit.peak if case.metered else 0)
+    judged = {c.expected.case.name: _judge(device, c.expected, c.metered) for c in by_peak if c.metered}
     if judged and worst.audit.compliant:
         name = min(judged, key=lambda n: (judged[n].compliant, not judged[n].proven, judged[n].met))
-        scope = f"Measured in {name}. Meter logs were given for {len(judged)} of {len(cases)} cases."
+        scope = f"That is case {name}; meter logs were given for {len(judged)} of {len(cases)} cases."
         return judged[name]._replace(text=f"{judged[name].text} {scope}")
     verdict = exposure.verdict_of(worst.audit)
     verdict = verdict._replace(text=f"{verdict.text} This is expected, and nothing was measured.")
@@ -80,10 +81,11 @@ def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
     if metered.doubt:
         return Verdict.not_proven(metered.doubt)
     if not metered.as_expected:
-        side = "above" if metered.deviation > 0 else "below"
+        side = "above" if metered.beyond_tolerance > 0 else "below"
         return Verdict.not_proven(
-            f"the measured ratio is up to {abs(metered.deviation):.1%} of the limit {side} the expected one, "
-            f"where {MAX_DEVIATION:.0%} is allowed. Check the case, the boot and --meter-offset-db"
+            f"the measured ratio is {side} the expected one, by {abs(metered.beyond_tolerance):.1%} of the "
+            f"limit more than the tolerance explains. At most {MAX_BEYOND:.0%} is allowed: check the case, "
+            "the boot and --meter-offset-db"
         )
     if metered.longest_starved_s > 1 >= expected.longest_starved_s:
         text = f"LINK DOWN: the meter saw next to nothing for {metered.longest_starved_s:,} s. {verdict.text}"
@@ -159,9 +161,11 @@ def _metered_grid(device: Device, cases: Sequence[Shown]) -> Grid:
         assert metered
         verdict = _judge(device, expected, metered)
         word = "pass" if verdict.passed else "FAIL" if verdict.proven else "not proven"
-        cells = [percent(metered.audit.peak), f"{metered.deviation:+.1%}", f"{metered.longest_starved_s:,} s"]
-        rows.append([expected.case.name, *cells, word])
-    return Grid(["Case", "Measured peak", "Deviation", "Starved", "Verdict"], rows, (0, 4))
+        cells = [percent(metered.audit.peak), f"{metered.deviation:+.1%}", f"{metered.beyond_tolerance:+.1%}"]
+        rows.append([expected.case.name, *cells, f"{metered.longest_starved_s:,} s", word])
+    return Grid(
+        ["Case", "Measured peak", "Deviation", "Beyond tolerance", "Starved", "Verdict"], rows, (0, 5)
+    )
 
 
 def _case_section(device: Device, case: Shown) -> Section:
@@ -195,6 +199,7 @@ def _case_json(device: Device, case: Shown) -> dict[str, Any]:
         found["measured"] = {
             "peak": metered.audit.peak,
             "deviation": metered.deviation,
+            "beyond_tolerance": metered.beyond_tolerance,
             "longest_starved_s": metered.longest_starved_s,
             "start_s": {radio: reading.start_s for radio, reading in metered.readings.items()},
             "passed": verdict.passed,

@@ -110,3 +110,13 @@ def test_the_body_worn_device_has_every_kind_of_case():
     assert len(cases["random"].steps) == 150
     assert all(2e6 <= row[1] <= 6e6 and row[4] % 0.5 == 0 for row, _ in cases["random"].steps)
     assert random_dbm(20, 14, 0.8) == 15  # 15.2 dBm
+
+
+@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--no-guard"], 1)])
+def test_a_case_played_on_stubs_passes_only_with_the_guard(cli, flags, status):
+    case = "validate", "wearable", "--out", "pack", "--case", "state-a"
+    cli(*case)
+    meter = "--meter", "stub://nrp", "--meter-log", "meter.csv"
+    cli("hil", "wearable", "--traffic", "pack/state-a/schedule.csv", *meter, *flags)
+    done = cli(*case, "--meter", "meter.csv", "--json")
+    assert (done.status, done.json["cases"]["state-a"]["measured"]["passed"]) == (status, not status)

@@ -35,7 +35,11 @@ def read_device_file(source: str | PathLike[str]) -> TomlFile:
 
 
 def parse_device(
-    file: TomlFile, *, distance_cm: float | None = None, rules: Sequence[str] | None = None
+    file: TomlFile,
+    *,
+    distance_cm: float | None = None,
+    rules: Sequence[str] | None = None,
+    max_cases: float = math.inf,
 ) -> Device:
     keys = file.validate(DeviceKeys)
     radios = {name: _radio(file, name, radio, keys.distance_cm) for name, radio in keys.radios.items()}
@@ -59,7 +63,7 @@ def parse_device(
         limits=limits_of(file, keys, replaced=bool(rules)),
         filing=keys.filing.model_dump(exclude_defaults=True) if keys.filing else {},
     )
-    device = with_options(device, distance_cm, rules)
+    device = with_options(device, distance_cm, rules, max_cases)
     # A what-if distance or rule may be evaluated and audited even where no guard could keep the reserves.
     if distance_cm is None and not rules:
         check_reserves(device, budgets_of(device))

@@ -1,12 +1,13 @@
 """Which rules hold for a device, at what distance, and what they must then take on trust."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from guard.budgets import brief_list, budgets_of
 from guard.device import Device, Kind, Limit, Mode
 from guard.errors import Assumption, InputError, suggest
-from guard.files.device_schema import MAX_CASES, DeviceKeys
+from guard.files.device_schema import DeviceKeys
 from guard.formats.toml import Keys, TomlFile
 from guard.rules import RULES, rule_of, srd
 from guard.rules.base import TIMING_RULES, format_band
@@ -16,10 +17,12 @@ _LOWEST_WIFI_MHZ = 300
 _NERVES_UNDER_MHZ = 10
 
 
-def with_options(device: Device, distance_cm: float | None, rules: Sequence[str] | None) -> Device:
+def with_options(
+    device: Device, distance_cm: float | None, rules: Sequence[str] | None, max_cases: float = math.inf
+) -> Device:
     """The device at another distance or under other rules. Raises InputError if a rule cannot be applied.
 
-    Its own limits hold under any rules.
+    Its own limits hold under any rules. `max_cases` bounds its modes, times its states, times its rules.
     """
     changed = device
     if distance_cm is not None:
@@ -35,7 +38,7 @@ def with_options(device: Device, distance_cm: float | None, rules: Sequence[str]
             if rule not in known:
                 raise InputError(f"unknown rule '{rule}'", suggest(rule, known), place="--rule")
         changed = replace(changed, rules=tuple(dict.fromkeys([*rules, *device.limits])))
-    _check_size(changed)
+    _check_size(changed, max_cases)
     stale = set(_warnings(device))
     warnings = (*(warning for warning in device.warnings if warning not in stale), *_warnings(changed))
     if warnings != device.warnings:
@@ -91,12 +94,12 @@ def check_band(file: TomlFile, place: Keys, kind: Kind, mode: Mode) -> None:
         raise file.error([*place, "srd_option"], f"unknown option '{mode.srd_option}'", fix)
 
 
-def _check_size(device: Device) -> None:
+def _check_size(device: Device, max_cases: float) -> None:
     modes, states, rules = len(device.modes), len(device.states), len(device.rules)
-    if modes * states * rules > MAX_CASES:
+    if modes * states * rules > max_cases:
         raise InputError(
-            f"modes × states × rules is {modes:,} × {states} × {rules}, over the limit of {MAX_CASES:,}",
-            "Merge modes that share a band and a power, or give each market's rules a file of their own.",
+            f"modes × states × rules is {modes:,} × {states} × {rules}, over the limit of {max_cases:,}",
+            "Take fewer rules at a time with --rule, or merge modes that share a band and a power.",
             device.file,
         )
 

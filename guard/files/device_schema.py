@@ -14,7 +14,6 @@ MAX_STATES = 16
 MAX_BACKOFF_ROWS = 32
 MAX_LEVELS = 512
 MAX_LIMITS = 32
-MAX_CASES = 50_000  # modes, times states, times rules
 
 
 def _as_pair(band: object) -> object:

@@ -8,12 +8,15 @@ from itertools import pairwise
 
 from guard.combinations import worst_combination
 from guard.device import Device, Mode
+from guard.errors import Assumption
 from guard.rules.base import PORTABLE_CM, Law, Pieces, Rule, Term, Unproven, lowest
 from guard.rules.sar import FCC_WINDOWS_S
 
 _RANGE: Pieces = ((100, 6000, Law(1)),)
 _NEAREST_MM, _NEAR_MM = 5, 50
 WHOLE_MM = range(_NEAREST_MM, 10 * PORTABLE_CM + 1)  # the distances that a filing can have
+
+_MOBILE_RULES = ("fcc-mpe-general", "fcc-mpe-occupational", "fcc-exemption")  # those from 20 cm outward
 
 _TOGETHER = "estimated SAR"
 _FAR_SHARE = 0.25  # of the SAR limit, for a radio beyond 50 mm at any power: 0.4 of 1.6 W/kg, or 1.0 of 4.0
@@ -32,6 +35,7 @@ class SarExclusion(Rule):
     sum_can_bind: bool = False
     too_many_far: bool = False
     beside_exemption: bool = False
+    mobile_is_checked: bool = False
 
     falloff = "other"
     is_exemption = True
@@ -79,6 +83,7 @@ class SarExclusion(Rule):
             sum_can_bind=len(device.radios) * _FAR_SHARE > 1,
             too_many_far=too_many_far,
             beside_exemption="fcc-exemption" in device.rules,
+            mobile_is_checked=any(name in device.rules for name in _MOBILE_RULES),
         )
 
     def as_filed(self) -> Rule:
@@ -105,9 +110,10 @@ class SarExclusion(Rule):
 
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         found: list[str] = []
-        if self.distance_cm(mode) > PORTABLE_CM:
+        if self.distance_cm(mode) >= PORTABLE_CM and not self.mobile_is_checked:
+            kind = Unproven if self.distance_cm(mode) > PORTABLE_CM else Assumption
             found.append(
-                Unproven(
+                kind(
                     f"{self.name} is for portable devices, and shows nothing beyond 20 cm. "
                     "Use fcc-mpe-general or fcc-exemption there"
                 )

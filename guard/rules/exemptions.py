@@ -59,7 +59,7 @@ def _route_b(of: Callable[[float, float], float]) -> Pieces:
 
 
 @lru_cache(maxsize=1 << 14)
-def _thresholds_mw(band_mhz: tuple[float, float], distance_cm: float) -> tuple[tuple[str, float, float], ...]:
+def thresholds_mw(band_mhz: tuple[float, float], distance_cm: float) -> tuple[tuple[str, float, float], ...]:
     """Route, threshold and frequency, for those of (B) and (C) that apply to the whole band."""
     route_b = _route_b(lambda erp_20cm_mw, x: erp_20cm_mw * math.pow(min(distance_cm, 20) / 20, x))
     found = []
@@ -96,7 +96,7 @@ class FccExemption(Rule):
                 f,
                 route,
             )
-            for route, mw, f in _thresholds_mw(mode.band_mhz, self.distance_cm(mode))
+            for route, mw, f in thresholds_mw(mode.band_mhz, self.distance_cm(mode))
         ]
         if not routes:
             raise InputError(f"neither route (B) nor (C) of {self.name} applies", "Increase the distance.")
@@ -136,7 +136,7 @@ class FccExemption(Rule):
         return min(found, default=None)
 
     def max_gain_dbi(self, mode: Mode, term: Term) -> float | None:
-        routes = () if self.route_a_mw else _thresholds_mw(mode.band_mhz, self.distance_cm(mode))
+        routes = () if self.route_a_mw else thresholds_mw(mode.band_mhz, self.distance_cm(mode))
         usable_mw = [mw for route, mw, _ in routes if route == "C" or mode.conducted_mw <= mw]
         return mode.gain_dbi + to_db(max(usable_mw) / mode.erp_mw) if usable_mw else None
 
@@ -144,7 +144,7 @@ class FccExemption(Rule):
         return limits_table({"Threshold of route (C), ERP in W at R = 1 m": _ROUTE_C})
 
     def warnings(self, mode: Mode) -> tuple[str, ...]:
-        if _thresholds_mw(mode.band_mhz, self.distance_cm(mode)):
+        if thresholds_mw(mode.band_mhz, self.distance_cm(mode)):
             return ()
         return (
             "outside the range of route (B), 0.5-40 cm and 300-6000 MHz, and of route (C), beyond λ/2π; "

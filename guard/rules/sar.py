@@ -12,6 +12,7 @@ from guard.units import from_db
 
 _RANGE: Pieces = ((0.1, 7125, lambda f: 1),)  # to the top of the 6 GHz band
 _SIX_GHZ_FROM_MHZ = 5925
+_SPACING = re.compile(r"(?!(?<=\d).\d)[\s_.\-\u200b-\u2015]")  # but "1.1" is not "11"
 
 FCC_WINDOWS_S = ((0, 100), (3000, 60), (_SIX_GHZ_FROM_MHZ, 30))  # from MHz, window
 
@@ -43,7 +44,7 @@ class SarRule(Rule):
         spellings: dict[str, str] = {}
         for radio in device.radios.values():
             if group := radio.antenna_group:
-                plain = re.sub(r"[\s_.\-\u200b-\u2015]", "", unicodedata.normalize("NFKC", group).casefold())
+                plain = _SPACING.sub("", unicodedata.normalize("NFKC", group).casefold())
                 if (other := spellings.setdefault(plain, group)) != group:
                     raise InputError(
                         f"the antenna groups '{other}' and '{group}' differ only in case or spacing",

@@ -210,7 +210,8 @@ class SubBandRule(Rule):
             return InputError(cause, "Use a narrower channel, or another band.")
         return InputError(
             f"{what} is not inside one sub-band of {self.name}",
-            f"The nearest are {_nearest_bands(mode)}. `txguard rules {self.name}` lists them all.",
+            f"The nearest are {_nearest_bands(mode)}. `txguard rules {self.name}` lists them all. "
+            f"If the mode is for another market or service, keep it in a file without {self.name}.",
         )
 
 

@@ -7,6 +7,8 @@ from txguard.api.inputs import DeviceLike, File, Names
 from txguard.api.result import Result, finished
 from txguard.views.evaluation import view_of
 
+MAX_CASES = 50_000  # modes, times states, times rules: each gets its own figures in the result
+
 
 @checked
 def evaluate(
@@ -19,6 +21,5 @@ def evaluate(
 ) -> Result:
     """Do the static calculation of an exposure filing. `distance` is in cm."""
     inputs.check_outputs([inputs.path_of(report)], [inputs.file_of(device)])
-    return finished(
-        Result(view_of(evaluation.evaluate(inputs.open_device(device, distance, rule)))), report, strict
-    )
+    opened = inputs.open_device(device, distance, rule, MAX_CASES)
+    return finished(Result(view_of(evaluation.evaluate(opened))), report, strict)

@@ -1,13 +1,15 @@
 """The arguments that the functions share. Errors name the command's option, such as --seed for `seed`."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, get_args
 
-from guard import Device, InputError, load_device
+from guard import Device, InputError
 from guard.errors import suggest
 from guard.files import bundled
+from guard.files.device_file import parse_device, read_device_file
 from guard.files.device_rules import with_options
 from guard.formats import output
 from guard.units import parse_duration_us
@@ -23,10 +25,14 @@ def quietly(label: str, done: float, total: float | None) -> None:
     """The `Progress` that shows nothing."""
 
 
-def open_device(device: DeviceLike, distance_cm: float | None, rule: Names) -> Device:
+def open_device(
+    device: DeviceLike, distance_cm: float | None, rule: Names, max_cases: float = math.inf
+) -> Device:
     if isinstance(device, Device):
-        return with_options(device, distance_cm, rule_names(rule))
-    return load_device(device, distance_cm=distance_cm, rules=rule_names(rule))
+        return with_options(device, distance_cm, rule_names(rule), max_cases)
+    return parse_device(
+        read_device_file(device), distance_cm=distance_cm, rules=rule_names(rule), max_cases=max_cases
+    )
 
 
 def file_of(device: DeviceLike) -> File:

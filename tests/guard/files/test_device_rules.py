@@ -2,8 +2,9 @@
 
 import pytest
 
+import txguard
 from guard import InputError
-from guard.budgets import warnings_of
+from guard.budgets import budgets_of, warnings_of
 from guard.files.device_rules import with_options
 from tests.guard.rules.support import assumed, radio, under
 from tests.support import device_from, fcc_device, radio_toml
@@ -31,6 +32,10 @@ def test_two_spellings_of_an_antenna_group_are_refused_where_groups_count(names)
         grouped("fcc-sar", *names)
     with pytest.raises(InputError, match="differ only"):
         with_options(grouped("fcc-mpe-general", *names), None, ["ised-sar"])
+
+
+def test_antenna_groups_that_differ_in_their_numbers_are_two():
+    assert len(budgets_of(grouped("fcc-sar", "1.1", "11"))) == 2
 
 
 def test_the_assumed_gain_follows_the_rules_in_force():
@@ -73,8 +78,10 @@ def test_a_state_farther_than_the_given_distance_is_an_assumption(given_cm, coun
     assert (len(warnings), len(assumed(warnings))) == (1, count)
 
 
-def test_a_device_past_the_size_limit_is_refused():
+def test_a_device_too_large_to_evaluate_still_opens():
     modes = "modes = {" + ", ".join(f"m{n} = {{}}" for n in range(256)) + "}"
     states = "".join(f"[states.s{n}]\n" for n in range(6))
-    with pytest.raises(InputError, match="8,192 × 7 × 1, over the limit of 50,000"):
-        fcc_device(*(radio_toml(f"r{n}", 1, modes) for n in range(32)), states)
+    device = fcc_device(*(radio_toml(f"r{n}", 1, modes) for n in range(32)), states)
+    assert len(device.modes) == 8192
+    with pytest.raises(InputError, match=r"8,192 × 7 × 1, over the limit of 50,000.*--rule"):
+        txguard.evaluate(device)

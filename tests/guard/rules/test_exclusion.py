@@ -127,10 +127,19 @@ def test_the_guard_sets_the_share_of_far_radios_aside():
     assert audit_rows(device, [(0, 100 * S, n, 0, dbm(7.5)) for n in (0, 1)]).peak == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("distance_mm", "proven"), [(200, True), (201, False)])
-def test_it_shows_nothing_beyond_20_cm(distance_mm, proven):
+@pytest.mark.parametrize(
+    ("distance_mm", "verdict"), [(199, (True, True)), (200, (True, False)), (201, (False, False))]
+)
+def test_it_shows_nothing_beyond_20_cm(distance_mm, verdict):
+    """At 20 cm, this radio's power density is over six times the limit."""
     result = txguard.evaluate(at(distance_mm, radio("r", 2450, 1000, gain_dbi=15)))
-    assert (result.compliant, result.conclusive) == (proven, proven)
+    assert (result.compliant, result.conclusive) == verdict
+
+
+def test_a_device_that_is_mobile_in_one_state_and_worn_in_another_can_pass():
+    device = at(300, radio("r", 2450, 2), "[states.worn]\ndistance_cm = 0.5\n")
+    assert not txguard.evaluate(device).compliant
+    assert txguard.evaluate(device, rule=[BODY, "fcc-mpe-general"]).compliant
 
 
 def test_it_is_not_to_be_mixed_with_the_exemption():

@@ -83,7 +83,7 @@ _ROLE_PATTERNS = (
     ("gain", r"gain"),
     ("loss", r"^((total|min|minimum|antenna|rf|tx) )*((cable|coax|feed\w*|line|insertion|connector) )*loss"),
     ("range", r"measur.*distance"),
-    ("distance", r"distance|separation|^[rd]$"),
+    ("distance", r"distance|\bdist\b|separation|^[rd]$"),
     ("chains", rf"^((number|no|num|n|qty) )?(of )?{_CHAINS}$|(chain|antenna) count|^n ?(tx|ant|ss)$|^mimo$"),
     ("bandwidth", r"(?<!beam)(?<!beam )(?<!pulse )width|\bo?bw\b"),
     ("name", r"\brate\b"),
@@ -101,7 +101,7 @@ _ROLE_PATTERNS = (
 )
 # Beside a unit of power, these words are enough to name one.
 _POWER_WORDS = re.compile(
-    r"\b(max|maximum|peak|pk|average|avg|av|mean|rms|burst|measured|total|sum|result|level|setting|tx|"
+    r"\b(max|maximum|typ|typical|peak|pk|pep|average|avg|av|mean|rms|burst|measured|total|sum|result|level|setting|tx|"
     r"transmit|rf|p ?(out|t|tx|max|avg|cond)?|mimo|siso|per|each|chain|ant|antenna|port|plus|in)\b|[\d ]"
 )
 _UNIT_PATTERNS = (
@@ -112,7 +112,8 @@ _UNIT_PATTERNS = (
     ("V/m", r"\bv ?/ ?m\b"),
     ("A/m", r"\ba ?/ ?m\b"),
     ("W/kg", r"\bw ?/ ?kg\b"),
-    ("other", r"\w+ ?/ ?(c?m|kg|\d* ?\w?hz)\b ?\^?2?"),  # mV/m and dBm/MHz must not pass for m and dBm
+    # mV/m and dBm/MHz must not pass for m and dBm, but "Distance/cm" is in cm.
+    ("other", r"\b(?!freq|dist|separ|band)\w+ ?/ ?(c?m|kg|\d* ?\w?hz)\b ?\^?2?"),
     ("numeric", r"\b(numeric(al)?|linear)\b"),
     *(
         (unit, rf"\b{unit.lower()}\b")
@@ -241,7 +242,7 @@ def read_heading(index: int, heading: str) -> Column:
 def _role(text: str, quantity: str, unit: str | None) -> str:
     role = next((role for role, pattern in _ROLE_PATTERNS if re.search(pattern, quantity)), None)
     if unit == "W/kg":
-        return "sar"
+        return "unused" if "estimat" in quantity else "sar"  # an estimate is a result of the exclusion
     if role == "result" and "threshold" in quantity and unit:
         return "limit"
     if role == "density" and unit == "other" and "hz" in text:

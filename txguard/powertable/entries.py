@@ -19,6 +19,7 @@ from txguard.powertable.names import (
     band_word,
     clean_name,
     is_channel,
+    numbered_band,
     overlap,
     part_in,
     technologies_in,
@@ -58,7 +59,8 @@ class Entry:
 
     @property
     def technologies(self) -> list[str]:
-        return technologies_in(self.radio) or technologies_in(self.name)
+        named = technologies_in(self.radio) or technologies_in(self.name)
+        return named or numbered_band(self.name, self.band_mhz)
 
     @property
     def is_total(self) -> bool:
@@ -158,6 +160,9 @@ class _Reader:
                 cells[column.index] = cell
                 entry.continued.append(column)
         name, radio = " ".join(self._texts(cells, "name", "bandwidth")), " ".join(self._texts(cells, "radio"))
+        if is_channel(name):  # such as "12" under "LTE Band"
+            headed = (c.heading for c in self._columns("name") if cells[c.index])
+            name = " ".join([*filter(technologies_in, headed), name])
         entry.radio, entry.antenna = clean_name(radio), clean_name(" ".join(self._texts(cells, "antenna")))
         in_section = technologies_in(name) in ([], technologies_in(line.section)) or part_in(line.section)
         section = line.section if in_section and not _TOTAL.match(fold(name)) else ""

@@ -21,6 +21,8 @@ _SCALES |= {"V/m": 0.1 / 377, "A/m": 0.1 * 377, "dBuV/m": 1e-9 / 30}
 # Tables take 4π as 377/30, or cut a long figure short, so the fifth digit is not held against them.
 _RELATIVE_SLACK = 1e-4
 _NEAREST_CM = 0.5
+_MOST_TOLERANCE_DB = 5  # under a heading in dBm
+_SPAN = re.compile(r"(-?[\d.,]+) ?(?:[-~]|to) ?([-+]?[\d.,]+)")
 _TWO_FORMS = re.compile(r"([^(\[=]*\d[^(\[=]*?) ?(?:[(\[=]|/(?= ?[-+]?\d)) ?([-+]?\d[^)\]]*)[)\]]?")
 
 
@@ -57,6 +59,8 @@ class Figure:
 
 def read_band(text: str, column: Column, marks: set[str]) -> Band:
     """From "2412-2462", "2.4 to 2.4835 GHz" or a list of channels."""
+    if re.search(r"\bch\w*\.? ?/ ?freq", fold(column.heading)):
+        text = re.sub(r"^\d+ ?/ ?(?=[^/]+$)", "", plain(text))  # of "6/2437", the first is the channel
     parts = re.split(r"(?<![eE])-|~|/|;|\bto\b|, ", plain(text))
     if not all(part.strip() for part in parts):
         raise InputError(f"{quote(text)} is not a frequency or a band", "Write it like 2412-2462.")
@@ -79,6 +83,14 @@ def read_figures(column: Column, cell: str, marks: set[str]) -> list[Figure]:
         figure = _figure(column, bound[2], marks)
         if bound[1] in ">≥" or figure.value == _NEAREST_CM:
             return [figure]
+    if column.role == "distance" and re.fullmatch(r"0([.,]0+)?( ?[cm]?m)?", text):
+        return [Figure(column, Decimal("0.1"), "mm")]  # touching: the least that a device file takes
+    if column.role in (*CONDUCTED, "gain"):
+        text = re.sub(r"^[<≤]=? ?", "", text)
+    if column.role in CONDUCTED and (span := _SPAN.fullmatch(text)):
+        low, high = (_figure(column, end, marks) for end in span.groups())
+        if low.value <= high.value:  # "20-2" is no range
+            return [high]
     if column.role in CONDUCTED and (kind := re.fullmatch(r"(.+?) ?\(?(e\.?i?\.?r\.?p)\.?\)?", text, re.I)):
         return read_figures(as_radiated(column, kind[2]), kind[1], marks)
     if column.role == "duty":
@@ -141,6 +153,10 @@ def _with_tolerance(column: Column, text: str, marks: set[str]) -> Iterator[Figu
     before, *after = (part.strip("() ") for part in PLUS_MINUS.split(text, maxsplit=1))
     if column.role == "tolerance" and column.unit not in column.units and "db" not in text.lower():
         raise _no_unit(tolerance, text)
+    is_bare = column.role == "tolerance" and column.unit == "dBm" and not after
+    if is_bare and float(split_number(text, marks)[0]) > _MOST_TOLERANCE_DB:
+        fix = f"If it is the highest power, give {column.as_option('Tune-up max')}; if not, head it with dB."
+        raise InputError(f"{quote(text)} looks like a power, and not like a tolerance", fix)
     if not after:
         whole = tolerance if column.role == "tolerance" else column
         yield _figure(whole, text, marks)
@@ -179,5 +195,6 @@ def _figure(column: Column, text: str, marks: set[str]) -> Figure:
 
 def _no_unit(column: Column, text: str) -> InputError:
     units = ", ".join(f"({unit})" for unit in column.units)
-    fix = f"Put one of these in the heading, or in a new one that --column gives it: {units}."
+    example = column.as_option(f"{column.quantity} (UNIT)")
+    fix = f"The figures must be in one of {units}. Say which in the heading, after each, or with {example}."
     return InputError(f"nothing gives a usable unit for {quote(text)}", fix)

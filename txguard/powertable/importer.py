@@ -8,6 +8,7 @@ from pathlib import Path
 from guard.device import Device
 from guard.errors import Assumption, InputError, suggest
 from guard.files.device_file import parse_device
+from guard.files.device_schema import MAX_MODES, MAX_RADIOS
 from guard.formats.sheets.cells import fold, quote
 from guard.formats.text import guessed_code_page
 from guard.formats.toml import TomlFile
@@ -23,6 +24,9 @@ from txguard.powertable.layout import Block, read_layout
 from txguard.powertable.names import Band, band_in, clean_name, technologies_in
 from txguard.powertable.result import ColumnReading, Disagreement, Imported, Options, Skipped
 from txguard.powertable.source import Source, names_of
+
+_MOST_MODES = MAX_RADIOS * MAX_MODES
+_MOST_ROWS = 10_000  # of modes and their sums; more would take long to read, only to be refused
 
 
 def import_table(path: Path, options: Options) -> Imported:
@@ -56,7 +60,8 @@ class _Import:
         usual_cm = self._fill_distances()
         distance_cm = options.distance_cm or usual_cm
         nearest_cm = options.distance_cm or min(filter(None, (s.distance_cm for s in modes)), default=None)
-        chosen = method.choose(self.sources, self.columns, options.rules, nearest_cm)
+        prose = " ".join(text for _, text, _ in margins.asides(self.layout))
+        chosen = method.choose(self.sources, self.columns, options.rules, nearest_cm, prose)
         self._require_all(modes, chosen.rules, distance_cm)
         method.check_no_input_is_a_result(modes, chosen.rules, options.distance_cm is None)
         exclusive = radios.exclusive_groups(options.exclusive, placed)
@@ -71,7 +76,7 @@ class _Import:
                 if options.table is None
                 else ()
             ),
-            *margins.higher_gains(self.layout, modes),
+            *margins.not_applied(self.layout, modes, None if options.distance_cm else nearest_cm),
             *_remarks(modes),
             *radios.radio_notes(placed, exclusive),
         ]
@@ -116,8 +121,12 @@ class _Import:
         return full + [source for source in thin if source not in repeats]
 
     def _read_table(self, number: int, block: Block) -> list[Source]:
+        if len(block.lines) > _MOST_ROWS and _is_complete(block):
+            cause = f"the table has {len(block.lines):,} rows, and a device at most {_MOST_MODES:,} modes"
+            raise InputError(cause, "Keep one row for each mode.", place=block.place)
         entries = read_entries(self.path, self.layout, block, self.options)
-        self.notes += [note for note in margins.apply_notes(self.layout, entries) if note not in self.notes]
+        known = set(self.notes)
+        self.notes += [note for note in margins.apply_notes(self.layout, entries) if note not in known]
         rows = [(entry, self._source(entry)) for entry in entries if not entry.is_skipped]
         self.sums += radios.sums_in(rows)
         sources = [source for _, source in rows if source]

@@ -192,9 +192,11 @@ def _inputs(entry: Entry, reading: _Reading, options: Options) -> Inputs | None:
 
 
 def _chains(entry: Entry, options: Options) -> int:
-    """As a column or --chains counts them, or as many as have a power."""
+    """As a column, --chains or a name such as "4x4" counts them, or as many as have a power."""
     columns = {figure.column.scope for figure in entry.of(*CONDUCTED, *RADIATED)} - {"", "each", "total"}
-    stated = max((int(figure.number) for figure in entry.of("chains")), default=options.chains or 1)
+    label = f"{entry.name} {entry.antenna}"
+    named = chains_in(label) if "+" not in label and not part_in(label) else 1  # else a sum, or a part
+    stated = max((int(figure.number) for figure in entry.of("chains")), default=options.chains or named or 1)
     return max(stated, len(columns), copies_in(entry.name))
 
 
@@ -267,15 +269,27 @@ def _remarks(entry: Entry, figures: list[Figure], reading: _Reading, options: Op
     has_array = entry.of("array_gain") or any(f.column.says("direction|total") for f in entry.of("gain"))
     if chains > 1 and not has_array and figures[0].column.role in CONDUCTED:
         yield Assumption("the chains are taken to add no array gain to that of one antenna")
-    named = chains_in(f"{entry.name} {entry.antenna}") or 1
-    if chains == 1 < named and scopes == {""} and not entry.is_per_chain and not options.chains:
+    is_counted = chains > 1 or entry.of("chains") or options.chains or entry.is_per_chain
+    if scopes == {""} and not is_counted and _hints_at_chains(entry):
         yield Assumption("the power is taken as that of all chains together, and not of one")
+    if (gains := entry.of("gain")) and all(gain.column.says(_AVERAGE) for gain in gains):
+        yield Assumption("the average gain is taken as the antenna's peak gain")
+    if all(figure.column.says(r"\btyp") for figure in figures) and not entry.of("tolerance"):
+        yield Assumption("the typical power is taken as the highest")
     if all(figure.column.says("setting") for figure in figures):
         yield Assumption("the power setting is taken as the power that the radio puts out")
     if all(figure.column.says(_TIME_AVERAGE) for figure in figures) and not entry.of("duty"):
         yield Assumption("the power is an average over time, and is entered as if no burst were higher")
     if all(f.column.role == "eirp" and not f.column.says("eirp|isotropic") for f in figures):
         yield Assumption("radiated power is taken as EIRP; as ERP it would be 2.15 dB more")
+
+
+def _hints_at_chains(entry: Entry) -> bool:
+    """With no count that a power could be multiplied by: "MIMO", "Ant 1+2", or a gain for each antenna."""
+    label = f"{entry.name} {entry.antenna}"
+    is_mimo = "mimo" in label.lower() and not part_in(label)
+    antennas = {gain.column.scope for gain in entry.of("gain")} - {"", "each", "total"}
+    return is_mimo or (chains_in(label) or 1) > 1 or len(antennas) > 1
 
 
 def _gain(entry: Entry) -> Amount | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,13 +13,14 @@ from guard.formats.sheets.sheet import is_filler, open_sources
 from guard.formats.sheets.source import Row, Source, place
 from guard.formats.text import read_text
 from txguard.powertable import pasted
-from txguard.powertable.columns import NAMES, POWERS, UNREAD, Column, Headings, units_in
+from txguard.powertable.columns import NAMES, POWER_UNITS, POWERS, UNREAD, Column, Headings, units_in
 from txguard.powertable.headers import TurnedTables, header_at, is_numeric, is_words, units_of
 from txguard.powertable.names import part_in, technologies_in
 from txguard.powertable.result import Skipped
 
 MAX_BYTES = 16 << 20
 MAX_ROWS = 20_000  # the largest device has 8,192 modes
+_WORKSHEET_WIDTH = 6
 
 
 class Line(NamedTuple):
@@ -69,7 +70,7 @@ def read_layout(path: Path, sheet: str | None, headings: Headings) -> Layout:
             assert isinstance(piece, list)
             rows += _tidy(piece)
             _check_length(path, len(rows))
-        layout = _Scan(source, rows, headings).run()
+        layout = _scan(source, rows, headings)
         for other in (other for other in sheets if other is not source):
             layout.outside += [Line(place(other, line), cells) for line, cells in _tidy(other.head())]
     headings.check_used([column for block in layout.blocks for column in block.columns])
@@ -141,7 +142,7 @@ def _is_even(reading: Source, headings: Headings) -> bool:
 
 
 def _blocks(source: Source, headings: Headings) -> list[Block]:
-    return _Scan(source, _tidy(source.head()), headings).run().blocks
+    return _scan(source, _tidy(source.head()), headings).blocks
 
 
 def _nearest_header(sources: Sequence[Source], headings: Headings) -> tuple[str, list[Column]] | None:
@@ -162,8 +163,9 @@ def _no_table(path: Path, sources: Sequence[Source], headings: Headings) -> Inpu
         where, columns = near
         if not any(column.role in POWERS for column in columns):
             other = next((column for column in columns if not column.role), columns[-1])
+            unit = next((unit for unit in units_in(other.heading) if unit in POWER_UNITS), "dBm")
             cause += f": none of {brief_list([quote(column.label) for column in columns])} is read as a power"
-            return InputError(cause, f"Name it, as in {other.as_option('Power (dBm)')}.", path, where)
+            return InputError(cause, f"Name it, as in {other.as_option(f'Power ({unit})')}.", path, where)
     spaced = [row.cells for source in sources if source.separator == " " for row in source.head()]
     has_figures = any(sum(map(is_numeric, cells)) > 2 for cells in spaced)
     if has_figures and any(len(units_in(" ".join(cells))) > 1 for cells in spaced):
@@ -185,12 +187,42 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     return [Row(n, ["".join(cells)] if any(cells[:margin]) else cells[margin:]) for n, cells in rows]
 
 
+def _labels_first(rows: list[Row], headings: Headings) -> list[Row]:
+    """A worksheet's rows, if their labels stand further right. A column that counts the rows is left out."""
+    columns = list(zip_longest(*(row.cells[:_WORKSHEET_WIDTH] for row in rows), fillvalue=""))
+
+    def has_labels(cells: Sequence[str]) -> bool:
+        roles = {headings.read([cell])[0].role for cell in cells if cell and not is_numeric(cell)}
+        return bool(roles & {*POWERS}) and len(roles - {*NAMES, *UNREAD}) >= 2
+
+    def counts(cells: Sequence[str]) -> bool:
+        figures = [cell.rstrip(".") for cell in cells if is_numeric(cell)]
+        return len(figures) > 2 and figures == [str(n + 1) for n in range(len(figures))]
+
+    labels = next((index for index, cells in enumerate(columns) if has_labels(cells)), 0)
+    if not labels:
+        return []
+    taken = {labels, *(index for index in range(labels) if counts(columns[index]))}
+    return [
+        Row(line, [label, *(c for i, c in enumerate(cells) if i not in taken)] if label else cells)
+        for (line, cells), label in zip(rows, columns[labels], strict=True)
+    ]
+
+
+def _scan(source: Source, rows: list[Row], headings: Headings) -> Layout:
+    rows = _without_margin(rows)
+    layout = _Scan(source, rows, headings).run()
+    if not layout.blocks and (moved := _labels_first(rows, headings)):
+        return _Scan(source, moved, headings).run()
+    return layout
+
+
 class _Scan:
     """Goes down the rows, and gives each to a table or says why not."""
 
     def __init__(self, source: Source, rows: list[Row], headings: Headings) -> None:
         self.source = source
-        self.rows = _without_margin(rows)
+        self.rows = rows
         self.headings = headings
         self.turned = TurnedTables(self.rows, headings)
         self.layout = Layout(source.separator, source.sheet is not None)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import pairwise
 
+from guard.budgets import brief_list
 from guard.errors import Assumption, InputError
 from guard.formats.sheets.cells import fold, plain, quote
 from guard.units import from_db
@@ -40,6 +41,10 @@ _CALLED_RADIATED = re.compile(
 _INCLUDED = re.compile(r"(?<!not )(?<!n't )(?<!not yet )\bincl")
 _CHAINS = re.compile(r"\bchains[:=]? ([2-9])$|\b([2-9]) (?:(?:tx|transmit|rf) )?chains")
 _GAIN = re.compile(r"gain[^\d;]{0,30}?(?<!-)(\d{1,2}(?:[.,]\d+)?) ?(dbi\b)?")
+_DBI = re.compile(r"(?<![-\d.,])(\d{1,2}(?:[.,]\d+)?) ?dbi\b")
+_DISTANCE = re.compile(r"(?:distance|separation|worn|used)[^\d.;]{0,40}(\d{1,3}(?:[.,]\d+)?) ?([cm]m)\b")
+_CORRECTION = re.compile(r"^(?!.*(loss|margin|attenuat|bandwidth|\bincl)).*\d ?db\b")
+_FAILED = re.compile(r"\bfail|\bno[tn][- ]?(compl|exempt|exclu)")
 
 
 def filing_of(layout: Layout) -> dict[str, str]:
@@ -59,32 +64,57 @@ def filing_of(layout: Layout) -> dict[str, str]:
     return {key: min(found[key]) for key in _IDENTITY if len(found.get(key, ())) == 1 and min(found[key])}
 
 
-def apply_notes(layout: Layout, entries: Sequence[Entry]) -> Iterator[str]:
-    """A note may say that the powers are those of one chain, count the chains, or give the tolerance."""
+def asides(layout: Layout) -> Iterator[tuple[str, str, bool]]:
+    """The place and words of all that no column reads, and whether they stand in a row of a table."""
     for line in layout.outside:
-        text = fold(" ".join(line.cells))
-        if re.search(rf"(power|eirp|value)[^.;]{{0,40}}(?:{PER_CHAIN.pattern})", text):
+        yield line.place, fold(" ".join(line.cells)), False
+    for block in layout.blocks:
+        unread = [column.index for column in block.columns if column.role in UNREAD and column.quantity]
+        for line in block.lines if unread else ():
+            if words := [line.cells[index] for index in unread if not is_numeric(line.cells[index])]:
+                yield line.place, fold("; ".join(words)), True
+
+
+def apply_notes(layout: Layout, table: Sequence[Entry]) -> Iterator[str]:
+    """A note may say that the powers are those of one chain, count the chains, or give the tolerance."""
+    by_place = {entry.place: [entry] for entry in table}
+    for place, text, is_in_row in asides(layout):
+        entries = by_place.get(place, []) if is_in_row else table
+        if entries and re.search(rf"(power|eirp|value)[^.;]{{0,40}}(?:{PER_CHAIN.pattern})", text):
             for entry in entries:
                 entry.is_per_chain = True
-            yield f"Going by {line.place}, a power that is not called a total is that of one chain."
+            yield f"Going by {place}, a power that is not called a total is that of one chain."
         if _CALLED_RADIATED.search(text):
-            _check_is_conducted(entries, line.place)
+            _check_is_conducted(entries, place)
         db = _figure_in(_TOLERANCE, text, "(db)")
         if db and db <= 20 and not _INCLUDED.search(text) and _add(entries, "Tolerance (dB)", db, "maximum"):
-            yield f"The tolerance of {db} dB on {line.place} is added to every power that has none."
+            yield f"The tolerance of {db} dB on {place} is added to every power that has none."
         count = _CHAINS.search(text)
         if count and _add(entries, "Chains", Decimal(count[1] or count[2])):
-            yield f"Rows with no count of chains take that on {line.place}."
+            yield f"Rows with no count of chains take that on {place}."
 
 
-def higher_gains(layout: Layout, modes: Sequence[Source]) -> Iterator[str]:
+def not_applied(layout: Layout, modes: Sequence[Source], nearest_cm: float | None) -> Iterator[str]:
+    """Notes that may raise the result, in a way that only their reader can work out."""
     highest = max((source.inputs.gain.value for source in modes if source.inputs.gain), default=None)
-    for line in layout.outside:
-        dbi = _figure_in(_GAIN, fold(" ".join(line.cells)), "(dbi)")
-        if highest and dbi and from_db(float(dbi) - 0.1) > highest:
-            yield Assumption(
-                f"The gain of {dbi} dBi on {line.place} is higher than any mode's, and is not used."
-            )
+    places: dict[str, list[str]] = {}
+    for place, text, is_in_row in asides(layout):
+        gains_dbi = [_figure_in(_GAIN, text, "(dbi)") or 0, *map(_number, _DBI.findall(text))]
+        if highest and (dbi := max(gains_dbi)) and from_db(float(dbi) - 0.1) > highest:
+            yield Assumption(f"The gain of {dbi} dBi on {place} is higher than any mode's, and is not used.")
+        distances_cm = [
+            float(_number(n)) / (10 if unit == "mm" else 1) for n, unit in _DISTANCE.findall(text)
+        ]
+        signs = {
+            "a shorter distance": any(max(cm, 0.5) < (nearest_cm or 0) for cm in distances_cm),
+            "a correction in dB": _CORRECTION.search(text) and not _figure_in(_TOLERANCE, text, "(db)"),
+            "a gain in dBd": is_in_row and "dbd" in text,
+            "a failure": is_in_row and _FAILED.search(text),
+        }
+        for what in filter(signs.get, signs):
+            places.setdefault(what, []).append(place)
+    for what, where in places.items():
+        yield Assumption(f"The text on {brief_list(where)} mentions {what}, and is taken to change nothing.")
 
 
 def check_none_lost(
@@ -162,4 +192,8 @@ def _shape(line: Line) -> tuple[bool, ...]:
 def _figure_in(pattern: re.Pattern[str], text: str, headed_unit: str) -> Decimal | None:
     """The unit must follow the figure, or stand in brackets before it."""
     found = pattern.search(text)
-    return Decimal(found[1].replace(",", ".")) if found and (found[2] or headed_unit in found[0]) else None
+    return _number(found[1]) if found and (found[2] or headed_unit in found[0]) else None
+
+
+def _number(digits: str) -> Decimal:
+    return Decimal(digits.replace(",", "."))

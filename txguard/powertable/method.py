@@ -1,6 +1,7 @@
 """Which rules a table points to, and what those need to be told."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from guard.formats.sheets.cells import quote
 from guard.rules import RULES
 from guard.rules.base import PORTABLE_CM
 from guard.rules.exclusion import SarExclusion
+from guard.rules.exemptions import FccExemption, thresholds_mw
 from guard.rules.fields import density_mw_cm2
 from txguard.powertable.columns import FIELD_UNITS, POWER_UNITS, Column
 from txguard.powertable.figures import Figure
@@ -21,6 +23,14 @@ _NEAR_CM = 5  # up to here, nothing but SAR is of interest
 # A standard rounds its limits in V/m and A/m by up to 2.5%, which is twice that as a power.
 _LIMIT_SLACK = 1.05
 _AUTHORITIES = {"ised": r"\b(ised|ic|rss|canad)", "icnirp": r"\b(icnirp|eu|en|ce)\b", "fcc": r"\bfcc"}
+# Those that a title or a note may cite, where the table prints no limits
+_STANDARDS = {
+    "ised-mpe-general": r"\brss[- ]?102|safety code 6",
+    "icnirp1998-general": r"\b(62311|50385|50665|1999/519)\b|icnirp(?!\W*2020)",
+    "icnirp2020-general": r"icnirp\W*2020",
+    "en62479": r"\b(62479|50663)\b",
+}
+_FCC = r"\bfcc\b|\bcfr\b|\bkdb|1\.1310"
 
 _Rows = list[tuple[Source, Figure]]
 
@@ -32,9 +42,16 @@ class Method(NamedTuple):
 
 
 def choose(
-    sources: Sequence[Source], columns: Sequence[Column], asked: Sequence[str], at_cm: float | None
+    sources: Sequence[Source],
+    columns: Sequence[Column],
+    asked: Sequence[str],
+    at_cm: float | None,
+    prose: str,
 ) -> Method:
-    """`at_cm` is the shortest distance of any mode. Raises InputError if no rule here is the table's."""
+    """`at_cm` is the shortest distance of any mode, and `prose` the text around the table.
+
+    Raises InputError if no rule here is the table's.
+    """
     by_heading: dict[str, _Rows] = {}
     for source in (source for source in sources if source.band_mhz):
         for figure in source.entry.of("limit"):
@@ -55,8 +72,17 @@ def choose(
     if not asked and shown:
         notes.append(f"Rules: {', '.join(rules)}, going by the table's limits. --rule sets others.")
     elif not asked:
-        rules, note = _by_other_signs(sources, columns, at_cm)
-        notes.append(note)
+        prose = " ".join([prose, *(column.heading.lower() for column in columns)])
+        cited = [rule for rule, pattern in _STANDARDS.items() if re.search(pattern, prose)]
+        if not cited or re.search(_FCC, prose) or any(c.role in ("plimit", "sar") for c in columns):
+            rules, note = _by_other_signs(sources, columns, at_cm)
+            notes.append(note)
+        if cited:
+            rules += cited
+            notes.append(f"The text cites the standard of {', '.join(cited)}. --rule sets other rules.")
+    if not {"fcc-sar", "ised-sar"} & {*rules}:
+        unread = (quote(column.label) for column in columns if column.role == "sar")
+        notes += [Assumption(f"The SAR under {label} is taken to be within its limit.") for label in unread]
     return Method(rules, of_limits, notes)
 
 
@@ -102,7 +128,7 @@ def check_no_input_is_a_result(sources: Sequence[Source], rules: Sequence[str], 
 
 def limit_like(rule: str, source: Source, figure: Figure) -> float | None:
     """The rule's limit for this row, if it has one of the figure's kind."""
-    return next(iter(_limits(rule, source, figure.unit)), None)
+    return next(iter(_limits(rule, source, figure.unit, figure.value)), None)
 
 
 def agrees_as_limit(figure: Figure, limit: float) -> bool:
@@ -110,8 +136,8 @@ def agrees_as_limit(figure: Figure, limit: float) -> bool:
     return figure.agrees(limit) or is_rounded
 
 
-def _limits(name: str, source: Source, unit: str) -> list[float]:
-    """For the band as a whole, and then for each of its edges."""
+def _limits(name: str, source: Source, unit: str, printed: float = 0) -> list[float]:
+    """For the band as a whole, and then for each of its edges. Of two routes, the one nearer `printed`."""
     rule, distance_cm = RULES[name], source.distance_cm or PORTABLE_CM
     if source.band_mhz is None:
         return []
@@ -120,6 +146,10 @@ def _limits(name: str, source: Source, unit: str) -> list[float]:
     kind = "mW" if unit in POWER_UNITS else "mW/cm2"
     limits = []
     for band_mhz in dict.fromkeys([source.band_mhz, *((f, f) for f in source.band_mhz)]):
+        if isinstance(rule, FccExemption) and kind == "mW":
+            routes_mw = [mw for _, mw, _ in thresholds_mw(band_mhz, distance_cm)]
+            limits += sorted(routes_mw, key=lambda mw: abs(mw - printed))[:1]
+            continue
         terms = terms_of(rule, source.mode(distance_cm, band_mhz)) or ()
         limits += [term.limit for term in terms if term.unit == kind and term.duty is None][:1]
     return limits
@@ -127,7 +157,7 @@ def _limits(name: str, source: Source, unit: str) -> list[float]:
 
 def _fits(rule: str, source: Source, figure: Figure) -> int:
     """2 if the figure is the rule's limit, 1 if it is that for some channel or but for rounding, else 0."""
-    limits = _limits(rule, source, figure.unit)
+    limits = _limits(rule, source, figure.unit, figure.value)
     if limits and agrees_as_limit(figure, limits[0]):
         return 2
     return bool(limits) and min(limits) / _LIMIT_SLACK < figure.value < max(limits) * _LIMIT_SLACK
@@ -180,6 +210,11 @@ def _by_other_signs(
         fix = "Add a column Plimit (dBm) for fcc-sar, or choose another rule with --rule."
         raise InputError("the table rests on SAR in W/kg, which cannot be computed from a power", fix)
     if is_mobile or at_cm is None or at_cm >= PORTABLE_CM:
+        if units := {c.unit for c in columns if c.role == "density"} & {"W/m2", *FIELD_UNITS}:
+            note = (
+                f"{_MOBILE_RULE} is taken, though results in {min(map(str, units))} suggest a stricter rule."
+            )
+            return [_MOBILE_RULE], Assumption(note)
         return [_MOBILE_RULE], f"Rules: {_MOBILE_RULE}, since the table shows none. --rule sets others."
     rules = [_PORTABLE_RULE, *[_MOBILE_RULE] * (at_cm > _NEAR_CM)]
     if beyond := [s for s in sources if terms_of(RULES[_PORTABLE_RULE], s.mode(at_cm)) is None]:

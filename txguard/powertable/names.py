@@ -24,8 +24,15 @@ _PART = re.compile(
 _CHANNEL = re.compile(r"\b(?:low(?:est)?|mid(?:dle)?|high(?:est)?|ch(?:annel)?)(?![a-z])|[\W\d_]")
 _CHAIN_COUNT = re.compile(r"\b([1-9]\d?)(?: ?[x×*] ?[1-9]\d?\b|t[1-9]r\b| ?tx\b)")
 PER_CHAIN = re.compile(r"\b(?:per|each|single|one)[ -](?:tx |rf )?(?:chain|ant|port|path|stream)|/ ?chain")
+# Words that tell the modes of one radio apart. Any other word in a name may tell two radios apart.
+_MODE_WORD = re.compile(
+    r"[a-z]|[kmg]hz|[km]bps|ieee|a[cx]|be|[abgn]+(a[cx])?|v?ht|he|eht|mcs|nss|bw|sf|dr|dh|le|br|phy|ch|tx|to|and|"
+    r"[gd]?[fmpq]*[sp]s?k|dpsk|dqpsk|oqpsk|bpsk|qam|cck|ofdma?|[df][sh]ss|dts|dss|ism|wan|[sm]i[sm]o|cdd|stbc|(tx)?bf|non|"
+    r"beamforming|band|channel|mode|low(est)?|mid(dle)?|high(est)?|classic|energy|coded|worst|case|total"
+)
 _BLUETOOTH: Band = (2402, 2480)
 _ISM: Band = (2400, 2483.5)
+_UNLICENSED: tuple[Band, ...] = ((862, 876), (902, 928), _ISM)
 _WIFI_2G4: Band = (2412, 2472)
 _WIFI_5G: Band = (5150, 5895)
 _WIFI_BY_GHZ: dict[float, Band] = {
@@ -64,9 +71,26 @@ def part_in(name: str) -> str:
     return "-".join(re.sub(r"[\W_]|enna", "", part[0]) for part in _PART.finditer(fold(name)))
 
 
+def numbered_band(name: str, band_mhz: Band | None) -> list[str]:
+    """The technology of "Band 2", "B12" or "n41", at frequencies where only 3GPP numbers its bands."""
+    found = re.match(r"(?:(n)|b|band ?)\d\d?\b", fold(name))
+    if not found or not band_mhz or not 600 <= band_mhz[0] <= 4200:
+        return []
+    is_unlicensed = any(low <= band_mhz[0] and band_mhz[1] <= high for low, high in _UNLICENSED)
+    return [] if is_unlicensed else ["nr" if found[1] else "cellular"]
+
+
+def other_words(name: str) -> frozenset[str]:
+    """Those that name no technology, band, rate or modulation, such as "backhaul"."""
+    text = re.sub("|".join(_TECHNOLOGIES.values()), " ", fold(name))
+    return frozenset(word for word in re.findall(r"[a-z]+", text) if not _MODE_WORD.fullmatch(word))
+
+
 def chains_in(name: str) -> int | None:
-    """From "4x4", "2T2R", "3TX" or "Ant 0+1"."""
+    """From "4x4", "2T2R", "3TX" or "Ant 0+1". In GSM, "2 TX" counts time slots."""
     text = fold(name)
+    if re.search(r"slot|gsm|gprs|\bedge", text):
+        return None
     if count := _CHAIN_COUNT.search(text):
         return int(count[1])
     listed = re.search(r"(?<![\d.])\d(?: ?\+ ?(?:[a-z]+ ?)?\d\b)+", text)

@@ -18,6 +18,7 @@ from txguard.powertable.names import (
     CELLULAR,
     band_word,
     is_channel,
+    other_words,
     overlap,
     part_in,
     radio_word,
@@ -142,7 +143,11 @@ def radio_notes(placed: Sequence[Placed], exclusive: Sequence[Sequence[str]]) ->
             continue
         if any(technology in CELLULAR for technology in entries[0].technologies):
             yield Assumption(f"{radio} is taken to send in one band at a time, with no uplink aggregation.")
-        elif is_channel(entries[0].name) or len({(e.name, e.band_mhz) for e in entries}) < len(entries):
+        elif (
+            is_channel(entries[0].name)
+            or len({(entry.name, entry.band_mhz) for entry in entries}) < len(entries)
+            or len({other_words(entry.name) for entry in entries}) > 1
+        ):
             yield Assumption(f"The rows of {radio} are taken as one radio's, never summed.")
         elif bands[-1][0] > _CHANNEL_STEP * bands[0][0] and not overlap(bands[0], bands[-1]):
             yield Assumption(
@@ -175,7 +180,8 @@ def _radio_names(sources: Sequence[Source]) -> list[str]:
     runs: Counter[str] = Counter()
     for before, source in zip([None, *sources], sources, strict=False):
         entry = source.entry
-        technology = next(iter(entry.technologies), "srd")
+        # A row that names two, such as "BT on the WiFi module", is a mode of neither's radio.
+        technology = "nr" if "nr" in entry.technologies else "-".join(entry.technologies) or "srd"
         if entry.radio and not entry.is_grouped and not technologies_in(entry.radio):
             names.append(f"{entry.radio}-{radio_word(entry.name) if technology == 'srd' else technology}")
         elif entry.radio or technology != "srd":

@@ -24,6 +24,7 @@ def power_roles(block: Block) -> tuple[str, ...]:
 
 def settle_columns(block: Block) -> None:
     _settle_names(block)
+    _settle_modules(block)
     _settle_results(block)
     _settle_chains(block)
 
@@ -43,12 +44,19 @@ def check_understood(block: Block) -> None:
 def not_understood(columns: list[Column], place: str) -> InputError:
     labels = [quote(column.label) for column in columns]
     fix = (
-        f"Say what it is with {columns[0].as_option('HEADING')}, where HEADING is one such as Power (dBm) "
-        f"or Tolerance (dB), or leave it out with --ignore {labels[0]}."
+        f"Say what it is with {columns[0].as_option('HEADING')}, where HEADING is one such as Power, "
+        f"Tolerance or Chains, or leave it out with --ignore {labels[0]}."
     )
     return InputError(
         f"{brief_list(labels)}: the column holds figures, but is not understood", fix, place=place
     )
+
+
+def _settle_modules(block: Block) -> None:
+    """A model or an FCC ID that differs from row to row is that of a module within the product."""
+    for column in block.columns:
+        if column.role == "unused" and column.says("^(model|fcc id)") and len(set(block.cells(column))) > 1:
+            block.columns[column.index] = replace(column, role="radio", quantity="module")
 
 
 def _settle_names(block: Block) -> None:

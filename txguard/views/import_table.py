@@ -10,9 +10,12 @@ from guard.rules.base import format_band
 from txguard.powertable import Imported
 from txguard.view import Grid, Section, View
 
+_MOST_SHOWN = 256  # drawing thousands of rows takes longer than importing them
+
 
 def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
     device = result.device
+    is_cut = len(device.modes) > _MOST_SHOWN
     columns = [
         [str(c.table), c.heading, c.read_as, c.unit or "", str(c.continued or "")] for c in result.columns
     ]
@@ -29,6 +32,7 @@ def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
                 "Modes",
                 [
                     _modes(result),
+                    *[f"The first {_MOST_SHOWN} modes are shown. The file has them all."] * is_cut,
                     *(note for note in result.notes if not isinstance(note, Assumption)),
                     *_skipped(result),
                 ],
@@ -41,7 +45,7 @@ def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
 
 def _modes(result: Imported) -> Grid:
     """Without the columns that no mode has a figure for."""
-    modes = result.device.modes
+    modes = result.device.modes[:_MOST_SHOWN]
     figures: dict[str, list[float | None]] = {
         "dBm": [mode.power_dbm for mode in modes],
         "+dB": [mode.tolerance_db for mode in modes],

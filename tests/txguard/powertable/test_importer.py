@@ -225,7 +225,7 @@ def test_a_workbook_with_merged_cells_and_two_sheets(tmp_path):
         (SIMPLE + "BT;2402;nan;0;20\n", {}, "not a number"),
         (SIMPLE + "BT;2402;5 mW;0;20\n", {}, "in mW, but its column is in dBm"),
         (SIMPLE + "BT;2402;1000;0;20\n", {}, "out of range"),
-        (SIMPLE + "BT;2402;1;0;0\n", {}, "out of range"),
+        (SIMPLE + "BT;2402;1;0;-1\n", {}, "out of range"),
         (SIMPLE + "BT;2480-2402;1;0;20\n", {}, "not a band"),
         (SIMPLE + "BT;2402;1;0;20;5\n", {}, "more cells"),
         (SIMPLE + "BT;2402000;1;0;20\n", {}, "outside fcc-mpe-general"),

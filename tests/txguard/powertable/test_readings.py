@@ -277,7 +277,7 @@ def test_notes_that_raise_the_power(load, text, dbm):
     [
         (f"{HEADER}WiFi;2437;20;0;20\nBLE;2402;6;0;20\n", ""),
         (f"{HEADER}BLE;;6;0;20\n", "inferred from the name"),
-        (f"{HEADER}WiFi 4x4;2437;20;0;20\n", "all chains together"),
+        (f"{HEADER}WiFi MIMO;2437;20;0;20\n", "all chains together"),
         (f"{HEADER}WiFi;5180;20;0;20\n;5745;;3;\n", "blank under 'Power (dBm)'"),
         (f"{HEADER}LTE B2;1850;20;0;20\nLTE B5;824;20;0;20\n", "one band at a time"),
         (f"{HEADER}WiFi;2437;20;0;20\nThe antenna gain is 5 dBi.\n", "gain of 5 dBi on line 3"),

@@ -10,6 +10,7 @@
 #define MAX_PRICE ((int64_t)1 << 48)  // a few seconds at it fill any budget
 #define BOOT_CREDITS 2
 #define RETRY_US 1000000     // the least that a caller is told to wait for a store that has failed
+#define SERVICE_US 1000      // how long txg_decide expects txg_service to take to come
 #define PATIENCE_US 1000000  // a radio that is this late for its turn holds no one back
 
 #define EACH_LEDGER(ledger) for (txg_ledger_t *ledger = txg->ledgers; ledger < txg->ledgers_end; ledger++)
@@ -514,10 +515,9 @@ static bool renew(txg_t *txg) {
 }
 
 // When a write that could not be made now is worth another try.
-static int64_t store_ready_at_us(txg_t *txg) {
-    earn(txg);
-    bool failing = txg->failing_us != TXG_NEVER;
-    int64_t at_us = failing ? most(txg->retry_at_us, txg->now_us + RETRY_US) : txg->now_us + 1;
+static int64_t store_ready_at_us(const txg_t *txg, uint32_t least_wait_us) {
+    int64_t at_us = txg->now_us + least_wait_us;
+    if (txg->failing_us != TXG_NEVER) at_us = most(txg->retry_at_us, at_us + RETRY_US);
     return txg->credits ? at_us : most(at_us, txg->credit_at_us);
 }
 
@@ -603,7 +603,7 @@ static int64_t service_store(txg_t *txg) {
     earn(txg);
     if (needs_leases(txg) && txg->now_us >= txg->retry_at_us) renew(txg);
     keep_up(txg);
-    if (needs_leases(txg) || (txg->owed && txg->credits >= 2)) return store_ready_at_us(txg);
+    if (needs_leases(txg) || (txg->owed && txg->credits >= 2)) return store_ready_at_us(txg, 1);
     return most(txg->review_at_us, txg->now_us + 1);
 }
 
@@ -1325,7 +1325,7 @@ static bool admit(txg_t *txg, ask_t *ask, bool on_time) {
     if (!txg->store || is_leased(txg, ask) || (ask->may_work && take_lease(txg, ask))) return true;
     offer_floor(ask, TXG_BY_STORE, 0);
     if (ask->step <= ask->bottom && is_leased(txg, ask)) return true;
-    ask->at_us = ask->may_work ? store_ready_at_us(txg) : txg->now_us + 1000;
+    ask->at_us = store_ready_at_us(txg, ask->may_work ? 1 : SERVICE_US);
     return false;
 }
 

@@ -112,11 +112,9 @@ class Journal:
             leases.append(lease)
         return self._commit(now_us, leases)
 
-    def ready_at_us(self, now_us: int) -> int:
+    def ready_at_us(self, soonest_us: int) -> int:
         """When a write that could not be made now is worth another try."""
-        self._earn(now_us)
-        failing = self.failing_us != NEVER
-        at_us = max(self.retry_at_us, now_us + _RETRY_US) if failing else now_us + 1
+        at_us = soonest_us if self.failing_us == NEVER else max(self.retry_at_us, soonest_us + _RETRY_US)
         return at_us if self.credits else max(at_us, self.credit_at_us)
 
     def store_overdraft(self, now_us: int) -> None:
@@ -158,7 +156,7 @@ class Journal:
             self.renew(now_us, {})
         self.keep_up(now_us)
         if self._needs_leases() or (self.owed and self.credits >= 2):
-            return self.ready_at_us(now_us)
+            return self.ready_at_us(now_us + 1)
         return max(self.review_at_us, now_us + 1)
 
     def flush(self, now_us: int) -> bool:

@@ -31,6 +31,7 @@ from guard.core.radio import (
 )
 
 PATIENCE_US = 1_000_000  # a radio that is this late for its turn holds no one back
+_SERVICE_US = 1000  # how long `decide` expects `service` to take to come
 
 
 class Limiter(Books):
@@ -126,7 +127,7 @@ class Limiter(Books):
             if step <= bottom and self._is_leased(lane, duration_us, lane.drops[step], False):
                 drop = lane.drops[step]
             else:
-                at_us = self.journal.ready_at_us(now_us) if may_work else now_us + 1000
+                at_us = self.journal.ready_at_us(now_us + (1 if may_work else _SERVICE_US))
 
         cause = self._cause
         culprit = self._culprit if cause in (BUDGET, BUSY, TURN) else 0

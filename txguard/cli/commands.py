@@ -67,7 +67,8 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version, and which core runs.")
+        bool,
+        typer.Option("--version", callback=_show_version, help="Print the version, and which core runs."),
     ] = False,
 ) -> None:
     """Hold a device's radios inside rolling RF-exposure limits.

@@ -1,38 +1,36 @@
 """Guard.request beside pyrate-limiter's InMemoryBucket.put, both holding a 6- and a 30-minute window."""
 
+import random
+from dataclasses import replace
 from functools import partial
+from unittest import mock
 
 from pyrate_limiter import InMemoryBucket, Rate, RateItem
 
 from benchmarks.timing import show, side_by_side
-from guard import Guard, load_device
+from guard import Guard, load_device, native
+from guard.native.python import Core
 
 REQUESTS = 360_000
 PERIOD_US = 5000  # 30 minutes in all
 TIMES_US = range(0, REQUESTS * PERIOD_US, PERIOD_US)
 
-# With 1 ms bursts all are granted. With 5 ms bursts the 6-minute budget runs out, and a third are deferred.
+# With 1 ms bursts all are granted as asked. With 5 ms bursts the 6-minute budget runs out.
 # Each limit is the number of such bursts that the gateway's 2.4 GHz radio may send in that window.
 CASES = {"within budget": (1000, 243_000, 2_272_000), "over budget": (5000, 48_600, 454_000)}
 
 
-def repeated(device, duration_us):
-    request = Guard(device).request
+def on_python_core(device):
+    with mock.patch("guard.api.core_maker", lambda _, constants: partial(Core, constants)):
+        return Guard(replace(device))
+
+
+def requests(make_guard, duration_us, powers_dbm):
+    request = make_guard().request
 
     def work():
-        for now_us in TIMES_US:
-            request(now_us, "wifi2g4", duration_us)
-        return REQUESTS
-
-    return work
-
-
-def varied(device, duration_us):
-    request = Guard(device).request
-
-    def work():
-        for now_us in TIMES_US:
-            request(now_us, "wifi2g4", duration_us, None, 29 - now_us % 3)
+        for now_us, power_dbm in zip(TIMES_US, powers_dbm, strict=True):
+            request(now_us, "wifi2g4", duration_us, None, power_dbm)
         return REQUESTS
 
     return work
@@ -51,21 +49,25 @@ def bucket(items, per_6_min, per_30_min):
 
 
 def run():
-    device = load_device("gateway")
-    # Made outside the timing, in pyrate-limiter's favour
+    device, rng = load_device("gateway"), random.Random(0)
+    # Both are made outside the timing. No two powers are alike, and hardly any lies on a step.
     items = [RateItem("wifi", now_us // 1000) for now_us in TIMES_US]
+    powers_dbm = [rng.uniform(27.5, 29) for _ in TIMES_US]
 
-    def compare(ours, case):
+    def compare(make_guard, case, rounds=7):
         duration_us, *limits = CASES[case]
-        return side_by_side(partial(ours, device, duration_us), partial(bucket, items, *limits))
+        ours = partial(requests, partial(make_guard, device), duration_us, powers_dbm)
+        return side_by_side(ours, partial(bucket, items, *limits), rounds)
 
     figures = {}
-    for case in CASES:
-        guard_per_s, bucket_per_s, ratio = compare(repeated, case)
+    for case in CASES if native.describe() == "C core" else ():
+        guard_per_s, bucket_per_s, ratio = compare(Guard, case)
         figures[f"Guard.request per second, {case}"] = guard_per_s
         figures[f"InMemoryBucket.put per second, {case}"] = bucket_per_s
-        figures[f"  ratio, {case} (target 1.3 or more)"] = ratio
-    figures["  ratio, within budget and at another power each time"] = compare(varied, "within budget")[2]
+        figures[f"  ratio, {case} (target 2.5 or more)"] = ratio
+    guard_per_s, _, ratio = compare(on_python_core, "within budget", rounds=1)
+    figures["Guard.request per second on the Python core, within budget"] = guard_per_s
+    figures["  ratio, on the Python core"] = ratio
     return figures
 
 

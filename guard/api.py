@@ -10,14 +10,13 @@ from guard.budgets import budgets_of, capping_rule
 from guard.compiler import compile_device
 from guard.core import journal
 from guard.core import radio as causes
-from guard.core.constants import FULL_POWER, MAX_OFF_US, NO_POWER, STEP_CDB, Constants
-from guard.core.limiter import Limiter
-from guard.core.radio import DEFER, REJECT, Answer
+from guard.core.constants import FULL_POWER, MAX_OFF_US, STEP_CDB, Constants
+from guard.core.radio import DEFER, REJECT
 from guard.decision import CAUSES, VERDICTS, Cause, Decision
 from guard.device import Device, Mode
 from guard.errors import InputError, suggest
 from guard.native import core_maker
-from guard.steps import NOISE_CDB
+from guard.native.python import Code, Core, unpack
 from guard.store import FileStore, Store
 
 _FINDINGS = {
@@ -47,24 +46,9 @@ class _Mode:
         self.power_cdbm = steps.full_cdbm(mode)
         cdbms = (self.power_cdbm - drop for drop in steps.drops(mode))
         self.to_dbm = dict(zip(cdbms, steps.powers_dbm(mode), strict=True))
-        self.levels = {dbm: cdbm for cdbm, dbm in self.to_dbm.items()} if mode.levels_dbm else None
-        self.decisions: dict[Answer, Decision] = {}  # a Decision is slower to make than to decide
-
-    def at_most(self, power_dbm: float) -> int:
-        exact = 100.0 * (power_dbm - self.power_dbm)
-        if not -2e4 < exact < 2e4:
-            return steps.at_most_cdbm(self.mode, _finite_dbm(power_dbm))
-        cdb = math.floor(exact + NOISE_CDB)
-        if self.levels:
-            return self.levels.get(power_dbm, self.power_cdbm + cdb)
-        # Just above a step is not that step, as sending at the asked power has to be safe.
-        return self.power_cdbm + cdb + (not cdb % STEP_CDB and exact - cdb > NOISE_CDB)
-
-    def at_least(self, power_dbm: float) -> int:
-        exact = 100.0 * (power_dbm - self.power_dbm)
-        if not -2e4 < exact < 2e4:
-            return steps.at_least_cdbm(self.mode, _finite_dbm(power_dbm))
-        return self.power_cdbm + math.ceil(exact - NOISE_CDB)
+        # A level between two hundredths of a dB is asked for as the one above, which is what the core knows.
+        self.levels = {dbm: steps.to_dbm(mode, cdbm) for cdbm, dbm in self.to_dbm.items() if mode.levels_dbm}
+        self.decisions: dict[Code | None, Decision] = {}  # a Decision is slower to make than to decide
 
 
 class _Banks:
@@ -117,6 +101,7 @@ class Guard:
         for own in self._by_index:
             self._modes[own.mode.radio].setdefault(None, own)
             self._modes[own.mode.radio][own.mode.name] = own
+        self._askable = self._modes  # none, once it is retired
         self._retired = ""  # why it grants nothing more
         self._banks: _Banks | None = None
         if isinstance(store, FileStore):
@@ -146,7 +131,16 @@ class Guard:
         min_power_dbm: float | None = None,
     ) -> Decision:
         """Ask to send from `now_us` for `duration_us`. A grant is charged in full, until `settle`."""
-        return self._ask(self._core.request, now_us, radio, duration_us, mode, power_dbm, min_power_dbm)
+        try:
+            own = self._askable[radio][mode]
+        except KeyError:
+            return self._refusal(radio, mode)
+        if own.levels and power_dbm is not None:
+            power_dbm = own.levels.get(power_dbm, power_dbm)
+        code = self._core.ask(True, now_us, own.index, duration_us, own.power_dbm, power_dbm, min_power_dbm)
+        return own.decisions.get(code) or self._decision(
+            code, True, now_us, own, duration_us, power_dbm, min_power_dbm
+        )
 
     def decide(
         self,
@@ -161,7 +155,13 @@ class Guard:
 
         Its `retry_at_us` is only when asking again may help.
         """
-        return self._ask(self._core.decide, now_us, radio, duration_us, mode, power_dbm, min_power_dbm)
+        if (own := self._askable.get(radio, {}).get(mode)) is None:
+            return self._refusal(radio, mode)
+        power_dbm = None if power_dbm is None else own.levels.get(power_dbm, power_dbm)
+        code = self._core.ask(False, now_us, own.index, duration_us, own.power_dbm, power_dbm, min_power_dbm)
+        return own.decisions.get(code) or self._decision(
+            code, False, now_us, own, duration_us, power_dbm, min_power_dbm
+        )
 
     def service(self, now_us: int) -> int:
         """Turn slots and write, ahead of need. Call it at the time it returns, and soon after `decide`."""
@@ -203,9 +203,9 @@ class Guard:
 
     def power_limit(self, now_us: int, radio: str, duration_us: int, mode: str | None = None) -> float | None:
         """The power that `request` would grant now, turns aside, or None if it would not. Spends nothing."""
-        own = self._modes.get(radio, {}).get(mode)
+        own = self._askable.get(radio, {}).get(mode)
         whole = _whole_us(now_us, duration_us)
-        if own is None or whole is None or self._retired:
+        if own is None or whole is None:
             return None
         return own.to_dbm.get(self._core.power_limit(whole[0], own.index, whole[1]))
 
@@ -220,10 +220,9 @@ class Guard:
         whole = _whole_us(now_us, duration_us)
         if own is None or whole is None or not 0 <= whole[1] < 2**32:
             return None
-        try:
-            power_cdbm = FULL_POWER if power_dbm is None else own.at_most(power_dbm)
-        except (TypeError, ValueError):
+        if not _is_power(power_dbm):
             return None
+        power_cdbm = FULL_POWER if power_dbm is None else steps.at_most_cdbm(own.mode, power_dbm)
         rules = self.device.rules
         index = rules.index(rule) if rule in rules else len(rules)
         return self._core.reserve_covers_at_us(whole[0], own.index, whole[1], power_cdbm, index)
@@ -251,53 +250,41 @@ class Guard:
         """Before a planned shutdown: store the time and return the unused lease. False if that fails."""
         return self._core.flush(math.floor(now_us))
 
-    def _ask(
+    def _decision(
         self,
-        call: Callable[[int, int, int, int, int], Answer],
+        code: Code | None,
+        may_work: bool,
         now_us: int,
-        radio: str,
+        own: _Mode,
         duration_us: int,
-        mode: str | None,
-        power_dbm: float | None,
-        min_power_dbm: float | None,
+        *powers_dbm: float | None,
     ) -> Decision:
-        if self._retired:
-            return _rejection(self._retired, "store")
-        if type(now_us) is not int or type(duration_us) is not int:
+        """Names the core's answer. It gives none for unusual numbers, which are first made plain."""
+        if code is None:
             if (whole := _whole_us(now_us, duration_us)) is None:
                 return _rejection("now_us and duration_us must be finite numbers", "duration")
-            now_us, duration_us = whole
-        try:
-            own = self._modes[radio][mode]
-            max_cdbm = FULL_POWER if power_dbm is None else own.at_most(power_dbm)
-            min_cdbm = NO_POWER if min_power_dbm is None else own.at_least(min_power_dbm)
-        except KeyError:
-            return _rejection(self._unknown(radio, mode), "mode")
-        except (TypeError, ValueError, OverflowError):
-            return _rejection("power_dbm and min_power_dbm must be finite numbers", "power")
-        answer = call(now_us, own.index, duration_us, max_cdbm, min_cdbm)
-        return own.decisions.get(answer) or self._decision(own, answer, duration_us, max_cdbm, min_cdbm)
-
-    def _decision(
-        self, own: _Mode, answer: Answer, duration_us: int, max_cdbm: int, min_cdbm: int
-    ) -> Decision:
-        verdict, power_cdbm, cause, culprit, retry_at_us = answer
+            if not all(map(_is_power, powers_dbm)):
+                return _rejection("power_dbm and min_power_dbm must be finite numbers", "power")
+            (now_us, duration_us), plain = whole, [dbm if dbm is None else float(dbm) for dbm in powers_dbm]
+            code = self._core.ask(may_work, now_us, own.index, duration_us, own.power_dbm, *plain)
+            assert code is not None
+        verdict, power_cdbm, cause, culprit, retry_at_us = unpack(code)
         if verdict == REJECT:
-            return _rejection(self._why_never(own, answer, duration_us, max_cdbm, min_cdbm), CAUSES[cause])
+            return _rejection(self._why_never(own, cause, culprit, duration_us, *powers_dbm), CAUSES[cause])
         reason = self._reason(own, cause, culprit)
         all_spent = cause in (causes.BUDGET, causes.TABLE) and self._core.now_us < self._spent_until_us
         decision = Decision(
             verdict != DEFER,
             VERDICTS[verdict],
             own.to_dbm.get(power_cdbm),
-            retry_at_us if verdict == DEFER else None,
+            retry_at_us,
             f"{reason}: {self.store_warning}" if all_spent else reason,
             CAUSES[cause],
         )
         if cause != causes.STORE and not all_spent:  # those reasons change with time
             if len(own.decisions) >= _MAX_DECISIONS:
                 own.decisions.clear()
-            own.decisions[answer] = decision
+            own.decisions[code] = decision
         return decision
 
     def _reason(self, own: _Mode, cause: int, culprit: int) -> str:
@@ -312,8 +299,15 @@ class Guard:
             return f"the store cannot be written: {error}" if error else "the store has yet to be written"
         return _REASONS[cause]
 
-    def _why_never(self, own: _Mode, answer: Answer, duration_us: int, max_cdbm: int, min_cdbm: int) -> str:
-        _, _, cause, culprit, _ = answer
+    def _why_never(
+        self,
+        own: _Mode,
+        cause: int,
+        culprit: int,
+        duration_us: int,
+        power_dbm: float | None,
+        min_power_dbm: float | None,
+    ) -> str:
         radio = self.device.radios[own.mode.radio]
         if cause == causes.DURATION:
             longest_us = radio.longest_grant_us
@@ -332,17 +326,24 @@ class Guard:
         )
         drop, source = max(
             (lane.drops[0], "levels_dbm" if lane.drops[0] else "power_dbm"),
-            (0 if max_cdbm == FULL_POWER else lane.power_cdbm - max_cdbm, "the request"),
+            (0 if power_dbm is None else 100 * (own.power_dbm - power_dbm), "the request"),
             (cap_drop if lane.has_levels else lane.top_step * STEP_CDB, self._reason(own, causes.CAP, 0)),
             (0 if radio.backoff_yields else row_drop, "the back-off table"),
             key=lambda cap: cap[0],
         )
-        least_drop = lane.power_cdbm - min_cdbm
+        least_drop = lane.drops[-1] if min_power_dbm is None else steps.drop_to(own.mode, min_power_dbm)
         need = "the request needs" if least_drop < lane.drops[-1] else "min_power_dbm is"
         if least_drop >= lane.drops[0]:
             least_drop = lane.drops[bisect_right(lane.drops, least_drop) - 1]
         least_dbm, most_dbm = (own.power_dbm - cdb / 100 for cdb in (least_drop, drop))
         return f"{need} {least_dbm:g} dBm, but {source} allows at most {most_dbm:g} dBm"
+
+    def _refusal(self, radio: str, mode: str | None) -> Decision:
+        return (
+            _rejection(self._retired, "store")
+            if self._retired
+            else _rejection(self._unknown(radio, mode), "mode")
+        )
 
     def _radio_index(self, radio: str) -> int:
         if radio not in self._modes:
@@ -355,15 +356,15 @@ class Guard:
         return f"unknown mode '{mode}'. {suggest(str(mode), self.device.radios[radio].modes)}"
 
     def _retire(self, reason: str) -> None:
-        self._retired = reason
+        self._askable, self._retired = {}, reason
         if self._banks:
             self._banks.store = None
 
 
-_last_compiled: list[tuple[Device, Constants, Callable[[], Limiter]]] = []
+_last_compiled: list[tuple[Device, Constants, Callable[[], Core]]] = []
 
 
-def _compiled(device: Device) -> tuple[Constants, Callable[[], Limiter]]:
+def _compiled(device: Device) -> tuple[Constants, Callable[[], Core]]:
     """Remembers the last device, as simulated resets make one guard after another for it."""
     for known, constants, make_core in _last_compiled:
         if known is device:
@@ -378,22 +379,17 @@ def _rejection(reason: str, cause: Cause) -> Decision:
     return Decision(False, "reject", None, None, reason, cause)
 
 
-def _finite_dbm(power_dbm: float) -> float:
-    if not abs(power_dbm) < 1e6:
-        raise ValueError(power_dbm)
-    return power_dbm
+def _is_power(power_dbm: object) -> bool:
+    return power_dbm is None or (isinstance(power_dbm, float | Real) and power_dbm < 1e6 and -power_dbm < 1e6)
 
 
 def _sent(own: _Mode, airtime_us: float, power_dbm: float | None) -> tuple[int, int]:
     """What was really sent, rounded up. Raises InputError if it makes no sense."""
-    try:
-        if not 0 <= airtime_us < math.inf:
-            raise InputError(f"{airtime_us} is no duration")
-        power_cdbm = FULL_POWER if power_dbm is None else own.at_least(power_dbm)
-    except InputError:
-        raise
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("the airtime and power_dbm must be finite numbers") from None
+    if not isinstance(airtime_us, int | Real) or not 0 <= airtime_us < math.inf:
+        raise InputError(f"{airtime_us} is no duration")
+    if not _is_power(power_dbm):
+        raise InputError("power_dbm must be a finite number")
+    power_cdbm = FULL_POWER if power_dbm is None else steps.at_least_cdbm(own.mode, power_dbm)
     return min(math.ceil(airtime_us), _MAX_CHARGE_US), power_cdbm
 
 

@@ -8,16 +8,16 @@ from functools import cache, partial
 from types import ModuleType
 
 from guard.core.constants import Constants
-from guard.core.limiter import Limiter
 from guard.device import Device
 from guard.errors import InputError
 from guard.files.bundled import FIRMWARE
 from guard.native.build import source_hash
 from guard.native.layout import Layout
 from guard.native.limits import check_fits
+from guard.native.python import Core
 
 
-def core_maker(device: Device, constants: Constants) -> Callable[[], Limiter]:
+def core_maker(device: Device, constants: Constants) -> Callable[[], Core]:
     """Makes cores for the device: the C's if that can hold it, or else Python's. Both decide the same."""
     if _extension()[0] is not None:
         try:
@@ -26,7 +26,7 @@ def core_maker(device: Device, constants: Constants) -> Callable[[], Limiter]:
             pass
         else:
             return _NativeMaker(constants)
-    return partial(Limiter, constants)
+    return partial(Core, constants)
 
 
 def describe() -> str:
@@ -36,7 +36,7 @@ def describe() -> str:
 
 
 class _NativeMaker:
-    """The extension's Core has Limiter's methods. It keeps its maker, to be copied and pickled."""
+    """The extension's Core has the methods of Python's. It keeps its maker, to be copied and pickled."""
 
     def __init__(self, constants: Constants) -> None:
         module, why_not = _extension()
@@ -46,8 +46,8 @@ class _NativeMaker:
         self._constants, self._core = constants, module.Core
         self._tables = module.build_tables(layout.arrays, layout.tables)
 
-    def __call__(self) -> Limiter:
-        core: Limiter = self._core(self._tables, self)
+    def __call__(self) -> Core:
+        core: Core = self._core(self._tables, self)
         return core
 
     def __reduce__(self) -> tuple[object, ...]:

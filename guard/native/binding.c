@@ -1,8 +1,12 @@
-// txguard.c as a Python module. Its Core has the methods of guard.core.limiter.Limiter, and decides nothing.
+// txguard.c as a Python module. Its Core has the methods of the one in python.py, and decides nothing.
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
 #include "txguard.h"
+
+#define NOISE_CDB 25e-10
+#define MAX_DBM 1e6
+#define MAX_CDB 20000
 
 // Tables: the structs of a Layout, in memory
 
@@ -211,29 +215,46 @@ static PyObject *nothing(void) {
     }                                                                                            \
     static PyObject *name##_with(Core *self, txg_t *txg, PyObject *now, const int64_t *n)
 
-static PyObject *answer(PyObject *now, int64_t now_us, const txg_decision_t *decision) {
-    const long first[] = {decision->verdict, decision->power_cdbm, decision->cause, decision->culprit};
-    PyObject *tuple = PyErr_Occurred() ? NULL : PyTuple_New(5);
-    for (int i = 0; tuple && i < 5; i++) {
-        PyObject *item = i < 4                            ? PyLong_FromLong(first[i])
-                         : decision->verdict == TXG_DEFER ? time_after(now, now_us, decision->retry_at_us)
-                                                          : PyLong_FromLong(0);
-        PyTuple_SET_ITEM(tuple, i, item);
-        if (!item) Py_CLEAR(tuple);
+// How far a power is above its mode's, in hundredths of a dB. False unless it is a plain, finite number.
+static bool above_cdb(PyObject *power, double mode_dbm, double *cdb) {
+    int overflow = 0;
+    if (!PyFloat_CheckExact(power) && !PyLong_CheckExact(power)) return false;
+    double dbm =
+        PyFloat_CheckExact(power) ? PyFloat_AS_DOUBLE(power) : PyLong_AsLongAndOverflow(power, &overflow);
+    double exact = 100 * (dbm - mode_dbm);
+    *cdb = exact < -MAX_CDB ? -MAX_CDB : exact > MAX_CDB ? MAX_CDB : exact;
+    return !overflow && dbm > -MAX_DBM && dbm < MAX_DBM;
+}
+
+// As in python.py, with the same arguments
+static PyObject *core_ask(Core *self, PyObject *const *arguments, Py_ssize_t given) {
+    if (given != 7) return PyErr_Format(PyExc_TypeError, "takes 7 arguments");
+    PyObject *now = arguments[1], *highest = arguments[5], *lowest = arguments[6];
+    int64_t n[3];  // the time, the mode and the duration
+    if (!PyLong_CheckExact(now) || !PyLong_CheckExact(arguments[3])) Py_RETURN_NONE;
+    double mode_dbm = PyFloat_AsDouble(arguments[4]), exact;
+    if (!numbers(arguments + 1, 3, 3, n)) return NULL;
+    if ((uint64_t)n[1] >= self->txg->tables->mode_count)
+        return PyErr_Format(PyExc_IndexError, "no such mode");
+    const txg_lane_t *lane = &self->txg->lanes[n[1]];
+    int max_cdbm = TXG_FULL_POWER, min_cdbm = TXG_NO_POWER;
+    if (highest != Py_None) {
+        if (!above_cdb(highest, mode_dbm, &exact)) Py_RETURN_NONE;
+        int cdb = (int)floor(exact + NOISE_CDB);
+        max_cdbm =
+            lane->power_cdbm + cdb + (!lane->levels && !(cdb % TXG_STEP_CDBM) && exact - cdb > NOISE_CDB);
     }
-    return tuple;
-}
-
-METHOD(request, 5) {
+    if (lowest != Py_None) {
+        if (!above_cdb(lowest, mode_dbm, &exact)) Py_RETURN_NONE;
+        min_cdbm = lane->power_cdbm + (int)ceil(exact - NOISE_CDB);
+    }
     txg_decision_t decision;
-    txg_request(txg, n[0], (unsigned)n[1], duration(n[2]), (int16_t)n[3], (int16_t)n[4], &decision);
-    return answer(now, n[0], &decision);
-}
-
-METHOD(decide, 5) {
-    txg_decision_t decision;
-    txg_decide(txg, n[0], (unsigned)n[1], duration(n[2]), (int16_t)n[3], (int16_t)n[4], &decision);
-    return answer(now, n[0], &decision);
+    (arguments[0] == Py_True ? txg_request : txg_decide)(self->txg, n[0], (unsigned)n[1], duration(n[2]),
+                                                         (int16_t)max_cdbm, (int16_t)min_cdbm, &decision);
+    int64_t number = decision.verdict | decision.cause << 2 | (decision.power_cdbm - TXG_NO_POWER) << 8 |
+                     (int64_t)decision.culprit << 24;
+    if (decision.verdict != TXG_DEFER || PyErr_Occurred()) return result(number);
+    return Py_BuildValue("LN", (long long)number, time_after(now, n[0], decision.retry_at_us));
 }
 
 METHOD(service, 1) {
@@ -345,7 +366,7 @@ static PyObject *core_setstate(Core *self, PyObject *state) {
 #define FAST(name) {#name, (PyCFunction)(void (*)(void))core_##name, METH_FASTCALL, NULL}
 
 static PyMethodDef core_methods[] = {
-    FAST(request), FAST(decide), FAST(service), FAST(settle), FAST(last_mode), FAST(charge), FAST(take_turns),
+    FAST(ask), FAST(service), FAST(settle), FAST(last_mode), FAST(charge), FAST(take_turns),
     FAST(withdraw), FAST(power_limit), FAST(reserve_covers_at_us), FAST(set_state), FAST(tick), FAST(flush),
     {"resume", (PyCFunction)core_resume, METH_VARARGS, NULL},
     {"__reduce__", (PyCFunction)core_reduce, METH_NOARGS, NULL},

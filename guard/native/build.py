@@ -33,11 +33,11 @@ def build(firmware: Path, folder: Path) -> Path:
         "-O2",
         "-fPIC",
     ]
-    command += ["-fvisibility=hidden", f'-DSOURCE_HASH="{source_hash(firmware)}"']
+    command += ["-fvisibility=hidden", "-ffp-contract=off", f'-DSOURCE_HASH="{source_hash(firmware)}"']
     command += [f"-I{path}" for path in (firmware, *map(sysconfig.get_path, ("include", "platinclude")))]
     # A running process may have the old one mapped, so it is replaced and not overwritten.
     scratch = folder / f"{NAME}.part"
-    command += [str(HERE / "binding.c"), str(firmware / "txguard.c"), "-o", str(scratch)]
+    command += [str(HERE / "binding.c"), str(firmware / "txguard.c"), "-lm", "-o", str(scratch)]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise OSError(done.stderr.strip() or f"{command[0]} failed")

@@ -9,9 +9,9 @@ import sys
 import pytest
 
 from guard import Guard, MemoryStore, native
-from guard.core.limiter import Limiter
 from guard.files.bundled import FIRMWARE
 from guard.native import build
+from guard.native.python import Core
 from tests.support import S, fcc_device, radio_toml, saturate
 
 DEVICE = fcc_device(radio_toml("a", 4, "max_burst_ms = 1000"), "[states.worn]\ndistance_cm = 10")
@@ -39,14 +39,14 @@ def test_a_copy_goes_on_alike_and_apart(twin_of):
 
 def test_a_device_past_the_limits_of_the_c_runs_on_python():
     guard = Guard(fcc_device(radio_toml("a", 1e5)))
-    assert isinstance(guard._core, Limiter)
+    assert isinstance(guard._core, Core)
     assert guard.request(0, "a", 1000).granted
 
 
 def test_the_environment_forces_python(afresh, monkeypatch, cli):
     monkeypatch.setenv("TXGUARD_CORE", "python")
     assert "(Python core: TXGUARD_CORE" in cli("--version").out
-    assert isinstance(Guard(fcc_device(radio_toml("a", 4)))._core, Limiter)
+    assert isinstance(Guard(fcc_device(radio_toml("a", 4)))._core, Core)
 
 
 def test_a_build_from_other_sources_is_not_used(afresh, monkeypatch, tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from guard import native
-from guard.core.limiter import Limiter
+from guard.native.python import Core
 from guard.rules import LIMIT
 from tests.guard.core.world import World
 from tests.strategies import promising_devices, randoms
@@ -41,7 +41,7 @@ def test_both_cores_give_the_same_answers_and_records(device, seed):
     require(native.describe() == "C core", "the C extension")
     mishaps = (*BAD_STORE, "updates", "overruns")
     in_c = World(device, random.Random(seed), mishaps).run(500)
-    with mock.patch("guard.api.core_maker", lambda _, constants: partial(Limiter, constants)):
+    with mock.patch("guard.api.core_maker", lambda _, constants: partial(Core, constants)):
         in_python = World(replace(device), random.Random(seed), mishaps).run(500)
     assert list(map(repr, in_c.answers)) == list(map(repr, in_python.answers))
     assert in_c.store.banks == in_python.store.banks

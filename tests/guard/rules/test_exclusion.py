@@ -137,7 +137,7 @@ def test_it_shows_nothing_beyond_20_cm(distance_mm, verdict):
 
 
 def test_a_device_that_is_mobile_in_one_state_and_worn_in_another_can_pass():
-    device = at(300, radio("r", 2450, 2), "[states.worn]\ndistance_cm = 0.5\n")
+    device = at(300, radio("r", 2450, 1), "[states.worn]\ndistance_cm = 0.5\n")
     assert not txguard.evaluate(device).compliant
     assert txguard.evaluate(device, rule=[BODY, "fcc-mpe-general"]).compliant
 

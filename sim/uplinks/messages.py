@@ -5,6 +5,7 @@ integration.proto and version 3's JSON marshalers, and of the JSON schema of Hel
 """
 
 import base64
+import json
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -24,6 +25,9 @@ _MAX_FRAME_BYTES = 255
 _MAX_AIRTIME_US = 60 * US_PER_S
 _EPOCH, _US = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _LOGGERS_TIMES = ("timestamp", "_timestamp", "_date", "receivedAt")  # added by what saved the messages
+# Of The Things Stack's storage and console, of MQTT clients, and of what records webhooks
+_WRAPPERS = ("result", "data", "payload", "body")
+_SENDER_KEYS = ("end_device_ids", "hotspots", "txInfo")
 _HEX = re.compile(r"(?:[0-9a-f]{2})+|(?:[0-9A-F]{2})+")
 
 
@@ -48,9 +52,7 @@ class Uplink(NamedTuple):
 
 def read_uplink(message: Json) -> Uplink | None:
     """None for any other message. Raises an InputError that has no place yet."""
-    for wrapper in ("result", "data"):  # of The Things Stack's storage, and of its console's events
-        if isinstance(inner := message.get(wrapper), dict) and "end_device_ids" in inner:
-            message = inner
+    message = _unwrapped(message)
     read: Callable[[Json], Uplink]
     if ("uplink_message" in message or "uplink_normalized" in message) and not message.get("simulated"):
         read = _things_stack
@@ -72,11 +74,27 @@ def read_uplink(message: Json) -> Uplink | None:
     return uplink
 
 
+def _unwrapped(message: Json) -> Json:
+    """The network's own message, if it was saved inside another, as an object or as text."""
+    for wrapper in _WRAPPERS if message.keys().isdisjoint(_SENDER_KEYS) else ():
+        inner = message.get(wrapper)
+        if isinstance(inner, str) and inner.startswith("{"):
+            with suppress(ValueError, RecursionError):
+                inner = json.loads(inner)
+        if isinstance(inner, dict) and not inner.keys().isdisjoint(_SENDER_KEYS):
+            return {key: message[key] for key in _LOGGERS_TIMES if key in message} | inner
+    return message
+
+
 def _things_stack(message: Json) -> Uplink:
     """It leaves out every field that is zero or empty."""
     ids, up = message["end_device_ids"], message.get("uplink_message") or message["uplink_normalized"]
     settings, payload = up["settings"], up.get("frm_payload") or ""
-    duration_us = ceil(Decimal(str(up.get("consumed_airtime") or 0).removesuffix("s")) * US_PER_S)
+    airtime = str(up.get("consumed_airtime") or 0)
+    try:
+        duration_us = ceil(Decimal(airtime.removesuffix("s")) * US_PER_S)
+    except ArithmeticError:
+        raise ValueError(f"its consumed_airtime, {airtime}, is not a time like 0.061696s") from None
     if computed := not duration_us:
         if not payload and up.get("decoded_payload"):
             raise KeyError("frm_payload")
@@ -221,7 +239,7 @@ def _base64_bytes(text: str) -> int:
 def _device(eui: str | None, name: str) -> str:
     if eui and len(eui) == 12 and eui.endswith("="):
         return base64.b64decode(eui).hex()
-    return eui.lower() if eui else name or "unnamed"
+    return eui.lower().replace("-", "").replace(":", "") if eui else name or "unnamed"
 
 
 def _time_us(candidates: Iterable[object], message: Json | None = None) -> int | None:

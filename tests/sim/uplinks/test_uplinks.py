@@ -181,3 +181,11 @@ def test_the_commands_agree_and_the_frequency_decides_the_mode(cli):
     simulated = cli("simulate", "eu868-node", "--traffic", "up.jsonl", "--json").json["rules"]["etsi-srd"]
     assert simulated["peak"] <= 1 < simulated["unguarded_peak"] == pytest.approx(2.5)
     assert simulated["peak_at"].startswith("2024-03-01 ")
+
+
+@pytest.mark.parametrize("wrapper", ["payload", "body"])
+@pytest.mark.parametrize("form", [dict, json.dumps])
+def test_a_message_that_was_saved_inside_another(wrapper, form):
+    inner = [things(), chirp3({"dr": 5}, 10, devEUI="70-B3-D5-7E-D0-00-00-01"), {"status": "online"}]
+    found = read_uplinks(save(*({"topic": "up", wrapper: form(message)} for message in inner)))
+    assert (found.airtime_us, found.skipped) == (2 * SF7_US, 1)

@@ -1,6 +1,7 @@
 """A power meter's log of time and power."""
 
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -10,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from guard.errors import InputError, suggest
+from guard.errors import Assumption, InputError, suggest
+from guard.files.unread import cells_of, may_add, not_read, unread_columns
 from guard.formats.sheets.calendar import Calendar
-from guard.formats.sheets.cells import Heading, fold, heading, quote, unit_named
+from guard.formats.sheets.cells import Heading, fold, heading, is_figure, quote, unit_named
 from guard.formats.sheets.column import POWER_MW, TIME_US, Column
 from guard.formats.sheets.sheet import Sheet, open_sheet
 from guard.formats.sheets.source import Chunk
 from guard.formats.sheets.times import Times
 
 MAX_OFFSET_DB = 200
+OFFSET_FIX = "Give the path loss with --offset-db, or 0 if the samples allow for it"
 MAX_POWER_MW = 1e10
 # A zeroed sensor wanders round 0 W. Below both of these, a reading is no longer that noise.
 NOISE_MW = 1e-3
@@ -27,6 +30,8 @@ NOISE_SHARE = 0.01  # of the log's highest reading
 SAMPLE = np.dtype([("time_us", "f8"), ("power_mw", "f8")])
 
 _MARKER = 9e37  # SCPI sends 9.91e37 for "no result", and 9.9e37 with a sign for infinity
+_NO_READING_DBM = -999  # what scripts write both for no signal and for no answer
+_LOSS = re.compile(r"(?:atten|loss|offset|coupl|\bpad\b)\D{0,30}[0.,]*[1-9]")  # a setting that is not 0
 _MISSING = ("", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "---", "ol", "overload", "over range")
 _TIME_WORDS = {"time", "timestamp", "datetime", "elapsed", "t"}
 _POWER_WORDS = {"power", "pwr", "level", "reading", "amplitude", "forward", "fwd", "p"}
@@ -52,6 +57,9 @@ class Findings:
     note: str = ""  # which columns were taken
     warnings: list[str] = field(default_factory=list)
     calendar: Calendar | None = None
+    doubts: list[str] = field(default_factory=list)  # that matter if nothing else says what the radio sent
+    highest_mw: float = 0  # with the offset
+    has_offset: bool = False
 
 
 def read_samples(
@@ -61,14 +69,14 @@ def read_samples(
     power_column: str | int | None = None,
     time_unit: str | None = None,
     unit: str | None = None,
-    offset_db: float = 0.0,
+    offset_db: float | None = None,
     findings: Findings | None = None,
 ) -> Iterator[Samples]:
     """The log in chunks. A column is given by name or by number from 1. `offset_db` is added to each power.
 
     Raises InputError for a bad log, possibly after its last chunk: use no result until it is read through.
     """
-    path = Path(path)
+    path, has_offset, offset_db = Path(path), offset_db is not None, offset_db or 0.0
     time_unit = _option_unit(time_unit, TIME_US, "--time-unit")
     unit = _option_unit(unit, POWER_MW, "--unit")
     if not abs(offset_db) <= MAX_OFFSET_DB:
@@ -102,6 +110,16 @@ def read_samples(
                 f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}."
             )
             findings.warnings = sheet.warnings
+            if powers.unclear:
+                said = f"{powers.unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
+                findings.doubts.append(
+                    Assumption(f"{said}. Write -inf if they are, and NaN if they are missing")
+                )
+            findings.highest_mw, findings.has_offset = powers.highest_mw * 10 ** (offset_db / 10), has_offset
+            if power_column is None:
+                findings.doubts += _other_columns(sheet, [*times.stamps.columns, power_index])
+            if not has_offset:
+                findings.doubts += _stated_losses(sheet)
             calendar = times.calendar(origin[0])
             findings.calendar = calendar and calendar.later(origin[0] / 1e6)
 
@@ -109,13 +127,15 @@ def read_samples(
 class _Powers:
     def __init__(self, sheet: Sheet, index: int, unit: str | None) -> None:
         self._column = Column(sheet, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)
-        self._highest_mw = 0.0
+        self.highest_mw = 0.0
+        self.unclear = 0  # samples that may be silence or missing
         self._lowest = (0.0, 0, "")  # mW, line, cell
 
     def read_mw(self, chunk: Chunk) -> NDArray[np.float64]:
         numbers, _, scale, decibels, _ = self._column.read(chunk)
         missing = (numbers >= _MARKER) | ((numbers <= -_MARKER) & ~decibels)
         missing |= np.isclose(numbers, -9.91e37, rtol=1e-4)
+        self.unclear += int((decibels & (numbers <= _NO_READING_DBM) & (numbers > -_MARKER)).sum())
         with np.errstate(over="ignore"):
             power_mw = np.where(missing, np.nan, np.where(decibels, 10 ** (numbers / 10), numbers) * scale)
         self._column.refuse(chunk, power_mw > MAX_POWER_MW, "is over 100 dBm", "Check the column's unit.")
@@ -124,16 +144,34 @@ class _Powers:
         self._lowest = min(
             self._lowest, (known_mw[row], chunk.lines[row], chunk.columns[self._column.index][row])
         )
-        self._highest_mw = max(self._highest_mw, known_mw.max())
+        self.highest_mw = max(self.highest_mw, known_mw.max())
         return np.maximum(power_mw, 0)
 
     def check_noise(self) -> None:
         """Judged at the end, since a log may open with nothing but noise."""
         lowest_mw, line, cell = self._lowest
-        if -lowest_mw > max(NOISE_MW, NOISE_SHARE * self._highest_mw):
+        if -lowest_mw > max(NOISE_MW, NOISE_SHARE * self.highest_mw):
             fix = "If the column is in dBm, say so in its header or with --unit dBm. If not, zero the sensor."
             cause = f"{quote(cell)} is a negative power, and too large to be noise"
             raise self._column.sheet.error(cause, fix, line, self._column.index)
+
+
+def _other_columns(sheet: Sheet, read: Collection[int]) -> list[str]:
+    """A second sensor or an offset has figures. A sensor's name, a unit or a warning is text that changes."""
+
+    def changes(index: int) -> bool:
+        return sum(not is_figure(cell) for cell in cells_of(sheet, index)) > 1
+
+    others = [index for index in unread_columns(sheet, read) if may_add(sheet, index) or changes(index)]
+    others = [index for index in others if not _OTHER_WORDS & {*sheet.headings[index].words}]
+    said = f"{not_read(sheet, others)}. They are taken to add nothing, which --power-column confirms"
+    return [Assumption(said)] if others else []
+
+
+def _stated_losses(sheet: Sheet) -> list[str]:
+    settings = (" ".join(row.cells) for row in sheet.above)
+    stated = [text for text in settings if _LOSS.search(fold(text))]
+    return [Assumption(f"{quote(text)} is taken to be applied already. {OFFSET_FIX}") for text in stated[:1]]
 
 
 def _option_unit(text: str | None, units: Collection[str], flag: str) -> str | None:

@@ -2,6 +2,7 @@
 
 A step back in time may be rows out of order, which sorting mends. It may also be a timer that wrapped or
 restarted, or a clock that was set back. Sorting would then tear apart what was sent together.
+So does a leap of years, when a clock that started at 1970 or 2000 is set.
 """
 
 import math
@@ -27,6 +28,7 @@ Ints = NDArray[np.int64]
 
 _OVERLAP_US = 0.5  # less is below the file's resolution
 _LAG_US = US_PER_S  # a row may be logged this long after its end
+_LEAP_US = 365 * 86_400 * US_PER_S
 _HOUR_S = 3600
 _HALF_DAY_S, _DAY_S = 12 * _HOUR_S, 24 * _HOUR_S
 _SUMMER_TIME_MONTHS = (3, 4, 9, 10)  # in either hemisphere, on a Sunday between 1 and 3 o'clock
@@ -44,7 +46,8 @@ def timelines_of(
 ) -> tuple[list[Timeline], list[str]]:
     """Each reading of the times that is possible, and warnings. Requests may overlap, and have one."""
     order = _Order(times, placer)
-    if all((np.diff(chunk["start_us"]) >= 0).all() for chunk in _linked(rows)):
+    steps_us = (np.diff(chunk["start_us"]) for chunk in _linked(rows))
+    if all(((step_us >= 0) & (step_us <= _LEAP_US)).all() for step_us in steps_us):
         timelines = [Timeline(rows)]
     else:
         timelines = order.readings(rows.read(0, len(rows)), timer)
@@ -71,7 +74,7 @@ class _Order:
         self._radio = np.array([names.index(mode.radio) for mode in placer.device.modes])[self._mode]
 
     def readings(self, records: Records, timer: Timer | None) -> list[Timeline]:
-        """Of rows that are out of order."""
+        """Of rows that are out of order, or leap."""
         order = np.argsort(records["start_us"], kind="stable")
         as_written = Timeline(self._spool(records, order))
         step_us = np.diff(records["start_us"])
@@ -81,12 +84,19 @@ class _Order:
         if timer == "steady" or not len(backs):
             return [as_written]
         where = place(self._sheet.source, int(records["line"][backs[0]]))
-        step = f"time steps back at {where}" + (f" and {len(backs) - 1:,} more" if len(backs) > 1 else "")
+        leaps = records["start_us"][backs[0]] > records["start_us"][backs[0] - 1]
+        step = f"time {'leaps by over a year' if leaps else 'steps back'} at {where}"
+        step += f" and {len(backs) - 1:,} more" if len(backs) > 1 else ""
+        has_clock = bool(self._times.calendar(records["start_us"].min()))
         if timer is None and _is_shuffled(order):
-            self.warnings.append("the rows are in no order of time, and were sorted")
-            return [as_written]
+            said = "the rows are in no order of time, and were sorted"
+            if has_clock:
+                self.warnings.append(said)
+                return [as_written]
+            doubt = f"{said}, as if no timer wrapped every few rows. `audit --timer` settles it"
+            return [as_written._replace(assumption=Assumption(doubt))]
         if timer is None and self._is_grouped(records, backs):
-            if self._times.calendar(records["start_us"][0]):
+            if has_clock:
                 return [as_written]
             doubt = f"{step}, where another radio or mode begins. All are taken to share one timer"
             return [as_written._replace(assumption=Assumption(doubt))]
@@ -118,6 +128,8 @@ class _Order:
                     f"before the end of the transmission on {place(self._sheet.source, earlier['line'])}"
                 )
                 fix = "A radio sends one thing at a time: check both rows, and the unit of the durations."
+                if earlier["start_us"] == later["start_us"]:
+                    fix = "Both have the same time. Remove a repeated row, or log times with more digits."
                 return self._sheet.error(cause, fix, int(later["line"]))
             latest = own[np.append(~same_radio, True)]
         return None
@@ -192,9 +204,9 @@ def _linked(rows: Spool) -> Iterator[Records]:
 
 
 def _steps_back(records: Records) -> Ints:
-    """The rows that lie further before the row above than a logger's delay explains."""
-    early_us = -np.diff(records["start_us"]) - records["duration_us"][1:]
-    return np.flatnonzero(early_us > _LAG_US) + 1
+    """The rows that lie further before the row above than a logger's delay explains, or years after it."""
+    step_us = np.diff(records["start_us"])
+    return np.flatnonzero((-step_us - records["duration_us"][1:] > _LAG_US) | (step_us > _LEAP_US)) + 1
 
 
 def _is_shuffled(order: Ints) -> bool:

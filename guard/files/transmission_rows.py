@@ -4,13 +4,13 @@ import difflib
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
-from guard.budgets import brief_list
 from guard.errors import Assumption, InputError
 from guard.files.transmission_modes import Names, Placer, Power
+from guard.files.unread import may_add, not_read, unread_columns
 from guard.formats.sheets.cells import Heading, fold, heading, quote, unit_named
 from guard.formats.sheets.column import POWER_MW, TIME_US, Column, Floats
 from guard.formats.sheets.numbers import split_number
@@ -43,14 +43,14 @@ _ROLES = {
 _ALIASES = {"timestamp": "time", "start": "time", "start time": "time", "datetime": "time"}
 _ALIASES |= {"date time": "time", "tx power": "power", "txpower": "power", "airtime": "duration"}
 _ALIASES |= dict.fromkeys(["freq", "tx frequency", "center frequency", "centre frequency"], "frequency")
+_RARER = dict.fromkeys(["uptime", "elapsed", "elapsed time", "time utc", "timestamp utc"], "time")
+_RARER |= dict.fromkeys(["toa", "time on air", "air time", "tx duration"], "duration")
 _MHZ = {"MHz": 1.0, "Hz": 1e-6, "kHz": 1e-3, "GHz": 1e3}
-# A column with one of these words may hold more exposure than the columns that are read.
-_WEIGHTY = {"count", "repeats", "repeat", "retries", "attempts", "packets", "frames", "chains", "antennas"}
-_WEIGHTY |= {"gain", "eirp", "erp", "power", "distance", "duration", "airtime", "end", "stop", "period"}
+_NO_VALUE = ("", "-", "na", "n/a", "none", "null")
 
 
 def header_score(cells: Sequence[str]) -> int:
-    return len({(_ROLES | _ALIASES).get(heading(cell).name) for cell in cells} - {None, "frequency"})
+    return len({(_ROLES | _ALIASES | _RARER).get(heading(cell).name) for cell in cells} - {None, "frequency"})
 
 
 class RowReader:
@@ -62,17 +62,22 @@ class RowReader:
         fix = "Name the column duration_s, duration_ms or duration_us."
         self._duration = Column(sheet, at["duration"], TIME_US, fix)
         fix = "Name the column power_dbm or power_mw."
-        self._power = Column(sheet, at["power"], POWER_MW, fix, absent=[""]) if "power" in at else None
+        self._power = Column(sheet, at["power"], POWER_MW, fix, absent=_NO_VALUE) if "power" in at else None
         self._assumed: dict[str, None] = {}  # by the import that wrote the file
+        self._no_frequency = ""  # the first cell of that column that is none
 
     def warnings(self) -> list[str]:
         """After the last row."""
         sheet = self._sheet
         found = [*sheet.warnings, *map(Assumption, self._assumed)]
-        if unread := [i for i, name in enumerate(sheet.names) if name.strip() and i not in self._at.values()]:
-            said = f"columns that were not read: {brief_list([quote(sheet.names[i]) for i in unread])}"
-            is_weighty = any(_WEIGHTY & {*sheet.headings[i].words} for i in unread)
-            found.append(Assumption(f"{said}. They are taken to add nothing") if is_weighty else said)
+        unread = unread_columns(sheet, [*self._at.values(), *self.times.stamps.columns])
+        if harmless := [index for index in unread if not may_add(sheet, index)]:
+            found.append(not_read(sheet, harmless))
+        if weighty := [index for index in unread if index not in harmless]:
+            found.append(Assumption(f"{not_read(sheet, weighty)}. They are taken to add nothing"))
+        if self._no_frequency:
+            column = sheet.label(self._at["frequency"])
+            found.append(Assumption(f"in {column}, cells like {quote(self._no_frequency)} count as blank"))
         return found
 
     def read(self, chunk: Chunk) -> Records:
@@ -81,7 +86,7 @@ class RowReader:
         records["start_us"], records["rest_us"] = self.times.read(chunk)
         records["duration_us"] = self._durations_us(chunk)
         records["power_dbm"] = self._powers_dbm(chunk)
-        records["kind"] = self._kinds(chunk, np.isnan(records["power_dbm"]).tolist())
+        records["kind"] = self._kinds(chunk, np.isnan(records["power_dbm"]))
         for cell in filter(str.strip, chunk.columns[self._at["assumed"]] if "assumed" in self._at else ()):
             if len(self._assumed) < _MAX_ASSUMED:
                 self._assumed |= dict.fromkeys(cell.strip().removeprefix("'").split(BETWEEN_ASSUMED))
@@ -109,16 +114,17 @@ class RowReader:
         column.refuse(chunk, absurd, f"is outside {MIN_POWER_DBM} to {MAX_POWER_DBM} dBm", "Check its unit.")
         return np.where(absent, math.nan, power_dbm)
 
-    def _kinds(self, chunk: Chunk, at_full_power: list[bool]) -> list[int]:
-        roles = (*Names._fields, "frequency")
-        columns = [chunk.columns[self._at[role]] if role in self._at else repeat("") for role in roles]
-        rows = list(zip(*columns, at_full_power, strict=False))
-        kinds = {}
-        for row in dict.fromkeys(rows):
-            *names, frequency, is_full = row
+    def _kinds(self, chunk: Chunk, at_full_power: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """Rows that read alike are placed once."""
+        roles, blank = (*Names._fields, "frequency"), [""] * len(chunk.lines)
+        columns = [chunk.columns[self._at[role]] if role in self._at else blank for role in roles]
+        firsts, groups = _alike(columns, at_full_power)
+        kinds = np.empty(len(firsts), np.int64)
+        for row in sorted(firsts.tolist()):
+            *names, frequency = (column[row] for column in columns)
             try:
-                power: Power = "full" if is_full else "nominal"
-                kinds[row] = self._placer.place(Names(*names), self._frequency_mhz(frequency), power)
+                power: Power = "full" if at_full_power[row] else "nominal"
+                kinds[groups[row]] = self._placer.place(Names(*names), self._frequency_mhz(frequency), power)
             except InputError as error:
                 if error.place.startswith("--"):
                     raise
@@ -126,13 +132,12 @@ class RowReader:
                 if role == "sender":
                     blank = "the cell is empty" if "radio" in self._at else "there is no 'radio' column"
                     cause, role = f"{blank}, and {cause}", "radio"
-                line = chunk.lines[rows.index(row)]
-                raise self._sheet.error(cause, error.fix, line, self._at.get(role)) from None
-        return list(map(kinds.__getitem__, rows))
+                raise self._sheet.error(cause, error.fix, chunk.lines[row], self._at.get(role)) from None
+        return kinds[groups]
 
     def _frequency_mhz(self, cell: str) -> float | None:
         """Units and marks differ by a factor of 1,000, so the device's bands settle those that are open."""
-        if fold(cell) in ("", "-", "0", "n/a", "nan", "none", "null"):
+        if fold(cell) in (*_NO_VALUE, "0", "nan"):
             return None
         found = []
         for marks in ({"."}, {","}, {"..", ",,"}):
@@ -141,22 +146,35 @@ class RowReader:
                 units = [unit_named(suffix)] if suffix else self._sheet.headings[self._at["frequency"]].units
                 found += [float(text) * _MHZ[unit] for unit in units or _MHZ if unit in _MHZ]
         if not (found := [mhz for mhz in found if 0 < mhz < math.inf]):
-            fix = "Write it like 868.1 under frequency_mhz, or leave the cell blank."
-            raise InputError(f"{quote(cell)} is not a frequency", fix, place="frequency")
+            self._no_frequency = self._no_frequency or cell
+            return None
         bands_mhz = {mode.band_mhz[0] for mode in self._placer.device.modes}
         return min(found, key=lambda mhz: min(abs(math.log(mhz / band_mhz)) for band_mhz in bands_mhz))
 
 
+def _alike(
+    columns: list[Sequence[str]], flags: NDArray[np.bool_]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first row of each group that has the same cells and flag, and the group of each row."""
+    groups = flags.astype(np.intp)
+    for cells in columns:
+        if cells.count(cells[0]) < len(cells):
+            numbers = {cell: number for number, cell in enumerate(set(cells))}
+            own = np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+            groups = np.unique(groups * len(numbers) + own, return_inverse=True)[1]
+    return np.unique(groups, return_index=True, return_inverse=True)[1:]
+
+
 def _find_columns(sheet: Sheet) -> dict[str, int]:
     at: dict[str, int] = {}
-    for names in (_ROLES, _ALIASES):  # an alias beside the real name is just another column
+    for names in (_ROLES, _ALIASES, _RARER):  # an alias beside the real name is just another column
         found: dict[str, int] = {}
         for index, column in enumerate(sheet.headings):
-            if (role := names.get(column.name)) and role not in at:
-                if role in found:
-                    cause = f"{sheet.label(found[role])} already gives the {role}"
-                    raise sheet.error(cause, "Remove or rename one of the two.", column=index)
-                found[role] = index
+            if not (role := names.get(column.name)) or role in at:
+                continue
+            if found.setdefault(role, index) != index and role != "frequency":  # which may come in two units
+                cause = f"{sheet.label(found[role])} already gives the {role}"
+                raise sheet.error(cause, "Remove or rename one of the two.", column=index)
         at |= found
     for role in (role for role in _ROLES if role not in (*at, "frequency", "assumed")):
         usual = _USUAL.get(role, role)

@@ -119,28 +119,37 @@ def write_transmissions(path: str | PathLike[str], device: Device) -> Iterator[C
         yield write
 
 
-def write_named_rows(path: str | PathLike[str], rows: Iterable[NamedRow]) -> None:
+def write_named_rows(
+    path: str | PathLike[str], rows: Iterable[NamedRow], warnings: Iterable[str] = ()
+) -> None:
     """Write a transmission file with no device at hand. A mode or power of None is left blank."""
-    with open_output(Path(path)) as stream:
-        stream.write(f"{_HEADER}\n")
-        for start_us, radio, mode, power_dbm, duration_us in rows:
-            power = "" if power_dbm is None else repr(float(power_dbm))
-            stream.write(f"{_seconds(start_us)},{csv_cell(radio)},{csv_cell(mode or '')},{power},")
-            stream.write(f"{_seconds(duration_us)}\n")
+    lines = (
+        f"{_seconds(start_us)},{csv_cell(radio)},{csv_cell(mode or '')},"
+        f"{'' if power_dbm is None else repr(float(power_dbm))},{_seconds(duration_us)}"
+        for start_us, radio, mode, power_dbm, duration_us in rows
+    )
+    _write_lines(Path(path), _HEADER, lines, warnings)
 
 
 def write_frequency_rows(
-    path: Path, radio: str, rows: Iterable[tuple[int, int, int]], assumptions: Iterable[str]
+    path: Path, radio: str, rows: Iterable[tuple[int, int, int]], warnings: Iterable[str]
 ) -> None:
-    """Rows of start_us, duration_us and frequency in Hz. The first also carries the assumptions."""
-    assumed = csv_cell(BETWEEN_ASSUMED.join(assumptions))
+    """Rows of start_us, duration_us and frequency in Hz."""
+    name = csv_cell(radio)
+    lines = (
+        f"{_seconds(start_us)},{name},,,{_seconds(span_us)},{hz / 1e6}" for start_us, span_us, hz in rows
+    )
+    _write_lines(path, f"{_HEADER},frequency_mhz", lines, warnings)
+
+
+def _write_lines(path: Path, header: str, lines: Iterable[str], warnings: Iterable[str]) -> None:
+    """The first row carries the assumptions among `warnings`, if there are any."""
+    assumed = csv_cell(BETWEEN_ASSUMED.join(each for each in warnings if isinstance(each, Assumption)))
+    comma = "," * bool(assumed)
     with open_output(path) as stream:
-        stream.write(f"{_HEADER},frequency_mhz,assumed\n")
-        name = csv_cell(radio)
-        for start_us, duration_us, frequency_hz in rows:
-            stream.write(
-                f"{_seconds(start_us)},{name},,,{_seconds(duration_us)},{frequency_hz / 1e6},{assumed}\n"
-            )
+        stream.write(f"{header},assumed\n" if assumed else f"{header}\n")
+        for line in lines:
+            stream.write(f"{line}{comma}{assumed}\n")
             assumed = ""
 
 

@@ -12,7 +12,7 @@ from guard.units import US_PER_S, format_duration
 from sim.capture.container import HOW_TO_RECORD, BrokenFileError, check_size, read_records
 from sim.capture.listener import Listener, Ppdu
 from sim.capture.radiotap import LINK_TYPE, read_radiotap
-from sim.capture.transmitters import Transmitter, choose
+from sim.capture.transmitters import Transmitter, busiest_taken, choose
 
 _LINK_NAMES = {1: "Ethernet", 105: "bare 802.11", 113: "Linux cooked", 119: "Prism", 163: "AVS", 192: "PPI"}
 _OTHER_RADIOS = {  # by the link types of tcpdump.org
@@ -51,6 +51,16 @@ class Capture:
     @property
     def airtime_us(self) -> int:
         return sum(frame.duration_us for frame in self.frames)
+
+    def verdict_warnings(self, was_named: bool) -> list[str]:
+        """With all that a verdict on the device assumes. `was_named` is whether the user chose it."""
+        found = [
+            *self.warnings,
+            Assumption("frames that the sniffer did not hear are missing from the capture"),
+        ]
+        if self.others and not was_named:
+            found.append(busiest_taken(self.transmitter, self.others))
+        return found
 
 
 @dataclass

@@ -14,7 +14,6 @@ from guard.files.transmissions import Log, load_transmissions
 from guard.formats.sheets.calendar import UNIX
 from guard.formats.spool import Spool
 from sim.capture import is_capture, read_capture
-from sim.capture.transmitters import busiest_taken
 from sim.traffic.channels import place_frames
 from sim.uplinks import is_uplink_log, read_uplinks
 
@@ -55,8 +54,6 @@ def _is_capture(path: Path) -> bool:
 def _capture(path: Path, device: Device, given: Names, transmitter: str | None) -> Log:
     capture = read_capture(path, transmitter)
     modes, doubts = place_frames(capture.frames, device, given.radio or None, str(path))
-    if capture.others and transmitter is None:
-        doubts.append(busiest_taken(capture.transmitter, capture.others))
     placer = Placer(device, given._replace(radio=""))
 
     @cache
@@ -74,7 +71,7 @@ def _capture(path: Path, device: Device, given: Names, transmitter: str | None) 
     return Log(
         [Timeline(Spool.of_rows(RECORD, rows(), path))],
         placer,
-        capture.warnings + doubts,
+        capture.verdict_warnings(transmitter is not None) + doubts,
         sender=f"{capture.transmitter} as {used}",
         span_us=capture.span_us,
     )

@@ -13,15 +13,16 @@ from guard.audit.logged import audit_log
 from guard.audit.meter import audit_samples
 from guard.audit.on_air import audit_meter
 from guard.budgets import warnings_of
+from guard.device import Mode
 from guard.errors import Assumption, suggest
-from guard.files.samples import SAMPLE, Findings, Samples, read_samples
+from guard.files.samples import OFFSET_FIX, SAMPLE, Findings, Samples, read_samples
 from guard.files.transmission_modes import Names as Given
 from guard.files.transmission_modes import Placer, Reading
 from guard.files.transmission_order import Timer
 from guard.files.transmissions import Log
 from guard.formats.spool import Spool
 from guard.rules import LIMIT
-from guard.units import US_PER_S
+from guard.units import US_PER_S, from_db
 from sim.traffic.logs import load_log
 from txguard.api import inputs
 from txguard.api.arguments import checked
@@ -31,6 +32,8 @@ from txguard.view import View, percent
 from txguard.views.audit import deciding_audit, log_view, meter_view
 
 _MAX_DBM = 200
+_WEAK_DB = 20  # under a mode's power: more than back-off or averaging commonly takes
+_SILENT_DB = 50
 
 
 class Audited(Result):
@@ -107,7 +110,7 @@ def audit(
         power_column=power_column,
         time_unit=time_unit,
         unit=unit,
-        offset_db=offset_db or 0.0,
+        offset_db=offset_db,
         findings=findings,
     )
     spool = Spool(SAMPLE, (np.rec.fromarrays(chunk, SAMPLE) for chunk in chunks), path)
@@ -127,8 +130,8 @@ def _audit_log(device: Device, path: Path, log: Log) -> Audited:
     warnings, doubt = [*warnings_of(device), *log.warnings, *doubts], None
     if len(results) > 1:
         both = (
-            f"{timeline.step}. If the rows are only out of order, the peak is {percent(results[0].peak)}. "
-            f"If the timer wrapped or restarted, or the clock lacks AM and PM, it is up to "
+            f"{timeline.step}. If the times are right, the peak is {percent(results[0].peak)}. "
+            f"If the timer wrapped or restarted, or the clock was set or lacks AM and PM, it is up to "
             f"{percent(results[1].peak)}. Settle it with --timer steady or --timer restarts"
         )
         if results[0].compliant == results[1].compliant:
@@ -173,9 +176,21 @@ def _audit_meter(
     meter, on_air, doubts = audit_meter(device, mode, state, read, max_gap_us, threshold_dbm, burst_dbm)
     found = deciding_audit(meter)
     worst_peak, left_open = _left_open(placer, "samples", found.peak, peak_of)
-    warnings = [*warnings_of(device), *doubts, *left_open]
+    warnings = [*warnings_of(device), *doubts, *left_open, *findings.doubts]
+    warnings += _too_weak(device.modes[mode], findings)
     view = meter_view(device, path.name, device.modes[mode], meter, findings, warnings, worst_peak)
     return Audited(view, found, records)
+
+
+def _too_weak(mode: Mode, findings: Findings) -> list[str]:
+    """An attenuator that was forgotten, or a sensor that was not connected, would pass any radio."""
+    below_db = _SILENT_DB if findings.has_offset else _WEAK_DB
+    if findings.highest_mw >= from_db(mode.power_dbm - below_db):
+        return []
+    said = f"no sample comes within {below_db} dB of the {mode.power_dbm:g} dBm of {mode.key}"
+    if findings.has_offset:
+        return [Assumption(f"{said}. The meter is taken to have been connected")]
+    return [Assumption(f"{said}. The path to the meter is taken to lose nothing. {OFFSET_FIX}")]
 
 
 def _left_open(

@@ -15,5 +15,7 @@ def write_capture(file: Path, radio: str, out: Path, transmitter: inputs.Names, 
         raise InputError("is empty", "Give the radio's name in your device file.", place="--radio")
     inputs.check_outputs([out], [file])
     capture = read_capture(file, inputs.joined(transmitter))
-    write_named_rows(out, ((f.start_us, radio, mode, f.power_dbm, f.duration_us) for f in capture.frames))
-    return view_of(capture, radio, out, was_named=bool(transmitter))
+    view = view_of(capture, radio, out, was_named=bool(transmitter))
+    rows = ((f.start_us, radio, mode, f.power_dbm, f.duration_us) for f in capture.frames)
+    write_named_rows(out, rows, view.warnings)
+    return view

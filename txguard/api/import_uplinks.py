@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from guard.errors import Assumption
 from guard.files.transmissions import write_frequency_rows
 from sim.uplinks import read_uplinks
 from txguard.api import inputs
@@ -13,6 +12,5 @@ from txguard.views.import_uplinks import view_of
 def write_uplinks(file: Path, out: Path, radio: str | None, transmitter: inputs.Names) -> View:
     inputs.check_outputs([out], [file])
     uplinks = read_uplinks(file, inputs.joined(transmitter))
-    assumptions = [warning for warning in uplinks.warnings if isinstance(warning, Assumption)]
-    write_frequency_rows(out, radio or "", uplinks.rows(), assumptions)
+    write_frequency_rows(out, radio or "", uplinks.rows(), uplinks.warnings)
     return view_of(uplinks, out)

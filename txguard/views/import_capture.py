@@ -29,7 +29,7 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
         notes.append(
             f"{len(capture.frames) - powered:,} have no TX power, and will count at the mode's power_dbm."
         )
-    warnings = list(capture.warnings)
+    warnings = capture.verdict_warnings(was_named)
     if len({(f > _5_GHZ_MHZ, f > _6_GHZ_MHZ) for f in frequencies_mhz}) > 1:
         warnings.append(
             Assumption(

@@ -27,6 +27,7 @@ class Sheet:
         self.path = path
         self.source = source
         self.header_line = header.line if header else first_line
+        self.above = [row for row in head if row.line < self.header_line]  # titles and settings
         self.sample = [row for row in head if row.line >= first_line]
         self.names = [cell.strip() for cell in header.cells] if header else [""] * _width(self.sample[0])
         self._first_line = first_line
@@ -136,7 +137,11 @@ def open_sheet(path: Path, score: Score, fix: str, *, any_header: bool = False) 
             if not any(head for _, head in heads):
                 raise InputError("the file is empty", fix, path)
             source, head = next((source, head) for source, head in heads if head)
-            raise InputError("no header names the columns", fix, path, place(source, head[0].line))
+            line, cells = next((row for row in head if score(row.cells)), head[0])
+            cause = "no header names the columns that are needed"
+            if known := [cell for cell in cells if score([cell])]:
+                cause += f": of this row's names, only {quote(known[0])} is known"
+            raise InputError(cause, fix, path, place(source, line))
         if len(found) > 1 and found[0].source.sheet is not None:
             sheets = ", ".join(quote(sheet.source.sheet or "") for sheet in found)
             raise InputError(f"several sheets hold such a table: {sheets}", "Save one of them as CSV.", path)

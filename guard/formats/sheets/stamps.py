@@ -41,6 +41,7 @@ class Stamps:
         self._index = index
         dates = [i for i, heading in enumerate(sheet.headings) if heading.name == "date" and i != index]
         self._date_index = dates[0] if len(dates) == 1 else None
+        self.columns = {index}  # that were read
         self._first: re.Match[str] | None = None
         self._days: dict[str, int] = {}
         self._origin: tuple[int, int] | None = None
@@ -70,6 +71,7 @@ class Stamps:
         """Seconds and picoseconds since the first row."""
         cells = chunk.columns[self._index]
         if self._date_index is not None and re.match(r"\s*\d+:", cells[0]):
+            self.columns.add(self._date_index)
             dates = (day.strip().removesuffix("T00:00:00") for day in chunk.columns[self._date_index])
             cells = [f"{day} {clock.strip()}" for day, clock in zip(dates, cells, strict=True)]
         first = self._parse_at(chunk, cells, 0)[0]

@@ -58,8 +58,82 @@ def test_a_simulation_names_the_step_back(cli, audit):
 def test_rows_that_are_only_out_of_order_still_read(audit, reorder):
     starts_s = list(range(0, 20_000, 450))
     reorder(starts_s)
+    for done in (audit(bursts(starts_s), "--timer", "steady"), audit(bursts(1.7e9 + s for s in starts_s))):
+        assert (done.status, done.json["conclusive"], peak(done)) == (0, True, 2 * 400 / 1800)
     done = audit(bursts(starts_s))
-    assert (done.status, done.json["conclusive"], peak(done)) == (0, True, 2 * 400 / 1800)
+    assert (done.status, peak(done)) == (0, 2 * 400 / 1800)
+
+
+def test_a_timer_that_wraps_every_few_rows_is_no_plain_shuffle(audit):
+    done = audit(bursts((n * 1641 % 4295 for n in range(40)), 10))
+    assert "as if no timer wrapped every few rows" in done.json["assumptions"][0]
+
+
+@pytest.mark.parametrize(
+    "times", [(10, 1_700_000_000), ("2000-01-01T00:00:10Z", "2024-05-14T10:00:00Z")], ids=["unix", "dates"]
+)
+def test_a_clock_that_is_set_while_it_logs_makes_no_pause(audit, times):
+    done = audit(bursts(times, 600))
+    assert (done.status, peak(done)) == (1, 2 * 1200 / 1800)
+    assert done.json["verdict"].startswith("NOT PROVEN: time leaps by over a year at line 3")
+    assert peak(audit(bursts(times, 600), "--timer", "steady")) == 2 * 600 / 1800
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "is_harmless"),
+    [
+        *[(name, "3", False) for name in ("NbTrans", "retransmissions", "n", "payload count", "")],
+        *[(name, "3", True) for name in ("seq", "RSSI (dBm)", "payload_len")],
+        ("event", "TX", True),
+    ],
+)
+def test_figures_that_were_not_read_are_an_assumption_unless_known(audit, name, cell, is_harmless):
+    done = audit(f",time_s,duration_s,{name}\n0,0,1,{cell}\n1,9000,1,{cell}\n")
+    assert (done.status, done.json["conclusive"], len(done.json["warnings"])) == (0, is_harmless, 1)
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "uptime_ms,time_on_air_ms\n0,450000\n",
+        "Date,Time (UTC),ToA (s)\n2024-05-14,10:00:00,450\n",
+        "time_s,duration_s,power_dbm\n0,450,NA\n",
+        "time_s,duration_s,freq_mhz,freq_hz\n0,450,2437,2437000000\n",
+        "time_s,duration_s,frequency\n0,450,2412-2462\n",
+    ],
+)
+def test_columns_as_other_programs_write_them(audit, log):
+    done = audit(log)
+    assert peak(done) == 0.5
+    assert "'Date'" not in done.out
+
+
+def test_a_header_that_is_half_known_says_which_half(audit):
+    assert "line 2: no header" in (said := audit("Booting\nmillis,airtime_ms\n0,5\n").err)
+    assert "only 'airtime_ms' is known" in said
+
+
+@pytest.mark.parametrize(
+    ("head", "cells", "assumed", "settled_by"),
+    [
+        ("time_s,power_dbm", ["0"], "no sample comes within 20 dB", ["--offset-db", 0]),
+        ("time_s,power_dbm", ["-70"], "no sample comes within", None),
+        ("Attenuator,10 dB\ntime_s,power_dbm", ["20"], "'Attenuator 10 dB'", ["--offset-db", 0]),
+        ("time_s,Min (dBm),Avg", ["20,30"], "not read: 'Avg'", ["--power-column", 2]),
+        ("time_s,sensor,power_dbm", ["A,20", "B,20"], "not read: 'sensor'", ["--power-column", 3]),
+        ("time_s,power_dbm", ["20", "-999"], "90 samples of -999 dBm", None),
+        ("Offset,0.00 dB\ntime_s,power_dbm,Temp,Refl (W),State", ["20,25,0.1,OK"], None, None),
+    ],
+)
+def test_a_meter_log_that_may_read_low(audit, head, cells, assumed, settled_by):
+    log = f"{head}\n" + "".join(f"{10 * n},{cells[n % len(cells)]}\n" for n in range(180))
+    done = audit(log, "--samples")
+    assert (done.status, done.json["conclusive"]) == (0, not assumed)
+    if assumed:
+        assert assumed in done.json["assumptions"][0]
+        assert audit(log, "--samples", *settled_by or ["--offset-db", 0]).json["conclusive"] == bool(
+            settled_by
+        )
 
 
 def test_a_12_hour_clock(audit):

@@ -34,10 +34,13 @@ def test_import_takes_the_busiest_and_says_what_it_left(cli):
     found = cli("import", "capture", "air.pcap", "--radio", "wifi2g4", "--out", "t.csv", "--json").json
     assert (found["transmitter"], found["airtime_us"], found["untimed"]) == (AP, 2 * FRAME_US, 1)
     assert found["others"] == [{"address": OTHER, "frames": 1, "airtime_us": FRAME_US}]
-    assert Path("t.csv").read_text().splitlines()[1:] == [
-        "0.000000,wifi2g4,,15.0,0.000248",
-        "0.001000,wifi2g4,,,0.000248",
+    assert [line.split(",")[:5] for line in Path("t.csv").read_text().splitlines()[1:]] == [
+        ["0.000000", "wifi2g4", "", "15.0", "0.000248"],
+        ["0.001000", "wifi2g4", "", "", "0.000248"],
     ]
+    direct, imported = (cli("audit", "gateway", name, "--json").json for name in ("air.pcap", "t.csv"))
+    assert imported["assumptions"] == direct["assumptions"]
+    assert all(word in str(imported["assumptions"]) for word in ("not be timed", "did not hear", "busiest"))
     assert [row["power_dbm"] for row in simulate(cli, traffic="t.csv")[0]] == ["15.0", "29.0"]
     said = cli("import", "capture", "air.pcap", "--radio", "r", "--transmitter", OTHER, "--out", "t.csv").out
     assert AP in said
@@ -119,7 +122,7 @@ def test_transmitters_are_summed(cli):
     assert (found["transmitter"], found["airtime_us"]) == (f"{AP}, {OTHER}", 3 * FRAME_US)
     assert len(found["others"]) == 1
     assert len(simulate(cli, *both)[0]) == 3
-    assert "busiest" in cli("simulate", "gateway", "--traffic", "air.pcap", "--json").json["assumptions"][0]
+    assert "busiest" in simulate(cli)[1]
 
 
 @pytest.mark.parametrize(("link", "name"), [(256, "Bluetooth LE"), (201, "Bluetooth HCI"), (195, "802.15.4")])

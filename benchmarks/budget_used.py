@@ -1,11 +1,12 @@
 """How much of a 6-minute budget a saturating radio gets over five windows."""
 
 import math
+import random
 import tempfile
 from pathlib import Path
 
 from benchmarks.timing import show
-from guard import load_device
+from guard import Guard, load_device
 from sim.resets import Resetting
 from sim.simulation import audited_run
 from sim.traffic.saturated import Saturated
@@ -41,12 +42,30 @@ def percent_used(text, reset_every_us=None):
     return 100 * sum(sent_mw_us) / BUDGET_MW_US
 
 
+def percent_used_with_tries(settles, try_us=2000, loss=0.1):
+    """Each frame books seven tries, and sends until one gets through."""
+    guard, rng, now_us, sent_mw_us = Guard(device_of(ALONE)), random.Random(0), 0, 0
+    while now_us < DURATION_US:
+        decision = guard.request(now_us, "busy", 7 * try_us)
+        if not decision.granted:
+            now_us = decision.retry_at_us
+            continue
+        airtime_us = try_us * next(tries for tries in range(1, 8) if tries == 7 or rng.random() >= loss)
+        sent_mw_us += 10 ** (decision.power_dbm / 10) * airtime_us
+        now_us += airtime_us if settles else 7 * try_us
+        if settles:
+            guard.settle(now_us, "busy", airtime_us)
+    return 100 * sent_mw_us / BUDGET_MW_US
+
+
 def run():
     return {
         "budget used, % (target 99 or more)": percent_used(ALONE),
         "  beside an idle 10% reserve (target 99 or more)": percent_used(WITH_RESERVE),
         "  with a store and no resets (target 97 or more)": percent_used(ALONE, 2 * DURATION_US),
         "  with a reset every 45 s (target 70 or more)": percent_used(ALONE, 45_000_000),
+        "  booking seven tries at 10% loss, and settling (target 98 or more)": percent_used_with_tries(True),
+        "  the same without settling": percent_used_with_tries(False),
     }
 
 

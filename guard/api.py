@@ -380,7 +380,7 @@ def _rejection(reason: str, cause: Cause) -> Decision:
 
 
 def _is_power(power_dbm: object) -> bool:
-    return power_dbm is None or (isinstance(power_dbm, float | Real) and power_dbm < 1e6 and -power_dbm < 1e6)
+    return power_dbm is None or (isinstance(power_dbm, Real) and abs(power_dbm) < 1e6)
 
 
 def _sent(own: _Mode, airtime_us: float, power_dbm: float | None) -> tuple[int, int]:

@@ -55,8 +55,7 @@ class Baseline(ABC):
             mode = own.modes[name] if name else own.first_mode
             index = self._device.modes.index(mode)
             asked_db = 0 if asked_dbm is None else mode.power_dbm - asked_dbm
-            capped_db = cap_db(self._device, self._state, index) if self.holds_airtime else 0
-            down_db = max(asked_db, self._down_db, capped_db)
+            down_db = max(asked_db, self._down_db, cap_db(self._device, self._state, index))
             rates = [
                 (i, term.ratio * (1 if term.duty else from_db(-down_db)) / (term.window_s * US_PER_S))
                 for i, budget in enumerate(self._budgets)

@@ -2,6 +2,7 @@
 
 from random import Random
 
+from guard.budgets import caps_of
 from guard.core.record import record_bytes
 from guard.units import US_PER_S
 from sim.worstcase.aim import Aim, fine_bursts, longest_bursts, paced_for
@@ -29,6 +30,10 @@ def each_budget(driver: Driver, aim: Aim, rng: Random) -> None:
             driver.send(paced_for(driver.device, step, others), duration_s * US_PER_S)
         if load.ratio > 1:
             driver.send(fine_bursts(driver.device, sequence[-1][1]), load.budget.windows_s[0] * US_PER_S / 8)
+        driver.wait(aim.rest_us)
+    for state, mode in dict.fromkeys(key for cap in caps_of(driver.device) for key in cap.terms):
+        driver.set_state(state)
+        driver.send([Stream(mode, 1)], 1)
         driver.wait(aim.rest_us)
 
 

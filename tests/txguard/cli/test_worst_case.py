@@ -71,6 +71,12 @@ def test_a_limit_over_a_day_and_a_gap_are_attacked_quickly(cli):
     assert max(case["requests"] for case in found["cases"].values()) < 50_000
 
 
+def test_a_cap_with_no_budget_is_reached(cli):
+    radio = 'kind = "srd"\nband_mhz = 869.85\nsrd_option = "low-power"\npower_dbm = 3\ngain_dbi = 2.15'
+    Path("d.toml").write_text(f'rules = ["etsi-srd"]\n[radios.a]\n{radio}')
+    assert cli("worst-case", "d.toml", "--json").json["peak"] == pytest.approx(10**0.3 / 5, rel=1e-3)
+
+
 def test_a_device_that_needs_no_guard(cli):
     name = device(0.5, "backoff = [{ used = 0, db = 3 }]")
     rule = cli("worst-case", name, "--json").json["rules"][RULE]

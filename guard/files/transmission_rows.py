@@ -116,8 +116,8 @@ class RowReader:
 
     def _kinds(self, chunk: Chunk, at_full_power: NDArray[np.bool_]) -> NDArray[np.int64]:
         """Rows that read alike are placed once."""
-        roles, blank = (*Names._fields, "frequency"), [""] * len(chunk.lines)
-        columns = [chunk.columns[self._at[role]] if role in self._at else blank for role in roles]
+        roles, blanks = (*Names._fields, "frequency"), [""] * len(chunk.lines)
+        columns = [chunk.columns[self._at[role]] if role in self._at else blanks for role in roles]
         firsts, groups = _alike(columns, at_full_power)
         kinds = np.empty(len(firsts), np.int64)
         for row in sorted(firsts.tolist()):
@@ -183,7 +183,8 @@ def _find_columns(sheet: Sheet) -> dict[str, int]:
                 fix = f"Did you mean '{usual}'? If it is something else, remove the column."
                 raise sheet.error(f"this name is unknown, and no column gives the {role}", fix, column=index)
         if role in ("time", "duration"):
-            raise sheet.error(f"there is no '{usual}' column", HEADER_FIX)
+            as_meter = " A power-meter log needs `audit --samples`." * (at.keys() == {"time", "power"})
+            raise sheet.error(f"there is no '{usual}' column", HEADER_FIX + as_meter)
     return at
 
 

@@ -43,6 +43,8 @@ class Schedule(Traffic):
 
 
 def is_schedule(path: Path) -> bool:
+    if not path.is_file():  # a pipe can be read only once
+        return False
     try:
         with open_sheet(path, header_score, HEADER_FIX) as sheet:
             return any(column.name == _MARK.replace("_", " ") for column in sheet.headings)

@@ -1,5 +1,6 @@
 """What `audit` makes of a log that leaves something open. Each radio is at twice its limit, over 30 min."""
 
+import os
 import random
 from pathlib import Path
 
@@ -106,6 +107,21 @@ def test_columns_as_other_programs_write_them(audit, log):
     done = audit(log)
     assert peak(done) == 0.5
     assert "'Date'" not in done.out
+
+
+def test_a_meter_log_without_its_option_is_told_so(audit):
+    assert "--samples" in audit("time_s,power_dbm\n0,5\n").err
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="a pipe has no name here")
+def test_traffic_may_come_through_a_pipe(cli, audit):
+    audit("")
+    source, sink = os.pipe()
+    os.write(sink, bursts([0, 1], 0.01).encode())
+    os.close(sink)
+    done = cli("simulate", "d.toml", "--traffic", f"/dev/fd/{source}", "--json")
+    os.close(source)
+    assert done.json["radios"]["a"]["granted"] == 2
 
 
 def test_a_header_that_is_half_known_says_which_half(audit):

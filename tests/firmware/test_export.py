@@ -45,7 +45,7 @@ def test_the_examples_in_the_readme_and_the_manual_compile(cli):
     assert {f"out/{name}" for name in done.json["files"]} == set(files("out"))
     for page in (Path("out/README.md"), Path(__file__).parents[2] / "docs" / "firmware.md"):
         Path("out/example.c").write_text("".join(re.findall(r"```c\n(.*?)```", page.read_text(), re.S)))
-        assert "txg_request" in Path("out/example.c").read_text()
+        assert "txg_decide" in Path("out/example.c").read_text()
         gcc("out", "-fsyntax-only", "example.c")
 
 

@@ -9,7 +9,7 @@ from bisect import bisect_right
 from random import Random
 from typing import NamedTuple
 
-from guard.core.constants import FULL, NEVER, Charge, Lane
+from guard.core.constants import NEVER, Charge, Lane
 from guard.core.ledger import Ledger
 from guard.core.limiter import PATIENCE_US, Limiter
 
@@ -40,39 +40,18 @@ def costing(lane: Lane, charge: Charge, amount: int, rng: Random) -> list[Airtim
     return None
 
 
-def room_margin(ledger: Ledger, radio: int, cost: int) -> int:
-    """Until neither the room nor the radio's reserve pays `cost`."""
-    return max(ledger.room, ledger.tokens[radio]) - cost
-
-
 def reserve_margin(ledger: Ledger, radio: int, cost: int) -> int:
     """Until the reserve needs one more refill to pay `cost`."""
     spare = ledger.tokens[radio] - cost
     return spare if spare >= 0 else spare % (ledger.constants.refills[radio] or 1)
 
 
-def retry_margin(ledger: Ledger, radio: int, cost: int) -> int:
+def retry_margin(ledger: Ledger, cost: int) -> int:
     """Until the room pays `cost` a slot later than it would now."""
     if cost <= ledger.room:
         return ledger.room - cost
     dearer = range(cost, ledger.ceilings[-1] + 1)
     return bisect_right(dearer, ledger.shared_at_us(cost), key=ledger.shared_at_us) - 1
-
-
-def lease_margin(ledger: Ledger, radio: int, cost: int) -> int:
-    """Until the lease no longer covers `cost`."""
-    return (ledger.lease << ledger.constants.shift) - ledger.fresh - cost
-
-
-def renewal_margin(core: Limiter, ledger: Ledger) -> int:
-    """Until `service` takes the next lease."""
-    least = -(-FULL // max(core.journal.credits, 1)) if core.journal else 0
-    return (ledger.lease - least - ledger.constants.dearest << ledger.constants.shift) - ledger.fresh
-
-
-def level_margin(ledger: Ledger, level: int, turns: int = 0) -> int:
-    """Until that level is held, so many slots from now."""
-    return (level << ledger.constants.shift) - list(ledger.still_held())[turns] - 1
 
 
 def deadlines_us(core: Limiter) -> list[int]:
@@ -82,18 +61,27 @@ def deadlines_us(core: Limiter) -> list[int]:
         times_us += radio.air_until_us, radio.gap_until_us
         if radio.wait:
             times_us += radio.retry_at_us, radio.retry_at_us + PATIENCE_US
-    if journal := core.journal:
-        times_us += journal.credit_at_us, journal.review_at_us, journal.rest_at_us, journal.retry_at_us
-        for budget in core.constants.budgets:
-            hold_us = budget.longest_hold_us
-            times_us += (journal.written_us + after_us for after_us in (hold_us >> 3, hold_us))
-            times_us.append(journal.boot_us + hold_us)
-    return sorted({at_us - core.now_us for at_us in times_us if core.now_us < at_us < NEVER})
+    return _ahead_us(core, times_us) + store_deadlines_us(core)
+
+
+def store_deadlines_us(core: Limiter) -> list[int]:
+    if not (journal := core.journal):
+        return []
+    times_us = [journal.credit_at_us, journal.review_at_us, journal.rest_at_us, journal.retry_at_us]
+    for budget in core.constants.budgets:
+        hold_us = budget.longest_hold_us
+        times_us += (journal.written_us + after_us for after_us in (hold_us >> (3 + budget.pace), hold_us))
+        times_us.append(journal.boot_us + hold_us)
+    return _ahead_us(core, times_us)
 
 
 def wait_for_edge_us(core: Limiter, charge: Charge, duration_us: int) -> int:
     """How much later a transmission must start for its cost to be due at the first microsecond of a slot."""
     return -(core.now_us + duration_us + charge.hold_us) % core.ledgers[charge.budget].slot_us
+
+
+def _ahead_us(core: Limiter, times_us: list[int]) -> list[int]:
+    return sorted({at_us - core.now_us for at_us in times_us if core.now_us < at_us < NEVER})
 
 
 def _solve(a: int, b: int, total: int) -> tuple[int, int] | None:

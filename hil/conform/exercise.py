@@ -1,14 +1,14 @@
 """Seeded calls that visit all of the guard: full budgets, exact ties, bad clocks, resets and bad stores."""
 
 from collections.abc import Callable
+from functools import partial
 from random import Random
 
-from guard import Decision
-from guard.compiler import compile_device
-from guard.core.constants import FULL_POWER, NO_POWER, Charge
+from guard.core.constants import FULL_POWER, NO_POWER
 from guard.core.record import record_bytes
 from guard.units import US_PER_S
-from hil.conform import edges
+from hil.conform import edges, ties
+from hil.conform.caller import Caller
 from hil.conform.calls import Recorder
 from hil.conform.records import Forger
 
@@ -23,17 +23,12 @@ def exercise(recorder: Recorder, requests: int, seed: int = 0, on_counter: bool 
     _Exercise(recorder, requests, Random(seed), on_counter).run()
 
 
-class _Exercise:
+class _Exercise(Caller):
     def __init__(self, recorder: Recorder, requests: int, rng: Random, on_counter: bool) -> None:
-        self.guard, self.left, self.rng, self.on_counter = recorder, requests, rng, on_counter
-        self.device = recorder.device
-        self.constants = compile_device(self.device)
+        super().__init__(recorder, requests, rng, on_counter)
         self.forger = Forger(self.constants, rng)
         self.size = record_bytes(len(self.constants.budgets))
-        self.windows_us = [plan.longest_hold_us for plan in self.constants.budgets] or [US_PER_S]
         self.longest_run = max(requests // 200, 30)  # faults and ties are slow, so more requests add few
-        self.now_us = 0
-        self.serviced = False  # whether this boot's firmware is one that uses decide and service
 
     def run(self) -> None:
         self.boot_from([b"", b""])
@@ -42,9 +37,8 @@ class _Exercise:
             self.contend: 6,
             self.pause: 10,
             self.meet_a_deadline: 25,
-            self.tie: 30,
-            self.tie_a_level: 8,
-            self.send_to_an_edge: 6,
+            self.idle: 4,
+            partial(ties.tie, self): 70,
             self.ask: 10,
             self.settle: 4,
             self.charge: 2,
@@ -62,52 +56,6 @@ class _Exercise:
             self.rng.choices(choices, weights)[0]()
 
     # Single calls
-
-    def request(self, mode: int, duration_us: int, max_cdbm: int, min_cdbm: int = NO_POWER) -> Decision:
-        if self.left <= 0 or self.rng.random() < (0.6 if self.serviced else 0.03):
-            decision = self.guard.decide(self.now_us, mode, duration_us, max_cdbm, min_cdbm)
-            if self.serviced and self.rng.random() < 0.3:
-                self.guard.service(self.now_us)
-            return decision
-        self.left -= 1
-        return self.guard.request(self.now_us, mode, duration_us, max_cdbm, min_cdbm)
-
-    def pick(self) -> tuple[int, int, int]:
-        """A mode, a duration and a highest power."""
-        rng = self.rng
-        mode = rng.randrange(len(self.device.modes))
-        lane = self.guard.core.lanes[mode]
-        longest_us = self.constants.radios[lane.radio].max_burst_us
-        duration_us = rng.choice([longest_us, longest_us, rng.randint(1, longest_us)])
-        max_cdbm = rng.choice([FULL_POWER, FULL_POWER, self.power(mode)])
-        if rng.random() < 0.04:
-            duration_us = rng.choice([0, 1, longest_us + 1, 2**31, 2**32 - 1])
-        if rng.random() < 0.04:
-            max_cdbm = rng.choice([NO_POWER, FULL_POWER - 1])
-        return mode, duration_us, max_cdbm
-
-    def power(self, mode: int) -> int:
-        """Most often a step that has a meaning, or a hundredth of a dB beside it."""
-        rng, lane = self.rng, self.guard.core.lanes[mode]
-        step = rng.choice(
-            [0, lane.top_step, lane.floor_step, lane.bottom_step, rng.randrange(len(lane.drops))]
-        )
-        drop = lane.drops[min(step, lane.bottom_step)] + rng.choice([0, 0, 0, -1, 1, rng.randint(-60, 400)])
-        return lane.power_cdbm - drop
-
-    def settle(self, radio: int | None = None) -> None:
-        """For less or more than was granted, early or late, or with nothing open."""
-        rng, radios = self.rng, self.guard.core.radios
-        own = rng.choice(radios) if radio is None else radios[radio]
-        granted_us = rng.choice([own.duration_us, own.allowed_us])
-        airtime_us = rng.choice(
-            [0, granted_us, granted_us - 1, *(rng.randint(0, granted_us) for _ in range(4))]
-        )
-        power_cdbm = FULL_POWER
-        if rng.random() < 0.2:
-            airtime_us = rng.choice([-1, granted_us + 1, 2 * granted_us, airtime_us, airtime_us])
-            power_cdbm = rng.choice([FULL_POWER, self.power(own.mode)])
-        self.guard.settle(self.now_us, own.index, min(airtime_us, 2**31 - 1), power_cdbm)
 
     def charge(self) -> None:
         mode, duration_us, power_cdbm = self.pick()
@@ -190,13 +138,6 @@ class _Exercise:
                 [-1, 1, back_us, *(rng.randrange(window_us // n + 1) for n in (40, 300))]
             )
 
-    def catch_up(self) -> None:
-        """To the latest time that the guard has seen, which it then has."""
-        core = self.guard.core
-        if core.started:
-            self.now_us = max(self.now_us, core.now_us - core.offset_us)
-        (self.guard.service if self.serviced else self.guard.tick)(self.now_us)
-
     def keep_time(self) -> None:
         if self.rng.random() < 0.4:
             self.guard.flush(self.now_us)
@@ -207,6 +148,15 @@ class _Exercise:
             self.now_us -= 1
             self.request(self.rng.randrange(len(self.device.modes)), 1, FULL_POWER)
 
+    def idle(self) -> None:
+        """Only time passes, from one of the store's deadlines to the next."""
+        if self.rng.random() < 0.5:
+            self.boot()
+        for _ in range(8):
+            self.catch_up()
+            waits_us = edges.store_deadlines_us(self.guard.core)
+            self.now_us += self.rng.choice(waits_us[:2] or [0]) - (self.rng.random() < 0.3)
+
     def meet_a_deadline(self) -> None:
         """A call at just the time when something ends or falls due, or a microsecond beside it."""
         rng, core = self.rng, self.guard.core
@@ -216,104 +166,7 @@ class _Exercise:
             self.now_us = core.now_us - core.offset_us + wait_us + rng.choice([-1, 0, 0, 1])
             rng.choice([self.send, self.send, self.catch_up, self.catch_up, self.settle, self.ask])()
 
-    def send_to_an_edge(self) -> None:
-        """Its cost is due just before a slot turns, or just as it does. The record then shows which."""
-        self.catch_up()
-        mode, core = self.rng.randrange(len(self.device.modes)), self.guard.core
-        if charges := core.lanes[mode].charges:
-            duration_us = self.constants.radios[core.lanes[mode].radio].max_burst_us
-            wait_us = edges.wait_for_edge_us(core, self.rng.choice(charges), duration_us)
-            self.now_us += wait_us - self.rng.randrange(2)
-            self.request(mode, duration_us, FULL_POWER)
-            self.guard.flush(self.now_us)
-
-    # Ties
-
-    def spend(self, mode: int, charge: Charge, margin: int) -> None:
-        """All of a margin, or the least bit more or less."""
-        lane = self.guard.core.lanes[mode]
-        for part in edges.costing(lane, charge, margin + self.rng.choice([-1, 0, 0, 1, 1]), self.rng) or ():
-            self.guard.charge(self.now_us, mode, part.duration_us, lane.power_cdbm - part.drop)
-
-    def tie(self) -> None:
-        """A request whose cost just meets the room, a reserve, a lease, or what a retry time frees."""
-        rng, core = self.rng, self.guard.core
-        mode = rng.randrange(len(self.device.modes))
-        lane = core.lanes[mode]
-        if not lane.charges:
-            return
-        if core.started:
-            radio = core.radios[lane.radio]
-            silent_at_us = max(core.radios[index].air_until_us for index in radio.constants.silences)
-            self.now_us = max(self.now_us, silent_at_us - core.offset_us)
-        self.catch_up()
-        own = self.constants.radios[lane.radio]
-        drop = lane.drops[min(rng.choice([lane.top_step, rng.randrange(len(lane.drops))]), lane.bottom_step)]
-        duration_us = rng.randint(1, own.max_burst_us)
-        margin_of = rng.choice(
-            [edges.room_margin, edges.reserve_margin, edges.retry_margin, edges.lease_margin]
-        )
-
-        def margin(charge: Charge) -> int:
-            return margin_of(core.ledgers[charge.budget], lane.radio, charge.price(drop) * duration_us)
-
-        charge = min(lane.charges, key=lambda charge: margin(charge) / (charge.price(drop) or 1))
-        if margin_of is edges.retry_margin:
-            charge = rng.choice(lane.charges)
-            # It has to be deferred first.
-            self.spend(mode, charge, core.ledgers[charge.budget].room - charge.price(drop) * duration_us // 2)
-        self.spend(mode, charge, margin(charge))
-        self.now_us += own.gap_us
-        power_cdbm = lane.power_cdbm - drop
-        self.guard.reserve(
-            self.now_us, mode, duration_us, power_cdbm, self.constants.budgets[charge.budget].rule
-        )
-        self.request(mode, duration_us, power_cdbm, rng.choice([power_cdbm, power_cdbm, NO_POWER]))
-        if margin_of is not edges.lease_margin and rng.random() < 0.3:
-            self.now_us += max(self.windows_us)  # so that not all that follows meets a full budget
-
-    def tie_a_level(self) -> None:
-        """What is held just meets the edge of a back-off row, of a stored level, or of the lease."""
-        rng, core = self.rng, self.guard.core
-        self.catch_up()
-        mode = rng.randrange(len(self.device.modes))
-        lane = core.lanes[mode]
-        if not lane.charges:
-            return
-        charge = rng.choice(lane.charges)
-        ledger = core.ledgers[charge.budget]
-        margins = [
-            edges.level_margin(ledger, ledger.level(ledger.held) + 2) + 1,
-            edges.lease_margin(ledger, lane.radio, 0),
-            edges.renewal_margin(core, ledger),
-        ]
-        for row in core.radios[lane.radio].rows[1:]:
-            margins += edges.level_margin(ledger, row.rise), edges.level_margin(ledger, row.fall, 1)
-        self.spend(mode, charge, rng.choice(margins))
-        self.guard.limit(self.now_us, mode, 1)
-        self.request(mode, 1, FULL_POWER, self.power(mode))
-        rng.choice([self.catch_up, self.keep_time])()
-
     # Resets
-
-    def boot(self) -> None:
-        rng = self.rng
-        off_time_us = rng.choice(
-            [0] * 8 + [rng.randrange(max(self.windows_us) // n + 1) for n in (1, 30, 900)]
-        )
-        self.guard.boot(rng.random() < 0.95, 2**41 if rng.random() < 0.02 else off_time_us)
-        self.serviced = rng.random() < 0.5
-        if rng.random() < 0.6:
-            self.guard.turns(rng.random() < 0.9)
-        if self.on_counter:
-            self.now_us = rng.choice([0, -US_PER_S, rng.randrange(-(2**31), 2**31)])
-        else:
-            self.now_us = rng.choice([0, -(10**9), 2**32 - US_PER_S, rng.randrange(-(2**59), 2**59)])
-
-    def boot_from(self, banks: list[bytes]) -> None:
-        for bank, content in enumerate(banks):
-            self.guard.write(bank, content)
-        self.boot()
 
     def boot_blank(self) -> None:
         self.boot_from([b"", b""])

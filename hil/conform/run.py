@@ -19,7 +19,7 @@ MIXED = "mixed-calls"  # the calls of a vector file, after the attacks
 
 _REQUESTS = 2000
 _NEAR_ENOUGH = 25_000  # requests
-_MIXED_REQUESTS = 10_000
+MIXED_REQUESTS = 10_000
 _MAX_MIXED = 100_000  # unlike an attack, it has no end of its own
 
 
@@ -90,7 +90,7 @@ def conform(
         if name == MIXED:
             exercise(
                 Recorder(device, checker.add),
-                min(requests or _MIXED_REQUESTS, _MAX_MIXED),
+                min(requests or MIXED_REQUESTS, _MAX_MIXED),
                 seed,
                 on_counter=True,
             )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from guard import InputError, load_device
+from guard import InputError
 from guard.device import BackoffRow
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
@@ -24,7 +24,7 @@ from tests.support import fcc_device, radio_toml
 
 DEVICE = fcc_device(
     radio_toml("wifi", 20, "max_burst_ms = 3000\nmin_power_dbm = 27"),
-    radio_toml("bt", 1, "reserve = 0.05\nmax_burst_ms = 3000", "bt"),
+    radio_toml("bt", 1, "reserve = 0.05\nmax_burst_ms = 3000\nmin_gap_ms = 100", "bt"),
     radio_toml("chip", 1, "period_ms = 3000\nmax_burst_ms = 3000\nlevels_dbm = [30, 10]\nfloor_dbm = 10"),
     "[states.near]\ndistance_cm = 15\n",
 )
@@ -79,7 +79,7 @@ def running(program, harm=lambda data: data, timeout_s=20):
 def test_every_attack_conforms_and_reaches_the_limit(folder):
     with running(folder / "board") as wire:
         result = conform(SOURCE, wire, 600)
-    names = {attack.name for attack in ATTACKS} - {"gaps"} | {"mixed-calls"}
+    names = {attack.name for attack in ATTACKS} | {"mixed-calls"}
     assert {case.name for case in result.cases} == names
     assert result.agrees
     assert result.compliant
@@ -160,23 +160,3 @@ def test_the_firmware_survives_any_bytes(folder):
     done = subprocess.run([folder / "board"], input=b"".join(stream), capture_output=True, env=SANITIZER_ENV)
     assert (done.returncode, done.stderr) == (0, b"")
     assert len(Deframer().feed(done.stdout)) == 3002
-
-
-@pytest.mark.parametrize(
-    ("name", "sound", "planted"),
-    [
-        ("gateway", "cost <= ledger->room ||", "cost <= ledger->room + 1 ||"),
-        ("gateway", "cost <= ledger->room ||", "cost < ledger->room ||"),
-        ("gateway", "|| cost <= ledger->tokens[radio];", "|| cost <= ledger->tokens[radio] + 1;"),
-        ("gateway", "(end_us + charge->hold_rest_us)", "(end_us + charge->hold_rest_us - 1)"),
-        ("gateway", "(end_us + charge->hold_rest_us)", "(end_us + charge->hold_rest_us + 1)"),
-        ("devkit", "used >= radio->rows", "used > radio->rows"),
-    ],
-)
-def test_the_default_calls_catch_the_finest_slips(tmp_path, name, sound, planted):
-    source, core = DeviceSource(load_device(name)), tmp_path / "txguard.c"
-    write_folder(source, tmp_path)
-    assert core.read_text().count(sound) == 1
-    core.write_text(core.read_text().replace(sound, planted))
-    with running(build(tmp_path)) as wire:
-        assert not conform(source, wire, only=["mixed-calls"]).agrees

@@ -21,8 +21,8 @@ from hil.conform.qemu import emulated
 from hil.conform.run import conform
 
 CPUS = {"M4": "cortex-m4", "M0+": "cortex-m0plus"}
-CASES = ("saturation", "reserve-abuse", "clock-wrap", "power-cuts", "mixed-calls")
-GRANT, BACKOFF, DEFER, REJECT, REQUEST, RESUME, NOTHING, HUNDRED_NOPS = range(8)
+CASES = ("saturation", "reserve-abuse", "floor-abuse", "turns", "late-service", "power-cuts", "mixed-calls")
+GRANT, BACKOFF, DEFER, REJECT, REQUEST, SERVICE, RESUME, NOTHING, HUNDRED_NOPS = range(9)
 TICKS_PER_INSTRUCTION = 2**10 / 40  # 2**10 ns each, on a 25 MHz timer
 MEMORY = {
     "guard_memory": '#include "txguard_device.h"\ntxg_device_t memory;\n',
@@ -42,12 +42,22 @@ def sizes(folder, cpu):
     return {name: (text + data, data + bss) for name, (text, data, bss) in zip(names, rows, strict=True)}
 
 
+def least_flash(folder, cpu):
+    """Bytes of the guard and its tables that the linker keeps for a firmware that makes only these calls."""
+    calls = "txg_init", "txg_resume", "txg_decide", "txg_service", "txg_settle", "txg_device_tables"
+    flags = "-Os", f"-mcpu={cpu}", "-mthumb", "-ffreestanding", "-ffunction-sections", "-nostdlib"
+    kept = "-Wl,--gc-sections,-e,txg_init" + "".join(f",-u,{name}" for name in calls)
+    sources = "txguard.c", "txguard_device.c", "reference/string.c", "-lgcc"
+    subprocess.run(["arm-none-eabi-gcc", *flags, kept, *sources, "-o", "least.elf"], cwd=folder, check=True)
+    return int(subprocess.check_output(["arm-none-eabi-size", "least.elf"], cwd=folder).split()[6])
+
+
 def probe(source, folder, cpu, cases=CASES, requests=None):
     """For each call that is measured in a conformance run: its kind, instructions and bytes of stack."""
     samples = folder / "samples"
     shutil.copy(Path(__file__).with_name("firmware_probe.c"), folder / "reference")
     extra = "EXTRA=firmware_probe.c -Wl,--wrap=txg_request,--wrap=txg_resume,--wrap=board_init"
-    extra += " -DHAS_DECIDE" * ("txg_decide" in (folder / "txguard.h").read_text())
+    extra += ",--wrap=txg_decide,--wrap=txg_service"
     counting = f"QEMU_EXTRA=-icount shift=10,sleep=off -serial file:{samples}"
     with emulated(folder, f"CPU={cpu}", extra, counting) as url, open_link(url, timeout_s=10) as link:
         assert conform(source, link, requests, only=cases).agrees
@@ -61,22 +71,24 @@ def probe(source, folder, cpu, cases=CASES, requests=None):
     return [(kind, count - overhead, stack) for kind, count, stack in rows if kind <= RESUME]
 
 
-def measure(cpu, cases=CASES, requests=None):
-    source = DeviceSource(load_device("gateway"))
+def measure(cpu, cases=CASES, requests=None, device="gateway"):
+    source = DeviceSource(load_device(device))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_folder(source, folder)
         parts = sizes(folder, cpu)
+        least = least_flash(folder, cpu)
         rows = probe(source, folder, cpu, cases, requests)
 
     def counts(*kinds):
-        return [count for kind, count, _ in rows if kind in kinds] or [0]
+        return [count for kind, count, _ in rows if kind in kinds]
 
     (code, _), (tables, _), (store, _), (_, ram), (_, store_ram) = parts.values()
     return {
         "bytes of the guard's code": code,
-        "bytes of gateway's tables": tables,
+        "bytes of the device's constants": tables,
         "bytes of flash, both together (target 12,288 or less)": code + tables,
+        "bytes linked for only resume, decide, service and settle": least,
         "bytes of RAM (target 6,144 or less)": ram,
         "bytes of the flash store's code (target 2,048 or less)": store,
         "bytes of the flash store's RAM": store_ram,
@@ -87,6 +99,7 @@ def measure(cpu, cases=CASES, requests=None):
         ),
         "instructions, median txg_request": statistics.median(counts(REQUEST)),
         "instructions, worst txg_request": max(counts(REQUEST)),
+        "instructions, worst txg_service": max(counts(SERVICE)),
         "instructions, worst txg_resume": max(counts(RESUME)),
     }
 

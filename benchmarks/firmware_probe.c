@@ -12,7 +12,7 @@
 #define UART_CTRL REGISTER(0x40005008)
 #define UART_BAUDDIV REGISTER(0x40005010)
 
-enum { REQUEST = 4, RESUME, NOTHING, HUNDRED_NOPS };  // after the verdicts of txg_decide
+enum { REQUEST = 4, SERVICE, RESUME, NOTHING, HUNDRED_NOPS };  // after the verdicts of txg_decide
 enum { PAINTED_WORDS = 256, PAINT = 0x5a5a5a5a };
 
 #define TEN(text) text text text text text text text text text text
@@ -48,7 +48,23 @@ static void copy(void *to, const void *from) {
 }
 
 __typeof__(txg_request) __real_txg_request;
+__typeof__(txg_decide) __real_txg_decide;
+__typeof__(txg_service) __real_txg_service;
 __typeof__(txg_resume) __real_txg_resume;
+
+bool __wrap_txg_decide(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
+                       int16_t min_cdbm, txg_decision_t *decision) {
+    bool granted;
+    MEASURE(granted = __real_txg_decide(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision),
+            decision->verdict);
+    return granted;
+}
+
+int64_t __wrap_txg_service(txg_t *txg, int64_t now_us) {
+    int64_t due_us;
+    MEASURE(due_us = __real_txg_service(txg, now_us), SERVICE);
+    return due_us;
+}
 
 // Each request is first put to txg_decide, which is then undone. So that call meets every state of the run.
 bool __wrap_txg_request(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
@@ -56,9 +72,7 @@ bool __wrap_txg_request(txg_t *txg, int64_t now_us, unsigned mode, uint32_t dura
     static txg_device_t before;
     bool granted;
     copy(&before, txg);  // the guard comes first in its device's memory
-#ifdef HAS_DECIDE
-    MEASURE(txg_decide(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision), decision->verdict);
-#endif
+    __wrap_txg_decide(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision);
     copy(txg, &before);
     MEASURE(granted = __real_txg_request(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision),
             REQUEST);

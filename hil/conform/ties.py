@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from guard.core.constants import FULL, FULL_POWER, NO_POWER, Charge
 from guard.core.ledger import Ledger
+from guard.core.limiter import PATIENCE_US
 from hil.conform import edges
 from hil.conform.caller import Caller
 
@@ -63,10 +64,14 @@ class _Tie:
         charge = self._spend_tightest(lambda ledger, cost: ledger.room - cost // 2)
         self._spend(charge, edges.retry_margin(self.core.ledgers[charge.budget], self._cost(charge)))
         self._ask()
-        other = self.rng.randrange(
-            len(self.core.lanes)
-        )  # which may have to give way, or to keep to its floor
+        # Another radio may have to give way or keep to its floor, until this one is too late for its turn.
+        other = self.rng.randrange(len(self.core.lanes))
         self.caller.request(other, 1, self.caller.power(other))
+        if self.radio.wait:
+            self.caller.now_us += (
+                self.radio.retry_at_us + PATIENCE_US - self.core.now_us + self.rng.randrange(2)
+            )
+            self.caller.request(other, 1, FULL_POWER)
 
     def lease(self) -> None:
         """The cost is what is left of the lease."""

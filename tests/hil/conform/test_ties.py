@@ -28,7 +28,6 @@ if FULL:
         "a reserve's retry time": "divide_up(cost - ledger->tokens[radio]{}, reserve->refill)",
         "the next lease": "return ledger->lease{} < at_most_full(",
         "a write's credit": "if (txg->now_us >= txg->credit_at_us{})",
-        "a slot's turn": "if (txg->now_us >= txg->turn_at_us{})",
         "a late turn": "other->retry_at_us + PATIENCE_US{})",
     }
 SLIPS = [("gateway", name, place, slip) for name, place in TIES.items() for slip in (" + 1", " - 1")]

@@ -18,6 +18,7 @@ _NUMERIC = re.compile(
     r"[-+±/( ]*[.,]?\d(?:[-+±/~\d.,e ()*%=]|dB ?[uμ]V/m|dB[midW]?|m?W/c?m\^?2|[muμ]?W|[cm]?m\b|[kMG]Hz)*",
     re.IGNORECASE,
 )
+_COUNTERS = ("no", "no.", "nr", "nr.", "#")  # headings of a column that numbers the rows
 _VALUE_IN_LABEL = re.compile(r"[\s:;=|]-?\d+$")  # what a decimal comma leaves, if it is taken to part cells
 
 
@@ -130,6 +131,7 @@ class TurnedTables:
             number: list(cells)
             for number, cells in enumerate(across[1:], 2)
             if any(map(is_numeric, cells)) or technologies_in(cells[0])
+            if fold(cells[0]) not in _COUNTERS
         }
         columns = self._headings.read(across[0])
         return Turned(columns, modes, [index] * has_top + taken, has_top and any(names))

@@ -196,7 +196,7 @@ def _labels_first(rows: list[Row], headings: Headings) -> list[Row]:
         return bool(roles & {*POWERS}) and len(roles - {*NAMES, *UNREAD}) >= 2
 
     def counts(cells: Sequence[str]) -> bool:
-        figures = [cell.rstrip(".") for cell in cells if is_numeric(cell)]
+        figures = [cell.removesuffix(".0").rstrip(".") for cell in cells if is_numeric(cell)]
         return len(figures) > 2 and figures == [str(n + 1) for n in range(len(figures))]
 
     labels = next((index for index, cells in enumerate(columns) if has_labels(cells)), 0)
@@ -223,6 +223,7 @@ class _Scan:
     def __init__(self, source: Source, rows: list[Row], headings: Headings) -> None:
         self.source = source
         self.rows = rows
+        self.widths = {row.line: sum(map(bool, row.cells)) for row in rows}  # in filled cells
         self.headings = headings
         self.turned = TurnedTables(self.rows, headings)
         self.layout = Layout(source.separator, source.sheet is not None)
@@ -277,10 +278,22 @@ class _Scan:
             self.layout.outside[-1] = self.layout.outside[-1]._replace(section="")
         return title if of_names or part_in(title) else ""
 
+    def _heads_another_table(self, row: Row) -> bool:
+        """Such as that of limits or of antennas, whose rows must not be taken for modes."""
+        if not is_words(row.cells):
+            return False
+        columns = [column for column in self.headings.read(row.cells) if column.heading]
+        if sum(bool(column.unit) for column in columns) >= 2:
+            return True
+        # With fewer units, it must stand apart, fit the row below, and have no frequencies as modes do.
+        roles = {column.role for column in columns} - {*NAMES, *UNREAD}
+        is_apart = row.line > self.last_line + 1 and not any(map(technologies_in, row.cells))
+        fits = len(columns) == self.widths.get(row.line + 1, 0) > 1
+        return is_apart and fits and bool(roles) and "frequency" not in roles and not self.starts_over
+
     def _row(self, row: Row) -> int:
         where, filled = place(self.source, row.line), [cell for cell in row.cells if cell]
-        # Such as the header of the table of limits, whose rows must not be taken for modes
-        if is_words(row.cells) and sum(bool(c.unit) for c in self.headings.read(row.cells)) >= 2:
+        if self._heads_another_table(row):
             self.block = None
         if self.block and _is_data(self.block, row):
             cells = row.cells + [""] * (len(self.block.columns) - len(row.cells))

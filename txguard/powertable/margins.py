@@ -20,7 +20,7 @@ from txguard.powertable.columns import (
 )
 from txguard.powertable.entries import Entry, is_skipped
 from txguard.powertable.figures import Figure
-from txguard.powertable.headers import is_numeric
+from txguard.powertable.headers import is_numeric, is_words
 from txguard.powertable.layout import Layout, Line
 from txguard.powertable.names import PER_CHAIN, band_in, band_word, clean_name, part_in, technologies_in
 from txguard.powertable.result import Options
@@ -35,6 +35,7 @@ _IDENTITY = {
     "applicant": r"applicant( name)?",
 }
 _TOLERANCE = re.compile(r"(?:toleran|tune[- ]?up)[^\d;]{0,30}?(\d{1,2}(?:[.,]\d+)?) ?(db\b)?")
+_DB = re.compile(r"(?<![\d.,])(\d{1,2}(?:[.,]\d+)?) ?db\b")
 _CALLED_RADIATED = re.compile(
     r"(power|value)s? (\w+ ){0,2}(are|is|as|in) (an? |the )?(e\.?i?\.?r\.?p|radiated)"
 )
@@ -44,6 +45,10 @@ _GAIN = re.compile(r"gain[^\d;]{0,30}?(?<!-)(\d{1,2}(?:[.,]\d+)?) ?(dbi\b)?")
 _DBI = re.compile(r"(?<![-\d.,])(\d{1,2}(?:[.,]\d+)?) ?dbi\b")
 _DISTANCE = re.compile(r"(?:distance|separation|worn|used)[^\d.;]{0,40}(\d{1,3}(?:[.,]\d+)?) ?([cm]m)\b")
 _CORRECTION = re.compile(r"^(?!.*(loss|margin|attenuat|bandwidth|\bincl)).*\d ?db\b")
+_SEVERAL = re.compile(r"\bmimo\b|\b(two|three|four|[2-9]) (identical )?(modules|radios|transmitters)")
+_SUM = re.compile(
+    r"(?:(?:simultaneous|\bsum\b)[^;=]{0,80}=|\bratios?:?) ?(\d{1,3}[.,]\d+)\b(?! ?(?:db|m?w|[cm]?m)\b)"
+)
 _FAILED = re.compile(r"\bfail|\bno[tn][- ]?(compl|exempt|exclu)")
 
 
@@ -66,8 +71,14 @@ def filing_of(layout: Layout) -> dict[str, str]:
 
 def asides(layout: Layout) -> Iterator[tuple[str, str, bool]]:
     """The place and words of all that no column reads, and whether they stand in a row of a table."""
+    above: list[str] = []  # the header of a table that is no power table, such as a list of antennas
     for line in layout.outside:
-        yield line.place, fold(" ".join(line.cells)), False
+        if any(map(is_numeric, line.cells)) and len(above) == len(line.cells) > 1:
+            pairs = zip(above, line.cells, strict=True)
+            yield line.place, fold("; ".join(f"{heading} {cell}" for heading, cell in pairs if cell)), False
+        else:
+            above = line.cells if is_words(line.cells) else []
+            yield line.place, fold(" ".join(line.cells)), False
     for block in layout.blocks:
         unread = [column.index for column in block.columns if column.role in UNREAD and column.quantity]
         for line in block.lines if unread else ():
@@ -78,7 +89,7 @@ def asides(layout: Layout) -> Iterator[tuple[str, str, bool]]:
 def apply_notes(layout: Layout, table: Sequence[Entry]) -> Iterator[str]:
     """A note may say that the powers are those of one chain, count the chains, or give the tolerance."""
     by_place = {entry.place: [entry] for entry in table}
-    for place, text, is_in_row in asides(layout):
+    for place, text, is_in_row in sorted(asides(layout), key=lambda aside: -_tolerance_db(aside[1])):
         entries = by_place.get(place, []) if is_in_row else table
         if entries and re.search(rf"(power|eirp|value)[^.;]{{0,40}}(?:{PER_CHAIN.pattern})", text):
             for entry in entries:
@@ -86,8 +97,7 @@ def apply_notes(layout: Layout, table: Sequence[Entry]) -> Iterator[str]:
             yield f"Going by {place}, a power that is not called a total is that of one chain."
         if _CALLED_RADIATED.search(text):
             _check_is_conducted(entries, place)
-        db = _figure_in(_TOLERANCE, text, "(db)")
-        if db and db <= 20 and not _INCLUDED.search(text) and _add(entries, "Tolerance (dB)", db, "maximum"):
+        if (db := _tolerance_db(text)) and _add(entries, "Tolerance (dB)", db, "maximum"):
             yield f"The tolerance of {db} dB on {place} is added to every power that has none."
         count = _CHAINS.search(text)
         if count and _add(entries, "Chains", Decimal(count[1] or count[2])):
@@ -97,6 +107,7 @@ def apply_notes(layout: Layout, table: Sequence[Entry]) -> Iterator[str]:
 def not_applied(layout: Layout, modes: Sequence[Source], nearest_cm: float | None) -> Iterator[str]:
     """Notes that may raise the result, in a way that only their reader can work out."""
     highest = max((source.inputs.gain.value for source in modes if source.inputs.gain), default=None)
+    is_counted = any(source.entry.of("chains") for source in modes)
     places: dict[str, list[str]] = {}
     for place, text, is_in_row in asides(layout):
         gains_dbi = [_figure_in(_GAIN, text, "(dbi)") or 0, *map(_number, _DBI.findall(text))]
@@ -107,7 +118,9 @@ def not_applied(layout: Layout, modes: Sequence[Source], nearest_cm: float | Non
         ]
         signs = {
             "a shorter distance": any(max(cm, 0.5) < (nearest_cm or 0) for cm in distances_cm),
-            "a correction in dB": _CORRECTION.search(text) and not _figure_in(_TOLERANCE, text, "(db)"),
+            "a correction in dB": _CORRECTION.search(text) and not _tolerance_db(text),
+            "more transmitters": _SEVERAL.search(text) and not is_counted,
+            "a sum over 1": any(_number(total) > 1 for total in _SUM.findall(text)),
             "a gain in dBd": is_in_row and "dbd" in text,
             "a failure": is_in_row and _FAILED.search(text),
         }
@@ -150,6 +163,15 @@ def check_none_lost(
 
 def left_out(name: str, place: str) -> str:
     return Assumption(f"{quote(name) if name else 'The row'}, on {place}, is left out by --skip.")
+
+
+def _tolerance_db(text: str) -> Decimal:
+    """The highest that a note gives, unless it says that the powers include it. Else 0."""
+    start = re.search(r"toleran|tune[- ]?up", text)
+    if not start or any(_INCLUDED.search(part) for part in re.split(r"[;,] ", text) if start[0] in part):
+        return Decimal(0)
+    found = [_figure_in(_TOLERANCE, text, "(db)"), *map(_number, _DB.findall(text, start.end()))]
+    return max((db for db in found if db and db <= 20), default=Decimal(0))
 
 
 def _add(entries: Sequence[Entry], heading: str, number: Decimal, *unless: str) -> bool:

@@ -26,6 +26,7 @@ NAMES = {
     "tuned": "Tuned",
     "bound": "Upper bound",
 }
+_COUNTS = ("dropped", "deadlines_missed", "clients_lost")
 _RETURNED = {
     "full_power": "full power, with no tables",
     "static": "best static caps",
@@ -163,6 +164,7 @@ def notes(result: Tuning) -> list[str]:
         )
     if objective.sign < 0:
         found.append("There is no upper bound: a latency percentile is not a linear programme.")
+        found.append("A score or gain over 1 means a latency that is so many times lower.")
     elif objective.requirements and "bound" in result.scores:
         found.append("The upper bound ignores the requirements.")
     return found
@@ -213,6 +215,8 @@ def _table_text(rows: Sequence[BackoffRow]) -> str:
 def radios_grid(result: Tuning) -> Grid:
     """Means over the held-out seeds, so that what one radio gave up for another shows."""
     after, earlier = (_mean_figures(result.runs[key]) for key in ("tuned", result.before))
+    for own in (*after.values(), *earlier.values()):
+        own |= {key: round(count, 1) for key in _COUNTS if (count := own[key])}
     return exposure.delivery_grid(after, earlier, "before")
 
 

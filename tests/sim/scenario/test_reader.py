@@ -114,8 +114,7 @@ def test_bare_lora_is_an_assumption_unless_it_is_asked_for(phy, assumed):
 
 @pytest.mark.parametrize(("label", "count"), [("call", 0), ("Call", 2)])
 def test_a_label_that_joins_no_radios_is_an_assumption(label, count):
-    text = '[every.wifi]\ntraffic = "on-off"\nmean_on_s = 1\non_share = 0.5\npath_loss_db = 90\ntogether = "call"'
-    warnings = scenario_from(
-        f'{text}\n[radios.b]\ntogether = "{label}"', device(radio("a"), radio("b"))
-    ).warnings()
+    text = '[every.wifi]\ntraffic = "on-off"\nmean_on_s = 1\non_share = 0.5\npath_loss_db = 90\n'
+    text += f'together = "call"\n[radios.b]\ntogether = "{label}"'
+    warnings = scenario_from(text, device(radio("a"), radio("b"))).warnings()
     assert [isinstance(warning, Assumption) for warning in warnings] == [True] * count

@@ -54,11 +54,19 @@ def split_at(
     None of them began before `since_us`.
     """
     first = bisect_left(rows, since_us, key=_START)
-    past, rests = [], []
+    past: list[Row] = []
+    rests: list[Row] = []
     for start_us, duration_us, mode, before, power_dbm in rows[first:]:
         rest_us = max(start_us + duration_us - now_us, 0)
         if rest_us < duration_us:
             past.append((start_us, duration_us - rest_us, mode, before, power_dbm))
         if rest_us and device.modes[mode].radio not in stopped:
             rests.append((now_us, rest_us, mode, state, power_dbm))
+    # A change that is undone in the same instant must not make two bursts of one.
+    for index, row in enumerate(past):
+        for rest in rests:
+            if row[0] + row[1] == now_us and row[2:] == rest[2:]:
+                past[index] = row[0], row[1] + rest[1], *row[2:]
+                rests.remove(rest)
+                break
     rows[first:] = past + rests

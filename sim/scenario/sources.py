@@ -180,7 +180,9 @@ class MessageSource(_Sender):
                 self._missed += 1
             else:
                 self._delivered_bytes += self._size_bytes
-        return done_us
+        # With no beacon to fit in, the radio need not wake only to find its queue empty.
+        is_idle = not (self._queue or self._flow.beacon_us) and done_us < self._arrival_us < NEVER_US
+        return self._arrival_us if is_idle else done_us
 
     def figures(self, end_us: int) -> dict[str, float | None]:
         self._reach(end_us - 1)

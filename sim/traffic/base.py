@@ -28,7 +28,7 @@ class Source(ABC):
 
     @abstractmethod
     def sent(self, now_us: int, request: Request, power_dbm: float) -> int:
-        """The request is on the air from `now_us`. Returns when the radio is ready for another."""
+        """The request is on the air from `now_us`. Returns when to ask for the next, never before its end."""
 
     @abstractmethod
     def rejected(self, now_us: int, request: Request) -> None:

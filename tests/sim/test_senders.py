@@ -1,10 +1,13 @@
 from itertools import groupby, pairwise
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sim.scenario import load_scenario
 from sim.traffic.schedule import Schedule
 from tests.sim.support import logged, replay
+from tests.strategies import promising_devices
 from tests.support import S, device_from, fcc_device, radio_toml
 
 MS = 1000
@@ -91,3 +94,27 @@ def test_a_schedule_drops_what_a_log_would_queue():
     _, log = logged(device, Schedule("s", [(0, 10 * S, 0, 0, 30), (40 * S, S, 0, 0, 30)]))
     assert [row for row in log if 5 * S <= row[0] < 40 * S] == []
     assert sum(row[1] for row in log if row[0] >= 40 * S) == S
+
+
+@settings(max_examples=25)
+@given(promising_devices(), st.randoms(use_true_random=False))
+def test_generated_devices_stay_within_through_states_and_resets(device, rng):
+    step_us = 60 * min(radio.max_burst_us for radio in device.radios.values()) + 1
+    rows = []
+    for start_us in range(0, 20 * step_us, step_us):
+        state = rng.randrange(len(device.states))
+        for radio in device.radios.values():
+            mode = rng.choice(list(radio.modes.values()))
+            # Some rows outlast their step, so that a change of state finds them in mid-burst.
+            rows.append(
+                (start_us + rng.randrange(9), step_us - 9, device.modes.index(mode), state, mode.power_dbm)
+            )
+    rows = [
+        (start_us, 2 * for_us if rng.random() < 0.3 else for_us, *rest) for start_us, for_us, *rest in rows
+    ]
+    reset_every_us = rng.choice([None, rng.randrange(step_us, 7 * step_us)])
+    result, log = logged(device, Schedule("s", sorted(rows)), reset_every_us=reset_every_us)
+    assert result.guarded.audit.compliant
+    for group in [*device.exclusive, *([name] for name in device.radios)]:
+        own = [row for row in log if device.modes[row[2]].radio in group]
+        assert all(before[0] + before[1] <= after[0] for before, after in pairwise(own))

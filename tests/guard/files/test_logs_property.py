@@ -154,8 +154,8 @@ def test_a_result_is_refused_in_doubt_or_no_lower_than_the_truth(tmp_path):
         try:
             found = txguard.audit(DEVICES[radios], tmp_path / "log").to_dict()
         except InputError as error:
-            # By chance, every number of a log may be like 5,643.
-            assert slips or clock == "12 hours with dates" or "may group thousands" in error.cause, case
+            is_open = "may group thousands" in error.cause  # by chance, every number may be like 5,643
+            assert slips or clock == "12 hours with dates" or is_open, case
             outcomes["refused"] += 1
             continue
         peak, truth = found["rules"]["fcc-sar"]["peak"], true_peak(log)

@@ -7,6 +7,7 @@ saturated week is a hundred million requests. Its `bursty` has the timing of the
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from guard.export.c.folder import write_folder
 from guard.units import from_db
 
 TRAFFIC = ("idle", "beacons", "bursty", "saturation", "attack")
+WRITES_PER_DAY = 100
 
 
 class Wear(NamedTuple):
@@ -27,6 +29,7 @@ class Wear(NamedTuple):
 
 
 def measure(device, days=7, kinds=TRAFFIC):
+    device = replace(device, store_writes_per_day=WRITES_PER_DAY)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_folder(DeviceSource(device), folder)

@@ -120,6 +120,35 @@ def test_a_price_that_would_overflow_is_refused(cli, format_name):
     assert list(files(".")) == ["hot.toml"]
 
 
+def test_an_export_says_what_its_store_costs(cli):
+    shown = cli("export", "gateway", "--format", "c", "--out", "out")
+    store = cli("export", "gateway", "--format", "c", "--out", "out", "--json").json["store"]
+    # Twelve entries of 336 bytes fit a page, so two pages take 240,000 writes.
+    assert (store["writes_per_day"], store["record_bytes"], store["flash_life_days"]) == (100, 300, 2400)
+    said = " ".join(shown.out.split())
+    assert all(words in said for words in ("100 writes a day", "6.5 years", "A reset forfeits"))
+
+
+@pytest.mark.parametrize("format_name", ["c", "vectors", "csv"])
+def test_floors_that_cannot_fit_are_refused_unless_an_option_is_the_cause(cli, format_name):
+    options = (
+        "--format",
+        format_name,
+        "--out",
+        "out",
+        "--json",
+        *["--requests", 10] * (format_name == "vectors"),
+    )
+    Path("high.toml").write_text(fcc_toml(radio_toml("wifi", 4, "floor_dbm = 27")))
+    refused = cli("export", "high.toml", *options)
+    assert (refused.status, Path("out").exists()) == (2, False)
+    assert "floor" in refused.err
+    Path("fits.toml").write_text(fcc_toml(radio_toml("wifi", 4, "floor_dbm = 21")))
+    lowered = cli("export", "fits.toml", "--distance", 10, *options)
+    assert lowered.status == 0
+    assert any("--distance" in text and "lowered" in text for text in lowered.json["warnings"])
+
+
 def test_a_window_that_would_overflow_is_refused():
     with pytest.raises(InputError, match="could overflow"):
         DeviceSource(replace(fcc_device(radio_toml("wifi", 2)), window_s=1e7))

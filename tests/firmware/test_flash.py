@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from guard import flash
+from guard import flash, load_device
+from guard.export.c.device_source import DeviceSource
+from guard.export.c.folder import write_folder
 from guard.files.bundled import FIRMWARE
 from tests.compiling import SANITIZER_ENV, gcc
-from tests.support import FULL
+from tests.support import FULL, audit_rows
 
 # Bytes a page, pages, bytes programmed at once, and bytes a record. The third has one record to a page.
 SHAPES = [(2048, 2, 1, 300), (2048, 3, 8, 696), (2048, 2, 16, 1100)]
@@ -73,3 +75,16 @@ def test_what_cannot_fit_fails_and_touches_nothing(folder, shape):
 def test_the_trials_catch_a_missing_safeguard(folder, trial, sound, planted):
     assert STORE.count(sound) == 1
     assert run(build(folder, "planted", STORE.replace(sound, planted)), trial, SHAPES[0]).startswith("line ")
+
+
+def test_a_product_on_it_is_never_over_the_limit_and_never_silent(tmp_path):
+    device = load_device(FIRMWARE / "examples" / "packet_radio.toml")
+    write_folder(DeviceSource(device), tmp_path)
+    gcc(tmp_path, *tmp_path.glob("*.c"), Path(__file__).with_name("flash_product.c"), "-o", "product")
+    peaks = []
+    for seed in range(20 if FULL else 3):
+        output = run(tmp_path / "product", str(seed), ())
+        assert "line" not in output, output[-200:]
+        sent = (map(int, line.split()) for line in output.splitlines())
+        peaks.append(audit_rows(device, [(at_us, 40_000, 0, 0, cdbm / 100) for at_us, cdbm in sent]).peak)
+    assert 0.95 < max(peaks) <= 1

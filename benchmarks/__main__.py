@@ -17,6 +17,7 @@ ALL = [
     "tuning",
     "bench",
     "firmware",
+    "firmware_wear",
 ]
 
 if __name__ == "__main__":

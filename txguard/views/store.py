@@ -21,10 +21,11 @@ def costs_text(device: Device) -> list[str]:
     if device.boot_spent:
         return [f"With no store, each boot has only floors and reserves for {_hold(costs.silent_s)}."]
     life = flash.format_life(flash.life_days(costs.record_bytes, costs.writes_per_day))
+    more = "A boot may add two" if device.store_writes_per_day else "Resets and flushes add more"
     return [
         f"The store takes at most {costs.writes_per_day:,} writes a day, of {costs.record_bytes} bytes. "
         f"At that rate, flash lasts {life} on two {flash.PAGE_BYTES // 1024} KiB pages "
-        f"of {flash.ERASES:,} erases.",
+        f"of {flash.ERASES:,} erases. {more}.",
         f"A reset forfeits {costs.light_forfeit:.1%} of a budget under light traffic, and up to "
         f"{costs.most_forfeit:.0%} under heavy traffic, for {_hold(costs.silent_s)} at most.",
     ]

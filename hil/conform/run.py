@@ -13,12 +13,13 @@ from hil.conform.exercise import exercise
 from hil.conform.frames import PROTOCOL
 from hil.conform.link import Link
 from hil.conform.target import RecordedTarget
+from sim.worstcase.aim import aim_at
 from sim.worstcase.attacks import attacks_on, requests_to_fill, run_attack
 
 MIXED = "mixed-calls"  # the calls of a vector file, after the attacks
 
 _REQUESTS = 2000
-_NEAR_ENOUGH = 25_000  # requests
+_NEAR_ENOUGH = 80_000  # requests
 MIXED_REQUESTS = 10_000
 _MAX_MIXED = 100_000  # unlike an attack, it has no end of its own
 
@@ -84,8 +85,8 @@ def conform(
         checker = Checker(device, link)
         most = requests or _REQUESTS
         head_start = name != MIXED and most < 3 * to_fill
-        if name == "saturation" and not requests and to_fill <= _NEAR_ENOUGH:
-            most, head_start = most + to_fill * 3 // 2, False  # `to_fill` leaves out the light radios
+        if name == "saturation" and not requests and (to_limit := _requests_to_limit(device)) <= _NEAR_ENOUGH:
+            most, head_start = most + to_limit, False
         sent = None
         if name == MIXED:
             exercise(
@@ -102,6 +103,14 @@ def conform(
         counts = checker.requests, checker.resets, checker.wraps, checker.differences
         cases.append(Case(name, *counts, checker.first_difference, audited, head_start))
     return Conformance(board, cases, link.resent)
+
+
+def _requests_to_limit(device: Device) -> int:
+    """What floors have set aside is spent only by sending for a whole window."""
+    if all(state.apply(mode).floor_dbm is None for state in device.states.values() for mode in device.modes):
+        return requests_to_fill(device) * 3 // 2  # which leaves out the light radios
+    aim = aim_at(device)
+    return sum(aim.window_us // stream.duration_us + 1 for stream in aim.everyone)
 
 
 def _shake_hands(source: DeviceSource, link: Link) -> str:

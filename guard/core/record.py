@@ -109,8 +109,9 @@ def dump(ledger: Ledger, now_us: int, lease: int, next_lease: int) -> Entry:
     constants = ledger.constants
     bin_slots = (len(ledger.ring) - 1) // (BINS - 1) + 1
     held = list(ledger.still_held())[: _last_turn(ledger, now_us) + 1]
-    starts = (max(index * bin_slots - ledger.slot % bin_slots, 0) for index in range(BINS))
-    levels = [min(ledger.level(held[start]) + lease, FULL) if start < len(held) else 0 for start in starts]
+    at_starts = [held[0], *held[bin_slots - ledger.slot % bin_slots :: bin_slots]]
+    levels = [min(lease - (-cost >> constants.shift), FULL) for cost in at_starts]  # rounded up
+    levels += [0] * (BINS - len(levels))
     bin_us = bin_slots * constants.slot_us
     pause = -(-max(ledger.paused_until_us - now_us, 0) // pause_unit_us(bin_us))
     floors, claims = zip(*constants.flows, strict=True)

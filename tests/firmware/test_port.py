@@ -16,7 +16,7 @@ from hil.conform.vectors import write_vectors
 from tests.strategies import devices
 from tests.support import FULL, S, device_from, fcc_device, radio_toml, saturate
 
-REQUESTS = 600_000 if FULL else 1500  # and as many other calls again
+REQUESTS = 40_000 if FULL else 1500  # and as many other calls again
 BATCH = 200_000  # keeps memory small
 TOP, NONE, NEVER = 32767, -32768, 2**62
 

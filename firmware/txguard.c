@@ -14,10 +14,10 @@
 #define PATIENCE_US 1000000  // a radio that is this late for its turn holds no one back
 
 #define EACH_LEDGER(ledger) for (txg_ledger_t *ledger = txg->ledgers; ledger < txg->ledgers_end; ledger++)
-#define EACH_CHARGE(charge, lane)                                                                       \
-    for (const txg_charge_t *charge = (lane)->charges; charge < (lane)->charges + (lane)->charge_count; \
-         charge++)
-#define EACH_RADIO(radio) for (unsigned radio = 0; radio < txg->tables->radio_count; radio++)
+#define EACH_CHARGE(charge, lane)                                                                  \
+    for (const txg_charge_t *charge = (lane)->charges, *charges_end = charge + (lane)->charge_count; \
+         charge < charges_end; charge++)
+#define EACH_RADIO(radio) for (unsigned radio = 0, radios = txg->tables->radio_count; radio < radios; radio++)
 
 // Arithmetic
 
@@ -77,9 +77,10 @@ uint32_t txg_crc(uint32_t crc, const uint8_t *bytes, size_t size) {
 
 // Steps and prices
 
-static int32_t drop_at(const txg_lane_t *lane, int32_t step) {
-    return lane->levels ? lane->levels[step] : step * TXG_STEP_CDBM;
-}
+// Macros, as a compiler that saves space would make each a call in the search for a step.
+#define DROP_AT(lane, step) ((lane)->levels ? (int32_t)(lane)->levels[step] : (step) * TXG_STEP_CDBM)
+#define PRICE_AT(charge, n) \
+    ((uint32_t)((uint64_t)(charge)->scale * (charge)->curve[n] >> 32) + (charge)->rests[n])
 
 // The first step with at least this drop. One past the bottom if there is none.
 static int32_t step_from(const txg_lane_t *lane, int32_t drop) {
@@ -105,16 +106,12 @@ static int32_t first_step(const txg_lane_t *lane, int16_t max_cdbm) {
     return max_cdbm == TXG_FULL_POWER ? 0 : step_from(lane, (int32_t)lane->power_cdbm - max_cdbm);
 }
 
-static uint32_t price_at(const txg_charge_t *charge, uint32_t n) {
-    return (uint32_t)((uint64_t)charge->scale * charge->curve[n] >> 32) + charge->rests[n];
-}
-
 // Between two prices it is on their chord, which lies above the true curve.
 static uint32_t price_of(const txg_charge_t *charge, int32_t drop) {
     uint32_t n = (uint32_t)drop / TXG_STEP_CDBM, past = (uint32_t)drop - n * TXG_STEP_CDBM;
-    uint32_t above = price_at(charge, n);
+    uint32_t above = PRICE_AT(charge, n);
     if (!past) return above;
-    uint32_t below = price_at(charge, n + 1);
+    uint32_t below = PRICE_AT(charge, n + 1);
     return below + (TXG_STEP_CDBM - past) * ((above - below) / TXG_STEP_CDBM + 1);
 }
 
@@ -166,7 +163,11 @@ static void measure_room(txg_ledger_t *ledger) {
 // Nothing is held in a slot that has passed.
 static void hold(txg_ledger_t *ledger, int64_t cost, int64_t until_us) {
     if (until_us < ledger->start_us) return;
-    *slot_at(ledger, (uint32_t)turns_until(ledger, until_us)) += cost;
+    // Most windows allow a 32-bit division.
+    int64_t ahead_us = until_us - ledger->start_us;
+    uint32_t slot_us = ledger->table->slot_us;
+    *slot_at(ledger, ahead_us >> 32 ? (uint32_t)divide(ahead_us, slot_us) : (uint32_t)ahead_us / slot_us) +=
+        cost;
     ledger->held += cost;
 }
 
@@ -896,7 +897,7 @@ static int64_t release_us(const txg_t *txg, const txg_sender_t *sender, const tx
     return sender->longest_from_us + txg->tables->budgets[charge->budget].longest_hold_us;
 }
 
-// Charge a grant in full.
+// Charge a grant in full, at the prices that the ledgers have been given.
 static void book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_us) {
     const txg_lane_t *lane = &txg->lanes[mode];
     unsigned radio = lane->radio;
@@ -917,7 +918,7 @@ static void book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_us) 
         txg_ledger_t *ledger = &txg->ledgers[charge->budget];
         // However long floors run with no turn of the ring, the sums stay within 64 bits.
         int64_t cost =
-            ledger->late < ledger->unit * (4 * FULL) ? times(price_of(charge, drop), duration_us) : 0;
+            !ledger->late || ledger->late < wholes(ledger, 4) ? times(ledger->price, duration_us) : 0;
         spend(ledger, radio, cost, sender->on_floor && !ledger->table->is_airtime);
         ledger->booked[radio] = cost;
         ledger->unmeasured |= (uint32_t)1 << radio;
@@ -936,7 +937,7 @@ static int64_t dearest(const txg_t *txg, unsigned mode, uint32_t states, const t
                        int32_t drop) {
     const txg_lane_t *lane = &txg->tables->lanes[mode];
     ptrdiff_t position = own - txg->lanes[mode].charges;
-    int32_t known = (int32_t)least(most(drop, 0), drop_at(lane, lane->bottom_step));
+    int32_t known = (int32_t)least(most(drop, 0), DROP_AT(lane, lane->bottom_step));
     int64_t highest = 0;
     for (unsigned state = 0; states; states >>= 1, state++) {
         if (!(states & 1)) continue;
@@ -1006,7 +1007,7 @@ static bool can_go_on(const txg_t *txg, unsigned radio, uint32_t left_us) {
     const txg_sender_t *sender = &txg->senders[radio];
     const txg_lane_t *lane = &txg->lanes[sender->mode];
     if (lane->top_step > lane->bottom_step) return false;
-    if (lane->top_step && sender->drop < drop_at(lane, lane->top_step)) return false;
+    if (lane->top_step && sender->drop < DROP_AT(lane, lane->top_step)) return false;
     EACH_CHARGE(charge, lane) {
         const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
         if (sender->drop >= lane->floor_drop && floor_holds(txg, ledger)) continue;
@@ -1086,16 +1087,18 @@ static bool begin(txg_t *txg, ask_t *ask, unsigned mode, uint32_t duration_us, i
 // Offer the first step that fits. It is past the bottom if none does.
 static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
     const txg_lane_t *lane = ask->lane;
-    int32_t step = ask->top, drop = drop_at(lane, step);
+    int32_t step = ask->top, drop = DROP_AT(lane, step);
     int32_t asked = max_cdbm == TXG_FULL_POWER ? drop : (int32_t)lane->power_cdbm - max_cdbm;
     ask->cause = TXG_AS_ASKED;
-    if (asked < (lane->top_step ? drop_at(lane, lane->top_step) : 0)) {
+    if (asked < (lane->top_step ? DROP_AT(lane, lane->top_step) : 0)) {
         if (lane->top_step > step) step = lane->top_step;
         ask->cause = TXG_BY_CAP;
     } else if (asked != drop && lane->levels) {
         ask->cause = TXG_BY_LEVEL;
     }
-    int32_t table_step = row_step(ask, follow_table(txg, lane->radio));
+    const txg_radio_t *radio = ask->radio;
+    int32_t table_step =
+        row_step(ask, radio->row_count > 1 ? follow_table(txg, lane->radio) : radio->rows->drop);
     if (table_step > step) {
         step = table_step;
         ask->cause = TXG_BY_TABLE;
@@ -1103,7 +1106,7 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
     ask->step = step;
     if (step > ask->bottom) return;
     // A plain grant is charged as asked, and a hundredth more: the caller's power may lie between two.
-    drop = !ask->cause && asked != drop ? asked - 1 : drop_at(lane, step);
+    drop = !ask->cause && asked != drop ? asked - 1 : DROP_AT(lane, step);
     EACH_CHARGE(charge, lane) {
         const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
         bool has_floor = lane->floor_step <= lane->bottom_step && floor_holds(txg, ledger);
@@ -1111,12 +1114,12 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
         int64_t limit = allowed(txg, ledger, lane->radio);
         if (times(price_of(charge, drop), ask->duration_us) <= limit) continue;
         blame(ask, TXG_BY_BUDGET, charge->budget);
-        int32_t too_dear = step - (drop < drop_at(lane, step));
+        int32_t too_dear = step - (drop < DROP_AT(lane, step));
         step = has_floor && lane->floor_step <= ask->bottom ? lane->floor_step : ask->bottom + 1;
         while (step - too_dear > 1) {
             int32_t middle = (too_dear + step) >> 1;
             uint32_t price =
-                lane->levels ? price_of(charge, lane->levels[middle]) : price_at(charge, (uint32_t)middle);
+                lane->levels ? price_of(charge, lane->levels[middle]) : PRICE_AT(charge, middle);
             if (times(price, ask->duration_us) <= limit) {
                 step = middle;
             } else {
@@ -1124,7 +1127,7 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
             }
         }
         if (step > ask->bottom) break;
-        drop = drop_at(lane, step);
+        drop = DROP_AT(lane, step);
     }
     ask->step = step;
     ask->drop = drop;
@@ -1133,20 +1136,24 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
 // Lower the offer to the floor, if it is not there already.
 static void offer_floor(ask_t *ask, unsigned cause, unsigned culprit) {
     if (ask->step < ask->lane->floor_step) ask->step = ask->lane->floor_step;
-    if (ask->step <= ask->bottom) ask->drop = drop_at(ask->lane, ask->step);
+    if (ask->step <= ask->bottom) ask->drop = DROP_AT(ask->lane, ask->step);
     blame(ask, cause, culprit);
 }
 
+static void price_offer(txg_t *txg, const ask_t *ask) {
+    EACH_CHARGE(charge, ask->lane) txg->ledgers[charge->budget].price = price_of(charge, ask->drop);
+}
+
 // What the offer needs a lease for. A reset counts the floors anyway, once the store knows of them.
-static int64_t leased_cost(const txg_t *txg, const ask_t *ask, const txg_charge_t *charge) {
+static int64_t leased_cost(const txg_t *txg, const ask_t *ask, const txg_ledger_t *ledger) {
     bool exempt = ask->drop >= ask->lane->floor_drop && !txg->unstored;
-    if (exempt && !txg->tables->budgets[charge->budget].is_airtime) return 0;
-    return times(price_of(charge, ask->drop), ask->duration_us);
+    return exempt && !ledger->table->is_airtime ? 0 : times(ledger->price, ask->duration_us);
 }
 
 static bool is_leased(const txg_t *txg, const ask_t *ask) {
     EACH_CHARGE(charge, ask->lane) {
-        if (!covers(&txg->ledgers[charge->budget], leased_cost(txg, ask, charge))) return false;
+        const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
+        if (!covers(ledger, leased_cost(txg, ask, ledger))) return false;
     }
     return true;
 }
@@ -1154,8 +1161,9 @@ static bool is_leased(const txg_t *txg, const ask_t *ask) {
 static bool take_lease(txg_t *txg, const ask_t *ask) {
     plan_leases(txg);
     EACH_CHARGE(charge, ask->lane) {
-        int64_t cost = leased_cost(txg, ask, charge);
-        if (cost) lease_for(txg, &txg->ledgers[charge->budget], cost);
+        txg_ledger_t *ledger = &txg->ledgers[charge->budget];
+        int64_t cost = leased_cost(txg, ask, ledger);
+        if (cost) lease_for(txg, ledger, cost);
     }
     return commit(txg, false) && is_leased(txg, ask);
 }
@@ -1185,7 +1193,7 @@ static void wait_until(ask_t *ask, int64_t at_us, unsigned cause, unsigned culpr
 static void defer(txg_t *txg, ask_t *ask) {
     const txg_lane_t *lane = ask->lane;
     int64_t now_us = ask->at_us = txg->now_us;
-    int32_t drop = drop_at(lane, ask->bottom);
+    int32_t drop = DROP_AT(lane, ask->bottom);
     unsigned sending = on_air(txg, ask);
     blame(ask, TXG_BY_CLOCK, 0);
     wait_until(ask, txg->senders[sending].air_until_us, TXG_BY_BUSY, sending);
@@ -1220,7 +1228,7 @@ static void defer(txg_t *txg, ask_t *ask) {
 
 static int64_t reserve_covers_at_us(const txg_t *txg, const txg_lane_t *lane, uint32_t duration_us,
                                     int32_t step, unsigned rule) {
-    int32_t drop = drop_at(lane, step < lane->bottom_step ? step : lane->bottom_step);
+    int32_t drop = DROP_AT(lane, step < lane->bottom_step ? step : lane->bottom_step);
     int64_t at_us = txg->now_us;
     EACH_CHARGE(charge, lane) {
         const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
@@ -1322,9 +1330,13 @@ static bool admit(txg_t *txg, ask_t *ask, bool on_time) {
         defer(txg, ask);
         return false;
     }
+    price_offer(txg, ask);
     if (!txg->store || is_leased(txg, ask) || (ask->may_work && take_lease(txg, ask))) return true;
     offer_floor(ask, TXG_BY_STORE, 0);
-    if (ask->step <= ask->bottom && is_leased(txg, ask)) return true;
+    if (ask->step <= ask->bottom) {
+        price_offer(txg, ask);
+        if (is_leased(txg, ask)) return true;
+    }
     ask->at_us = store_ready_at_us(txg, ask->may_work ? 1 : SERVICE_US);
     return false;
 }
@@ -1352,7 +1364,7 @@ static bool answer(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_
         book(txg, mode, ask.drop, duration_us);
         if (txg->takes_turns) serve(txg, &ask);
         decision->verdict = ask.cause ? TXG_BACKOFF : TXG_GRANT;
-        decision->power_cdbm = (int16_t)(ask.lane->power_cdbm - drop_at(ask.lane, ask.step));
+        decision->power_cdbm = (int16_t)(ask.lane->power_cdbm - DROP_AT(ask.lane, ask.step));
     }
     if (granted || ask.at_us == TXG_NEVER) {
         ask.sender->wait = NOT_WAITING;
@@ -1502,7 +1514,7 @@ int16_t txg_power_limit(txg_t *txg, int64_t now_us, unsigned mode, uint32_t dura
     offer_highest(txg, &ask, TXG_FULL_POWER);
     keep_up(txg);
     if (!on_time || ask.step > ask.bottom || !is_free(txg, &ask)) return TXG_NO_POWER;
-    return (int16_t)(ask.lane->power_cdbm - drop_at(ask.lane, ask.step));
+    return (int16_t)(ask.lane->power_cdbm - DROP_AT(ask.lane, ask.step));
 }
 
 int64_t txg_reserve_covers_at_us(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us,

@@ -195,6 +195,7 @@ typedef struct {
     int64_t *tokens;          // by radio: what it may spend whatever the room
     int64_t *booked;          // by radio: what is held for its last grant
     uint32_t unmeasured;      // a bit for each radio whose last grant came after the room was measured
+    uint32_t price;           // of the request that is being granted
     int64_t unit;             // the cost of one level
     int64_t start_us;         // of the current slot
     int64_t late;             // spent while a turn of the ring was overdue, and not yet in it

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from numbers import Integral, Real
+from typing import cast
 
 from guard import steps
 from guard.budgets import budgets_of, capping_rule
@@ -380,7 +381,7 @@ def _rejection(reason: str, cause: Cause) -> Decision:
 
 
 def _is_power(power_dbm: object) -> bool:
-    return power_dbm is None or (isinstance(power_dbm, Real) and abs(power_dbm) < 1e6)
+    return power_dbm is None or (isinstance(power_dbm, Real) and abs(cast(float, power_dbm)) < 1e6)
 
 
 def _sent(own: _Mode, airtime_us: float, power_dbm: float | None) -> tuple[int, int]:

@@ -22,10 +22,7 @@ from guard.device import BackoffRow, Device, Mode, Radio
 from guard.floors import check_floors, floor_drops
 from guard.plans import check_reserves, digest, exact_price, hold_us, plan_budget, stretch_us
 from guard.rules import Term
-from guard.steps import bottom_step
 from guard.units import STEP_DB, US_PER_S, from_db, steps_down
-
-__all__ = ["bottom_step", "check_reserves", "compile_device", "write_allowance"]
 
 DEFAULT_WRITES_PER_DAY = 100
 _MOST_CREDITS = 4096

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from guard import Device
-from guard.compiler import bottom_step
 from guard.log import Batch, Row
+from guard.steps import bottom_step
 from guard.units import STEP_DB
 from sim.gate import Gate
 from sim.traffic.base import Request, Source, Traffic

@@ -12,8 +12,8 @@ from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import budgets_of
 from guard.combinations import worst_combination
-from guard.compiler import bottom_step
 from guard.rules import LIMIT
+from guard.steps import bottom_step
 from guard.units import STEP_DB
 from sim.scenario import Scenario
 from sim.scenario.flow import Flow

@@ -5,9 +5,9 @@ from heapq import heapify, heappop, heappush, heapreplace
 from typing import NamedTuple
 
 from guard import Decision, Device
-from guard.compiler import bottom_step
 from guard.floors import floor_dbm
 from guard.log import Row
+from guard.steps import bottom_step
 from guard.units import STEP_DB, steps_down
 from sim.air import split_at
 from sim.tally import Tally

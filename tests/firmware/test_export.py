@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from guard import InputError, load_device, steps
-from guard.compiler import bottom_step
 from guard.device import BackoffRow
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
 from guard.export.c.names import identifiers, quoted
+from guard.steps import bottom_step
 from guard.units import steps_down
 from tests.compiling import gcc
 from tests.support import device_from, fcc_device, fcc_toml, radio_toml, require_tool

@@ -75,12 +75,13 @@ class Spread:
 def shortened(device: Device, condition: Condition) -> Scenario:
     """A heavier load needs less time for as much traffic, unless something in it is timed.
 
-    A run spends one budget in each window that it begins, so it lasts for whole windows, and two at least.
+    A run spends one budget in each window that it begins, so it lasts for whole windows. The first is not
+    typical, as it starts with all its budget, so the run spans two of the longest at least.
     """
     scenario, window_us = condition.scenario, _shortest_window_us(device)
     if scenario.last_event_us():
         return scenario
-    needed_us = max(scenario.duration_us / condition.load, longest_window_s(device) * US_PER_S, 2 * window_us)
+    needed_us = max(scenario.duration_us / condition.load, 2 * longest_window_s(device) * US_PER_S)
     return replace(
         scenario, duration_us=min(scenario.duration_us, window_us * math.ceil(needed_us / window_us))
     )

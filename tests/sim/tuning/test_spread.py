@@ -41,7 +41,7 @@ def test_a_heavy_load_runs_for_less_time_unless_something_is_timed():
         )
         return [shortened(PAIR, condition).duration_us / 1e6 for condition in conditions]
 
-    assert lengths_s(BURSTS) == [9000, 6000, 1800]  # the last is the longest window
+    assert lengths_s(BURSTS) == [9000, 6000, 3600]  # the last is two windows of 30 minutes
     assert lengths_s(f'{BURSTS}[[changes]]\nat_s = 50\nradio = "far"\npath_loss_db = 90') == [9000] * 3
 
 

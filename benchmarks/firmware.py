@@ -71,8 +71,8 @@ def probe(source, folder, cpu, cases=CASES, requests=None):
     return [(kind, count - overhead, stack) for kind, count, stack in rows if kind <= RESUME]
 
 
-def measure(cpu, cases=CASES, requests=None, device="gateway"):
-    source = DeviceSource(load_device(device))
+def measure(cpu, cases=CASES, requests=None):
+    source = DeviceSource(load_device("gateway"))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_folder(source, folder)

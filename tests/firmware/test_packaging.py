@@ -98,6 +98,14 @@ def test_a_users_own_build_file_is_kept(cli):
     assert Path("out/CMakeLists.txt").read_text() == "mine"
 
 
+def test_an_edited_example_survives_its_own_export(cli):
+    export(cli)
+    device = Path("out/examples/wifi_period.toml")
+    device.write_text(edited := device.read_text().replace("plimit_dbm = 14", "plimit_dbm = 15"))
+    assert export(cli, device).status == 0
+    assert device.read_text() == edited
+
+
 def test_a_device_that_an_older_guard_left_is_named(cli):
     export(cli)
     header = Path("out/txguard.h")

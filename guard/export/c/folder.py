@@ -58,6 +58,9 @@ def write_folder(
         texts[prefixed(name, prefix)] = prefixed(text, prefix)
     texts = {name: _marked(name, text) for name, text in texts.items()}
     try:
+        # An example's device file may have become the user's own, and be what is exported now.
+        own = os.path.realpath(source.device.file)
+        texts = {name: text for name, text in texts.items() if os.path.realpath(folder / name) != own}
         theirs = [name for name, text in texts.items() if _is_users(folder / name, text)]
         if needed := [name for name in theirs if name not in _OPTIONAL]:
             fix = "Move it away, or export to another folder."

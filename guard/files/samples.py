@@ -17,7 +17,7 @@ from guard.formats.sheets.calendar import Calendar
 from guard.formats.sheets.cells import Heading, fold, heading, is_figure, quote, unit_named
 from guard.formats.sheets.column import POWER_MW, TIME_US, Column
 from guard.formats.sheets.sheet import Sheet, open_sheet
-from guard.formats.sheets.source import Chunk
+from guard.formats.sheets.source import Chunk, place
 from guard.formats.sheets.times import Times
 
 MAX_OFFSET_DB = 200
@@ -33,6 +33,7 @@ _MARKER = 9e37  # SCPI sends 9.91e37 for "no result", and 9.9e37 with a sign for
 _NO_READING_DBM = -999  # what scripts write both for no signal and for no answer
 _LOSS = re.compile(r"(?:atten|loss|offset|coupl|\bpad\b)\D{0,30}[0.,]*[1-9]")  # a setting that is not 0
 _MISSING = ("", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "---", "ol", "overload", "over range")
+_OVERLOAD = re.compile(r"(?<!no )(?<![a-z])(?:over[ _-]?(?:load|range|flow)|ovld?\b|ol\b|saturated|clipp)")
 _TIME_WORDS = {"time", "timestamp", "datetime", "elapsed", "t"}
 _POWER_WORDS = {"power", "pwr", "level", "reading", "amplitude", "forward", "fwd", "p"}
 # What a meter also logs in dBm or mW, but is not the power that was sent
@@ -92,8 +93,9 @@ def read_samples(
         time_index, power_index = _choose_columns(sheet, time_column, power_column)
         times = Times(sheet, time_index, _TIME_UNIT_FIX, time_unit)
         powers = _Powers(sheet, power_index, unit)
-        origin, last_us = None, -math.inf
+        origin, last_us, overload = None, -math.inf, None
         for chunk in sheet.chunks():
+            overload = overload or _overload(sheet, chunk, (time_index, power_index))
             nearest_us, rest_us = times.read(chunk)
             origin = origin or (nearest_us[0], rest_us[0])
             time_us = (nearest_us - origin[0]) + (rest_us - origin[1])
@@ -109,7 +111,7 @@ def read_samples(
             findings.note = (
                 f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}."
             )
-            findings.warnings = sheet.warnings
+            findings.warnings = [*sheet.warnings, *filter(None, [overload])]
             if powers.unclear:
                 said = f"{powers.unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
                 findings.doubts.append(
@@ -166,6 +168,18 @@ def _other_columns(sheet: Sheet, read: Collection[int]) -> list[str]:
     others = [index for index in others if not _OTHER_WORDS & {*sheet.headings[index].words}]
     said = f"{not_read(sheet, others)}. They are taken to add nothing, which --power-column confirms"
     return [Assumption(said)] if others else []
+
+
+def _overload(sheet: Sheet, chunk: Chunk, read: Collection[int]) -> Assumption | None:
+    """A sensor that is driven past its range reads low, and may say so only in a column of statuses."""
+    for index, cells in enumerate(chunk.columns):
+        if index not in read and _OVERLOAD.search("\n".join(set(cells)).lower()):
+            line, cell = next(
+                at for at in zip(chunk.lines, cells, strict=True) if _OVERLOAD.search(at[1].lower())
+            )
+            where = f"{sheet.label(index)} says {quote(cell)}, first at {place(sheet.source, line)}"
+            return Assumption(f"{where}. Such samples count as written, but the true power may be higher")
+    return None
 
 
 def _stated_losses(sheet: Sheet) -> list[str]:

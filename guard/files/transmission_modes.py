@@ -15,7 +15,7 @@ Reading = tuple[Key, ...]  # for each kind of row
 Power = Literal["full", "nominal", "measured"]  # the mode's own, or one that the row gives
 
 _SAME_MHZ = 0.001  # some networks store a frequency in 32 bits
-_NEAR = 0.05  # of a frequency: a band is often written as one channel, or as its outer channels' centres
+NEAR = 0.05  # of a frequency: a band is often written as one channel, or as its outer channels' centres
 
 # What a term costs, given the row's share of its mode's full power
 _Cost = Callable[[Term, float], float]
@@ -138,7 +138,7 @@ class Placer:
         if nearest_mhz > _SAME_MHZ:
             # An airtime limit belongs to a sub-band, and the next one may allow a tenth as much.
             timed = {mode for each in budgets_of(self.device) if each.is_airtime for _, mode in each.terms}
-            if nearest_mhz > _NEAR * frequency_mhz or timed & {self._index[mode.key] for mode in found}:
+            if nearest_mhz > NEAR * frequency_mhz or timed & {self._index[mode.key] for mode in found}:
                 bands = brief_list([f"{mode.key} ({format_band(mode.band_mhz)})" for mode in modes])
                 cause = f"{frequency_mhz:.6g} MHz is outside the band of {bands}"
                 fix = "Add a mode for that frequency to the device file, or correct the log."

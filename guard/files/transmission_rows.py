@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guard.errors import Assumption, InputError
-from guard.files.transmission_modes import Names, Placer, Power
+from guard.files.counters import FrameCounters
+from guard.files.transmission_modes import NEAR, Names, Placer, Power, gap_mhz
 from guard.files.unread import may_add, not_read, unread_columns
 from guard.formats.sheets.cells import Heading, fold, heading, quote, unit_named
 from guard.formats.sheets.column import POWER_MW, TIME_US, Column, Floats
@@ -22,7 +23,8 @@ from guard.formats.spool import Records
 HEADER_FIX = "Start with a row like time_s,radio,mode,power_dbm,duration_s."
 MAX_DURATION_US = 366 * 86_400e6
 MIN_POWER_DBM, MAX_POWER_DBM = -200, 100
-BETWEEN_ASSUMED = " | "
+_ASSUMED, _BETWEEN_ASSUMED = "assumed: ", " | "
+_LAST_CHANNEL = 255
 _MAX_ASSUMED = 20
 
 RECORD = np.dtype(
@@ -37,9 +39,7 @@ RECORD = np.dtype(
 )
 
 _USUAL = {"time": "time_s", "duration": "duration_s", "power": "power_dbm"}
-_ROLES = {
-    name: name for name in ("time", "radio", "mode", "power", "duration", "state", "frequency", "assumed")
-}
+_ROLES = {name: name for name in ("time", "radio", "mode", "power", "duration", "state", "frequency")}
 _ALIASES = {"timestamp": "time", "start": "time", "start time": "time", "datetime": "time"}
 _ALIASES |= {"date time": "time", "tx power": "power", "txpower": "power", "airtime": "duration"}
 _ALIASES |= dict.fromkeys(["freq", "tx frequency", "center frequency", "centre frequency"], "frequency")
@@ -53,6 +53,11 @@ def header_score(cells: Sequence[str]) -> int:
     return len({(_ROLES | _ALIASES | _RARER).get(heading(cell).name) for cell in cells} - {None, "frequency"})
 
 
+def assumed_heading(assumptions: Sequence[str]) -> str:
+    """How an import passes its assumptions on to whatever reads its file."""
+    return _ASSUMED + _BETWEEN_ASSUMED.join(assumptions)
+
+
 class RowReader:
     def __init__(self, sheet: Sheet, placer: Placer) -> None:
         self._sheet = sheet
@@ -63,13 +68,16 @@ class RowReader:
         self._duration = Column(sheet, at["duration"], TIME_US, fix)
         fix = "Name the column power_dbm or power_mw."
         self._power = Column(sheet, at["power"], POWER_MW, fix, absent=_NO_VALUE) if "power" in at else None
-        self._assumed: dict[str, None] = {}  # by the import that wrote the file
+        self._counters = FrameCounters(sheet, at.get("radio"))
         self._no_frequency = ""  # the first cell of that column that is none
 
     def warnings(self) -> list[str]:
         """After the last row."""
         sheet = self._sheet
-        found = [*sheet.warnings, *map(Assumption, self._assumed)]
+        found = [*sheet.warnings, *self._counters.warnings()]
+        if "assumed" in self._at:
+            assumed = sheet.names[self._at["assumed"]].removeprefix(_ASSUMED)
+            found += map(Assumption, assumed.split(_BETWEEN_ASSUMED)[:_MAX_ASSUMED])
         unread = unread_columns(sheet, [*self._at.values(), *self.times.stamps.columns])
         if harmless := [index for index in unread if not may_add(sheet, index)]:
             found.append(not_read(sheet, harmless))
@@ -87,9 +95,7 @@ class RowReader:
         records["duration_us"] = self._durations_us(chunk)
         records["power_dbm"] = self._powers_dbm(chunk)
         records["kind"] = self._kinds(chunk, np.isnan(records["power_dbm"]))
-        for cell in filter(str.strip, chunk.columns[self._at["assumed"]] if "assumed" in self._at else ()):
-            if len(self._assumed) < _MAX_ASSUMED:
-                self._assumed |= dict.fromkeys(cell.strip().removeprefix("'").split(BETWEEN_ASSUMED))
+        self._counters.add(chunk)
         return records
 
     def _durations_us(self, chunk: Chunk) -> Floats:
@@ -145,11 +151,18 @@ class RowReader:
                 text, suffix = split_number(cell, marks)
                 units = [unit_named(suffix)] if suffix else self._sheet.headings[self._at["frequency"]].units
                 found += [float(text) * _MHZ[unit] for unit in units or _MHZ if unit in _MHZ]
-        if not (found := [mhz for mhz in found if 0 < mhz < math.inf]):
+        if not (found := [mhz for mhz in found if 0 < mhz < math.inf]) or self._is_channel(cell.strip()):
             self._no_frequency = self._no_frequency or cell
             return None
         bands_mhz = {mode.band_mhz[0] for mode in self._placer.device.modes}
         return min(found, key=lambda mhz: min(abs(math.log(mhz / band_mhz)) for band_mhz in bands_mhz))
+
+    def _is_channel(self, cell: str) -> bool:
+        """A small whole number is a channel's, unless it is in GHz or the device sends at that many MHz."""
+        if not (cell.isdecimal() and len(cell) <= 3 and int(cell) <= _LAST_CHANNEL):
+            return False
+        is_near = any(gap_mhz(mode, int(cell)) <= NEAR * int(cell) for mode in self._placer.device.modes)
+        return not is_near and "GHz" not in self._sheet.headings[self._at["frequency"]].units
 
 
 def _alike(
@@ -166,7 +179,8 @@ def _alike(
 
 
 def _find_columns(sheet: Sheet) -> dict[str, int]:
-    at: dict[str, int] = {}
+    assumed = [index for index, name in enumerate(sheet.names) if name.startswith(_ASSUMED)]
+    at = {"assumed": assumed[0]} if assumed else {}
     for names in (_ROLES, _ALIASES, _RARER):  # an alias beside the real name is just another column
         found: dict[str, int] = {}
         for index, column in enumerate(sheet.headings):
@@ -176,7 +190,7 @@ def _find_columns(sheet: Sheet) -> dict[str, int]:
                 cause = f"{sheet.label(found[role])} already gives the {role}"
                 raise sheet.error(cause, "Remove or rename one of the two.", column=index)
         at |= found
-    for role in (role for role in _ROLES if role not in (*at, "frequency", "assumed")):
+    for role in (role for role in _ROLES if role not in (*at, "frequency")):
         usual = _USUAL.get(role, role)
         for index, column in enumerate(sheet.headings):
             if index not in at.values() and _resembles(column, role):

@@ -1,18 +1,19 @@
 """The transmission file: requests going in, and logs coming out."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from guard.device import Device
-from guard.errors import Assumption
+from guard.errors import Assumption, InputError
 from guard.files.transmission_modes import Names, Placer, Reading
 from guard.files.transmission_order import Timeline, Timer, timelines_of
-from guard.files.transmission_rows import BETWEEN_ASSUMED, HEADER_FIX, RECORD, RowReader, header_score
+from guard.files.transmission_rows import HEADER_FIX, RECORD, RowReader, assumed_heading, header_score
 from guard.formats.output import csv_cell, open_output
 from guard.formats.sheets.calendar import Calendar
 from guard.formats.sheets.sheet import open_sheet
@@ -69,16 +70,44 @@ def load_transmissions(
 
     Raises InputError for a bad file. A radio may overlap itself only in a file of requests.
     """
-    path, placer = Path(path), Placer(device, given)
-    with open_sheet(path, header_score, HEADER_FIX) as sheet:
-        reader = RowReader(sheet, placer)
-        rows = Spool(RECORD, map(reader.read, sheet.chunks()), path)
+    path = Path(path)
+    read = _read(path, Placer(device, given))
+    if read.open_mark and path.is_file():  # a pipe cannot be read again
+        with suppress(InputError):
+            read = _higher(read, _read(path, Placer(device, given), read.open_mark), timer)
+    rows, reader, placer, _ = read
     timelines, warnings = timelines_of(rows, reader.times, placer, timer, as_requests=as_requests)
     first_us = int(timelines[0].rows.read(0, 1)["start_us"].sum())
     origin_us = first_us if reader.times.stamped else 0
     calendar = reader.times.calendar(first_us)
     warnings = [*reader.warnings(), *placer.warnings(), *warnings]
     return Log(timelines, placer, warnings, calendar and calendar.later(origin_us / US_PER_S), origin_us)
+
+
+class _Read(NamedTuple):
+    rows: Spool
+    reader: RowReader
+    placer: Placer
+    open_mark: str
+
+
+def _read(path: Path, placer: Placer, grouping: str = "") -> _Read:
+    """`grouping` is a mark to take as one that groups thousands."""
+    with open_sheet(path, header_score, HEADER_FIX) as sheet:
+        if grouping:
+            sheet.take_as_grouping(grouping)
+        reader = RowReader(sheet, placer)
+        rows = Spool(RECORD, map(reader.read, sheet.chunks()), path)
+    return _Read(rows, reader, placer, sheet.open_mark)
+
+
+def _higher(decimal: _Read, grouped: _Read, timer: Timer | None) -> _Read:
+    """Of those in which no radio overlaps itself, the one with more airtime, or else with closer times."""
+    for read in sorted([decimal, grouped], key=lambda r: -sum(part["duration_us"].sum() for part in r.rows)):
+        with suppress(InputError):
+            timelines_of(read.rows, read.reader.times, read.placer, timer, as_requests=False)
+            return read
+    return decimal
 
 
 def read_transmissions(
@@ -137,20 +166,18 @@ def write_frequency_rows(
     """Rows of start_us, duration_us and frequency in Hz."""
     name = csv_cell(radio)
     lines = (
-        f"{_seconds(start_us)},{name},,,{_seconds(span_us)},{hz / 1e6}" for start_us, span_us, hz in rows
+        f"{_seconds(start_us)},{name},,,{_seconds(span_us)},{hz / 1e6}," for start_us, span_us, hz in rows
     )
     _write_lines(path, f"{_HEADER},frequency_mhz", lines, warnings)
 
 
 def _write_lines(path: Path, header: str, lines: Iterable[str], warnings: Iterable[str]) -> None:
-    """The first row carries the assumptions among `warnings`, if there are any."""
-    assumed = csv_cell(BETWEEN_ASSUMED.join(each for each in warnings if isinstance(each, Assumption)))
-    comma = "," * bool(assumed)
+    """Assumptions stand in a last heading, which leaves the rows as they are and outlasts any of them."""
+    assumed = [each for each in warnings if isinstance(each, Assumption)]
     with open_output(path) as stream:
-        stream.write(f"{header},assumed\n" if assumed else f"{header}\n")
+        stream.write(f"{header},{csv_cell(assumed_heading(assumed))}\n" if assumed else f"{header}\n")
         for line in lines:
-            stream.write(f"{line}{comma}{assumed}\n")
-            assumed = ""
+            stream.write(f"{line}\n")
 
 
 def _seconds(time_us: int) -> str:

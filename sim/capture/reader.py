@@ -47,6 +47,7 @@ class Capture:
     others: tuple[Transmitter, ...]  # busiest first
     untimed: int  # frames in the file, whoever sent them, that could not be timed
     warnings: list[str]
+    lacks_frames: bool = False  # whether the file itself shows that some of the device's frames are left out
 
     @property
     def airtime_us(self) -> int:
@@ -106,6 +107,9 @@ def read_capture(path: str | PathLike[str], transmitter: str | Iterable[str] | N
         others=tuple(known for known in ranking if known not in chosen and known.frames),
         untimed=untimed,
         warnings=warnings,
+        lacks_frames=bool(heard.broken)
+        or any(ppdu.duration_us is None for ppdu in own)
+        or any(ppdu.missed_from in addresses for ppdu in ppdus),
     )
 
 

@@ -17,5 +17,5 @@ def write_capture(file: Path, radio: str, out: Path, transmitter: inputs.Names, 
     capture = read_capture(file, inputs.joined(transmitter))
     view = view_of(capture, radio, out, was_named=bool(transmitter))
     rows = ((f.start_us, radio, mode, f.power_dbm, f.duration_us) for f in capture.frames)
-    write_named_rows(out, rows, view.warnings)
+    write_named_rows(out, rows, view.warnings if capture.lacks_frames else ())
     return view

@@ -23,6 +23,11 @@ from guard.formats.sheets.source import Chunk, Typed
 TIME_US = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 POWER_MW = {"dBm": 1.0, "mW": 1.0, "W": 1e3, "uW": 1e-3, "nW": 1e-6, "dBW": 1e3}
 
+# "times in ms", "Unit: W" and "ticks of 625 us", but not a setting such as "Aperture: 20 ms"
+_STATED_UNIT = re.compile(
+    r"(?:\bin (?!\w+ of)|\bunits?\b|[:=(\[]|\b(?:unit|tick|slot)s of ([\d.,]+))\W*(\w+)(?![\w/])"
+)
+
 Floats = NDArray[np.float64]
 
 
@@ -63,6 +68,9 @@ class Column:
         self._unit = units[0] if units else None
         self._own_marks: set[str] = set()  # that this column's cells have proven
         self._marks: set[str] = set()  # that its present chunk is read by
+        if self._unit and (remark := next(filter(self._states_another_unit, sheet.remarks), None)):
+            doubt = f"{sheet.label(index)} is taken to be in {self._unit}, in spite of {quote(remark)}"
+            sheet.warnings.append(Assumption(doubt))
 
     def read(self, chunk: Chunk) -> Values:
         cells = chunk.columns[self.index]
@@ -76,6 +84,18 @@ class Column:
             row = int(wrong.argmax())
             cause = f"{quote(chunk.columns[self.index][row])} {cause}"
             raise self.sheet.error(cause, fix, chunk.lines[row], self.index)
+
+    def _states_another_unit(self, remark: str) -> bool:
+        """A remark is about the columns that it names, or else about all, if none has its unit."""
+        text, headings = fold(remark.replace("US", "")), self.sheet.headings
+        named = ((count, unit_named(word)) for count, word in _STATED_UNIT.findall(text))
+        stated = {f"{count}{unit}" for count, unit in named if unit in self._scales}
+        if stated - {self._unit} and any(word in text for word in headings[self.index].words[:1]):
+            return self._unit not in stated
+        alike = [other for other in headings if self._scales.keys() & other.units]
+        if any(word in text for other in alike for word in other.words[:1]):
+            return False
+        return bool(stated - {self._unit, *(unit for other in alike for unit in other.units)})
 
     def _settle_marks(self, chunk: Chunk) -> None:
         """Whether 1.234 is a decimal: by this column, else by the others, else by the kind of file."""
@@ -110,7 +130,7 @@ class Column:
             return
         ungrouped = any(re.fullmatch(r"\d{4,}", cell.strip()) for row in sheet.sample for cell in row.cells)
         if unit in ("ms", "us", "ns") and not ungrouped:
-            raise refusal
+            sheet.open_mark = mark
         doubt = (
             f"in {sheet.label(self.index)}, the '{mark}' is taken as a decimal mark that groups no thousands"
         )

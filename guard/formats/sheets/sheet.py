@@ -43,6 +43,19 @@ class Sheet:
         self.headings = [heading(name) for name in self.names]
         self.warnings: list[str] = []
         self.guesses: dict[str, InputError] = {}  # by mark, the refusal of the first 1.234 taken as decimal
+        self.open_mark = ""  # that was taken as decimal in a time, where it is as likely to group thousands
+
+    def take_as_grouping(self, mark: str) -> None:
+        """Before the first row is read."""
+        self.marks.add(2 * mark)
+        doubt = f"the '{mark}' in figures like 1{mark}250 is taken to group thousands"
+        self.warnings.append(Assumption(f"{doubt}. If it is a decimal mark, write a fourth decimal"))
+
+    @cached_property
+    def remarks(self) -> list[str]:
+        """The titles and settings above the header, and the comments among the first rows."""
+        comments = [row for row in self.sample if _is_comment(_trimmed(row.cells))]
+        return [" ".join(row.cells) for row in (*self.above, *comments)]
 
     @cached_property
     def marks(self) -> set[str]:

@@ -8,9 +8,9 @@ from datetime import date, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from guard.formats.sheets.calendar import Calendar
-from guard.formats.sheets.cells import is_formula, plain, quote
+from guard.formats.sheets.cells import fold, is_formula, plain, quote
 from guard.formats.sheets.numbers import not_a_number
 from guard.formats.sheets.sheet import Sheet
 from guard.formats.sheets.source import Chunk
@@ -28,6 +28,8 @@ _DATE_FORMATS = (
     *("%d.%m.%Y", "%d.%m.%y", "%Y.%m.%d", "%Y%m%d"),
     *("%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y", "%d-%b-%y", "%Y-%b-%d"),
 )
+_BARE_CLOCK = re.compile(r"(\d+):\d\d:(\d\d)", re.ASCII)
+_PROVING_SECONDS = 10  # that many different hundredths are all under 60 in fewer than 1% of logs
 _ISO_FIX = "Write times like 2024-03-01T10:00:00.250."
 
 Ints = NDArray[np.int64]
@@ -66,6 +68,25 @@ class Stamps:
     def has_halves(self) -> bool:
         """Whether the times say AM or PM."""
         return bool(self._first and self._first["half"])
+
+    def doubt(self) -> Assumption | None:
+        """A stopwatch writes minutes, seconds and hundredths as 00:01:50, which reads 60 times too sparse."""
+        sheet, index = self._sheet, self._index
+        cells = (plain(cell) for row in sheet.sample for cell in row.cells[index : index + 1])
+        clocks = [match for cell in cells if (match := _BARE_CLOCK.fullmatch(cell))]
+        said = fold(" ".join([sheet.names[index], *sheet.remarks]))
+        if not clocks or "h:mm" in said or self._date_index is not None:
+            return None
+        hours = [int(match[1]) for match in clocks]
+        is_elapsed = hours[0] == 0 or max(hours) > 23
+        if "mm:ss" not in said and (
+            not is_elapsed or len({match[2] for match in clocks}) >= _PROVING_SECONDS
+        ):
+            return None
+        return Assumption(
+            f"times like {quote(clocks[-1][0])} are taken as hours, minutes and seconds, and not as minutes, "
+            "seconds and hundredths. A fraction, as in 00:01:50.0, settles it"
+        )
 
     def read(self, chunk: Chunk) -> tuple[Ints, Ints]:
         """Seconds and picoseconds since the first row."""

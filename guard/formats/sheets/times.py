@@ -30,6 +30,8 @@ class Times:
         self.stamped = 2 * sum(":" in plain(cell) for cell in cells) > len(cells)
         self.stamps = Stamps(sheet, index)
         self.column = Column(sheet, index, TIME_US, unit_fix, unit=unit)
+        if self.stamped and (doubt := self.stamps.doubt()):
+            sheet.warnings.append(doubt)
 
     def read(self, chunk: Chunk) -> Instants:
         if self.stamped:

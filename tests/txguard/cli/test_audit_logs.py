@@ -189,12 +189,96 @@ def test_one_column_proves_that_a_mark_groups_thousands(audit, mark):
 
 
 def test_grouping_that_nothing_proves_in_time_is_refused_or_marked(audit):
-    assert "'1.000' is ambiguous" in audit("time_ms\tduration_ms\n1.000\t900\n2.000\t900\n").err
     assert "decimal mark" in audit("time_s\tduration_s\n0\t1.200\n9000\t1\n").json["assumptions"][0]
     rows = "".join(
         f"{n:,},1,{'x' * 2000}\n".replace(",", ".", 1 + (n >= 10**6)) for n in range(1000, 1_001_000, 1000)
     )
     assert "line 2, column 'time_s': '1.000' is ambiguous" in audit(f"time_s,duration_s,note\n{rows}").err
+
+
+@pytest.mark.parametrize(
+    ("rows", "airtime_s", "taken"),
+    [
+        ("0\t1.250\n10\t1.250\n", 0.0025, "as a decimal mark"),  # grouped, they would overlap
+        ("0\t1.250\n2_000\t1.250\n", 2.5, "to group thousands"),  # more airtime
+        ("1.000\t900\n2.000\t900\n", 1.8, "to group thousands"),  # as decimals, they would overlap
+        ("1.000\t1\n3.000\t1\n", 0.002, "as a decimal mark"),  # closer together
+    ],
+)
+def test_milliseconds_that_may_be_grouped_get_the_higher_reading_that_is_possible(
+    audit, rows, airtime_s, taken
+):
+    done = audit("time_ms\tduration_ms\n" + rows.replace("_", "."))
+    assert (done.status, peak(done)) == (0, 2 * airtime_s / 1800)
+    assert f"is taken {taken}" in done.json["assumptions"][0]
+
+
+@pytest.mark.parametrize("channel", [2, 6, 149])
+def test_a_channel_number_is_no_frequency(audit, channel):
+    done = audit(f"time_s,freq,duration_s\n0,{channel},90\n1800,{channel},90\n")
+    assert (done.status, peak(done)) == (0, 2 * 90 / 1800)
+    assert done.json["assumptions"] == [f"in column 'freq', cells like '{channel}' count as blank"]
+
+
+@pytest.mark.parametrize(
+    ("name", "radios", "numbers", "missing"),
+    [
+        ("seq", "aaaa", [1, 2, 5, 9], 5),
+        ("FCnt", "aaaa", ["0x08", "0x09", "0x0a", "0x0c"], 1),
+        ("Frame counter", "aaaaaa", [0, 1, 3, 0, 1, 2], 1),
+        ("seq", "abab", [1, 70, 3, 71], 1),
+        ("seq", "aaaa", [4, 2, 3, 1], 0),
+        ("seq", "aaaaaa", [2, 3, 0, 1, 1, 2], 0),
+        ("seq", "abab", [1, 2, 3, 4], 0),
+        ("seq", "abab", [1, 70, 2, 71], 0),
+    ],
+)
+def test_gaps_in_a_frame_counter_are_an_assumption(audit, name, radios, numbers, missing):
+    rows = (
+        f"{1000 * n},{radio},1,{number}\n"
+        for n, (radio, number) in enumerate(zip(radios, numbers, strict=True))
+    )
+    device = fcc_toml(radio_toml("a", 2), radio_toml("b", 2))
+    assumptions = audit(f"time_s,radio,duration_s,{name}\n{''.join(rows)}", device=device).json["assumptions"]
+    assert [text.split(" of ")[0] for text in assumptions] == [f"column '{name}' skips {missing}"] * bool(
+        missing
+    )
+
+
+@pytest.mark.parametrize(
+    ("remark", "doubted"),
+    [
+        ("# durations are in s", "duration_ms"),
+        ("# duration in ticks of 10 ms", "duration_ms"),
+        ("Power unit:,W", "power_dbm"),
+        ("# durations in ms, times in s, powers in dBm", ""),
+        ("# Aperture: 20 us, made in US, log (w/o retries)", ""),
+    ],
+)
+def test_a_unit_in_a_comment_that_the_heading_contradicts(audit, remark, doubted):
+    assumptions = audit(f"{remark}\ntime_s,duration_ms,power_dbm\n0,5,1\n1800,5,1\n").json["assumptions"]
+    assert [text.split("'")[1] for text in assumptions] == [doubted] * bool(doubted)
+
+
+@pytest.mark.parametrize(
+    ("times", "conclusive"),
+    [
+        (["00:00:00", "00:30:50", "01:00:00"], False),
+        (["00:00:00.0", "00:30:50.0", "01:00:00.0"], True),
+        (["10:00:00", "10:30:50", "11:00:00"], True),
+        ([f"00:{5 * n:02}:{n:02}" for n in range(12)], True),
+    ],
+)
+def test_a_stopwatch_may_count_minutes_seconds_and_hundredths(audit, times, conclusive):
+    done = audit("time,duration_s\n" + "".join(f"{time},0.1\n" for time in times))
+    assert (done.json["conclusive"], "hundredths" in done.out) == (conclusive, not conclusive)
+
+
+@pytest.mark.parametrize(("status", "conclusive"), [("OK", True), ("OVERLOAD", False), ("Over range", False)])
+def test_a_meter_that_says_it_was_overloaded(audit, status, conclusive):
+    rows = "".join(f"{t},100,{status if t == 1500 else 'OK'}\n" for t in range(1801))
+    done = audit(f"time_s,power_mw,status\n{rows}", "--samples", "--power-column", "2")
+    assert (done.json["conclusive"], "first at line 1502" in done.out) == (conclusive, not conclusive)
 
 
 @pytest.mark.parametrize("log", ["time_s,duration_s\n0,1800\n", "time_s,mode,duration_s\n0,,1800\n"])

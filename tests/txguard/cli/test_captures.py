@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.sim.capture.build import AP, OTHER, STATION, data, pcap, radiotap
+from tests.sim.capture.build import AP, OTHER, STATION, ack, data, pcap, radiotap
 from tests.support import fcc_toml, radio_toml
 
 # 1536 bytes at 54 Mbit/s: 20 us, and 4 us for each of ceil((16 + 8 × 1536 + 6) / 216) = 57 symbols.
@@ -34,9 +34,9 @@ def test_import_takes_the_busiest_and_says_what_it_left(cli):
     found = cli("import", "capture", "air.pcap", "--radio", "wifi2g4", "--out", "t.csv", "--json").json
     assert (found["transmitter"], found["airtime_us"], found["untimed"]) == (AP, 2 * FRAME_US, 1)
     assert found["others"] == [{"address": OTHER, "frames": 1, "airtime_us": FRAME_US}]
-    assert [line.split(",")[:5] for line in Path("t.csv").read_text().splitlines()[1:]] == [
-        ["0.000000", "wifi2g4", "", "15.0", "0.000248"],
-        ["0.001000", "wifi2g4", "", "", "0.000248"],
+    assert Path("t.csv").read_text().splitlines()[1:] == [
+        "0.000000,wifi2g4,,15.0,0.000248",
+        "0.001000,wifi2g4,,,0.000248",
     ]
     direct, imported = (cli("audit", "gateway", name, "--json").json for name in ("air.pcap", "t.csv"))
     assert imported["assumptions"] == direct["assumptions"]
@@ -45,6 +45,27 @@ def test_import_takes_the_busiest_and_says_what_it_left(cli):
     said = cli("import", "capture", "air.pcap", "--radio", "r", "--transmitter", OTHER, "--out", "t.csv").out
     assert AP in said
     assert "could not be timed" in said
+
+
+@pytest.mark.parametrize(
+    ("last", "evidence"),
+    [
+        (radiotap() + data(OTHER), ""),
+        (radiotap(0) + data(OTHER), ""),
+        (radiotap(0) + data(), "not be timed"),
+        (radiotap() + ack(AP), "that it missed"),
+    ],
+    ids=["another sender", "another's untimed", "own untimed", "own missed"],
+)
+def test_an_import_has_five_columns_unless_the_capture_shows_missing_frames(cli, last, evidence):
+    frame = radiotap() + data()
+    Path("air.pcap").write_bytes(pcap([(0, frame), (1000, frame), (500_000, last)]))
+    done = cli("import", "capture", "air.pcap", "--radio", "wifi2g4", "--out", "t.csv")
+    assert "did not hear" in done.out
+    header = next(csv.reader(Path("t.csv").read_text().splitlines()))
+    assert header[:5] == ["time_s", "radio", "mode", "power_dbm", "duration_s"]
+    assert len(header) == 5 + bool(evidence)
+    assert evidence in str(cli("audit", "gateway", "t.csv", "--json").json["assumptions"])
 
 
 def test_frames_go_to_the_radio_of_their_channel(cli):

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from guard.device import Kind
@@ -50,13 +51,14 @@ class Driver(ABC):
     ENDS_BY_ITSELF: ClassVar[bool]
     IF_SILENT: ClassVar[str] = "Check the firmware, the baud rate and the wiring"
 
+    level_advice = ""  # how the board could offer more levels than it does
+
     def __init__(self, line: Line, options: Options) -> None:
         self.line = line
         self.options = options
         self.identity = ""  # as far as the protocol tells
-        self.level_advice = ""  # how the board could offer more levels than it does
 
-    @property
+    @cached_property
     def ends_by_itself(self) -> bool:
         """Whether a burst is known to end even if the host dies."""
         return self.ENDS_BY_ITSELF

@@ -1,6 +1,7 @@
 """The `cert_test` console of ESP-IDF (examples/phy/cert_test), for WiFi and BLE."""
 
 import re
+from functools import cached_property
 
 from guard.device import Kind
 from hil.drivers import ble_test
@@ -81,7 +82,7 @@ class EspDriver(Driver):
     _ends_by_us = 0  # when the counted packets are over at the latest; 0 once they are known to be
     _booted = False  # since the probe
 
-    @property
+    @cached_property
     def ends_by_itself(self) -> bool:
         return self.options.chip not in (None, "esp32c2")
 

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from guard import Device, InputError
-from guard.budgets import warnings_of
+from guard.budgets import budgets_of, warnings_of
 from guard.device import DEFAULT
 from guard.errors import suggest
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
 from guard.floors import fit_floors
 from guard.formats.output import open_output
+from guard.plans import check_reserves
 from guard.rules.base import format_band
 from txguard.api import inputs
 from txguard.api.inputs import Names
@@ -132,6 +133,14 @@ def _vectors(job: Job) -> Written:
     return Written({"id": source.id, "requests": requests, "seed": job.seed}, None, notes, [])
 
 
+def _reserves_fit(device: Device) -> bool:
+    try:
+        check_reserves(device, budgets_of(device))
+    except InputError:
+        return False
+    return True
+
+
 def _refuse_chip_options(job: Job) -> None:
     for flag, given in (("--radio", job.radios), ("--chains", job.chains)):
         if given:
@@ -174,7 +183,8 @@ def export(
     if format_name != "c":  # which writes a folder
         inputs.check_outputs([out], [inputs.file_of(device_name)])
     device = inputs.open_device(device_name, distance, rule)
-    if format_name in ("c", "vectors", "csv", "json"):  # static caps are for a chip with no guard
+    # Static caps are for a chip with no guard, and tables can be listed even where no guard could run.
+    if format_name in ("c", "vectors") or (format_name in ("csv", "json") and _reserves_fit(device)):
         device = fit_floors(device)
     written = FORMATS[format_name](Job(device, out, radios, chains, requests, seed, prefix))
     view = View(

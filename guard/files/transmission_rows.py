@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -76,7 +77,7 @@ class RowReader:
         sheet = self._sheet
         found = [*sheet.warnings, *self._counters.warnings()]
         if "assumed" in self._at:
-            assumed = sheet.names[self._at["assumed"]].removeprefix(_ASSUMED)
+            assumed = sheet.names[self._at["assumed"]][len(_ASSUMED) :]
             found += map(Assumption, assumed.split(_BETWEEN_ASSUMED)[:_MAX_ASSUMED])
         unread = unread_columns(sheet, [*self._at.values(), *self.times.stamps.columns])
         if harmless := [index for index in unread if not may_add(sheet, index)]:
@@ -159,9 +160,10 @@ class RowReader:
 
     def _is_channel(self, cell: str) -> bool:
         """A small whole number is a channel's, unless it is in GHz or the device sends at that many MHz."""
-        if not (cell.isdecimal() and len(cell) <= 3 and int(cell) <= _LAST_CHANNEL):
+        whole = re.fullmatch(r"(\d{1,3})(?:[.,]00?)?", cell)
+        if not whole or (number := int(whole[1])) > _LAST_CHANNEL:
             return False
-        is_near = any(gap_mhz(mode, int(cell)) <= NEAR * int(cell) for mode in self._placer.device.modes)
+        is_near = any(gap_mhz(mode, number) <= NEAR * number for mode in self._placer.device.modes)
         return not is_near and "GHz" not in self._sheet.headings[self._at["frequency"]].units
 
 
@@ -179,7 +181,7 @@ def _alike(
 
 
 def _find_columns(sheet: Sheet) -> dict[str, int]:
-    assumed = [index for index, name in enumerate(sheet.names) if name.startswith(_ASSUMED)]
+    assumed = [index for index, name in enumerate(sheet.names) if fold(name).startswith(_ASSUMED)]
     at = {"assumed": assumed[0]} if assumed else {}
     for names in (_ROLES, _ALIASES, _RARER):  # an alias beside the real name is just another column
         found: dict[str, int] = {}

@@ -213,7 +213,7 @@ def test_milliseconds_that_may_be_grouped_get_the_higher_reading_that_is_possibl
     assert f"is taken {taken}" in done.json["assumptions"][0]
 
 
-@pytest.mark.parametrize("channel", [2, 6, 149])
+@pytest.mark.parametrize("channel", [2, 6.0, 149])
 def test_a_channel_number_is_no_frequency(audit, channel):
     done = audit(f"time_s,freq,duration_s\n0,{channel},90\n1800,{channel},90\n")
     assert (done.status, peak(done)) == (0, 2 * 90 / 1800)

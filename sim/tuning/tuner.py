@@ -59,6 +59,10 @@ def tune(
     winner, tuned = checks.pick(baselines, seeds.pick)
     runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
     warnings = warnings_of(device) + scenario.warnings()
+    if checks.forwent_gain:
+        warnings.append(
+            "tables with a better score were passed over, as they did harm; --allow-harm takes them"
+        )
     if written.harms and not (allow_harm or objective.shortfall(figures_of(runs["full_power"])).any()):
         warnings.append(
             f"the best tables were withdrawn: on the held-out seeds, {harm_text(written.harms)}. "
@@ -149,6 +153,7 @@ class _Trials:
         self._conditions = [Condition(1, 0, searched[0]), *shown]
         self._allow_harm = allow_harm
         self._work = work
+        self.forwent_gain = False  # whether `pick` passed a better score over for the harm that it did
         places = [[own.flows for own in searched].index(c.scenario.flows) for c in self._conditions]
         self._caps = [found.caps[place] for place in places]
         self._leads = found.leads[places]
@@ -179,7 +184,9 @@ class _Trials:
             is_sound = not (merits[-1].met or merits[-1].harmless) and merits[-1] == max(merits) > merits[0]
             if name == "search" and is_sound and self._conditions[1:]:
                 break
-        return entrants[merits.index(max(merits))]
+        best = max(merits)
+        self.forwent_gain = any(merit.harmless < best.harmless and merit.gain > best.gain for merit in merits)
+        return entrants[merits.index(best)]
 
     def score(
         self, devices: Mapping[str, Device], seeds: list[int]

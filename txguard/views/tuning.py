@@ -183,7 +183,9 @@ def scores_grid(result: Tuning) -> Grid:
             {
                 "Policy": NAMES[key],
                 "Score": format_score(result, score.mean),
-                "Deviation": f"+/- {format_score(result, score.spread)}" if score.values[1:] else "",
+                "Deviation": f"+/- {format_score(result, round(score.spread, 3))}"
+                if score.values[1:]
+                else "",
                 "Of the bound": f"{score.mean / bound:.1%}" if bound else "",
                 "Peak exposure": percent(max(run.audit.peak for run in runs)) if runs else "",
                 "Starved": f"{max(_starved_s(run) for run in runs):,} s" if runs else "",

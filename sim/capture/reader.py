@@ -28,6 +28,8 @@ _SUSPECT_SILENCE_US = 3600 * US_PER_S
 _STRETCHED = 1.01
 _LISTED = 10
 
+UNHEARD = Assumption("frames that the sniffer did not hear are missing from the capture")
+
 
 @dataclass(frozen=True, slots=True)
 class Frame:
@@ -47,7 +49,6 @@ class Capture:
     others: tuple[Transmitter, ...]  # busiest first
     untimed: int  # frames in the file, whoever sent them, that could not be timed
     warnings: list[str]
-    lacks_frames: bool = False  # whether the file itself shows that some of the device's frames are left out
 
     @property
     def airtime_us(self) -> int:
@@ -55,10 +56,7 @@ class Capture:
 
     def verdict_warnings(self, was_named: bool) -> list[str]:
         """With all that a verdict on the device assumes. `was_named` is whether the user chose it."""
-        found = [
-            *self.warnings,
-            Assumption("frames that the sniffer did not hear are missing from the capture"),
-        ]
+        found = [*self.warnings, UNHEARD]
         if self.others and not was_named:
             found.append(busiest_taken(self.transmitter, self.others))
         return found
@@ -107,9 +105,6 @@ def read_capture(path: str | PathLike[str], transmitter: str | Iterable[str] | N
         others=tuple(known for known in ranking if known not in chosen and known.frames),
         untimed=untimed,
         warnings=warnings,
-        lacks_frames=bool(heard.broken)
-        or any(ppdu.duration_us is None for ppdu in own)
-        or any(ppdu.missed_from in addresses for ppdu in ppdus),
     )
 
 

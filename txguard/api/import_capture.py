@@ -5,6 +5,7 @@ from pathlib import Path
 from guard import InputError
 from guard.files.transmissions import write_named_rows
 from sim.capture import read_capture
+from sim.capture.reader import UNHEARD
 from txguard.api import inputs
 from txguard.view import View
 from txguard.views.import_capture import view_of
@@ -17,5 +18,6 @@ def write_capture(file: Path, radio: str, out: Path, transmitter: inputs.Names, 
     capture = read_capture(file, inputs.joined(transmitter))
     view = view_of(capture, radio, out, was_named=bool(transmitter))
     rows = ((f.start_us, radio, mode, f.power_dbm, f.duration_us) for f in capture.frames)
-    write_named_rows(out, rows, view.warnings if capture.lacks_frames else ())
+    # What holds for every capture is not worth a sixth heading: programs may rely on the five.
+    write_named_rows(out, rows, () if view.assumptions == [UNHEARD] else view.assumptions)
     return view

@@ -50,14 +50,14 @@ def test_import_takes_the_busiest_and_says_what_it_left(cli):
 @pytest.mark.parametrize(
     ("last", "evidence"),
     [
-        (radiotap() + data(OTHER), ""),
-        (radiotap(0) + data(OTHER), ""),
+        (radiotap() + data(), ""),
+        (radiotap() + data(OTHER), "busiest"),
         (radiotap(0) + data(), "not be timed"),
         (radiotap() + ack(AP), "that it missed"),
     ],
-    ids=["another sender", "another's untimed", "own untimed", "own missed"],
+    ids=["alone", "another sender", "own untimed", "own missed"],
 )
-def test_an_import_has_five_columns_unless_the_capture_shows_missing_frames(cli, last, evidence):
+def test_an_import_has_five_columns_unless_it_has_assumptions_of_its_own(cli, last, evidence):
     frame = radiotap() + data()
     Path("air.pcap").write_bytes(pcap([(0, frame), (1000, frame), (500_000, last)]))
     done = cli("import", "capture", "air.pcap", "--radio", "wifi2g4", "--out", "t.csv")

@@ -17,7 +17,8 @@ static bool servicing;
 static void interrupt(void) {
     txg_decision_t decision;
     if (true_us < free_at_us) return;
-    CHECK(txg_decide(guard, true_us - boot_us, TXG_MODE_LINK, BURST_US, TXG_FULL_POWER, TXG_NO_POWER, &decision));
+    CHECK(txg_decide(guard, true_us - boot_us, TXG_MODE_LINK, BURST_US, TXG_FULL_POWER, TXG_NO_POWER,
+                     &decision));
     printf("%" PRId64 " %d\n", true_us, decision.power_cdbm);
     free_at_us = true_us + BURST_US;
 }

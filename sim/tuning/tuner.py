@@ -61,7 +61,7 @@ def tune(
     warnings = warnings_of(device) + scenario.warnings()
     if checks.forwent_gain:
         warnings.append(
-            "tables with a better score were passed over, as they did harm; --allow-harm takes them"
+            "better-scoring tables did harm and were passed over; --allow-harm takes them"
         )
     if written.harms and not (allow_harm or objective.shortfall(figures_of(runs["full_power"])).any()):
         warnings.append(

@@ -39,6 +39,8 @@ class FileStore:
 
     def claim(self, retire: Retire) -> None:
         """A guard calls this before it reads. Raises InputError if another process is using the file."""
+        if not hasattr(self, "path"):  # a subclass that keeps its banks elsewhere
+            return
         lock = lock_of(self.path)
         try:
             lock.acquire()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from guard import FileStore, Guard
+from guard import FileStore, Guard, MemoryStore
 from tests.support import S, audit_rows, fcc_device, fcc_toml, radio_toml
 
 RADIO = radio_toml("wifi", 40, "max_burst_ms = 500\nmin_power_dbm = 30")
@@ -109,6 +109,13 @@ def test_a_run_holds_the_file_between_its_guards():
             pass
         assert guard.request(0, "wifi", 1000).granted
     assert not guard.request(S, "wifi", 1000).granted
+
+
+def test_a_subclass_with_no_file_needs_no_lock():
+    class InMemory(MemoryStore, FileStore):
+        pass
+
+    assert Guard(DEVICE, InMemory()).request(0, "wifi", 1000).granted
 
 
 def run_for_an_hour():

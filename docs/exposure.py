@@ -1,21 +1,84 @@
-"""Draws the README's plot: `python docs/exposure.py`."""
+"""Draws the manual's pictures from real runs: `python docs/exposure.py [NAME ...]`."""
 
+import sys
 from pathlib import Path
 
-from guard import load_device
+from matplotlib.figure import Figure
+from PIL import Image
+
+import txguard
+from guard import Device, load_device
+from guard.audit import AuditResult
 from guard.units import US_PER_S
+from hil.bench import load_bench
+from hil.run.session import run_bench
+from sim.loading import load_traffic
 from sim.simulation import simulate
 from sim.traffic.saturated import Saturated
 from txguard.report import charts
 
-device = load_device("gateway", rules=["ised-mpe-general"])
-result = simulate(device, Saturated(device), duration_us=1200 * US_PER_S)
-with charts.figure(2, 2.1) as (canvas, [exposure, power]):
-    charts.draw_exposure(
-        canvas, [exposure], device, result.guarded.audit, result.unguarded.audit, "unguarded"
-    )
-    entries = charts.draw_power(power, device, result.guarded.audit, "wifi2g4")
-    power.legend(entries.values(), entries, loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(entries))
-    power.set(xlabel=exposure.get_xlabel(), ylim=(14, 30))
-    exposure.set_xlabel("")
-    canvas.savefig(Path(__file__).with_suffix(".png"), dpi=120, metadata={"Software": None})
+BUSY_MINUTES = (42, 50)  # a stretch of the tuning run in which the budget runs out
+
+
+def exposure(path: Path) -> None:
+    device = load_device("gateway", rules=["ised-mpe-general"])
+    run = simulate(device, Saturated(device), duration_us=1200 * US_PER_S)
+    _exposure_and_power(path, device, run.guarded.audit, run.unguarded.audit, "wifi2g4", (14, 30))
+
+
+def duty(path: Path) -> None:
+    device = load_device("wearable")
+    run = simulate(device, Saturated(device), duration_us=300 * US_PER_S)
+    _exposure_and_power(path, device, run.guarded.audit, run.unguarded.audit, "wifi", (4, 20))
+
+
+def tuning(path: Path) -> None:
+    device = load_device("gateway")
+    tuned = txguard.tune(device, traffic="bursty", narrow=True, duration="1h", held_out=1, jobs=1)
+    print(tuned)  # for the walk-through to quote
+    with charts.figure(2, 1.7, columns=2) as (canvas, panels):
+        for column, (policy, own) in enumerate({"the guard alone": device, "tuned": tuned.device}.items()):
+            run = simulate(own, load_traffic("bursty", own, seed=100), duration_us=3600 * US_PER_S)
+            for panel, radio in zip(panels[column::2], ("wifi2g4", "wifi5g"), strict=True):
+                entries = charts.draw_power(panel, own, run.guarded.audit, radio)
+                panel.set(title=f"{radio}, {policy}", xlim=BUSY_MINUTES, ylim=(14, 30))
+            panel.set_xlabel("Time (min)")
+        charts.legend(canvas, [(artist, name) for name, artist in entries.items()])
+        _save(canvas, path)
+
+
+def bench(path: Path) -> None:
+    device = load_device("devkit")
+    run = run_bench(device, load_bench(device))
+    _exposure_and_power(path, device, run.audit, None, "bt", (-18, 10))
+
+
+def _exposure_and_power(
+    path: Path,
+    device: Device,
+    audit: AuditResult,
+    unguarded: AuditResult | None,
+    radio: str,
+    range_dbm: tuple[float, float],
+) -> None:
+    with charts.figure(2, 2.1) as (canvas, [above, below]):
+        charts.draw_exposure(canvas, [above], device, audit, unguarded, "unguarded")
+        entries = charts.draw_power(below, device, audit, radio)
+        below.legend(
+            entries.values(), entries, loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(entries)
+        )
+        below.set(xlabel=above.get_xlabel(), ylim=range_dbm)
+        above.set_xlabel("")
+        _save(canvas, path)
+
+
+def _save(canvas: Figure, path: Path) -> None:
+    canvas.savefig(path, dpi=110)
+    # A palette makes the file a third of the size.
+    Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+
+
+if __name__ == "__main__":
+    PICTURES = {draw.__name__: draw for draw in (exposure, duty, tuning, bench)}
+    for name in sys.argv[1:] or PICTURES:
+        PICTURES[name](Path(__file__).with_name(f"{name}.png"))

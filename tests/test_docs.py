@@ -22,6 +22,14 @@ def blocks(page, *languages):
     return [(language, code) for language, code in found if language in languages]
 
 
+def quoted_output(page):
+    """What a page shows in `text` blocks right after `sh` blocks, split where `...` leaves lines out."""
+    found = re.findall(
+        r"^```sh\n[^`]*```\n\n```text\n([^`]*)```", page.read_text(encoding="utf-8"), re.MULTILINE
+    )
+    return [" ".join(part.split()) for output in found for part in output.split("...\n")]
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
 )
@@ -40,6 +48,8 @@ def test_the_commands_run(page, tmp_path):
         timeout=600,
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    printed = " ".join(done.stdout.split())
+    assert [part for part in quoted_output(page) if part not in printed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

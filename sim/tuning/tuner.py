@@ -60,9 +60,7 @@ def tune(
     runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
     warnings = warnings_of(device) + scenario.warnings()
     if checks.forwent_gain:
-        warnings.append(
-            "better-scoring tables did harm and were passed over; --allow-harm takes them"
-        )
+        warnings.append("better-scoring tables did harm and were passed over; --allow-harm takes them")
     if written.harms and not (allow_harm or objective.shortfall(figures_of(runs["full_power"])).any()):
         warnings.append(
             f"the best tables were withdrawn: on the held-out seeds, {harm_text(written.harms)}. "

@@ -9,6 +9,7 @@ from hypothesis import given
 from guard import Guard
 from guard.audit import Audit, audit, stream
 from guard.budgets import budgets_of
+from guard.compiler import compile_device
 from guard.log import Batch
 from tests.strategies import devices, randoms
 from tests.support import S, audit_rows, device_from, fcc_device, radio_toml, saturate
@@ -107,12 +108,14 @@ def test_catches_a_fixed_window_limiter():
     assert audit_rows(device, log).peak == pytest.approx(2)
 
 
-def test_catches_a_guard_that_releases_two_slots_early():
+def test_catches_a_guard_that_releases_two_slots_early(monkeypatch):
     device = fcc_device(radio_toml("a", 4, "max_burst_ms = 1000"))
-    guard = Guard(device)
-    [lane] = guard._core.lanes
+    constants = compile_device(device)
+    [[lane]] = constants.lanes
     [charge] = lane.charges
-    guard._core.lanes = (lane._replace(charges=(charge._replace(hold_us=charge.hold_us - 1800 * S // 128),)),)
+    early = lane._replace(charges=(charge._replace(hold_us=charge.hold_us - 1800 * S // 128),))
+    monkeypatch.setattr("guard.api.compile_device", lambda device: constants._replace(lanes=((early,),)))
+    guard = Guard(device)
     log = [(start_us, S, 0, 0, dbm) for start_us, dbm in saturate(guard, "a", 0, 5400 * S, S)]
     assert not audit_rows(device, log).compliant
 

@@ -5,6 +5,7 @@
 
 #define FULL 32768  // the level of a whole budget
 #define FLOWS 3
+#define RATION_BITS 8
 #define MAX_OFF_US ((int64_t)1 << 40)  // 12 days, longer than any window
 #define MAX_TIME_US (TXG_NEVER + TXG_NEVER / 2)
 #define MAX_PRICE ((int64_t)1 << 48)  // a few seconds at it fill any budget
@@ -195,20 +196,30 @@ static void release(const txg_t *txg, txg_ledger_t *ledger) {
     ledger->start_us = turn_at_us(ledger, turns);
     ledger->held -= ledger->late;
     if (ledger->late) hold(ledger, ledger->late, txg->late_us + table->longest_hold_us);
-    ledger->late = 0;
     if (turns) {
+        ledger->rationed = turns < ledger->rationed ? (uint16_t)(ledger->rationed - turns) : 0;
         turns -= ledger->unearned;
         ledger->unearned = false;
         EACH_RADIO(radio) {
-            // After a long gap the product would overflow, and fewer turns fill the reserve anyway.
-            const txg_reserve_t *reserve = &table->reserves[radio];
-            if (!reserve->refill) continue;
-            give_tokens(ledger, radio,
-                        least(turns, divide_up(reserve->depth, reserve->refill)) * reserve->refill);
+            int64_t refill = table->reserves[radio].refill;
+            int64_t space = table->reserves[radio].depth - ledger->tokens[radio];
+            if (ledger->rationed) refill = (refill >> RATION_BITS) * ledger->ration;
+            // Turns that came before its grant cannot make up for it: they would have found a full bucket.
+            if (txg->senders[radio].late) space -= ledger->late;
+            // After a long gap the product would overflow.
+            if (refill && space > 0) {
+                ledger->tokens[radio] += turns > divide(space, refill) ? space : turns * refill;
+            }
         }
     }
+    ledger->late = 0;
     forget_released(ledger);
     measure_room(ledger);
+    if (ledger->room >= 0) ledger->rationed = 0;
+}
+
+static bool is_suspended(const txg_ledger_t *ledger, int64_t now_us) {
+    return now_us < ledger->paused_until_us || ledger->rationed;
 }
 
 static void clear_ring(const txg_t *txg, txg_ledger_t *ledger) {
@@ -365,8 +376,13 @@ static uint8_t *dump(const txg_ledger_t *ledger, uint8_t *bytes, int64_t now_us)
     bytes = put(bytes, 4, table->name | (uint32_t)ledger->record.writing.next_lease << 16);
     bytes =
         put(bytes, 2, (uint64_t)divide_up(most(ledger->paused_until_us - now_us, 0), pause_unit_us(bin_us)));
-    for (unsigned i = 0; i < FLOWS; i++) bytes = put(bytes, 2, table->flows[i].floors);
-    for (unsigned i = 0; i < FLOWS; i++) bytes = put(bytes, 2, table->flows[i].claims);
+    uint32_t withheld = ledger->rationed ? (1u << RATION_BITS) - ledger->ration : 0;
+    for (unsigned i = 0; i < FLOWS; i++) {
+        uint32_t floors = table->flows[i].floors, claims = table->flows[i].claims;
+        put(bytes + 2 * FLOWS, 2, claims - ((claims - floors) * withheld >> RATION_BITS));
+        bytes = put(bytes, 2, floors);
+    }
+    bytes += 2 * FLOWS;
     for (int32_t bin = 0; bin < BINS; bin++, bin_start += bin_slots) {
         for (; turns < bin_start && turns <= last; turns++) held -= *slot_at(ledger, (uint32_t)turns);
         uint32_t level = (uint32_t)level_of(ledger, held) + ledger->record.writing.lease;
@@ -475,6 +491,7 @@ static bool commit(txg_t *txg, bool final) {
         ledger->next_lease = ledger->record.writing.next_lease;
         ledger->history = ledger->record.writing.history;
         ledger->fresh = ledger->since;
+        ledger->stored_suspended = is_suspended(ledger, now_us);
     }
     txg->bank ^= 1;
     txg->sequence++;
@@ -554,6 +571,8 @@ static int64_t gap_us(const txg_t *txg, const txg_ledger_t *ledger) {
 
 static bool is_stale(const txg_t *txg, const txg_ledger_t *ledger) {
     int64_t hold_us = ledger->table->longest_hold_us, age_us = txg->now_us - txg->written_us;
+    // Or a reset would bring the suspension back.
+    if (ledger->stored_suspended && !is_suspended(ledger, txg->now_us)) return true;
     if (age_us >= hold_us) {
         uint32_t would_store = (uint32_t)level_of(ledger, ledger->held) + wanted(txg, ledger, true, 0);
         if ((uint32_t)ledger->history + ledger->lease > 2 * would_store) return true;
@@ -615,7 +634,6 @@ typedef struct {
     bool is_format_1;
     bool is_ours;  // of format 1, and for these budgets
     bool paired;   // the other bank holds the record before it
-    bool updated;
     bool holds_anything;
 } old_t;
 
@@ -710,30 +728,36 @@ static void count_entry(txg_t *txg, old_t *old, unsigned index, const entry_t *e
     }
 }
 
-// Promises that the old firmware left no room for have to wait until there is.
+// Where the old firmware left no room, higher floors pause and higher reserves keep the old rate.
 static void take_over(txg_t *txg, txg_ledger_t *ledger, const old_t *old, const entry_t *before) {
     const txg_budget_t *table = ledger->table;
     int32_t debt = 0;
     restart(txg, ledger);
     ledger->next_lease = before->next_lease;
+    ledger->ration = 1 << RATION_BITS;
     for (unsigned i = 0; i < FLOWS; i++) {
         const txg_flow_t *flow = &table->flows[i];
-        if (flow->floors > before->floors[i]) txg->unstored = 2;
-        if (old->is_ours) {
-            debt += flow->floors;  // its reserves were the same
-        } else if (flow->claims > before->claims[i]) {
-            debt += flow->claims - before->claims[i];
+        int32_t raised = flow->floors - before->floors[i], reserves = flow->claims - flow->floors;
+        int32_t old_reserves = old->is_ours ? reserves : before->claims[i] - before->floors[i];
+        if (old_reserves < 0) old_reserves = 0;
+        if (raised > 0) txg->unstored = 2;
+        if (reserves <= old_reserves) {
+            raised -= old_reserves - reserves;
+        } else if (ledger->room < 0) {
+            uint32_t ration = ((uint32_t)old_reserves << RATION_BITS) / (uint32_t)reserves;
+            ledger->ration = (uint16_t)smaller(ledger->ration, ration);
+            ledger->rationed = table->slots;
         }
+        if (raised > 0) debt += raised;
     }
-    if (before->pause && old->updated) {
-        debt = 2 * FULL;
-    } else if (before->pause) {
+    if (before->pause) {
         int64_t pause_us = times(before->pause, pause_unit_us(before->bin_us));
         ledger->paused_until_us = txg->now_us + least(pause_us, table->longest_hold_us);
     }
     if (debt && ledger->room < 0) {
         pause_promises(ledger, txg->now_us, least(debt * ledger->unit, -ledger->room), 0);
     }
+    ledger->stored_suspended = is_suspended(ledger, txg->now_us);
 }
 
 static void load_entry(txg_t *txg, old_t *old, unsigned index, const entry_t *entry) {
@@ -746,12 +770,14 @@ static void load_entry(txg_t *txg, old_t *old, unsigned index, const entry_t *en
         }
         // A bank that was lost may have been the newer one, and its lease may have been used.
         uint32_t extra = old->paired ? 0 : entry->next_lease;
-        // Floors are sent with no write. The ceilings allow for that only up to the present floors.
+        bool alone = old->is_ours || entry_count(ledger) == 1;
+        // Floors are sent with no write. The ceilings allow for one entry's, up to the present ones.
         for (unsigned i = 0; i < FLOWS; i++) {
-            extra += entry->floors[i] - smaller(entry->floors[i], ledger->table->flows[i].floors);
+            uint32_t allowed_for = alone ? ledger->table->flows[i].floors : 0;
+            extra += entry->floors[i] - smaller(entry->floors[i], allowed_for);
         }
         load(txg, ledger, entry, extra);
-        if (old->is_ours || entry_count(ledger) == 1) take_over(txg, ledger, old, entry);
+        if (alone) take_over(txg, ledger, old, entry);
     }
 }
 
@@ -762,6 +788,13 @@ static void start_journal(txg_t *txg, int32_t stored_credits) {
     }
     txg->boot_us = txg->written_us = txg->now_us;
     txg->credit_at_us = txg->now_us + tables->credit_us;
+}
+
+// What the store holds could not stand in for a lost next record, so that one leases nothing.
+static void supersede(txg_t *txg) {
+    EACH_LEDGER(ledger) ledger->next_lease = 0;
+    txg->may_write = true;
+    give_leases_back(txg, false);
 }
 
 // Fill the ledgers from the bank that txg->bank is not. TXG_DAMAGED if it does not read the same each time.
@@ -775,13 +808,14 @@ static enum txg_found take_up(txg_t *txg, int64_t newest, int64_t other) {
     clear_ledgers(txg);
     if (scan(txg, bank, count_entry, &old) != newest) return TXG_DAMAGED;
 
-    bool lost = !old.paired && !(newest == 1 && other <= BLANK), carried = true;
+    bool lost = !old.paired && !(newest == 1 && other <= BLANK), carried = true, updated;
     old.is_format_1 = header[AT_FORMAT] == 1;
     if (old.is_format_1) {
         old.is_ours = get(header + AT_TAG, 8) == tables->fingerprint &&
                       get16(header + AT_BUDGETS) == tables->budget_count;
+        updated = !old.is_ours;
     } else {
-        old.updated = get(header + AT_TAG, 4) != tables->layout;
+        updated = get(header + AT_TAG, 4) != tables->layout;
         old.holds_anything = header[AT_HOLDS_ANYTHING] & 1;
         txg->unstored = header[AT_UNSTORED] & 1;
     }
@@ -797,12 +831,7 @@ static enum txg_found take_up(txg_t *txg, int64_t newest, int64_t other) {
         take_over(txg, ledger, &old, &nothing);
     }
     start_journal(txg, old.is_format_1 ? tables->most_credits : get16(header + AT_CREDITS) - (int32_t)lost);
-    if (lost || old.updated || (old.is_format_1 && !old.is_ours)) {
-        // The old record could not stand in for a lost next one, so that one leases nothing.
-        EACH_LEDGER(ledger) ledger->next_lease = 0;
-        txg->may_write = true;
-        give_leases_back(txg, false);
-    }
+    if (lost || updated) supersede(txg);
     return !carried ? TXG_OTHER_BUDGETS : lost ? TXG_ONE_BANK_LOST : TXG_RESUMED;
 }
 
@@ -819,6 +848,7 @@ static enum txg_found resume(txg_t *txg) {
         spend_all(txg);
         txg->pending = true;
         start_journal(txg, 0);
+        supersede(txg);  // a bank that could not be read this time may be read the next
     }
     return found;
 }
@@ -976,7 +1006,7 @@ static void overdraw(txg_t *txg, const txg_charge_t *charge, unsigned radio, int
     if (debt <= 0 || !(flows[0].claims | flows[1].claims | flows[2].claims)) return;
     EACH_RADIO(index) {
         const txg_sender_t *other = &txg->senders[index];
-        if (other->open && other->on_floor && other->air_until_us > txg->now_us &&
+        if (other->on_floor && other->air_until_us > txg->now_us &&
             pays_into(&txg->lanes[other->mode], charge->budget)) {
             on_air += ledger->booked[index];
         }
@@ -1435,7 +1465,11 @@ bool txg_decide(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us,
 int64_t txg_service(txg_t *txg, int64_t now_us) {
     advance(txg, now_us, true);
     int64_t due_us = txg->now_us + MAX_OFF_US;
-    EACH_LEDGER(ledger) due_us = least(due_us, txg->now_us + ledger->table->longest_hold_us);
+    EACH_LEDGER(ledger) {
+        // An empty ledger has nothing to release, but the next credit may let the store catch up.
+        int64_t idle_us = ledger->held ? 0 : txg->tables->credit_us;
+        due_us = least(due_us, txg->now_us + most(ledger->table->longest_hold_us, idle_us));
+    }
     if (txg->active_until_us != -1) {
         due_us = least(due_us, txg->turn_at_us);
         if (txg->now_us > txg->active_until_us) txg->active_until_us = -1;
@@ -1454,6 +1488,7 @@ bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, 
     int64_t end_us =
         least(most(txg->now_us, sender->start_us + sent_us), sender->start_us + sender->duration_us);
     sender->open = false;
+    sender->allowed_us = smaller(sender->allowed_us, (uint32_t)(end_us - sender->start_us));  // may be ahead
     sender->air_until_us = sent_us > sender->duration_us ? most(end_us, txg->now_us) : end_us;
     sender->gap_until_us = sent_us ? sender->air_until_us + txg->radios[radio].gap_us : 0;
 
@@ -1541,7 +1576,7 @@ bool txg_set_state(txg_t *txg, int64_t now_us, unsigned state) {
         txg_sender_t *sender = &txg->senders[radio];
         int64_t left_us = sender->start_us + sender->allowed_us - txg->now_us;
         if (txg->radios[radio].rows != before[radio].rows) sender->row = 0;  // equal tables are one array
-        if (!sender->open || left_us <= 0) continue;
+        if (left_us <= 0) continue;
         if (!can_go_on(txg, radio, (uint32_t)left_us)) {
             sender->allowed_us -= (uint32_t)left_us;
             stop |= (uint32_t)1 << radio;

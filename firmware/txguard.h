@@ -177,7 +177,10 @@ typedef struct {
 // The guard's memory. The fields are private. Narrow ones come first, where short instructions reach them.
 
 typedef struct {
-    bool unearned;        // the next slot turn refills no reserve
+    bool unearned;          // the next slot turn refills no reserve
+    bool stored_suspended;  // a reset would find a pause or a ration
+    uint16_t rationed;    // after an update has raised the reserves: coming turns that refill only `ration`
+    uint16_t ration;      // in 2^-8 of the reserves
     uint16_t head;        // the current slot
     uint16_t lease;       // the level that the store counts as spent since its record
     uint16_t next_lease;  // the most that the next record may lease
@@ -218,7 +221,7 @@ typedef struct {
     uint16_t mode;
     int16_t drop;  // that it was charged at
     uint32_t duration_us;
-    uint32_t allowed_us;  // less than that if it was told to stop
+    uint32_t allowed_us;  // less than that once it is settled, or told to stop
     uint32_t states;      // a bit for each state that it was priced in
     int64_t start_us;
     int64_t longest_from_us;  // -1, or from when it is held for the longest window, and not its own

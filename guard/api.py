@@ -236,11 +236,11 @@ class Guard:
         """
         names = list(self.device.states)
         if state is not None and state not in names:
-            raise InputError(f"unknown state '{state}'", suggest(state, names), self.device.file)
-        self._state = names.index(state) if state else 0
+            raise InputError(f"unknown state '{state}'", suggest(str(state), names), self.device.file)
+        now_us, self._state = math.floor(now_us), names.index(state) if state else 0
         for own in self._by_index:
             own.decisions.clear()
-        stop = self._core.set_state(math.floor(now_us), self._state)
+        stop = self._core.set_state(now_us, self._state)
         return tuple(name for index, name in enumerate(self._radios) if stop >> index & 1)
 
     def tick(self, now_us: int) -> None:

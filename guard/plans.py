@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from guard.budgets import Budget, Key
+from guard.budgets import Budget, Key, budgets_of
 from guard.core.constants import FLOWS, FULL, BudgetConstants, Flow
 from guard.device import Device, Radio
 from guard.errors import InputError
@@ -96,14 +96,7 @@ def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetCon
             ceiling -= sum(refill for refill, _ in inflows)
         ceilings.append((ceiling - sum(depths)) >> shift)
 
-    # A user's limit keeps its history under another name.
-    own_limit = budget.rule in device.limits
-    kind = [
-        "" if own_limit else budget.rule,
-        budget.is_airtime,
-        bool(budget.envelope),
-        [*map(float, windows_s)],
-    ]
+    kind, name = _identity(device, budget)
     return BudgetConstants(
         slot_us=slot_us,
         shift=shift,
@@ -117,8 +110,8 @@ def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetCon
         rule=device.rules.index(budget.rule),
         is_airtime=budget.is_airtime,
         is_brief=windows_s[-1] <= _BRIEF_S and not device.counts_writes_by_window,
-        kind=digest(kind, 4),
-        name=digest([budget.rule, budget.name], 2),
+        kind=kind,
+        name=name,
     )
 
 
@@ -136,6 +129,24 @@ def check_reserves(device: Device, budgets: list[Budget]) -> None:
                 device.file,
                 key_path(("radios", greediest, "reserve")),
             )
+
+
+def _identity(device: Device, budget: Budget) -> tuple[int, int]:
+    """The kind and the name by which a budget finds its history after an update.
+
+    Users name their limits and antenna groups, and can swap those names or move a radio. So such a budget is
+    also known by the places and bands of its radios, and all the groups of a rule are of one kind.
+    """
+    groups = {radio.antenna_group for radio in device.radios.values()}
+    own_limit, is_group = budget.rule in device.limits, budget.name in groups
+    name: list[object] = [budget.rule, budget.name]
+    if own_limit or is_group:
+        radios, modes = list(device.radios), (device.modes[index] for _, index in budget.terms)
+        name.append(sorted({(radios.index(mode.radio), *map(float, mode.band_mhz)) for mode in modes}))
+    peers = [b for b in budgets_of(device) if b.rule == budget.rule and b.name in groups] if is_group else []
+    windows_s = sorted({float(window_s) for peer in (budget, *peers) for window_s in peer.windows_s})
+    kind = ["" if own_limit else budget.rule, budget.is_airtime, bool(budget.envelope), windows_s]
+    return digest(kind, 4), digest(name, 2)
 
 
 def _flow_windows_s(budget: Budget) -> list[float]:

@@ -65,6 +65,7 @@ class Books:
         within_us = min(airtime_us, radio.allowed_us)
         booked_end_us = radio.start_us + radio.duration_us
         end_us = min(max(self.now_us, radio.start_us + airtime_us), booked_end_us)
+        radio.allowed_us = min(radio.allowed_us, end_us - radio.start_us)  # it may still be on the air
         radio.air_until_us = max(end_us, self.now_us) if airtime_us > radio.duration_us else end_us
         radio.gap_until_us = radio.air_until_us + radio.constants.gap_us if airtime_us else 0
 
@@ -111,7 +112,7 @@ class Books:
         for radio in self.radios:
             if radio.rows != radio.constants.tables[state]:
                 radio.rows, radio.row = radio.constants.tables[state], 0
-            if radio.open and (left_us := radio.start_us + radio.allowed_us - self.now_us) > 0:
+            if (left_us := radio.start_us + radio.allowed_us - self.now_us) > 0:
                 if not self._can_go_on(radio, left_us):
                     radio.allowed_us -= left_us
                     stop |= 1 << radio.index
@@ -197,8 +198,9 @@ class Books:
     def _turn(self) -> None:
         self._follow_tables()  # the peak before a release counts for hysteresis
         self.turn_at_us = NEVER
+        late_radios = sum(radio.late << radio.index for radio in self.radios)
         for ledger in self.ledgers:
-            ledger.advance(self.now_us, self.late_us)
+            ledger.advance(self.now_us, self.late_us, late_radios)
             self.turn_at_us = min(self.turn_at_us, (ledger.slot + 1) * ledger.slot_us)
         for radio in self.radios:
             if radio.late:
@@ -263,7 +265,7 @@ class Books:
             on_air = sum(
                 ledger.booked[other.index]
                 for other in self.radios
-                if other.open and other.on_floor and other.air_until_us > self.now_us
+                if other.on_floor and other.air_until_us > self.now_us
                 if any(own.budget == charge.budget for own in self.lanes[other.mode].charges)
             )
             ledger.pause(self.now_us, debt, on_air)

@@ -14,6 +14,7 @@ FULL_POWER = 2**15 - 1  # as the highest power: the mode's
 NO_POWER = -(2**15)  # as the lowest power: the mode's minimum. As a result: none
 NO_FLOOR = 2**15 - 1  # as a floor's step
 FLOWS = 3
+RATION_BITS = 8  # a ration counts in 2**-8 of the reserves
 
 
 class Flow(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from guard.core import record
-from guard.core.constants import FLOWS, FULL, MAX_OFF_US, NEVER, StoreConstants
+from guard.core.constants import FLOWS, FULL, MAX_OFF_US, NEVER, RATION_BITS, StoreConstants
 from guard.core.ledger import Ledger
 from guard.core.record import Entry, Record
 
@@ -67,6 +67,7 @@ class Journal:
                 spend_all(ledger, 0)
             self.pending = True
             self._start(0, 0)
+            self._supersede(0)  # a bank that could not be read this time may be read the next
             return DAMAGED
 
         paired = other is not None and other.sequence + 1 == newest.sequence
@@ -75,16 +76,12 @@ class Journal:
         self.sequence = newest.sequence
         self.pending = newest.holds_anything or not paired
         self.unstored = newest.unstored if newest.format != 1 else 0
-        carried = [self._carry(index, newest, paired, updated) for index in range(len(self.ledgers))]
+        carried = [self._carry(index, newest, paired) for index in range(len(self.ledgers))]
         self._start(
             newest.clock_us, self.constants.most_credits if newest.format == 1 else newest.credits - lost
         )
         if lost or updated or (newest.format == 1 and not self._is_ours(newest)):
-            # The old record could not stand in for a lost next one, so that one leases nothing.
-            for ledger in self.ledgers:
-                ledger.next_lease = 0
-            self.may_write = True
-            self._commit(newest.clock_us, [0] * len(self.ledgers))
+            self._supersede(newest.clock_us)
         return OTHER_BUDGETS if not all(carried) else ONE_BANK_LOST if lost else RESUMED
 
     def covers(self, budget: int, cost: int) -> bool:
@@ -177,10 +174,17 @@ class Journal:
         self.boot_us = self.written_us = clock_us
         self.credit_at_us = clock_us + self.constants.credit_us
 
+    def _supersede(self, clock_us: int) -> None:
+        """What the store holds could not stand in for a lost next record, so that one leases nothing."""
+        for ledger in self.ledgers:
+            ledger.next_lease = 0
+        self.may_write = True
+        self._commit(clock_us, [0] * len(self.ledgers))
+
     def _is_ours(self, old: Record) -> bool:
         return old.tag == self.constants.fingerprint and len(old.entries) == len(self.ledgers)
 
-    def _carry(self, index: int, old: Record, paired: bool, updated: bool) -> bool:
+    def _carry(self, index: int, old: Record, paired: bool) -> bool:
         """Load what the record says of one budget. False if all of that has to count as spent."""
         ledger, clock_us = self.ledgers[index], old.clock_us
         own = ledger.constants
@@ -190,31 +194,38 @@ class Journal:
         for entry in entries:
             # A bank that was lost may have been the newer one, and its lease may have been used.
             extra = 0 if paired else entry.next_lease
-            # Floors are sent with no write. The ceilings allow for that only up to the present floors.
-            extra += sum(max(old - flow.floors, 0) for flow, old in zip(own.flows, entry.floors, strict=True))
+            # Floors are sent with no write. The ceilings allow for one entry's, up to the present ones.
+            for flow, floors in zip(own.flows, entry.floors, strict=True):
+                extra += max(floors - flow.floors, 0) if len(entries) == 1 else floors
             record.load(ledger, entry, clock_us, extra)
         if not carried:
             ledger.hold(ledger.whole, clock_us + own.longest_hold_us)
-        _restart(ledger)
-
-        # Promises that the old firmware left no room for have to wait until there is.
         before = entries[0] if len(entries) == 1 else _NOTHING
+        self._take_over(ledger, before, clock_us, same_reserves=old.format == 1 and bool(entries))
+        return carried
+
+    def _take_over(self, ledger: Ledger, before: Entry, clock_us: int, same_reserves: bool) -> None:
+        """Where the old firmware left no room, higher floors pause and higher reserves keep the old rate."""
+        own = ledger.constants
+        _restart(ledger)
         ledger.next_lease = before.next_lease
-        debt = 0
+        debt, ledger.ration = 0, 1 << RATION_BITS
         for flow, floors, claims in zip(own.flows, before.floors, before.claims, strict=True):
             if flow.floors > floors:
                 self.unstored = 2
-            same_reserves = old.format == 1 and entries
-            debt += flow.floors if same_reserves else max(flow.claims - claims, 0)
-        if before.pause and updated:
-            debt = 2 * FULL
-        elif before.pause:
+            reserves = flow.claims - flow.floors
+            old_reserves = reserves if same_reserves else max(claims - floors, 0)
+            debt += max(flow.floors - floors - max(old_reserves - reserves, 0), 0)
+            if reserves > old_reserves and ledger.room < 0:
+                ledger.ration = min(ledger.ration, (old_reserves << RATION_BITS) // reserves)
+                ledger.rationed = len(ledger.ring)
+        if before.pause:
             ledger.paused_until_us = clock_us + min(
                 before.pause * record.pause_unit_us(before.bin_us), own.longest_hold_us
             )
         if debt and ledger.room < 0:
             ledger.pause(clock_us, min(debt << own.shift, -ledger.room))
-        return carried
+        ledger.stored_suspended = ledger.is_suspended(clock_us)
 
     def _entries_for(self, index: int, old: Record) -> list[Entry]:
         """Its own, and any of its kind that has lost its name. With a new name it takes all of its kind."""
@@ -270,6 +281,8 @@ class Journal:
         return min(gap_us, 3 * (self.written_us - self.boot_us) + (gap_us >> 5)) + 1
 
     def _is_stale(self, ledger: Ledger, now_us: int) -> bool:
+        if ledger.stored_suspended and not ledger.is_suspended(now_us):
+            return True  # or a reset would bring the suspension back
         hold_us, age_us = ledger.constants.longest_hold_us, now_us - self.written_us
         if age_us >= hold_us:
             would_store = ledger.level(ledger.held) + self._wanted(ledger, True, 0)
@@ -314,7 +327,7 @@ class Journal:
             return False
         for ledger, lease, entry, level in zip(self.ledgers, leases, entries, history, strict=True):
             ledger.lease, ledger.next_lease, ledger.history = lease, entry.next_lease, level
-            ledger.fresh = ledger.since
+            ledger.fresh, ledger.stored_suspended = ledger.since, ledger.is_suspended(now_us)
         self.bank ^= 1
         self.sequence += 1
         self.pending, self.unstored = pending, unstored

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from operator import sub
 
-from guard.core.constants import FULL, NEVER, BudgetConstants
+from guard.core.constants import FULL, NEVER, RATION_BITS, BudgetConstants
 
 
 class Ledger:
@@ -23,6 +23,8 @@ class Ledger:
         self.tokens = list(constants.depths)  # what each radio may spend whatever the room
         self.unearned = 0  # coming slot turns that refill no reserve
         self.paused_until_us = 0  # floors and reserves do not hold before then
+        self.rationed = 0  # after an update has raised the reserves: coming turns that refill only `ration`
+        self.ration = 0
         self.booked = [0] * len(self.tokens)  # what is held for each radio's last grant
         self.unmeasured = 0  # a bit for each radio whose last grant came after `measure_room`
 
@@ -32,12 +34,13 @@ class Ledger:
         self.since = 0  # the cost of all that was spent since the record, at a floor or not
         self.next_lease = FULL  # the most that the next record may lease
         self.history = 0  # what was held when the record was written
+        self.stored_suspended = False  # whether a reset would find a pause or a ration
 
     def level(self, cost: int) -> int:
         """Rounded up, and at most the whole budget."""
         return min(-(-cost >> self.constants.shift), FULL)
 
-    def advance(self, now_us: int, late_us: int) -> None:
+    def advance(self, now_us: int, late_us: int, late_radios: int) -> None:
         """Release what has left the window. However long the gap, this is one turn of the ring."""
         turns = now_us // self.slot_us - self.slot
         if not turns and not self.late:
@@ -49,13 +52,16 @@ class Ledger:
         self.slot += turns
         self.held -= self.late
         self.hold(self.late, late_us + self.constants.longest_hold_us)
-        self.late = 0
         if turns:
-            for radio, refill in enumerate(self.constants.refills):
-                self.give_tokens(radio, refill * (turns - self.unearned))
-            self.unearned = 0
+            self._refill(turns, late_radios)
+        self.late = 0
         self.forget_released()
         self.measure_room()
+        if self.room >= 0:
+            self.rationed = 0
+
+    def is_suspended(self, now_us: int) -> bool:
+        return now_us < self.paused_until_us or self.rationed > 0
 
     def forget_released(self) -> None:
         """A lease bounds only what is still held, so steady traffic does not use it up."""
@@ -152,6 +158,18 @@ class Ledger:
         """When the room may next grow. If a turn is overdue, a slot from now."""
         turn_us = (self.slot + 1) * self.slot_us
         return turn_us if turn_us > now_us else now_us + self.slot_us
+
+    def _refill(self, turns: int, late_radios: int) -> None:
+        self.rationed = max(self.rationed - turns, 0)
+        for radio, refill in enumerate(self.constants.refills):
+            if self.rationed:
+                refill = (refill >> RATION_BITS) * self.ration
+            amount = refill * (turns - self.unearned)
+            if late_radios >> radio & 1:
+                # Turns that came before its grant cannot make up for it: they would have found a full bucket.
+                amount = min(amount, max(self.constants.depths[radio] - self.late - self.tokens[radio], 0))
+            self.give_tokens(radio, amount)
+        self.unearned = 0
 
     def _in_order(self) -> list[int]:
         head = self.slot % len(self.ring)

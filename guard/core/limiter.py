@@ -59,9 +59,11 @@ class Limiter(Books):
         """What `decide` leaves undone. Returns when it is next due."""
         self.advance(now_us)
         now_us = self.now_us
-        due_us = now_us + min(
-            (budget.longest_hold_us for budget in self.constants.budgets), default=MAX_OFF_US
-        )
+        due_us = now_us + MAX_OFF_US
+        for ledger in self.ledgers:
+            # An empty ledger has nothing to release, but the next credit may let the store catch up.
+            idle_us = 0 if ledger.held else self.constants.store.credit_us
+            due_us = min(due_us, now_us + max(ledger.constants.longest_hold_us, idle_us))
         if self.active_until_us != -1:
             due_us = min(due_us, self.turn_at_us)
             if now_us > self.active_until_us:

@@ -30,7 +30,7 @@ class RadioState:
         self.on_floor = False
         self.start_us = 0
         self.duration_us = 0
-        self.allowed_us = 0  # less than that if it was told to stop
+        self.allowed_us = 0  # less than that once it is settled, or told to stop
         self.late = False  # its cost is in the ledgers' `late`
         self.longest_from_us = -1  # or from when it is held for the longest window, and not its own
 

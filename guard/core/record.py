@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from guard.core.constants import FLOWS, FULL
+from guard.core.constants import FLOWS, FULL, RATION_BITS
 from guard.core.ledger import Ledger
 
 FORMAT = 2
@@ -114,7 +114,11 @@ def dump(ledger: Ledger, now_us: int, lease: int, next_lease: int) -> Entry:
     levels += [0] * (BINS - len(levels))
     bin_us = bin_slots * constants.slot_us
     pause = -(-max(ledger.paused_until_us - now_us, 0) // pause_unit_us(bin_us))
-    floors, claims = zip(*constants.flows, strict=True)
+    floors = [flow.floors for flow in constants.flows]
+    ration = ledger.ration if ledger.rationed else 1 << RATION_BITS
+    claims = [
+        flow.floors - (-(flow.claims - flow.floors) * ration >> RATION_BITS) for flow in constants.flows
+    ]
     return Entry(bin_us, constants.kind, constants.name, next_lease, pause, floors, claims, levels)
 
 

@@ -1,8 +1,12 @@
 """The Python core with the one method that the extension adds to the C's: a request in dBm."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Concatenate, ParamSpec, TypeVar
 
-from guard.core.constants import FULL_POWER, NO_POWER, STEP_CDB
+from guard.core.constants import FULL_POWER, NO_POWER, STEP_CDB, Constants
+from guard.core.journal import Write
 from guard.core.limiter import Limiter
 from guard.core.radio import DEFER
 from guard.steps import NOISE_CDB
@@ -12,6 +16,8 @@ Code = int | tuple[int, int]
 
 _MAX_DBM = 1e6
 _MAX_CDB = 20_000  # further from a mode's power than any step, and still within 16 bits
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 def unpack(code: Code) -> tuple[int, int, int, int, int | None]:
@@ -20,7 +26,44 @@ def unpack(code: Code) -> tuple[int, int, int, int, int | None]:
     return number & 3, (number >> 8 & 0xFFFF) + NO_POWER, number >> 2 & 63, number >> 24, retry_at_us
 
 
+def _may_write(method: Callable[Concatenate["Core", _P], _T]) -> Callable[Concatenate["Core", _P], _T]:
+    """As in the extension, what a write raises is a failure to the core, and is raised once the call ends."""
+
+    def call(core: "Core", /, *arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        result = method(core, *arguments, **keywords)
+        if core.raised:
+            raise core.raised.pop()
+        return result
+
+    return call
+
+
+def _try_write(write: Write, raised: list[BaseException], bank: int, record: bytes) -> bool:
+    try:
+        return write(bank, record)
+    except BaseException as error:
+        raised.append(error)
+        return False
+
+
 class Core(Limiter):
+    service = _may_write(Limiter.service)
+    settle = _may_write(Limiter.settle)
+    charge = _may_write(Limiter.charge)
+    power_limit = _may_write(Limiter.power_limit)
+    set_state = _may_write(Limiter.set_state)
+    tick = _may_write(Limiter.tick)
+    flush = _may_write(Limiter.flush)
+
+    def __init__(self, constants: Constants) -> None:
+        super().__init__(constants)
+        self.raised: list[BaseException] = []
+
+    @_may_write
+    def resume(self, banks: tuple[bytes, bytes] | None, write: Write | None, off_time_us: int) -> int:
+        return super().resume(banks, write and partial(_try_write, write, self.raised), off_time_us)
+
+    @_may_write
     def ask(
         self,
         may_work: bool,

@@ -37,6 +37,23 @@ def test_a_copy_goes_on_alike_and_apart(twin_of):
     assert saturate(guard, "a", 50 * S, 2000 * S, S) == sent
 
 
+def test_what_a_write_raises_is_raised_after_a_call_that_took_it_for_a_failure():
+    class Surprising(MemoryStore):
+        def write(self, bank, record):
+            if self.broken:
+                raise ValueError("surprise")
+            super().write(bank, record)
+
+    store = Surprising()
+    guard = Guard(fcc_device(radio_toml("a", 4, "floor_dbm = 20")), store)
+    store.broken = True
+    with pytest.raises(ValueError, match="surprise"):
+        guard.request(0, "a", 1000)
+    store.broken = False
+    assert guard.request(0, "a", 1000).cause == "busy"  # on either core, it had fallen back on its floor
+    assert guard.request(1000, "a", 1000).verdict == "grant"
+
+
 def test_a_device_past_the_limits_of_the_c_runs_on_python():
     guard = Guard(fcc_device(radio_toml("a", 1e5)))
     assert isinstance(guard._core, Core)

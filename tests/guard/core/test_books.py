@@ -89,6 +89,15 @@ def test_a_change_of_state_prices_the_rest_of_a_burst_anew():
     assert left_s(guard, 100) == 449 - 40 - 4 * 60
 
 
+def test_a_burst_that_was_settled_ahead_of_its_end_is_priced_anew_too():
+    guard = guard_of("", WORN)
+    guard.request(0, "a", 100 * S)
+    guard.settle(0, "a", 70 * S)
+    assert guard.set_state(40 * S, "worn") == ()
+    assert guard.set_state(100 * S, None) == ()
+    assert left_s(guard, 100) == 449 - 40 - 4 * 30
+
+
 def test_a_burst_that_no_longer_fits_must_stop():
     guard = guard_of("", radio_toml("b", 0.001, FIXED), WORN)
     for now_s in (0, 100, 200):

@@ -105,6 +105,23 @@ def test_a_pause_outlasts_a_reset():
     assert 90 * S < Guard(device, store).request(0, "a", S, min_power_dbm=20).retry_at_us < 101 * S
 
 
+def test_a_pause_that_is_over_does_not_come_back_with_a_reset():
+    device, store = floored(), MemoryStore()
+    guard = Guard(device, store)
+    saturate(guard, "a", 0, 10_000 * S, S)  # by now its lease is the whole budget, and it writes no more
+    guard.charge(10_000 * S, "a", S)
+    saturate(guard, "a", 10_000 * S, 14_000 * S, S)
+    assert Guard(device, store).request(0, "a", S).granted
+
+
+def test_an_update_that_lowers_a_gain_does_not_lengthen_a_pause():
+    store = MemoryStore()
+    guard = Guard(floored(), store)
+    saturate(guard, "a", 0, 4000 * S, S)
+    guard.charge(4000 * S, "a", 10 * S)
+    assert Guard(fcc_device(radio_toml("a", 3.9, FLOOR)), store).request(0, "a", S).retry_at_us < 101 * S
+
+
 def test_only_levels_are_granted_and_charged():
     device = fcc_device(radio_toml("a", 4, "max_burst_ms = 1000\nlevels_dbm = [30, 26.2, 20]"))
     decision = Guard(device).request(0, "a", S, power_dbm=29)

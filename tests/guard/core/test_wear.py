@@ -146,11 +146,12 @@ def test_decide_never_writes_and_a_late_service_only_makes_it_stricter():
     assert guard.decide(1000 * S, "wifi", BURST_US).verdict == "grant"
 
 
-def test_an_idle_node_is_woken_once_a_window():
-    guard, due_us, wakes = Guard(six_minute_device(), MemoryStore()), 0, 0
+@pytest.mark.parametrize("top", ["", "window_s = 1"])
+def test_an_idle_node_is_woken_twice_an_hour_however_short_its_windows(top):
+    guard, due_us, wakes = Guard(six_minute_device(top=top), MemoryStore()), 0, 0
     while due_us < 3600 * S:
         due_us, wakes = guard.service(due_us), wakes + 1
-    assert wakes <= 10 + 3
+    assert wakes <= 2 + 3
 
 
 def test_what_is_decided_during_a_write_is_covered_by_both_records():
@@ -208,9 +209,9 @@ def grouped(*groups):
 
 
 @pytest.mark.parametrize(
-    ("groups", "expected_s"), [(("top", "foot"), 6), (("foot", "top"), 8), (("both", "both"), 4)]
+    ("groups", "expected_s"), [(("top", "foot"), 6), (("foot", "top"), 4), (("both", "both"), 4)]
 )
-def test_antenna_groups_keep_their_history_and_merged_ones_add_up(groups, expected_s):
+def test_antenna_groups_keep_their_history_and_swapped_or_merged_ones_add_up(groups, expected_s):
     store = MemoryStore()
     guard = Guard(grouped("top", "foot"), store)  # each has 10 s
     saturate(guard, "r1", 0, 2 * S, BURST_US)
@@ -226,6 +227,39 @@ def test_a_raised_promise_needs_no_quiet_window(promise):
     later = saturate(Guard(after, store), "wifi", 0, 1000 * S, BURST_US)
     assert audit_rows(before, log + rows(later, 90 * S)).compliant
     assert later[0][0] < 365 * S
+
+
+def test_a_raised_reserve_keeps_its_old_rate_for_a_window_and_no_floor_pauses():
+    def device(reserve):
+        keys = f"reserve = {reserve}\nmax_burst_ms = 500\nmin_power_dbm = 30"
+        return six_minute_device(extra=FLOOR, others=radio_toml("bt", 5, keys))  # bt is just at the limit
+
+    store = MemoryStore()
+    saturate(Guard(device(0.1), store), "wifi", 0, 200 * S, BURST_US)
+    Guard(device(0.3), store)  # the ration outlasts a reset
+    guard, sent_s = Guard(device(0.3), store), []
+    for now_us in range(0, 600 * S, BURST_US):
+        assert guard.request(now_us, "wifi", BURST_US).granted
+        sent_s.append(guard.request(now_us, "bt", BURST_US).granted / 2)
+    assert 9 <= sum(sent_s[:200]) <= 10
+    assert sum(sent_s[-200:]) >= 29
+
+
+def test_a_radio_that_moves_to_a_group_with_other_windows_takes_its_history_along():
+    def device(group):
+        keys = 'kind = "wifi"\npower_dbm = 30\nplimit_dbm = 20\nmax_burst_ms = 500\n'
+        radios = [(2437, group), (2437, "top"), (5500, "top"), (2437, "foot")]
+        tables = (
+            f'[radios.r{n}]\n{keys}band_mhz = {band_mhz}\nantenna_group = "{own}"\n'
+            for n, (band_mhz, own) in enumerate(radios)
+        )
+        return device_from('rules = ["fcc-sar"]\n' + "".join(tables))
+
+    store = MemoryStore()
+    guard = Guard(device("top"), store)
+    saturate(guard, "r0", 0, 4 * S, BURST_US)
+    guard.flush(4 * S)
+    assert 5.5 <= left_s(Guard(device("foot"), store), "r0") <= 6
 
 
 def test_a_lowered_floor_counts_what_the_old_one_may_have_sent_unrecorded():

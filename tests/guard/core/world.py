@@ -47,6 +47,7 @@ class World:
         self.write_us = rng.choice([0, 0, 1000]) if "cuts" in mishaps else 0
         self.store = SlowStore(self) if "resets" in mishaps else None
         self.turns, self.services = rng.random() < 0.5, rng.random() < 0.3
+        self.punctuality = rng.choice([0.6, 0.6, 0.02]) if self.services else 0  # `service` is often late
         self.ppm = rng.choice([0, int(device.clock_ppm)])
         self.promised = True  # whether floors hold
         self.steady_until_us = 0  # an overrun that is not stored must outlive no reset
@@ -115,7 +116,7 @@ class World:
                 self.now_us = max(self.now_us, grant.ends_us)
                 self.end(radio)
         self.now_us = max(self.now_us, until_us)
-        if self.services and self.rng.random() < 0.6:  # so it is often late
+        if self.rng.random() < self.punctuality:
             self.call("service")
 
     def end(self, radio):
@@ -244,12 +245,12 @@ class World:
     def update(self):
         """Other floors, reserves, tolerances, names of antenna groups, rings and writes."""
         rng, data = self.rng, copy.deepcopy(self.first.source.data)
-        suffix = rng.choice(["", "2"])
+        groups = rng.choice([("top", "bottom"), ("top2", "bottom2"), ("bottom", "top")])
         for radio in data["radios"].values():
             radio["tolerance_db"] += rng.choice([0, 0.1, 1])
             radio["reserve"] = rng.choice([0, radio["reserve"], 0.2])
             if "antenna_group" in radio:
-                radio["antenna_group"] += suffix
+                radio["antenna_group"] = groups[radio["antenna_group"] == "bottom"]
         try:
             self.device, self.promised = with_promises(data, rng), False
         except InputError:  # the reserves cannot fit

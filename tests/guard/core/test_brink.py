@@ -1,0 +1,204 @@
+"""Short stories that take a budget to its brink, judged by a rolling sum of their own.
+
+Random traffic seldom finds a hole that needs a mishap, a blast and then every promise at once. So every
+opening here meets every mishap and every ending, on one small device under `fcc-sar`.
+"""
+
+import math
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from guard import Guard, MemoryStore
+from tests.support import FULL, S, device_from
+
+BANDS_MHZ = {100: 2450, 30: 6500}  # by window
+RATIOS = {"loud": 20, "steady": 10, "rare": 4}  # at 20 dBm
+
+
+class Firmware(NamedTuple):
+    windows_s: tuple[int, ...] = (100,)  # `rare` has only the first
+    store: str = "store_writes_per_day = 100"
+    groups: str = "aaa"  # of each radio
+    floors_dbm: tuple[int | None, ...] = (0, 0, None)  # 20% and 10% of the budget
+    reserve: float = 0.1  # of `rare`
+
+
+@cache
+def device_of(firmware):
+    lines = ['rules = ["fcc-sar"]', "slots_per_window = 64", firmware.store]
+    for radio, group, floor_dbm in zip(RATIOS, firmware.groups, firmware.floors_dbm, strict=True):
+        windows_s = firmware.windows_s[:1] if radio == "rare" else firmware.windows_s
+        lines += [
+            f'[radios.{radio}]\nkind = "srd"\nantenna_group = "{group}"\npower_dbm = 20',
+            f"plimit_dbm = {20 - 10 * math.log10(RATIOS[radio])}",
+            "" if floor_dbm is None else f"floor_dbm = {floor_dbm}",
+            f"reserve = {firmware.reserve if radio == 'rare' else 0}",
+            *(f"modes.w{window_s}.band_mhz = {BANDS_MHZ[window_s]}" for window_s in windows_s),
+        ]
+    return device_from("\n".join(lines))
+
+
+class MoodyStore(MemoryStore):
+    unreadable = ()
+
+    def read(self, bank):
+        if bank in self.unreadable:
+            raise OSError("not this time")
+        return super().read(bank)
+
+
+class Story:
+    def __init__(self, firmware, services, store):
+        self.firmware, self.services, self.store = firmware, services, store
+        self.now_us, self.floors_hold = 0, True
+        self.sent = []  # start_us, end_us, ratio, window_us and radio
+        self.boot()
+
+    def peak(self, first):
+        """The highest share that a transmission from `first` on ends at, in the groups as they are now."""
+        start, end, ratio, window, radio = np.array(self.sent or [(0, 0, 0, S, 0)]).T
+        group = np.array(list(self.firmware.groups))[radio.astype(int)]
+        at, own = end[first:, None], group[first:, None]
+        inside = np.clip(np.minimum(end, at) - np.maximum(start, at - window), 0, None)
+        return (ratio * inside / window * (group == own)).sum(axis=1).max(initial=0)
+
+    def send(self, radio, window_s, duration_us, power_dbm):
+        at_us = self.now_us - self.boot_us
+        if self.services and not self.stalled:
+            self.guard.service(at_us)
+        ask = self.guard.decide if self.services or self.stalled else self.guard.request
+        if granted := ask(at_us, radio, duration_us, f"w{window_s}", power_dbm, power_dbm).granted:
+            ratio, index = RATIOS[radio] * 10 ** ((power_dbm - 20) / 10), list(RATIOS).index(radio)
+            self.sent.append((self.now_us, self.now_us + duration_us, ratio, window_s * S, index))
+        return granted
+
+    def doze(self):
+        self.guard.tick(self.now_us - self.boot_us)  # a guard's time starts with its first call
+        self.now_us += 110 * S
+
+    def wait(self):
+        self.doze()
+        self.guard.tick(self.now_us - self.boot_us)
+
+    def blast(self, bursts=100):
+        """All that can be had, as fast as it can be sent. A lease may take two writes, and so two calls."""
+        window_s = self.firmware.windows_s[-1]
+        while bursts and any(self.send("loud", window_s, 1000 * window_s, 20) for _ in range(2)):
+            self.now_us, bursts = self.now_us + 1000 * window_s, bursts - 1
+
+    def nibble(self):
+        self.blast(8)
+
+    def floors(self, reserve=False):
+        window_s = self.firmware.windows_s[0]
+        for _ in range(50):
+            for radio, floor_dbm in zip(RATIOS, self.firmware.floors_dbm, strict=True):
+                if floor_dbm is not None:
+                    assert self.send(radio, window_s, 2 * S, floor_dbm) or not self.floors_hold
+            if reserve:
+                self.send("rare", window_s, round(S * self.firmware.reserve) or 1, 20)  # twice its share
+            self.now_us += 2 * S
+
+    def promises(self):
+        self.now_us += 3 * S * self.send("rare", self.firmware.windows_s[0], 3 * S, 20)
+        self.stalled = False
+        self.floors(reserve=True)
+
+    def boot(self):
+        self.guard, self.boot_us = Guard(device_of(self.firmware), self.store), self.now_us
+        self.stalled = False
+
+    def stall(self):
+        """`service` does not come for a long time."""
+        for _ in range(2):
+            self.guard.service(self.now_us - self.boot_us)
+        self.now_us += 90 * S
+        self.stalled = True
+
+    def lose_the_store(self):
+        self.store.broken = True
+
+    def damage(self, *banks):
+        self.store.banks = [b"junk" if bank in banks else self.store.banks[bank] for bank in (0, 1)]
+        self.boot()
+
+    def fail_to_read(self, *banks):
+        self.store.unreadable = banks
+        self.boot()
+        self.store.unreadable = ()
+
+    def update(self, changes, suspends_floors=False):
+        self.firmware, self.floors_hold = self.firmware._replace(**changes), not suspends_floors
+        self.boot()
+
+
+MISHAPS = [
+    ("boot",),
+    ("stall",),
+    ("lose_the_store",),
+    *((kind, *banks) for kind in ("damage", "fail_to_read") for banks in ([0], [1], [0, 1])),
+    ("update", {"store": "store_writes = 128"}),
+    ("update", {"reserve": 0.3}),
+    ("update", {"reserve": 0}),
+    ("update", {"floors_dbm": (None, None, None)}),
+    ("update", {"floors_dbm": (0, 3, None)}, True),
+    ("update", {"floors_dbm": (0, 2, None), "reserve": 0.15}, True),
+    ("update", {"groups": "bab"}, True),
+    ("update", {"groups": "bba"}, True),
+    ("update", {"groups": "aaa", "floors_dbm": (0, None, None), "reserve": 0}, True),
+]
+OPENINGS = [["floors"], ["nibble"], ["nibble", "wait"], ["blast"], ["blast", "promises"]]
+ENDINGS = [
+    ["blast", "promises"],
+    ["boot", "blast", "promises"],
+    ["doze", "nibble", "nibble", "boot", "blast", "promises"],
+]
+FIRMWARES = [Firmware(), Firmware((100, 30), groups="aba"), Firmware(store="store_writes = 16", groups="aba")]
+if FULL:
+    stores = ["", "store_writes = 16", "store_writes = 128", "store_writes_per_day = 100"]
+    FIRMWARES = [Firmware(*keys) for keys in product([(100,), (100, 30)], stores, ["aaa", "aba"])]
+
+
+@pytest.mark.parametrize("services", [False, True] if FULL else [False])
+@pytest.mark.parametrize("firmware", FIRMWARES)
+def test_no_story_ends_over_the_limit_or_refuses_a_floor(firmware, services):
+    highest = 0
+    for (mishap, *details), opening, ending in product(MISHAPS, OPENINGS, ENDINGS):
+        story = Story(firmware, services, MoodyStore())
+        for act in opening:
+            getattr(story, act)()
+        first = len(story.sent)
+        getattr(story, mishap)(*details)
+        for act in ending:
+            getattr(story, act)()
+        highest = max(highest, story.peak(first))
+        assert highest <= 1, (opening, mishap, details, ending)
+    assert highest > 0.7  # the stories do come near the limit
+
+
+@pytest.mark.parametrize("reserve", [0.05, 0.2])
+@pytest.mark.parametrize("floors_dbm", [(None, None, None), (0, 0, None)])
+def test_a_late_service_does_not_refill_a_reserve_that_was_spent_meanwhile(floors_dbm, reserve):
+    story = Story(Firmware(floors_dbm=floors_dbm, reserve=reserve), True, None)  # no lease holds it back
+    story.stall()
+    story.blast()
+    story.promises()
+    assert 0.9 < story.peak(0) <= 1
+
+
+@pytest.mark.parametrize("rounds", [1, 2])  # so that either bank is the newer
+def test_old_records_that_can_be_read_again_hide_nothing_that_was_sent_since(rounds):
+    story = Story(Firmware(floors_dbm=(None, None, None), reserve=0), False, MoodyStore())
+    for _ in range(rounds):
+        story.blast(1)
+        story.wait()
+    story.fail_to_read(0, 1)
+    story.doze()
+    story.blast(20)
+    story.boot()
+    story.blast()
+    assert 0.39 < story.peak(0) <= 1

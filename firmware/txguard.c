@@ -551,6 +551,16 @@ static void store_overdraft(txg_t *txg) {
     }
 }
 
+// For grants that outgrew the lease. False unless the last record could stand in for this one.
+static bool store_repricing(txg_t *txg) {
+    earn(txg);
+    EACH_LEDGER(ledger) {
+        if (level_of(ledger, ledger->fresh) > ledger->next_lease) return false;
+        ledger->record.writing.lease = ledger->lease;
+    }
+    return txg->credits >= 2 && commit(txg, false);
+}
+
 static bool needs_leases(const txg_t *txg) {
     EACH_LEDGER(ledger) {
         if (runs_low(txg, ledger)) return true;
@@ -831,7 +841,7 @@ static enum txg_found take_up(txg_t *txg, int64_t newest, int64_t other) {
         take_over(txg, ledger, &old, &nothing);
     }
     start_journal(txg, old.is_format_1 ? tables->most_credits : get16(header + AT_CREDITS) - (int32_t)lost);
-    if (lost || updated) supersede(txg);
+    if (!old.paired || updated) supersede(txg);
     return !carried ? TXG_OTHER_BUDGETS : lost ? TXG_ONE_BANK_LOST : TXG_RESUMED;
 }
 
@@ -919,6 +929,17 @@ static void keep_gaps(txg_t *txg, bool sent_before) {
         txg->senders[radio].gap_until_us =
             sent_before && own->gap_us ? txg->now_us + own->max_burst_us + own->gap_us : 0;
     }
+}
+
+// The longest grant of any radio that has a floor.
+static uint32_t longest_floor_us(const txg_tables_t *tables) {
+    const txg_lane_t *lane = tables->lanes;
+    uint32_t longest_us = 0;
+    for (size_t left = (size_t)tables->state_count * tables->mode_count; left; left--, lane++) {
+        uint32_t burst_us = tables->radios[lane->radio].max_burst_us;
+        if (lane->floor_step != INT16_MAX && burst_us > longest_us) longest_us = burst_us;
+    }
+    return longest_us;
 }
 
 // Of the radio's last grant.
@@ -1446,6 +1467,8 @@ enum txg_found txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time
         found = resume(txg);
         txg->wary_until_us = txg->now_us + txg->tables->wary_us;
         keep_gaps(txg, found != TXG_FIRST_POWER_ON);
+        // A floor that no record shows may have been on the air for the first part of that time.
+        off_time_us = most(off_time_us, 0) - longest_floor_us(txg->tables);
     }
     txg->now_us += least(most(off_time_us, 0), MAX_OFF_US);
     turn(txg);
@@ -1585,7 +1608,7 @@ bool txg_set_state(txg_t *txg, int64_t now_us, unsigned state) {
         }
     }
     // A radio that must stop cannot wait for a write.
-    if (unleased && !stop && renew(txg)) unleased = 0;
+    if (unleased && !stop && store_repricing(txg)) unleased = 0;
     txg->must_stop = stop | unleased;
     if (!txg->must_stop) keep_up(txg);
     return true;

@@ -1,7 +1,7 @@
 """The ledgers and radios through time: what is booked, settled, charged and priced anew."""
 
 from guard.core import journal
-from guard.core.constants import FULL_POWER, MAX_OFF_US, NEVER, STEP_CDB, Charge, Constants, Lane
+from guard.core.constants import FULL_POWER, MAX_OFF_US, NEVER, NO_FLOOR, STEP_CDB, Charge, Constants, Lane
 from guard.core.journal import Journal, Write
 from guard.core.ledger import Ledger
 from guard.core.radio import RadioState
@@ -41,6 +41,8 @@ class Books:
             self.now_us = self.journal.boot_us
             self.wary_until_us = self.now_us + self.constants.store.wary_us
             self._keep_gaps(found != journal.FIRST_POWER_ON)
+            # A floor that no record shows may have been on the air for the first part of that time.
+            off_time_us -= self._longest_floor_us()
         self.now_us += min(max(off_time_us, 0), MAX_OFF_US)
         self._turn()
         return found
@@ -119,7 +121,7 @@ class Books:
                 elif not self._reprice(radio, left_us):
                     unleased |= 1 << radio.index
         # A radio that must stop cannot wait for a write.
-        if unleased and self.journal and not stop and self.journal.renew(self.now_us, {}):
+        if unleased and self.journal and not stop and self.journal.store_repricing(self.now_us):
             unleased = 0
         if not stop | unleased:
             self._keep_up()
@@ -218,6 +220,11 @@ class Books:
         for radio in self.radios:
             gap_us = radio.constants.gap_us if sent_before else 0
             radio.gap_until_us = gap_us and self.now_us + radio.constants.max_burst_us + gap_us
+
+    def _longest_floor_us(self) -> int:
+        """The longest grant of any radio that has a floor."""
+        lanes = (lane for state in self.constants.lanes for lane in state if lane.floor_step != NO_FLOOR)
+        return max((self.constants.radios[lane.radio].max_burst_us for lane in lanes), default=0)
 
     def _release_us(self, radio: RadioState, charge: Charge) -> int:
         """Of its last grant."""

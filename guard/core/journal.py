@@ -80,7 +80,7 @@ class Journal:
         self._start(
             newest.clock_us, self.constants.most_credits if newest.format == 1 else newest.credits - lost
         )
-        if lost or updated or (newest.format == 1 and not self._is_ours(newest)):
+        if not paired or updated or (newest.format == 1 and not self._is_ours(newest)):
             self._supersede(newest.clock_us)
         return OTHER_BUDGETS if not all(carried) else ONE_BANK_LOST if lost else RESUMED
 
@@ -119,6 +119,13 @@ class Journal:
         if any(ledger.paused_until_us > now_us or self._is_overdrawn(ledger) for ledger in self.ledgers):
             self.owed = 2
             self.renew(now_us, {})
+
+    def store_repricing(self, now_us: int) -> bool:
+        """For grants that outgrew the lease. False unless the last record could stand in for this one."""
+        self._earn(now_us)
+        if self.credits < 2 or any(ledger.level(ledger.fresh) > ledger.next_lease for ledger in self.ledgers):
+            return False
+        return self._commit(now_us, [ledger.lease for ledger in self.ledgers])
 
     def keep_up(self, now_us: int) -> None:
         """Make any write that is owed, or that would leave a reset less to forfeit."""

@@ -108,8 +108,8 @@ class Story:
         self.stalled = False
         self.floors(reserve=True)
 
-    def boot(self):
-        self.guard, self.boot_us = Guard(device_of(self.firmware), self.store), self.now_us
+    def boot(self, off_time_us=0):
+        self.guard, self.boot_us = Guard(device_of(self.firmware), self.store, off_time_us), self.now_us
         self.stalled = False
 
     def stall(self):
@@ -202,3 +202,54 @@ def test_old_records_that_can_be_read_again_hide_nothing_that_was_sent_since(rou
     story.boot()
     story.blast()
     assert 0.39 < story.peak(0) <= 1
+
+
+def test_time_off_hides_no_floor_that_was_still_on_the_air_after_the_last_call():
+    story = Story(Firmware(reserve=0), False, MoodyStore())
+    story.blast(20)
+    story.guard.flush(story.now_us)
+    for _ in range(25):
+        story.guard.tick(story.now_us - story.boot_us)  # which stores the time
+        assert story.send("loud", 100, 3 * S, 0)
+        assert story.send("steady", 100, 3 * S, 0)
+        story.now_us += 3 * S
+        story.boot(off_time_us=3 * S)
+    story.blast()
+    story.floors()
+    assert 0.69 < story.peak(0) <= 1
+
+
+def test_a_second_record_that_is_wiped_at_every_boot_gains_nothing():
+    story = Story(Firmware(floors_dbm=(None, None, None), reserve=0), False, MoodyStore())
+    story.blast(1)
+    for _ in range(80):
+        story.store.banks[1] = b""
+        story.boot()
+        story.blast(1)
+    assert 0 < story.peak(0) <= 1
+
+
+@pytest.mark.parametrize("lost_bank", [0, 1])
+@pytest.mark.parametrize("radios", ["a", "abcdefgh"])
+def test_a_lost_record_hides_nothing_that_a_change_of_state_made_dearer(radios, lost_bank):
+    """When worn, a radio takes a hundredth of the budget a second. Otherwise it takes a hundredth of that."""
+    lines = ['rules = ["fcc-sar"]']
+    for radio in radios:
+        lines += [
+            f'[radios.{radio}]\nkind = "srd"\nband_mhz = 2450\npower_dbm = 20\nmin_power_dbm = 20',
+            "plimit_dbm = 40\nperiod_ms = 10_000",
+        ]
+    lines += ["[states.worn.plimit_dbm]", *(f"{radio} = 20" for radio in radios)]
+    device, store = device_from("\n".join(lines)), MemoryStore()
+    guard = Guard(device, store)
+    assert all(guard.request(0, radio, 10 * S).granted for radio in radios)
+    stopped = guard.set_state(0, "worn")
+    assert len(radios) > 1 or not stopped
+    sent_s = 10 * (len(radios) - len(stopped))
+
+    store.banks[lost_bank] = b"junk"
+    guard = Guard(device, store)
+    guard.set_state(0, "worn")
+    for now_s in range(90):  # all within one window
+        sent_s += sum(guard.request(now_s * S, radio, S).granted for radio in radios)
+    assert 50 < sent_s <= 100

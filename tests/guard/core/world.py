@@ -106,7 +106,8 @@ class World:
     def call(self, name, *arguments):
         attempts = self.attempts
         answer = getattr(self.guard, name)(self.clock_us(), *arguments)
-        assert self.attempts - attempts <= (name != "decide")
+        parts = -(-arguments[1] // (2**31 - 1)) if name == "charge" else 1  # each is one call on the core
+        assert self.attempts - attempts <= parts * (name != "decide")
         self.answers.append(answer)
         return answer
 

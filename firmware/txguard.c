@@ -865,6 +865,9 @@ static enum txg_found resume(txg_t *txg) {
 
 // Books: what is booked, settled, charged and priced anew
 
+// A radio's last grant. It is CHARGED if, while it was open, the radio reported airtime with no grant.
+enum { SETTLED, OPEN, CHARGED };
+
 // Returns the drop of the radio's back-off row.
 static int32_t follow_table(txg_t *txg, unsigned index) {
     const txg_radio_t *radio = &txg->radios[index];
@@ -957,7 +960,7 @@ static void book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_us) 
     sender->air_until_us = txg->now_us + duration_us;
     sender->gap_until_us = sender->air_until_us + txg->radios[radio].gap_us;
     sender->duration_us = sender->allowed_us = duration_us;
-    sender->open = true;
+    sender->grant = OPEN;
     sender->mode = (uint16_t)mode;
     sender->drop = (int16_t)drop;
     sender->states = (uint32_t)1 << txg->state;
@@ -968,8 +971,8 @@ static void book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_us) 
     EACH_CHARGE(charge, lane) {
         txg_ledger_t *ledger = &txg->ledgers[charge->budget];
         // However long floors run with no turn of the ring, the sums stay within 64 bits.
-        int64_t cost =
-            !ledger->late || ledger->late < wholes(ledger, 4) ? times(ledger->price, duration_us) : 0;
+        bool uncounted = ledger->late && ledger->late >= wholes(ledger, 4) && sender->on_floor;
+        int64_t cost = uncounted ? 0 : times(ledger->price, duration_us);
         spend(ledger, radio, cost, sender->on_floor && !ledger->table->is_airtime);
         ledger->booked[radio] = cost;
         ledger->unmeasured |= (uint32_t)1 << radio;
@@ -1037,9 +1040,11 @@ static void overdraw(txg_t *txg, const txg_charge_t *charge, unsigned radio, int
 
 static void refund(txg_t *txg, unsigned radio, const txg_charge_t *charge, int64_t amount) {
     txg_ledger_t *ledger = &txg->ledgers[charge->budget];
-    hold(ledger, -amount, release_us(txg, &txg->senders[radio], charge));
+    const txg_sender_t *sender = &txg->senders[radio];
+    hold(ledger, -amount, release_us(txg, sender, charge));
     forget_released(ledger);
-    if (!txg->senders[radio].on_floor) give_tokens(ledger, radio, amount);
+    // A bucket that filled up beside the grant has had this back already, and a charge may have spent it.
+    if (!sender->on_floor && sender->grant != CHARGED) give_tokens(ledger, radio, amount);
     if (ledger->unmeasured >> radio & 1) {
         ledger->room += amount;
     } else {
@@ -1502,7 +1507,8 @@ int64_t txg_service(txg_t *txg, int64_t now_us) {
 }
 
 bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, int16_t power_cdbm) {
-    if (radio >= txg->tables->radio_count || !txg->senders[radio].open || airtime_us < 0) return false;
+    if (radio >= txg->tables->radio_count || airtime_us < 0) return false;
+    if (txg->senders[radio].grant == SETTLED) return false;
     advance(txg, now_us, true);
     txg_sender_t *sender = &txg->senders[radio];
     const txg_lane_t *lane = &txg->lanes[sender->mode];
@@ -1510,7 +1516,6 @@ bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, 
     uint32_t sent_us = (uint32_t)airtime_us, within_us = (uint32_t)least(sent_us, sender->allowed_us);
     int64_t end_us =
         least(most(txg->now_us, sender->start_us + sent_us), sender->start_us + sender->duration_us);
-    sender->open = false;
     sender->allowed_us = smaller(sender->allowed_us, (uint32_t)(end_us - sender->start_us));  // may be ahead
     sender->air_until_us = sent_us > sender->duration_us ? most(end_us, txg->now_us) : end_us;
     sender->gap_until_us = sent_us ? sender->air_until_us + txg->radios[radio].gap_us : 0;
@@ -1533,6 +1538,7 @@ bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, 
             overdrawn = true;
         }
     }
+    sender->grant = SETTLED;
     if (overdrawn) store_overdraft(txg);
     return true;
 }
@@ -1544,6 +1550,7 @@ bool txg_charge(txg_t *txg, int64_t now_us, unsigned mode, uint32_t airtime_us, 
     txg_sender_t *sender = &txg->senders[lane->radio];
     int32_t drop = power_cdbm == TXG_FULL_POWER ? 0 : (int32_t)lane->power_cdbm - power_cdbm;
     if (airtime_us) {
+        if (sender->grant == OPEN) sender->grant = CHARGED;
         sender->gap_until_us = most(sender->gap_until_us, txg->now_us + txg->radios[lane->radio].gap_us);
         EACH_CHARGE(charge, lane) {
             int64_t price = dearest(txg, mode, (uint32_t)1 << txg->state, charge, drop);

@@ -211,7 +211,7 @@ typedef struct {
 
 // A radio: its last grant, and its place in the line.
 typedef struct {
-    bool open;  // the grant is not yet settled
+    uint8_t grant;  // whether it is settled
     bool on_floor;
     bool late;  // its cost is in the ledgers' `late`
     uint8_t row;

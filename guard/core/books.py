@@ -4,7 +4,7 @@ from guard.core import journal
 from guard.core.constants import FULL_POWER, MAX_OFF_US, NEVER, NO_FLOOR, STEP_CDB, Charge, Constants, Lane
 from guard.core.journal import Journal, Write
 from guard.core.ledger import Ledger
-from guard.core.radio import RadioState
+from guard.core.radio import CHARGED, OPEN, SETTLED, RadioState
 
 _MAX_TIME_US = NEVER + NEVER // 2
 _MAX_PRICE = 1 << 48  # a few seconds at it fill any budget
@@ -58,10 +58,9 @@ class Books:
     def settle(self, now_us: int, index: int, airtime_us: int, power_cdbm: int) -> bool:
         """End the radio's grant, and keep only what was sent. False if it has none."""
         radio = self.radios[index]
-        if not radio.open or airtime_us < 0:
+        if radio.grant == SETTLED or airtime_us < 0:
             return False
         self.advance(now_us)
-        radio.open = False
         lane = self.lanes[radio.mode]
         drop = radio.drop if power_cdbm == FULL_POWER else lane.power_cdbm - power_cdbm
         within_us = min(airtime_us, radio.allowed_us)
@@ -84,6 +83,7 @@ class Books:
             if excess := max(sent - granted, 0) * within_us + beyond * (airtime_us - within_us):
                 self._overdraw(charge, index, excess)
                 overdrawn = True
+        radio.grant = SETTLED
         if overdrawn and self.journal:
             self.journal.store_overdraft(self.now_us)
         return True
@@ -98,6 +98,8 @@ class Books:
         radio = self.radios[lane.radio]
         drop = 0 if power_cdbm == FULL_POWER else lane.power_cdbm - power_cdbm
         if airtime_us:
+            if radio.grant == OPEN:
+                radio.grant = CHARGED
             radio.gap_until_us = max(radio.gap_until_us, self.now_us + radio.constants.gap_us)
             for charge in lane.charges:
                 self._overdraw(charge, lane.radio, self._any_price(lane, charge, drop) * airtime_us)
@@ -150,7 +152,7 @@ class Books:
         radio = self.radios[index]
         end_us = radio.air_until_us = now_us + duration_us
         radio.gap_until_us = end_us + radio.constants.gap_us
-        radio.open, radio.mode, radio.drop, radio.states = True, mode, drop, 1 << self.state
+        radio.grant, radio.mode, radio.drop, radio.states = OPEN, mode, drop, 1 << self.state
         radio.start_us, radio.duration_us, radio.allowed_us = now_us, duration_us, duration_us
         radio.on_floor = on_floor = self.is_floor(lane, drop)
         radio.late = now_us >= self.turn_at_us
@@ -160,9 +162,8 @@ class Books:
         for charge in lane.charges:
             ledger = self.ledgers[charge.budget]
             # However long floors run with no turn of the ring, the sums stay within 64 bits.
-            cost = ledger.booked[index] = (
-                charge.price(drop) * duration_us if ledger.late < 4 * ledger.whole else 0
-            )
+            uncounted = on_floor and ledger.late >= 4 * ledger.whole
+            cost = ledger.booked[index] = 0 if uncounted else charge.price(drop) * duration_us
             ledger.spend(index, cost, on_floor and not ledger.constants.is_airtime)
             ledger.unmeasured |= 1 << index
             if radio.late:
@@ -253,7 +254,8 @@ class Books:
     def _refund(self, ledger: Ledger, radio: RadioState, refund: int, release_us: int) -> None:
         ledger.hold(-refund, release_us)
         ledger.forget_released()
-        if not radio.on_floor:
+        # A bucket that filled up beside the grant has had this back already, and a charge may have spent it.
+        if not radio.on_floor and radio.grant != CHARGED:
             ledger.give_tokens(radio.index, refund)
         if ledger.unmeasured >> radio.index & 1:
             ledger.room += refund

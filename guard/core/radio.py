@@ -12,6 +12,9 @@ Answer = tuple[int, int, int, int, int]  # verdict, power_cdbm, cause, culprit, 
 # A radio's place in the line. Only the last two hold others back.
 NOT_WAITING, BEHIND_FOR_AIR, BEHIND, FOR_AIR, FOR_BUDGET = range(5)
 
+# A radio's last grant. It is CHARGED if, while it was open, the radio reported airtime with no grant.
+SETTLED, OPEN, CHARGED = range(3)
+
 
 class RadioState:
     def __init__(self, constants: RadioConstants, index: int) -> None:
@@ -23,7 +26,7 @@ class RadioState:
         self.gap_until_us = 0
 
         # Its last grant
-        self.open = False  # not yet settled
+        self.grant = SETTLED
         self.mode = 0
         self.drop = 0  # that it was charged at
         self.states = 0  # a bit for each state that it was priced in

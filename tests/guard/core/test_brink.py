@@ -253,3 +253,32 @@ def test_a_lost_record_hides_nothing_that_a_change_of_state_made_dearer(radios, 
     for now_s in range(90):  # all within one window
         sent_s += sum(guard.request(now_s * S, radio, S).granted for radio in radios)
     assert 50 < sent_s <= 100
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_reserve_stays_bounded_however_long_floors_run_with_no_service(stored):
+    story = Story(Firmware(store="store_writes = 16"), True, MoodyStore() if stored else None)
+    story.stall()
+    for _ in range(14):  # 30% of the budget each, so over four budgets in all
+        story.floors()
+    first = len(story.sent)
+    for _ in range(100):
+        story.send("rare", 100, S, 20)
+        story.now_us += S
+    assert 0.3 < story.peak(first) <= 1
+
+
+@pytest.mark.parametrize("wait_s", [50, 110])
+def test_a_late_settle_does_not_refill_a_reserve_that_a_charge_has_spent(wait_s):
+    story = Story(Firmware(floors_dbm=(None, None, None), reserve=0.3), False, None)
+    assert story.guard.request(0, "rare", 3 * S).granted  # of which nothing is sent
+    story.now_us = wait_s * S
+    story.blast()
+    story.sent.append((story.now_us, story.now_us + 3 * S, RATIOS["rare"], 100 * S, 2))
+    story.now_us += 3 * S
+    story.guard.charge(story.now_us, "rare", 3 * S)
+    assert story.guard.settle(story.now_us, "rare", 0)
+    for _ in range(1000):
+        story.send("rare", 100, S // 10, 20)
+        story.now_us += S // 10
+    assert 0.9 < story.peak(0) <= 1

@@ -1018,14 +1018,15 @@ static bool pays_into(const txg_lane_t *lane, unsigned budget) {
     return false;
 }
 
-static void overdraw(txg_t *txg, const txg_charge_t *charge, unsigned radio, int64_t cost) {
+// `ahead_us` is how long it will still be on the air, if its grant was settled ahead.
+static void overdraw(txg_t *txg, const txg_charge_t *charge, unsigned radio, int64_t cost, int64_t ahead_us) {
     txg_ledger_t *ledger = &txg->ledgers[charge->budget];
     const txg_flow_t *flows = ledger->table->flows;
     cost = least(cost, wholes(ledger, 2));
-    int64_t debt = cost - allowed(txg, ledger, radio), on_air = 0;
+    int64_t debt = cost - allowed(txg, ledger, radio), on_air = ahead_us * ledger->table->repay;
     spend(ledger, radio, cost, false);
     bool wary = txg->now_us < txg->wary_until_us;
-    hold(ledger, cost, txg->now_us + (wary ? ledger->table->longest_hold_us : charge->hold_us));
+    hold(ledger, cost, txg->now_us + (wary ? ledger->table->longest_hold_us : ahead_us + charge->hold_us));
     saturate(txg, ledger);
     if (debt <= 0 || !(flows[0].claims | flows[1].claims | flows[2].claims)) return;
     EACH_RADIO(index) {
@@ -1534,7 +1535,7 @@ bool txg_settle(txg_t *txg, int64_t now_us, unsigned radio, int32_t airtime_us, 
         int64_t excess = cost_within(ledger, most(sent - granted, 0), within_us) +
                          cost_within(ledger, beyond, sent_us - within_us);
         if (excess) {
-            overdraw(txg, charge, radio, excess);
+            overdraw(txg, charge, radio, excess, most(end_us - txg->now_us, 0));
             overdrawn = true;
         }
     }
@@ -1554,7 +1555,8 @@ bool txg_charge(txg_t *txg, int64_t now_us, unsigned mode, uint32_t airtime_us, 
         sender->gap_until_us = most(sender->gap_until_us, txg->now_us + txg->radios[lane->radio].gap_us);
         EACH_CHARGE(charge, lane) {
             int64_t price = dearest(txg, mode, (uint32_t)1 << txg->state, charge, drop);
-            overdraw(txg, charge, lane->radio, cost_within(&txg->ledgers[charge->budget], price, airtime_us));
+            int64_t cost = cost_within(&txg->ledgers[charge->budget], price, airtime_us);
+            overdraw(txg, charge, lane->radio, cost, 0);
         }
         store_overdraft(txg);
     }

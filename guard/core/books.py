@@ -81,7 +81,7 @@ class Books:
             sent = self._dearest(radio, radio.states, position, drop)
             beyond = self._dearest(radio, radio.states | 1 << self.state, position, drop)
             if excess := max(sent - granted, 0) * within_us + beyond * (airtime_us - within_us):
-                self._overdraw(charge, index, excess)
+                self._overdraw(charge, index, excess, max(end_us - self.now_us, 0))
                 overdrawn = True
         radio.grant = SETTLED
         if overdrawn and self.journal:
@@ -262,16 +262,19 @@ class Books:
         else:
             ledger.measure_room()
 
-    def _overdraw(self, charge: Charge, radio: int, cost: int) -> None:
+    def _overdraw(self, charge: Charge, radio: int, cost: int, ahead_us: int = 0) -> None:
+        """`ahead_us` is how long it will still be on the air, if its grant was settled ahead."""
         ledger = self.ledgers[charge.budget]
         cost = min(cost, 2 * ledger.whole)
         debt = cost - ledger.allowed(radio, self.now_us)
         ledger.spend(radio, cost, False)
         wary = self.now_us < self.wary_until_us
-        ledger.hold(cost, self.now_us + (ledger.constants.longest_hold_us if wary else charge.hold_us))
+        ledger.hold(
+            cost, self.now_us + (ledger.constants.longest_hold_us if wary else ahead_us + charge.hold_us)
+        )
         ledger.saturate(self.now_us)
         if debt > 0 and any(flow.claims for flow in ledger.constants.flows):
-            on_air = sum(
+            on_air = ahead_us * ledger.constants.repay + sum(
                 ledger.booked[other.index]
                 for other in self.radios
                 if other.on_floor and other.air_until_us > self.now_us

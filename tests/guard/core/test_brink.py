@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from guard import Guard, MemoryStore
-from tests.support import FULL, S, device_from
+from tests.support import FULL, S, audit_rows, device_from, fcc_device, radio_toml, saturate
 
 BANDS_MHZ = {100: 2450, 30: 6500}  # by window
 RATIOS = {"loud": 20, "steady": 10, "rare": 4}  # at 20 dBm
@@ -282,3 +282,13 @@ def test_a_late_settle_does_not_refill_a_reserve_that_a_charge_has_spent(wait_s)
         story.send("rare", 100, S // 10, 20)
         story.now_us += S // 10
     assert 0.9 < story.peak(0) <= 1
+
+
+def test_more_power_that_is_settled_ahead_is_held_from_the_end_of_the_burst():
+    device = fcc_device(radio_toml("slow", 20, "max_burst_ms = 60000"), radio_toml("fast", 1000))
+    guard = Guard(device)
+    assert guard.request(0, "slow", 60 * S, power_dbm=10).granted
+    assert guard.settle(0, "slow", 60 * S, power_dbm=30)  # two thirds of the budget, until 1860 s
+    sent = saturate(guard, "fast", 1790 * S, 1900 * S, 20_000, min_power_dbm=30)
+    rows = [(0, 60 * S, 0, 0, 30), *((start_us, 20_000, 1, 0, dbm) for start_us, dbm in sent)]
+    assert 0.98 < audit_rows(device, rows).peak <= 1

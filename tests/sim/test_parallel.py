@@ -124,3 +124,22 @@ def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
         pytest.raises(InputError, match=r"worker at tcp://127.0.0.1:\d+ has txguard 0.0.1"),
     ):
         list(pool.map(abs, items()))
+
+
+def test_a_signal_that_another_thread_takes_waits_until_the_worker_has_started():
+    def take():
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+        signal.raise_signal(signal.SIGTERM)
+
+    events = []
+    before = signal.signal(signal.SIGTERM, lambda number, frame: events.append("signal"))
+    try:
+        with parallel._signals_held():
+            thread = threading.Thread(target=take)
+            thread.start()
+            thread.join()
+            time.sleep(0.01)
+            events.append("started")
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert events == ["started", "signal"]

@@ -1,7 +1,7 @@
-"""Writes record/ and stored/ from a checkout of the first release. Never run it on later code.
+"""Writes a release's record/ and stored/ from a checkout of it. It refuses any other code.
 
-    git worktree add ../first 232e04f
-    PYTHONPATH=../first:$PWD python -P -m tests.released.make_record
+    mkdir ../old && git archive e730fb0 | tar -x -C ../old --exclude tests
+    PYTHONPATH=../old:$PWD python -P -m tests.released.make_record e730fb0
 
 given/ holds its inputs. To pin more, add to them or to the lists below.
 """
@@ -14,6 +14,7 @@ import pkgutil
 import re
 import shutil
 import subprocess
+import sys
 import tarfile
 import tempfile
 from pathlib import Path
@@ -22,11 +23,12 @@ from types import SimpleNamespace
 import guard
 from guard import FileStore, Guard, load_device
 from tests.released import probes
-from tests.released.probes import HERE, STATES, SWEEP
+from tests.released.probes import HERE, SECOND, STATES, SWEEP
 from tests.sim.capture import build
 from txguard.cli import run
 
-RELEASE = "232e04f"
+RELEASE = sys.argv[1]
+RECORD, STORED = HERE / RELEASE / "record", HERE / RELEASE / "stored"
 ROOT = Path(guard.__file__).parents[1]
 
 COMMANDS = "simulate audit evaluate worst-case tune sweep export conform hil stub ports devices rules"
@@ -87,6 +89,55 @@ READINGS = {
     "hil devkit --replay resumed.jsonl": r"rules\.[^.]+\.peak|radios\.\w+\.(airtime_s|granted)",
 }
 
+COMMANDS = [*COMMANDS.split(), "import table", "import capture"]
+SWEEP_FAILED, MORE_STORED = 1, []
+
+if RELEASE == SECOND:
+    COMMANDS += ["validate", "import uplinks"]
+    SWEEP_FAILED = 2
+    MORE_STORED = [
+        "hil devkit --duration 2s --meter stub://nrp --meter-log kept-meter.csv --transcript kept.jsonl",
+        "import uplinks uplinks.txt --out kept-uplinks.csv",
+        "import capture air.pcap --radio wifi --mode low --out kept-air.csv",
+        "import table powers.csv --gain-dbi 2 --out kept-table.toml",
+        "export tiny.toml --format vectors --requests 20 --seed 1 --out kept.vectors",
+    ]
+    # The first release's runs have their own record. These are of what the second added.
+    RUNS = [
+        "rules etsi-srd",
+        "evaluate later.toml",
+        "evaluate wearable",
+        "simulate later.toml --reset-every 3s --duration 8s",
+        "simulate gateway.toml --traffic bursty --duration 5s",
+        "simulate eu868-node --traffic uplinks.txt",
+        "audit later.toml sent.csv --timer steady",
+        "audit eu868-node uplinks.txt --transmitter 0000000000000001",
+        "audit node.toml meter.csv --samples --radio wifi --max-gap 2s --threshold-dbm -30",
+        "worst-case tiny.toml",
+        "validate tiny.toml --out pack --case drop --seed 1",
+        "tune tiny.toml --traffic saturated --out out.toml --duration 4s --rounds 0 --held-out 1 --jobs 1 "
+        "--spread-db 2 --loads 1 --fading-db 0 --allow-harm",
+        "sweep tiny.toml --duration 2s --vary distance_cm=3,4 --jobs 1 --out out.csv --report out.html",
+        "export later.toml --format c --prefix kit --out out",
+        "export tiny.toml --format nrf7002 --out out",
+        "conform tiny.toml --requests 30 --case mixed-calls",
+        "hil devkit.toml --duration 2s --meter stub://nrp --meter-log out.csv",
+        "import table powers.csv --out out.toml --gain-dbi 2",
+        "import capture air.pcap --radio wifi --out out.csv",
+        "import uplinks uplinks.txt --radio lora --out out.csv",
+    ]
+    READINGS |= dict.fromkeys(
+        (
+            "audit eu868-node uplinks.txt",
+            "audit eu868-node.toml kept-uplinks.csv",
+            "audit node.toml kept-air.csv",
+            "audit devkit.toml kept-meter.csv --samples --radio bt --power-column 3",
+            "hil devkit --replay kept.jsonl",
+            "evaluate kept-table.toml --distance 100",
+        ),
+        r"rules\.[^.]+\.(peak|ratio)|radios\.\w+\.(airtime_s|transmissions|granted)",
+    )
+
 
 def cli(*words):
     out, err = io.StringIO(), io.StringIO()
@@ -98,21 +149,20 @@ def cli(*words):
 @contextlib.contextmanager
 def scratch():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        probes.lay_out(folder)
+        probes.lay_out(folder, RELEASE)
         yield
 
 
 def write(name, record):
-    (HERE / "record" / f"{name}.json").write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+    (RECORD / f"{name}.json").write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n")
 
 
 def store_files():
-    stored = HERE / "stored"
-    shutil.rmtree(stored, ignore_errors=True)
-    stored.mkdir()
+    shutil.rmtree(STORED, ignore_errors=True)
+    STORED.mkdir()
     for path in ROOT.glob("configs/*/*.toml"):
         if path.parent.name != "benches":
-            shutil.copy(path, stored)
+            shutil.copy(path, STORED)
     with scratch():
         frames = [(20_000 * n, build.radiotap(6) + build.data(length=60)) for n in range(4)]
         frames.append((90_000, build.radiotap(6) + build.data(build.OTHER, length=40)))
@@ -126,6 +176,9 @@ def store_files():
             spender = Guard(device, store=FileStore(f"{name}.state"))
             power_dbm = device.radios[radio].first_mode.power_dbm
             spender.flush(round(probes.full_power_s(spender, radio, power_dbm, seconds) * 1e6))
+        if RELEASE == SECOND:
+            program = probes.build(cli, "node.toml", "more_calls.c", "firmware/txguard_flash.c")
+            subprocess.run([program, "spend"], check=True)
         for status, command in (
             (0, "simulate node.toml --duration 3s --log sent.csv"),
             (0, "hil devkit --duration 4s --transcript run.jsonl"),
@@ -134,7 +187,8 @@ def store_files():
                 "hil devkit --duration 2s --store resumed.store --transcript resumed.jsonl",
             ),
             (3, "hil devkit --duration 3s --port bt=dtm@stub://dtm?unplug=1 --store left-on.store"),
-            (1, SWEEP.format("gateway", "sweep", "10,20,-1")),  # the failure keeps the journal
+            (SWEEP_FAILED, SWEEP.format("gateway", "sweep", "10,20,-1")),  # the failure keeps the journal
+            *((0, command) for command in MORE_STORED),
         ):
             assert cli(*command.split()).status == status, command
         for pattern in (
@@ -145,9 +199,10 @@ def store_files():
             "left-on.store",
             "left*.json",
             "*.journal",
+            "kept*",
         ):
             for path in Path().glob(pattern):
-                shutil.copy(path, stored)
+                shutil.copy(path, STORED)
 
 
 def flags(command):
@@ -176,18 +231,21 @@ def keys(command):
     return {"status": status} | {" | ".join(paths): held for held, paths in by_keys.items() if held}
 
 
+def device_values(name):
+    found = probes.leaves(load_device(name))
+    return [f"{path}={value}" for path, value in found if not path.startswith("source.")]
+
+
 def contents():
     def reading(command, pattern):
         found = probes.leaves(probes.run_json(cli, command)[1])
         return {path: value for path, value in found if re.fullmatch(pattern, path)}
 
     devices = [*sorted(path.name for path in ROOT.glob("configs/devices/*.toml")), "node.toml"]
+    devices += ["later.toml"] * (RELEASE == SECOND)
     swept = probes.run_json(cli, SWEEP.format("gateway", "fresh", "10,20"))[1]
     return {
-        "devices": {
-            name: "; ".join(f"{path}={value}" for path, value in probes.leaves(load_device(name)))
-            for name in devices
-        },
+        "devices": {name: "; ".join(device_values(name)) for name in devices},
         "readings": {command: reading(command, pattern) for command, pattern in READINGS.items()},
         "left_s": {name: probes.left_s(name, radio, f"{name}.state") for name, radio in STATES.items()},
         "sweep": [{key: row[key] for key in ("values", "peak", "delivered_bytes")} for row in swept["runs"]],
@@ -205,18 +263,19 @@ def main():
             same = (ROOT / file.name).read_bytes() == released.extractfile(file).read()
             assert same, f"{ROOT} is not {RELEASE}: put a checkout of that first on PYTHONPATH"
     os.environ["PYTHONPATH"] = str(ROOT)
+    RECORD.mkdir(parents=True, exist_ok=True)
     pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     blocks = re.findall(r"^```(?:python|c)\n.*?^```\n", "".join(map(Path.read_text, pages)), re.M | re.S)
-    (HERE / "record" / "manual.txt").write_text("\n".join(blocks))
+    (RECORD / "manual.txt").write_text("\n".join(blocks))
     store_files()
-    write("flags", {name: flags(name) for name in ["", *COMMANDS.split(), "import table", "import capture"]})
+    write("flags", {name: flags(name) for name in ["", *COMMANDS]})
     write("names", names())
     write("returned", probes.returned())
     write("keys", {command: keys(command) for command in RUNS})
     with scratch():
         write("contents", contents())
-        for name in ("calls", "example_main"):
-            (HERE / "record" / f"{name}.txt").write_text(probes.c_output(cli, name))
+        for name in probes.C_PROGRAMS[RELEASE]:
+            (RECORD / f"{name}.txt").write_text(probes.c_output(cli, RELEASE, name))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How a release is looked at. make_record.py does so once, to the first, and the tests do to today's."""
+"""How a release is looked at. make_record.py does so once to each, and the tests do to today's code."""
 
 import dataclasses
 import inspect
@@ -18,25 +18,40 @@ from guard import FileStore, Guard, load_device
 from tests.support import require_tool
 
 HERE = Path(__file__).parent
+RELEASES = FIRST, SECOND = "232e04f", "e730fb0"
 PACKAGES = ("guard", "sim", "hil", "txguard")
 KINDS = {bool: "bool", int: "number", float: "number", str: "text", list: "list", dict: "object"}
 # The radio that spent each stored state. A name with no .toml is today's bundled device.
 STATES = {"gateway": "wifi2g4", "devkit": "bt"}
 SWEEP = "sweep {} --traffic bursty --duration 2s --jobs 1 --out {}.csv --vary distance_cm={}"
+# Each C program in given/, with its device and the other files that its build line names.
+C_PROGRAMS = {
+    FIRST: {"calls": "node.toml", "example_main": "gateway.toml"},
+    SECOND: {
+        "more_calls": "node.toml firmware/txguard_flash.c",
+        "flash_example_main": "gateway.toml firmware/txguard_flash.c",
+    },
+}
 
 
-def recorded(name):
-    return json.loads((HERE / "record" / f"{name}.json").read_text("utf-8"))
+def recorded(release, name):
+    return json.loads((HERE / release / "record" / f"{name}.json").read_text("utf-8"))
 
 
-def lay_out(folder):
+def each(name, part=None):
+    """Every release, with each key of one of its records."""
+    records = {release: recorded(release, name) for release in RELEASES}
+    return [(release, key) for release, held in records.items() for key in (held[part] if part else held)]
+
+
+def lay_out(folder, release):
     """A user's folder: what they wrote, and what the release wrote for them."""
-    for source in ("given", "stored"):
-        shutil.copytree(HERE / source, folder, dirs_exist_ok=True)
+    for source in (HERE / "given", HERE / release / "stored"):
+        shutil.copytree(source, folder, dirs_exist_ok=True)
 
 
-def examples(language):
-    manual = (HERE / "record" / "manual.txt").read_text("utf-8")
+def examples(release, language):
+    manual = (HERE / release / "record" / "manual.txt").read_text("utf-8")
     return re.findall(rf"^```{language}\n(.*?)^```", manual, re.M | re.S)
 
 
@@ -47,8 +62,8 @@ def parameters(function):
     except ValueError:  # an exception with no __init__ of its own
         return "*args"
     bare = [
-        each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else ...)
-        for each in signature.parameters.values()
+        one.replace(annotation=one.empty, default=one.empty if one.default is one.empty else ...)
+        for one in signature.parameters.values()
     ]
     return str(inspect.Signature(bare))[1:-1].replace("=Ellipsis", "=")
 
@@ -139,9 +154,10 @@ def build(cli, device, *sources):
     return str(Path("program").resolve())
 
 
-def c_output(cli, name):
-    Path("example.c").write_text(examples("c")[0])
-    program = build(cli, {"calls": "node.toml", "example_main": "gateway.toml"}[name], f"{name}.c")
+def c_output(cli, release, name):
+    Path("example.c").write_text(examples(release, "c")[0])
+    device, *others = C_PROGRAMS[release][name].split()
+    program = build(cli, device, f"{name}.c", *others)
     return subprocess.run([program, "node.state"], capture_output=True, text=True, check=True).stdout
 
 

@@ -14,9 +14,9 @@ from guard.rules import RULES, Rule, Term
 from hil.drivers import DRIVERS, Driver, Level, Tuning
 from hil.stubs import STUBS, StubBoard
 from sim.worstcase.attacks import attacks_on, run_attack
-from tests.released.probes import HERE
+from tests.released.probes import FIRST, HERE
 
-DEVICE = load_device(HERE / "stored" / "gateway.toml")
+DEVICE = load_device(HERE / FIRST / "stored" / "gateway.toml")
 
 
 def test_a_decision_and_a_device_of_its_own():
@@ -122,5 +122,7 @@ class BoardDriver(Driver):
 def test_a_driver_and_a_stub_of_its_own(cli, monkeypatch):
     monkeypatch.setitem(STUBS, "mine", Board)
     monkeypatch.setitem(DRIVERS, "mine", BoardDriver)
-    done = cli("hil", HERE / "stored" / "devkit.toml", "--port", "bt=mine@stub://mine", "--duration", "1s")
+    done = cli(
+        "hil", HERE / FIRST / "stored" / "devkit.toml", "--port", "bt=mine@stub://mine", "--duration", "1s"
+    )
     assert done.status == 0, done.out + done.err

@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working. Mend the code, never the record."""
+"""A program written against a release keeps working. Mend the code, never the record."""
 
 import os
 import pkgutil
@@ -9,16 +9,13 @@ from pathlib import Path
 import pytest
 
 from tests.released import probes
-from tests.released.probes import HERE, recorded
+from tests.released.probes import C_PROGRAMS, HERE, RELEASES, each, recorded
 
-FLAGS, KEYS, NAMES = recorded("flags"), recorded("keys"), recorded("names")
 # A corrected result: a row that only sums others became a mode, with the power of the row above.
 WRONG_MODE = "wifi-2g4/WiFi + BLE"
 
 
-@pytest.fixture(autouse=True)
-def folder(cli, tmp_path):
-    probes.lay_out(tmp_path)
+every_release = pytest.mark.parametrize("release", RELEASES)
 
 
 def positional(parameters):
@@ -72,20 +69,21 @@ def test_the_comparison_of_parameters(today, fits):
     assert fits == (not list(broken_calls("a, b=, *, c=", today)))
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_flags_are_accepted(cli, command):
+@pytest.mark.parametrize(("release", "command"), each("flags"))
+def test_flags_are_accepted(cli, release, command):
     # An unknown flag, or a value for a switch, is refused before --help is looked at.
-    flags = [flag + "1" * flag.endswith("=") for flag in FLAGS[command].split()]
+    flags = [flag + "1" * flag.endswith("=") for flag in recorded(release, "flags")[command].split()]
     done = cli(*command.split(), *flags, "--help")
     assert done.status == 0, done.err
     assert done.out.startswith(f"Usage: txguard {command}" if command else ("Usage: txguard", "txguard "))
 
 
-@pytest.mark.parametrize("command", KEYS)
-def test_the_status_and_json_keys_stay(cli, command):
+@pytest.mark.parametrize(("release", "command"), each("keys"))
+def test_the_status_and_json_keys_stay(cli, release, command):
     if command.startswith(("stub", "conform")) and sys.platform == "win32":
         pytest.skip("Windows has no pseudo-terminals")
-    released = dict(KEYS[command])
+    probes.lay_out(".", release)
+    released = recorded(release, "keys")[command]
     status, found = probes.run_json(cli, command)
     assert status == released.pop("status")
     today = probes.key_paths(found)
@@ -96,9 +94,10 @@ def test_the_status_and_json_keys_stay(cli, command):
     assert [(path, key) for path, key in lost if WRONG_MODE not in path + key] == []
 
 
-def test_names_keep_their_parameters_and_members():
+@every_release
+def test_names_keep_their_parameters_and_members(release):
     faults = []
-    for name, released in NAMES.items():
+    for name, released in recorded(release, "names").items():
         try:
             faults += [f"{name}: {fault}" for fault in broken_members(released, probes.describe(name))]
         except (ImportError, AttributeError) as error:
@@ -106,19 +105,22 @@ def test_names_keep_their_parameters_and_members():
     assert faults == []
 
 
-def test_star_imports_give_the_same_names():
-    for module, name in (name.split(":") for name in NAMES):
+@every_release
+def test_star_imports_give_the_same_names(release):
+    for module, name in (name.split(":") for name in recorded(release, "names")):
         assert name in getattr(pkgutil.resolve_name(module), "__all__", [name]), module
 
 
-def test_results_keep_their_members():
+@every_release
+def test_results_keep_their_members(release):
     today = probes.returned()
-    for name, released in recorded("returned").items():
+    for name, released in recorded(release, "returned").items():
         assert list(broken_members(released, today[name])) == [], name
 
 
-def test_bundled_names_stay(cli):
-    bundled = recorded("contents")["bundled"]
+@every_release
+def test_bundled_names_stay(cli, release):
+    bundled = recorded(release, "contents")["bundled"]
     for name in bundled["devices"]:
         assert cli("devices", name).status == 0
     for name in bundled["scenarios"]:
@@ -130,13 +132,16 @@ def test_bundled_names_stay(cli):
         assert cli("hil", "devkit", "--bench", name, *stubs, "--duration", "1s").status == 0
 
 
-def test_the_manuals_python_runs():
+@every_release
+def test_the_manuals_python_runs(cli, release):
+    probes.lay_out(".", release)
     Path("mine.toml").write_bytes(Path("gateway.toml").read_bytes())
-    for example in probes.examples("python"):
+    for example in probes.examples(release, "python"):
         exec(example, {})
 
 
-def test_the_pytest_plugin_keeps_its_fixtures_and_options():
+def test_the_pytest_plugin_keeps_its_fixtures_and_options(cli):
+    probes.lay_out(".", RELEASES[0])
     Path("test_mine.py").write_bytes(Path("bench_tests.txt").read_bytes())
     Path("one.toml").write_text('[radios.srd]\ndriver = "rn2483"\nport = "stub://rn2483"\n')
     options = ["device=devkit.toml", "bench=one.toml", "port=bt=dtm@stub://dtm", "store=mine.store"]
@@ -146,6 +151,7 @@ def test_the_pytest_plugin_keeps_its_fixtures_and_options():
     assert "4 passed" in done.stdout, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("name", ["calls", "example_main"])
-def test_c_programs_build_and_answer_as_before(cli, name):
-    assert probes.c_output(cli, name) == (HERE / "record" / f"{name}.txt").read_text()
+@pytest.mark.parametrize(("release", "name"), [(r, name) for r in RELEASES for name in C_PROGRAMS[r]])
+def test_c_programs_build_and_answer_as_before(cli, release, name):
+    probes.lay_out(".", release)
+    assert probes.c_output(cli, release, name) == (HERE / release / "record" / f"{name}.txt").read_text()

@@ -7,8 +7,7 @@ from functools import cached_property
 
 from guard.combinations import worst_combination
 from guard.device import DEFAULT, Device, Mode
-from guard.errors import Assumption, InputError
-from guard.formats.toml import key_path
+from guard.errors import Assumption, InputError, key_path
 from guard.rules import LIMIT, Envelope, Rule, Term, rule_of
 from guard.rules.base import INSTANT
 from guard.units import format_duration, steps_down, to_db

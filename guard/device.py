@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-from guard.formats.toml import TomlFile
+from guard.files.toml import TomlFile
 from guard.units import DIPOLE_DBI, from_db
 
 DEFAULT = "default"  # the name of an only mode, and of the state that the top of the file describes

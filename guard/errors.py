@@ -1,7 +1,9 @@
 """The one error that bad input raises, and the warning that a verdict rests on."""
 
 import difflib
-from collections.abc import Iterable
+import json
+import re
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -25,6 +27,17 @@ class Assumption(str):
     It travels in the same lists as other warnings, and is shown under the verdict. Formatting it into
     another text gives a plain string, so wrap that again.
     """
+
+
+def key_path(keys: Sequence[str | int]) -> str:
+    """Keys as TOML writes them. List items count from 1."""
+    parts = (
+        f"[{key + 1}]"
+        if isinstance(key, int)
+        else "." + (key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False))
+        for key in keys
+    )
+    return "".join(parts).removeprefix(".")
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

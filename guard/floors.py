@@ -10,8 +10,7 @@ from guard import steps
 from guard.budgets import Key, applied, brief_list, budgets_of, cap_step, capping_rule
 from guard.core.constants import FULL
 from guard.device import DEFAULT, Device, Mode
-from guard.errors import InputError
-from guard.formats.toml import key_path
+from guard.errors import InputError, key_path
 from guard.plans import FloorDrops, check_reserves, plan_budget
 from guard.units import STEP_DB, from_db, to_db
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 from guard.budgets import Budget, Key, budgets_of
 from guard.core.constants import FLOWS, FULL, BudgetConstants, Flow
 from guard.device import Device, Radio
-from guard.errors import InputError
-from guard.formats.toml import key_path
+from guard.errors import InputError, key_path
 from guard.rules import Term
 from guard.units import US_PER_S, from_db
 

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from guard.core.record import is_record
 from guard.errors import InputError
-from guard.formats.output import keep_copy, replacing
+from guard.files.output import keep_copy, replacing
 from guard.store_lock import IN_USE, Retire, lock_of
 
 _MAX_FILE_BYTES = 2**20

@@ -11,7 +11,7 @@ from guard import Device, InputError
 from guard.device import Radio
 from guard.errors import suggest
 from guard.files import bundled
-from guard.formats.toml import Keys, Section, TomlFile
+from guard.files.toml import Keys, Section, TomlFile
 from hil.drivers import DRIVERS, Options
 from hil.drivers.esp import TARGETS_DBM
 from hil.stubs import stub_from_url

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from guard.audit import AuditResult
-from guard.formats.output import open_output
+from guard.files.output import open_output
 from guard.rules import LIMIT
 from hil.link.transcript import Mismatch, Outdated
 from hil.result import Result

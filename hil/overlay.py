@@ -8,9 +8,9 @@ from guard import InputError
 from guard.audit.meter import audit_samples
 from guard.audit.result import Floats
 from guard.errors import Assumption
-from guard.files.samples import Samples
 from guard.units import US_PER_S, format_duration, from_db, to_db
 from hil.result import Measured, Result
+from sim.logs.samples import Samples
 
 ON_BELOW_DB = 10  # a sample this near a commanded power is a transmission, not noise
 _SLACK_US = 50_000  # how far the two clocks may disagree at first

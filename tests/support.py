@@ -8,7 +8,7 @@ import pytest
 
 from guard.audit import audit
 from guard.files.device_file import parse_device
-from guard.formats.toml import TomlFile
+from guard.files.toml import TomlFile
 from guard.log import Batch
 
 S = 1_000_000

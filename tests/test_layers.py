@@ -11,10 +11,11 @@ ROOT = Path(__file__).parent.parent
 # Lowest first: each name may import only those before it. The packages, and then the parts of each.
 ORDER = {
     "": "guard sim hil txguard",
-    "guard": "errors units formats core device decision log combinations rules budgets steps plans "
-    "floors compiler wear audit evaluation files flash store_lock store native api export powertable",
-    "sim": "airtime capture uplinks link gate traffic scenario loading tally air senders engine resets "
-    "unguarded simulation parallel worstcase validation tuning sweep",
+    "guard": "errors units files.text files.toml files.output files.bundled core device decision log "
+    "combinations rules budgets steps plans floors compiler wear audit evaluation files.device_schema "
+    "files.device_rules files.device_file files.rewrite flash store_lock store native api export powertable",
+    "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
+    "resets unguarded simulation parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result overlay meter junit run conform",
     "txguard": "shadows powertable view terminal report views api plugin cli __main__",
 }
@@ -55,12 +56,14 @@ def test_the_order_names_every_part(package):
         *(ROOT / package).glob("*.py"),
         *(path.parent for path in (ROOT / package).glob("*/__init__.py")),
     ]
-    assert {path.stem for path in paths} - {"__init__"} == set(ORDER[package].split())
+    assert {path.stem for path in paths} - {"__init__"} == {
+        part.partition(".")[0] for part in ORDER[package].split()
+    }
 
 
-def test_formats_know_nothing_of_radios():
-    ours = within(imports("guard.formats"), ["guard"])
-    assert ours == within(ours, ["guard.errors", "guard.units", "guard.formats"])
+def test_sheets_know_nothing_of_radios():
+    ours = within(imports("sim.logs.sheets"), ["guard", "sim"])
+    assert ours == within(ours, ["guard.errors", "guard.units", "guard.files.text", "sim.logs.sheets"])
 
 
 def test_the_core_is_integers_only():

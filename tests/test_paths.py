@@ -3,14 +3,14 @@
 import pytest
 
 from guard import FileStore, InputError, load_device
-from guard.files.samples import read_samples
-from guard.files.transmissions import read_transmissions
 from hil.bench import load_bench
 from hil.run.session import replay, run_bench
-from sim.capture import is_capture, read_capture
 from sim.loading import load_traffic
+from sim.logs.capture import is_capture, read_capture
+from sim.logs.samples import read_samples
+from sim.logs.transmissions import read_transmissions
 from sim.scenario import load_scenario
-from tests.sim.capture.build import data, pcap, radiotap
+from tests.sim.logs.capture.build import data, pcap, radiotap
 
 
 class Bare:

@@ -8,7 +8,7 @@ from guard import steps
 from guard.budgets import cap_step
 from guard.core.constants import STEP_CDB
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio
-from guard.formats.output import csv_cell
+from guard.files.output import csv_cell
 from guard.units import STEP_DB, steps_down
 
 

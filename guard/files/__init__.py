@@ -1,1 +1,1 @@
-"""Device files, transmission files and meter logs."""
+"""Device files, and what every file needs: text, TOML and safe output."""

@@ -14,7 +14,7 @@ from guard.errors import Assumption, suggest
 from guard.files import bundled
 from guard.files.device_rules import check_band, limits_of, with_options
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, RowKeys, StateKeys
-from guard.formats.toml import Keys, TomlFile
+from guard.files.toml import Keys, TomlFile
 from guard.plans import check_reserves
 
 _MAX_SPAN_DB = 100

@@ -8,7 +8,7 @@ from guard.budgets import brief_list, budgets_of
 from guard.device import Device, Kind, Limit, Mode
 from guard.errors import Assumption, InputError, suggest
 from guard.files.device_schema import DeviceKeys
-from guard.formats.toml import Keys, TomlFile
+from guard.files.toml import Keys, TomlFile
 from guard.rules import RULES, rule_of, srd
 from guard.rules.base import TIMING_RULES, format_band
 

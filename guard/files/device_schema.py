@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from guard.device import Kind
-from guard.formats.toml import Section
+from guard.files.toml import Section
 
 MAX_RADIOS = 32
 MAX_MODES = 256  # per radio

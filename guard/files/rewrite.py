@@ -16,9 +16,9 @@ from guard.device import BackoffRow, Device
 from guard.errors import InputError
 from guard.files import bundled
 from guard.files.device_file import parse_device
-from guard.formats.output import write_kept
-from guard.formats.text import decode, guessed_code_page, read_blocks
-from guard.formats.toml import MAX_BYTES, TomlFile
+from guard.files.output import write_kept
+from guard.files.text import decode, guessed_code_page, read_blocks
+from guard.files.toml import MAX_BYTES, TomlFile
 
 _Path = tuple[str, ...]  # to a key
 _Value = Sequence[BackoffRow] | bool | None  # None for no such key

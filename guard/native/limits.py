@@ -4,8 +4,7 @@ from guard.budgets import budgets_of
 from guard.core.constants import FULL, STEP_CDB, Constants
 from guard.core.record import BINS
 from guard.device import Device
-from guard.errors import InputError
-from guard.formats.toml import key_path
+from guard.errors import InputError, key_path
 
 
 def check_fits(device: Device, constants: Constants) -> None:

@@ -5,8 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from guard.device import Device, Mode
-from guard.errors import Assumption, InputError
-from guard.formats.toml import key_path
+from guard.errors import Assumption, InputError, key_path
 from guard.rules.base import Pieces, Rule, Term, format_band
 from guard.units import from_db
 

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, TextIO
 from pydantic import ConfigDict, Field, TypeAdapter
 
 from guard import InputError
-from guard.formats.toml import Section, TomlFile
+from guard.files.toml import Section, TomlFile
 from hil.bench import Bench, Port, boards_of
 from hil.drivers import DRIVERS
 from hil.errors import Alarm

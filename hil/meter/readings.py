@@ -11,7 +11,7 @@ from guard import Device
 from guard.audit import Audit, AuditResult
 from guard.audit.result import Floats
 from guard.errors import Assumption
-from guard.formats.output import csv_cell, open_output
+from guard.files.output import csv_cell, open_output
 from guard.log import Batch, Row
 from guard.units import US_PER_S, format_duration, from_db, to_db
 from hil.meter.sensor import APERTURE_US, READINGS

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from guard import Device, FileStore, InputError, Store
 from guard.core.record import MAGIC
 from guard.files import bundled
-from guard.formats.output import open_output
+from guard.files.output import open_output
 
 
 class Past(NamedTuple):

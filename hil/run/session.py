@@ -12,10 +12,9 @@ from pathlib import Path
 from guard import Device, InputError, MemoryStore
 from guard.files import bundled
 from guard.files.device_file import parse_device
-from guard.files.transmissions import write_transmissions
+from guard.files.output import open_output
+from guard.files.toml import TomlFile
 from guard.floors import fit_floors
-from guard.formats.output import open_output
-from guard.formats.toml import TomlFile
 from hil.bench import Bench, boards_of
 from hil.errors import Alarm
 from hil.link.clock import Clock, VirtualClock
@@ -31,6 +30,7 @@ from hil.run.judge import judge
 from hil.run.runner import Record, Runner
 from hil.stubs import Emission
 from sim.loading import load_traffic
+from sim.logs.transmissions import write_transmissions
 from sim.traffic.recorded import Playback
 from sim.unguarded import bare
 

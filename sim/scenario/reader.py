@@ -10,7 +10,7 @@ from guard.budgets import longest_window_s
 from guard.device import DEFAULT, Mode, Radio
 from guard.errors import Assumption, suggest
 from guard.files import bundled
-from guard.formats.toml import Keys, TomlFile
+from guard.files.toml import Keys, TomlFile
 from guard.units import US_PER_S
 from sim.link.rates import LORA_PHYS, PHYS, WIDEST_MHZ
 from sim.scenario.beacons import beacon_of

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from guard.files.device_schema import MAX_RADIOS, Name
-from guard.formats.toml import Section
+from guard.files.toml import Section
 
 MAX_S = 3660 * 86_400
 MAX_FADING_DB = 20

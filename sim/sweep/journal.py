@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from guard import InputError
-from guard.formats.output import keep_copy, open_output
+from guard.files.output import keep_copy, open_output
 from sim.sweep.plan import Case
 from sim.sweep.point import WARNINGS, Measured, kind_of
 

@@ -11,9 +11,9 @@ from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from guard import InputError
-from guard.errors import suggest
+from guard.errors import key_path, suggest
 from guard.files.device_schema import DeviceKeys
-from guard.formats.toml import TomlFile, key_path
+from guard.files.toml import TomlFile
 from sim.scenario.schema import ScenarioKeys
 
 KeyPath = tuple[str | int, ...]

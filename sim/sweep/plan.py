@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from guard import Device, InputError
+from guard.errors import key_path
 from guard.files.device_file import parse_device, read_device_file
-from guard.formats.toml import TomlFile, key_path
+from guard.files.toml import TomlFile
 from sim.loading import is_scenario, load_traffic
 from sim.scenario import Scenario, read_scenario_file
 from sim.sweep.grid import MAX_RUNS, parse_axis

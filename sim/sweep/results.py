@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from guard import Device
-from guard.formats.output import csv_cell, open_output
+from guard.files.output import csv_cell, open_output
 from sim.sweep.grid import value_text
 from sim.sweep.point import Figures
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from guard import Device
-from guard.formats.sheets.calendar import Calendar
 from sim.gate import Gate
+from sim.logs.sheets.calendar import Calendar
 
 
 @dataclass(slots=True)

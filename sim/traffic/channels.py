@@ -7,9 +7,9 @@ from guard import Device, InputError
 from guard.budgets import brief_list
 from guard.device import Mode
 from guard.errors import Assumption, suggest
-from guard.files.transmission_modes import gap_mhz
 from guard.rules.base import format_band
-from sim.capture import Frame
+from sim.logs.capture import Frame
+from sim.logs.transmission_modes import gap_mhz
 from sim.traffic.saturated import by_exposure
 
 # A band is often written as its outer channels' centres. A channel that overlaps those is taken as near.

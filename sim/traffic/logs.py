@@ -7,15 +7,15 @@ from pathlib import Path
 
 from guard import Device, InputError
 from guard.budgets import brief_list
-from guard.files.transmission_modes import Names, Placer
-from guard.files.transmission_order import Timeline, Timer
-from guard.files.transmission_rows import RECORD
-from guard.files.transmissions import Log, load_transmissions
-from guard.formats.sheets.calendar import UNIX
-from guard.formats.spool import Spool
-from sim.capture import is_capture, read_capture
+from sim.logs.capture import is_capture, read_capture
+from sim.logs.sheets.calendar import UNIX
+from sim.logs.spool import Spool
+from sim.logs.transmission_modes import Names, Placer
+from sim.logs.transmission_order import Timeline, Timer
+from sim.logs.transmission_rows import RECORD
+from sim.logs.transmissions import Log, load_transmissions
+from sim.logs.uplinks import is_uplink_log, read_uplinks
 from sim.traffic.channels import place_frames
-from sim.uplinks import is_uplink_log, read_uplinks
 
 
 def is_heard(path: Path) -> bool:

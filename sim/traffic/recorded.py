@@ -9,11 +9,11 @@ import numpy as np
 from guard import Device, InputError
 from guard.budgets import longest_window_s
 from guard.errors import Assumption
-from guard.files.transmission_modes import Names
-from guard.files.transmissions import Log
 from guard.log import Batch
 from guard.rules.base import Unproven
 from guard.units import US_PER_S, format_duration
+from sim.logs.transmission_modes import Names
+from sim.logs.transmissions import Log
 from sim.traffic.logs import is_heard, load_log
 from sim.traffic.replay import Replay
 

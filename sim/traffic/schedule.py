@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from guard import Device, InputError
-from guard.files.transmission_rows import HEADER_FIX, header_score
-from guard.files.transmissions import read_transmissions
-from guard.formats.output import csv_cell, open_output
-from guard.formats.sheets.sheet import open_sheet
+from guard.files.output import csv_cell, open_output
 from guard.log import Row
 from guard.units import US_PER_S
 from sim.gate import Gate
+from sim.logs.sheets.sheet import open_sheet
+from sim.logs.transmission_rows import HEADER_FIX, header_score
+from sim.logs.transmissions import read_transmissions
 from sim.traffic.base import Request, Source, Traffic
 
 _MARK = "schedule_step"  # the column that makes a transmission file a schedule

@@ -8,8 +8,8 @@ import numpy as np
 from guard import Device, InputError
 from guard.audit import Audit, AuditResult
 from guard.audit.result import Floats
-from guard.files.samples import Samples
 from guard.units import US_PER_S, format_duration, from_db, to_db
+from sim.logs.samples import Samples
 from sim.tally import Starvation
 from sim.validation.cases import Expected
 from sim.validation.trace import STEP_US, Spans, rolling, tolerances

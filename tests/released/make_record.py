@@ -24,7 +24,7 @@ import guard
 from guard import FileStore, Guard, load_device
 from tests.released import probes
 from tests.released.probes import HERE, SECOND, STATES, SWEEP
-from tests.sim.capture import build
+from tests.sim.logs.capture import build
 from txguard.cli import run
 
 RELEASE = sys.argv[1]

@@ -15,14 +15,14 @@ from guard.audit.on_air import audit_meter
 from guard.budgets import warnings_of
 from guard.device import Mode
 from guard.errors import Assumption, suggest
-from guard.files.samples import OFFSET_FIX, SAMPLE, Findings, Samples, read_samples
-from guard.files.transmission_modes import Names as Given
-from guard.files.transmission_modes import Placer, Reading
-from guard.files.transmission_order import Timer
-from guard.files.transmissions import Log
-from guard.formats.spool import Spool
 from guard.rules import LIMIT
 from guard.units import US_PER_S, from_db
+from sim.logs.samples import OFFSET_FIX, SAMPLE, Findings, Samples, read_samples
+from sim.logs.spool import Spool
+from sim.logs.transmission_modes import Names as Given
+from sim.logs.transmission_modes import Placer, Reading
+from sim.logs.transmission_order import Timer
+from sim.logs.transmissions import Log
 from sim.traffic.logs import load_log
 from txguard.api import inputs
 from txguard.api.arguments import checked

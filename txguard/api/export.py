@@ -11,8 +11,8 @@ from guard.device import DEFAULT
 from guard.errors import suggest
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
+from guard.files.output import open_output
 from guard.floors import fit_floors
-from guard.formats.output import open_output
 from guard.plans import check_reserves
 from guard.rules.base import format_band
 from txguard.api import inputs

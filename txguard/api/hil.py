@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from guard import InputError
-from guard.files.samples import MAX_OFFSET_DB, Findings, read_samples
-from guard.formats.output import check_apart
+from guard.files.output import check_apart
 from hil.bench import load_bench
 from hil.junit import Summary, write_junit
 from hil.link.transcript import Outdated
@@ -17,6 +16,7 @@ from hil.overlay import overlay
 from hil.result import Result
 from hil.run import session
 from hil.run.history import default_store, store_files
+from sim.logs.samples import MAX_OFFSET_DB, Findings, read_samples
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
 from txguard.api.inputs import Names, Progress

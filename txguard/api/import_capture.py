@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from guard import InputError
-from guard.files.transmissions import write_named_rows
-from sim.capture import read_capture
-from sim.capture.reader import UNHEARD
+from sim.logs.capture import read_capture
+from sim.logs.capture.reader import UNHEARD
+from sim.logs.transmissions import write_named_rows
 from txguard.api import inputs
 from txguard.view import View
 from txguard.views.import_capture import view_of

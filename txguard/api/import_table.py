@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from guard.formats.output import write_kept
+from guard.files.output import write_kept
 from txguard.api import inputs
 from txguard.powertable import Options, import_table
 from txguard.view import View

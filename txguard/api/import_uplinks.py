@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from guard.files.transmissions import write_frequency_rows
-from sim.uplinks import read_uplinks
+from sim.logs.transmissions import write_frequency_rows
+from sim.logs.uplinks import read_uplinks
 from txguard.api import inputs
 from txguard.view import View
 from txguard.views.import_uplinks import view_of

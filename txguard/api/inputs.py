@@ -8,10 +8,9 @@ from typing import Any, get_args
 
 from guard import Device, InputError
 from guard.errors import suggest
-from guard.files import bundled
+from guard.files import bundled, output
 from guard.files.device_file import parse_device, read_device_file
 from guard.files.device_rules import with_options
-from guard.formats import output
 from guard.units import parse_duration_us
 from sim.simulation import Backoff
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cached_property
 
-from guard.files.transmissions import write_transmissions
 from guard.floors import fit_floors
 from guard.log import Batch
 from sim import simulation
 from sim.loading import load_traffic
+from sim.logs.transmissions import write_transmissions
 from sim.traffic.recorded import Playback
 from txguard.api import inputs
 from txguard.api.arguments import checked

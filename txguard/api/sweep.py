@@ -12,9 +12,9 @@ import tomlkit
 from guard import Device, InputError
 from guard.errors import suggest
 from guard.files import bundled
+from guard.files.output import open_output, write_kept
 from guard.files.rewrite import DeviceText
-from guard.formats.output import open_output, write_kept
-from guard.formats.toml import TomlFile
+from guard.files.toml import TomlFile
 from sim.sweep import Journal, Plan, Results, Settings, journal_path, plan_sweep, run_sweep
 from sim.sweep.grid import value_text
 from sim.traffic.recorded import Playback

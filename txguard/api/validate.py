@@ -9,10 +9,10 @@ import numpy as np
 
 from guard import Device, InputError
 from guard.errors import suggest
-from guard.files.samples import Findings, read_samples
+from guard.files.output import check_apart, csv_cell, open_output
 from guard.floors import fit_floors
-from guard.formats.output import check_apart, csv_cell, open_output
 from guard.units import US_PER_S
+from sim.logs.samples import Findings, read_samples
 from sim.traffic.schedule import write_schedule
 from sim.validation.cases import Case, Expected, cases_of, expect
 from sim.validation.metered import Reading, lay_over, reading_of

@@ -1,7 +1,7 @@
 """`txguard.worst_case`."""
 
-from guard.files.transmissions import write_transmissions
 from guard.floors import fit_floors
+from sim.logs.transmissions import write_transmissions
 from sim.worstcase import study
 from txguard.api import inputs
 from txguard.api.arguments import checked

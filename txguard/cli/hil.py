@@ -134,9 +134,9 @@ def stub(
     """Put a loopback stub on a pseudo-terminal. It prints the path, and serves until Ctrl-C."""
     if sys.platform == "win32":
         raise InputError("Windows has no pseudo-terminals", f"Use the port stub://{driver}.")
-    from guard.files.transmissions import write_named_rows
     from hil.link.terminal import serve
     from hil.stubs import make_stub
+    from sim.logs.transmissions import write_named_rows
     from txguard.api.inputs import check_outputs
 
     check_outputs([record], [])

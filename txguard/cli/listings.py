@@ -7,8 +7,8 @@ import typer
 from guard import InputError, load_device
 from guard.errors import suggest
 from guard.files import bundled
-from guard.formats.text import read_text
-from guard.formats.toml import MAX_BYTES
+from guard.files.text import read_text
+from guard.files.toml import MAX_BYTES
 from guard.rules import RULES
 from txguard import terminal
 from txguard.cli.options import Json, finish

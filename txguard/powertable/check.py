@@ -5,11 +5,11 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from guard.errors import Assumption, InputError
-from guard.formats.sheets.cells import quote
 from guard.rules import RULES
 from guard.rules.base import PORTABLE_CM
 from guard.rules.exclusion import SarExclusion
 from guard.rules.fields import density_mw_cm2
+from sim.logs.sheets.cells import quote
 from txguard.powertable.columns import CONDUCTED, FIELD_UNITS, POWER_UNITS, RADIATED
 from txguard.powertable.figures import Figure
 from txguard.powertable.inputs import ROUNDING, eirp_factor, match, twins, with_tolerance

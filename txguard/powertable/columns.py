@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from guard.errors import InputError, suggest
-from guard.formats.sheets.cells import fold, plain, quote
+from sim.logs.sheets.cells import fold, plain, quote
 from txguard.powertable.names import PER_CHAIN, part_in
 
 POWER_UNITS = ("dBm", "mW", "W", "dBW", "uW", "kW")

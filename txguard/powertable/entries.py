@@ -7,8 +7,8 @@ from decimal import Decimal
 from pathlib import Path
 
 from guard.errors import Assumption, InputError
-from guard.formats.sheets.cells import fold, is_formula, quote
-from guard.formats.sheets.numbers import decimal_marks, not_a_number
+from sim.logs.sheets.cells import fold, is_formula, quote
+from sim.logs.sheets.numbers import decimal_marks, not_a_number
 from txguard.powertable.columns import CONDUCTED, NAMES, POWERS, RESULTS, UNREAD, Column
 from txguard.powertable.figures import Figure, as_radiated, read_band, read_figures
 from txguard.powertable.layout import Block, Layout, Line

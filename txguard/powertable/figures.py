@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from guard.errors import InputError
-from guard.formats.sheets.cells import fold, plain, quote
-from guard.formats.sheets.numbers import not_a_number, split_number
 from guard.units import DIPOLE_DBI, from_db, to_db
+from sim.logs.sheets.cells import fold, plain, quote
+from sim.logs.sheets.numbers import not_a_number, split_number
 from txguard.powertable.columns import CONDUCTED, FIELD_UNITS, PLUS_MINUS, RESULTS, Column, split_unit
 from txguard.powertable.names import Band, chains_in
 

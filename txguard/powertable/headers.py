@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
-from guard.formats.sheets.cells import fold, is_formula, plain
-from guard.formats.sheets.source import MAX_COLUMNS, Row
+from sim.logs.sheets.cells import fold, is_formula, plain
+from sim.logs.sheets.source import MAX_COLUMNS, Row
 from txguard.powertable.columns import NAMES, POWERS, Column, Headings, split_unit, units_in
 from txguard.powertable.names import PER_CHAIN, part_in, technologies_in
 

@@ -9,11 +9,11 @@ from guard.device import Device
 from guard.errors import Assumption, InputError, suggest
 from guard.files.device_file import parse_device
 from guard.files.device_schema import MAX_MODES, MAX_RADIOS
-from guard.formats.sheets.cells import fold, quote
-from guard.formats.text import guessed_code_page
-from guard.formats.toml import TomlFile
+from guard.files.text import guessed_code_page
+from guard.files.toml import TomlFile
 from guard.rules import RULES
 from guard.rules.base import format_band
+from sim.logs.sheets.cells import fold, quote
 from txguard.powertable import check, margins, method, radios
 from txguard.powertable.columns import CONDUCTED, RADIATED, ROLES, Column, Headings, read_heading
 from txguard.powertable.device_text import device_text

@@ -6,9 +6,9 @@ from itertools import product
 from typing import NamedTuple
 
 from guard.errors import Assumption, InputError
-from guard.formats.sheets.cells import quote
 from guard.rules.fields import density_mw_cm2
 from guard.units import DIPOLE_DBI, from_db
+from sim.logs.sheets.cells import quote
 from txguard.powertable.columns import CONDUCTED, RADIATED
 from txguard.powertable.entries import Entry
 from txguard.powertable.figures import Figure

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from guard.budgets import brief_list
 from guard.errors import InputError, suggest
-from guard.formats.sheets.cells import quote
-from guard.formats.sheets.sheet import is_filler, open_sources
-from guard.formats.sheets.source import Row, Source, place
-from guard.formats.text import read_text
+from guard.files.text import read_text
+from sim.logs.sheets.cells import quote
+from sim.logs.sheets.sheet import is_filler, open_sources
+from sim.logs.sheets.source import Row, Source, place
 from txguard.powertable import pasted
 from txguard.powertable.columns import NAMES, POWER_UNITS, POWERS, UNREAD, Column, Headings, units_in
 from txguard.powertable.headers import TurnedTables, header_at, is_numeric, is_words, units_of

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from guard.budgets import brief_list
 from guard.errors import Assumption, InputError
-from guard.formats.sheets.cells import fold, plain, quote
 from guard.units import from_db
+from sim.logs.sheets.cells import fold, plain, quote
 from txguard.powertable.columns import (
     CONDUCTED,
     POWER_UNITS,

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from guard.errors import Assumption, InputError
-from guard.formats.sheets.cells import quote
 from guard.rules import RULES
 from guard.rules.base import PORTABLE_CM
 from guard.rules.exclusion import SarExclusion
 from guard.rules.exemptions import FccExemption, thresholds_mw
 from guard.rules.fields import density_mw_cm2
+from sim.logs.sheets.cells import quote
 from txguard.powertable.columns import FIELD_UNITS, POWER_UNITS, Column
 from txguard.powertable.figures import Figure
 from txguard.powertable.inputs import twins

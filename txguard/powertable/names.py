@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from guard.formats.sheets.cells import fold, plain
+from sim.logs.sheets.cells import fold, plain
 
 Band = tuple[float, float]
 

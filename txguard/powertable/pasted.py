@@ -6,9 +6,9 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from guard.errors import InputError
-from guard.formats.sheets.cells import plain
-from guard.formats.sheets.sheet import is_filler
-from guard.formats.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row
+from sim.logs.sheets.cells import plain
+from sim.logs.sheets.sheet import is_filler
+from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row
 from txguard.powertable.columns import NAMES, Headings, units_in
 from txguard.powertable.headers import MAX_HEIGHT, is_header, is_numeric, is_words, understood
 

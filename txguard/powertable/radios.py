@@ -8,9 +8,9 @@ from guard.budgets import brief_list
 from guard.device import Kind
 from guard.errors import Assumption, InputError, suggest
 from guard.files.device_schema import MAX_MODES
-from guard.formats.sheets.cells import fold, quote
 from guard.rules.base import format_band
 from guard.units import from_db
+from sim.logs.sheets.cells import fold, quote
 from txguard.powertable.columns import CONDUCTED
 from txguard.powertable.entries import Entry
 from txguard.powertable.inputs import ROUNDING

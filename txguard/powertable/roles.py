@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from guard.budgets import brief_list
 from guard.errors import InputError
-from guard.formats.sheets.cells import fold, quote
+from sim.logs.sheets.cells import fold, quote
 from txguard.powertable.columns import CONDUCTED, NAMES, POWERS, RESULTS, UNREAD, Column
 from txguard.powertable.headers import is_numeric, units_of
 from txguard.powertable.layout import Block

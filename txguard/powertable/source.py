@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from guard.budgets import brief_list
 from guard.device import Device, Mode, Radio
 from guard.errors import InputError
-from guard.formats.sheets.cells import quote
 from guard.rules import Rule, Term
 from guard.units import to_db
+from sim.logs.sheets.cells import quote
 from txguard.powertable.columns import RADIATED
 from txguard.powertable.entries import Entry
 from txguard.powertable.inputs import Inputs, eirp_factor

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from guard.formats.output import open_output
+from guard.files.output import open_output
 from txguard.terminal import plain
 from txguard.view import View
 

@@ -9,9 +9,9 @@ from guard.audit.meter import MeterAudit
 from guard.budgets import brief_list
 from guard.device import Mode
 from guard.errors import Assumption
-from guard.files.samples import Findings
-from guard.formats.sheets.calendar import Calendar
 from guard.units import US_PER_S, format_duration, from_db
+from sim.logs.samples import Findings
+from sim.logs.sheets.calendar import Calendar
 from txguard.view import Section, Verdict, View, percent
 from txguard.views import exposure
 from txguard.views.grounds import grounded

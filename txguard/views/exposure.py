@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from guard import Device
     from guard.audit import AuditResult
     from guard.audit.result import Floats
-    from guard.formats.sheets.calendar import Calendar
+    from sim.logs.sheets.calendar import Calendar
     from sim.tally import Counts
 
 Figures = Mapping[str, Mapping[str, float | None]]  # by radio and JSON key

@@ -7,7 +7,7 @@ from pathlib import Path
 from guard.budgets import brief_list
 from guard.errors import Assumption
 from guard.units import US_PER_S, format_duration
-from sim.capture import Capture, Transmitter
+from sim.logs.capture import Capture, Transmitter
 from txguard.view import Block, Grid, Section, View
 
 _LISTED = 10

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from guard.budgets import brief_list
-from guard.formats.sheets.calendar import UNIX
 from guard.units import US_PER_S, format_duration
-from sim.uplinks import Uplinks
+from sim.logs.sheets.calendar import UNIX
+from sim.logs.uplinks import Uplinks
 from txguard.view import View
 from txguard.views.import_capture import other_transmitters
 

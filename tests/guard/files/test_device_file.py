@@ -2,7 +2,7 @@ import pytest
 
 from guard import InputError, load_device
 from guard.files.bundled import bundled_names
-from guard.formats.output import csv_text, open_output
+from guard.files.output import csv_text, open_output
 from tests.support import device_from
 
 GOOD = """\

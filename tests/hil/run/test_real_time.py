@@ -10,8 +10,8 @@ import pytest
 import serial
 
 from guard import load_device
-from guard.files.transmissions import read_transmissions
 from hil.run.session import replay
+from sim.logs.transmissions import read_transmissions
 from tests.hil.support import command, device_file, peak_of_record, port, run, stub_process
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")

@@ -1,6 +1,6 @@
 """Scenarios for tests."""
 
-from guard.formats.toml import TomlFile
+from guard.files.toml import TomlFile
 from sim.scenario import parse_scenario
 from sim.simulation import audited_run
 from tests.support import device_from

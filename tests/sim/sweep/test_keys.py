@@ -1,7 +1,7 @@
 import pytest
 
 from guard import InputError
-from guard.formats.toml import TomlFile
+from guard.files.toml import TomlFile
 from sim.sweep.keys import altered, resolve
 from tests.support import fcc_toml, radio_toml
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.sim.capture.build import AP, OTHER, STATION, ack, data, pcap, radiotap
+from tests.sim.logs.capture.build import AP, OTHER, STATION, ack, data, pcap, radiotap
 from tests.support import fcc_toml, radio_toml
 
 # 1536 bytes at 54 Mbit/s: 20 us, and 4 us for each of ceil((16 + 8 × 1536 + 6) / 216) = 57 symbols.

@@ -1,1 +1,0 @@
-"""Text, TOML, sheets and safe output. Nothing here knows of radios."""

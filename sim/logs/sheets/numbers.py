@@ -1,0 +1,83 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, a unit alongside."""
+
+import re
+from collections.abc import Iterable
+
+from guard.errors import InputError
+from sim.logs.sheets.cells import is_formula, plain, quote
+
+_NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)([eE][-+]?\d+)? ?([^\d.,+-].*)?", re.ASCII)
+_SPECIAL = re.compile(r"([-+]?(?:nan|inf|infinity|∞)) ?(dbm|m?w)?", re.IGNORECASE)
+_SIMPLE = re.compile(r"\d*([.,]?)\d*")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
+_ADDRESS = re.compile(r"[12]?\d?\d(\.[12]\d\d){3}")  # 192.168.100.200 proves nothing
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that these cells use where they can only be decimal, and doubled where they only group."""
+    marks = set()
+    for cell in cells:
+        match = _NUMBER.fullmatch(plain(cell))
+        if match and (match[3] or not _EITHER_WAY.fullmatch(match[2])):
+            marks.add(mark := _decimal_mark(match[2]))
+            if mark == "" and not _ADDRESS.fullmatch(match[2]):
+                marks |= {2 * grouping for grouping in ".," if grouping in match[2]}
+    return {mark for mark in marks if mark}
+
+
+def open_mark(cell: str) -> str | None:
+    """The mark of a number like 1,234 or 1.234, which cannot say by itself what it means."""
+    match = _NUMBER.fullmatch(plain(cell))
+    return match[2][-4] if match and not match[3] and _EITHER_WAY.fullmatch(match[2]) else None
+
+
+def split_number(cell: str, marks: set[str]) -> tuple[str, str]:
+    """The number as `float` takes it, and the text after it. `marks` settle what 1,234 and 1.234 mean.
+
+    Raises an InputError that has no place yet.
+    """
+    text = plain(cell)
+    match = _NUMBER.fullmatch(text)
+    if not match and (special := _SPECIAL.fullmatch(text)):
+        return special[1].replace("∞", "inf"), special[2] or ""
+    if not match or (mark := _decimal_mark(match[2])) is None:
+        raise not_a_number(cell)
+    sign, digits, exponent, suffix = match.groups("")
+    if not exponent and _EITHER_WAY.fullmatch(digits) and not is_decimal(mark, marks):
+        if mark in marks or 2 * mark not in marks:
+            raise ambiguous(cell, mark)
+        mark = ""
+    whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
+    if not whole.isdigit():
+        whole = re.sub(r"\D", "", whole)
+    return f"{sign}{whole}{'.' * bool(mark)}{fraction}{exponent}", suffix
+
+
+def is_decimal(mark: str, marks: set[str]) -> bool:
+    """A point is decimal unless the sheet writes commas; a comma only if the sheet writes nothing else."""
+    if 2 * mark in marks:
+        return False
+    if mark == ".":
+        return "." in marks or "," not in marks
+    return "." not in marks and ("," in marks or ".." in marks)
+
+
+def ambiguous(cell: str, mark: str) -> InputError:
+    cause = f"{quote(cell)} is ambiguous: its '{mark}' may be a decimal mark or may group thousands"
+    return InputError(cause, "Use no thousands separators, and one decimal mark; or write a fourth decimal.")
+
+
+def not_a_number(cell: str) -> InputError:
+    if is_formula(cell):
+        fix = "Open the file in a spreadsheet program, recalculate all of it and save it, or enter the value."
+        return InputError(f"the formula {quote(cell)} was never calculated", fix)
+    return InputError(f"{quote(cell)} is not a number", "Write it like 12.5, -3 or 1e-3.")
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """Empty for a whole number, None for a malformed one."""
+    if simple := _SIMPLE.fullmatch(digits):
+        return simple[1]
+    grouped = _GROUPED.fullmatch(digits)
+    return (grouped[2] or "") if grouped else None

@@ -1,0 +1,227 @@
+"""What the order of a file's rows says about its clock.
+
+A step back in time may be rows out of order, which sorting mends. It may also be a timer that wrapped or
+restarted, or a clock that was set back. Sorting would then tear apart what was sent together.
+So does a leap of years, when a clock that started at 1970 or 2000 is set.
+"""
+
+import math
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from guard.errors import Assumption, InputError
+from guard.units import US_PER_S
+from sim.logs.sheets.calendar import Calendar
+from sim.logs.sheets.cells import quote
+from sim.logs.sheets.source import CHUNK_ROWS, place
+from sim.logs.sheets.times import Times
+from sim.logs.spool import Records, Spool
+from sim.logs.transmission_modes import Placer
+from sim.logs.transmission_rows import RECORD
+
+Timer = Literal["steady", "restarts"]
+Ints = NDArray[np.int64]
+
+_OVERLAP_US = 0.5  # less is below the file's resolution
+_LAG_US = US_PER_S  # a row may be logged this long after its end
+_LEAP_US = 365 * 86_400 * US_PER_S
+_HOUR_S = 3600
+_HALF_DAY_S, _DAY_S = 12 * _HOUR_S, 24 * _HOUR_S
+_SUMMER_TIME_MONTHS = (3, 4, 9, 10)  # in either hemisphere, on a Sunday between 1 and 3 o'clock
+
+
+class Timeline(NamedTuple):
+    rows: Spool  # in order of start
+    assumption: Assumption | None = None
+    step: str = ""  # where time steps back, if that is what is in doubt
+    restarts: bool = False  # whether the times were moved, so that they run on at each step back
+
+
+def timelines_of(
+    rows: Spool, times: Times, placer: Placer, timer: Timer | None, *, as_requests: bool
+) -> tuple[list[Timeline], list[str]]:
+    """Each reading of the times that is possible, and warnings. Requests may overlap, and have one."""
+    order = _Order(times, placer)
+    steps_us = (np.diff(chunk["start_us"]) for chunk in _linked(rows))
+    if all(((step_us >= 0) & (step_us <= _LEAP_US)).all() for step_us in steps_us):
+        timelines = [Timeline(rows)]
+    else:
+        timelines = order.readings(rows.read(0, len(rows)), timer)
+    if as_requests:
+        timelines = timelines[:1]
+    else:
+        faults = [order.overlap(each.rows) for each in timelines]
+        if all(faults) and faults[-1]:
+            raise faults[-1]
+        timelines = [each for each, fault in zip(timelines, faults, strict=True) if not fault]
+    if timer != "steady":
+        order.check_jumps(rows, refuse=not as_requests)
+    return timelines, order.warnings
+
+
+class _Order:
+    def __init__(self, times: Times, placer: Placer) -> None:
+        self.warnings: list[str] = []
+        self._times = times
+        self._sheet = times.column.sheet
+        self._radios = list(placer.device.radios.values())
+        names = list(placer.device.radios)
+        self._mode = np.array([mode for _, mode in placer.taken()], np.int64)  # by kind
+        self._radio = np.array([names.index(mode.radio) for mode in placer.device.modes])[self._mode]
+
+    def readings(self, records: Records, timer: Timer | None) -> list[Timeline]:
+        """Of rows that are out of order, or leap."""
+        order = np.argsort(records["start_us"], kind="stable")
+        as_written = Timeline(self._spool(records, order))
+        step_us = np.diff(records["start_us"])
+        if (step_us < 0).sum() >= max(3, 0.75 * np.count_nonzero(step_us)):
+            records, order = records[::-1], len(order) - 1 - order  # the newest row is first
+        backs = _steps_back(records)
+        if timer == "steady" or not len(backs):
+            return [as_written]
+        where = place(self._sheet.source, int(records["line"][backs[0]]))
+        leaps = records["start_us"][backs[0]] > records["start_us"][backs[0] - 1]
+        step = f"time {'leaps by over a year' if leaps else 'steps back'} at {where}"
+        step += f" and {len(backs) - 1:,} more" if len(backs) > 1 else ""
+        has_clock = bool(self._times.calendar(records["start_us"].min()))
+        if timer is None and _is_shuffled(order):
+            said = "the rows are in no order of time, and were sorted"
+            if has_clock:
+                self.warnings.append(said)
+                return [as_written]
+            doubt = f"{said}, as if no timer wrapped every few rows. `audit --timer` settles it"
+            return [as_written._replace(assumption=Assumption(doubt))]
+        if timer is None and self._is_grouped(records, backs):
+            if has_clock:
+                return [as_written]
+            doubt = f"{step}, where another radio or mode begins. All are taken to share one timer"
+            return [as_written._replace(assumption=Assumption(doubt))]
+        joined = self._joined(records, backs)
+        moved = Timeline(self._spool(joined, np.argsort(joined["start_us"], kind="stable")), restarts=True)
+        if timer == "restarts":
+            return [moved]
+        sorted_doubt = Assumption(f"{step}. The rows were sorted, as if no timer wrapped or restarted")
+        moved_doubt = Assumption(f"{step}. The timer is taken to have wrapped or restarted, with no pause")
+        return [
+            as_written._replace(assumption=sorted_doubt, step=step),
+            moved._replace(assumption=moved_doubt, step=step),
+        ]
+
+    def overlap(self, rows: Spool) -> InputError | None:
+        """Compares each row with its radio's previous one, on the figures as written."""
+        latest: Records = np.empty(0, RECORD)  # of each radio
+        for chunk in rows:
+            own = np.concatenate([latest, chunk])
+            own = own.take(np.argsort(self._radio[own["kind"]], kind="stable"))
+            same_radio = np.diff(self._radio[own["kind"]]) == 0
+            excess_us = own["duration_us"][:-1] - np.diff(own["start_us"]) - np.diff(own["rest_us"])
+            if len(clashes := np.flatnonzero(same_radio & (excess_us > _OVERLAP_US))):
+                first = clashes[own["start_us"][clashes + 1].argmin()]
+                earlier, later = own[first], own[first + 1]
+                radio, early_us = self._radios[self._radio[later["kind"]]], max(1, round(excess_us[first]))
+                cause = (
+                    f"radio {quote(radio.name)} overlaps itself: this starts {early_us / US_PER_S:.6f} s "
+                    f"before the end of the transmission on {place(self._sheet.source, earlier['line'])}"
+                )
+                fix = "A radio sends one thing at a time: check both rows, and the unit of the durations."
+                if earlier["start_us"] == later["start_us"]:
+                    fix = "Both have the same time. Remove a repeated row, or log times with more digits."
+                return self._sheet.error(cause, fix, int(later["line"]))
+            latest = own[np.append(~same_radio, True)]
+        return None
+
+    def check_jumps(self, rows: Spool, *, refuse: bool) -> None:
+        """A local clock can also step forward where little time has passed, and so invent a pause."""
+        stamps = self._times.stamps
+        if not (stamps.is_local and (calendar := stamps.calendar())):
+            return
+        is_12_hour, midnight, summer = not stamps.has_halves, [], []
+        for chunk in _linked(rows):
+            day, clock_s = np.divmod(chunk["start_us"] / US_PER_S + calendar.clock_s, _DAY_S)
+            is_12_hour &= bool(((clock_s >= _HOUR_S) & (clock_s < 13 * _HOUR_S)).all())
+            # Each pair of neighbouring rows, the earlier first, as the newest row may be on top
+            days, forward = np.diff(day), np.diff(chunk["start_us"]) >= 0
+            from_s, to_s = np.where(forward, [clock_s[:-1], clock_s[1:]], [clock_s[1:], clock_s[:-1]])
+            # Without AM and PM, 11:59 on one date and 12:00 on the next are a minute apart.
+            least_s = _HALF_DAY_S + to_s % _HALF_DAY_S - from_s % _HALF_DAY_S
+            midnight += chunk["line"][1:][(abs(days) == 1) & (least_s < 2 * _HOUR_S)][:1].tolist()
+            skips = (days == 0) & (to_s - from_s >= _HOUR_S) & (to_s - from_s < 1.5 * _HOUR_S)
+            skips &= (to_s >= 2 * _HOUR_S) & (from_s < 3 * _HOUR_S)
+            skipped = zip(chunk["line"][1:][skips].tolist(), day[1:][skips].tolist(), strict=True)
+            summer += [line for line, on in skipped if _may_begin_summer_time(calendar, on)][:1]
+        if is_12_hour and midnight:
+            cause = "this may be a 12-hour clock without AM and PM, just past midnight"
+            if refuse:
+                fix = "Add AM and PM, or use a 24-hour clock. If it is one, give --timer steady."
+                raise self._sheet.error(cause, fix, midnight[0], self._times.column.index)
+            where = place(self._sheet.source, midnight[0])
+            self.warnings.append(Assumption(f"{where}: {cause}. It is taken for a 24-hour clock"))
+        if summer:
+            where = place(self._sheet.source, summer[0])
+            doubt = f"the hour before {where} is taken for a pause, and not for the start of summer time"
+            self.warnings.append(Assumption(doubt))
+
+    def _spool(self, records: Records, order: Ints) -> Spool:
+        chunks = (records[order[first : first + CHUNK_ROWS]] for first in range(0, len(order), CHUNK_ROWS))
+        return Spool(RECORD, chunks, self._sheet.path)
+
+    def _is_grouped(self, records: Records, backs: Ints) -> bool:
+        """Whether the file lists one radio or mode after another, each over the same stretch of time."""
+        starts_us = records["start_us"]
+        firsts = np.append(0, backs)
+        if starts_us[firsts].max() > np.maximum.reduceat(starts_us, firsts).min():
+            return False
+        parts = [np.unique(part) for part in np.split(self._mode[records["kind"]], backs[: len(self._mode)])]
+        return sum(map(len, parts)) == len(np.unique(np.concatenate(parts)))
+
+    def _joined(self, records: Records, backs: Ints) -> Records:
+        """With what follows each step back as early as it can have been, which gives the highest exposure."""
+        joined = records.copy()
+        free_us: dict[int, int] = {}  # by radio
+        latest_us = None
+        for part in np.split(joined, backs):
+            radios = self._radio[part["kind"]]
+            owners = {radio: radios == radio for radio in np.unique(radios).tolist()}
+            if latest_us is not None:
+                starts_us = {radio: int(part["start_us"][own].min()) for radio, own in owners.items()}
+                part["start_us"] += max(
+                    max(latest_us, free_us.get(radio, latest_us)) - us for radio, us in starts_us.items()
+                )
+            latest_us = int(part["start_us"].max())
+            ends_us = part["start_us"] + np.ceil(part["duration_us"]).astype(np.int64) + 1  # for the rounding
+            for radio, own in owners.items():
+                free_us[radio] = int(ends_us[own].max()) + self._radios[radio].min_gap_us
+        return joined
+
+
+def _linked(rows: Spool) -> Iterator[Records]:
+    """Chunks that each begin with the last row of the one before."""
+    return (rows.read(first, CHUNK_ROWS + 1) for first in range(0, len(rows), CHUNK_ROWS))
+
+
+def _steps_back(records: Records) -> Ints:
+    """The rows that lie further before the row above than a logger's delay explains, or years after it."""
+    step_us = np.diff(records["start_us"])
+    return np.flatnonzero((-step_us - records["duration_us"][1:] > _LAG_US) | (step_us > _LEAP_US)) + 1
+
+
+def _is_shuffled(order: Ints) -> bool:
+    """Whether neighbouring rows lie as far apart in time as chance would put them."""
+    count = len(order)
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(count)
+    steps = np.diff(ranks)
+    # By chance half of the steps go back, with a variance of (n + 1) / 12, and a step spans a third.
+    least = max(3, 0.3 * (count - 1), (count - 1) / 2 - 4 * math.sqrt((count + 1) / 12))
+    return bool((steps < 0).sum() >= least and abs(steps).mean() >= count / 5)
+
+
+def _may_begin_summer_time(calendar: Calendar, days: float) -> bool:
+    if not isinstance(calendar.day, date):
+        return True
+    day = calendar.day + timedelta(days)
+    return day.isoweekday() == 7 and day.month in _SUMMER_TIME_MONTHS

@@ -1,0 +1,6 @@
+"""One device's airtime, from a LoRaWAN network's log of uplinks."""
+
+from sim.logs.uplinks.objects import is_uplink_log
+from sim.logs.uplinks.reader import Uplinks, read_uplinks
+
+__all__ = ["Uplinks", "is_uplink_log", "read_uplinks"]

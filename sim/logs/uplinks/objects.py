@@ -1,0 +1,91 @@
+"""The JSON objects of a log, one at a time: in lines, indented or in an array; plain or gzipped."""
+
+import gzip
+import json
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from guard.errors import InputError
+from guard.files.text import BLOCK_BYTES, decode, format_size, read_blocks
+
+MAX_BYTES = 16 << 30  # on disk and unpacked: about ten million uplinks
+MAX_MESSAGE_CHARS = 1 << 20
+
+_MAX_PACKING = 300  # a log shrinks some tens of times, and padding a thousand
+_FREE_BYTES, _FREE_MESSAGES = 16 << 20, 100_000
+_UNPACK_FIX = "Check that it is the right file, and unpack it first."
+# An MQTT client puts the topic before each message, and may print a few words of its own first.
+_START = re.compile(r'[^{"]{0,2000}\{\s*"[^"\n]*"\s*:')
+_KNOWN_KEY = re.compile(r'"(?:end_device_ids|device_ids|hotspots|txInfo|devEUI|devEui)"\s*:')
+
+
+class CutShortError(Exception):
+    """The file ends inside a message. Those before it were whole."""
+
+
+def is_uplink_log(path: Path) -> bool:
+    """Whether the file starts as a network's JSON does. False for a pipe, or if it cannot be read."""
+    with suppress(InputError, CutShortError, OSError):
+        if path.is_file():
+            text = next(decode(_blocks(path), path), "")
+            is_named = not {".json", ".jsonl", ".ndjson"}.isdisjoint(path.suffixes)
+            return bool(_START.match(text) and (is_named or _KNOWN_KEY.search(text)))
+    return False
+
+
+def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each object with its line. Raises InputError for a damaged one, or CutShortError for the last."""
+    parse = json.JSONDecoder().raw_decode
+    fix = "Mend or remove that message."
+    text, line = "", 1
+    left = _FREE_MESSAGES + (path.stat().st_size if path.is_file() else MAX_BYTES)
+    for piece in decode(_blocks(path), path):
+        text, at = text + piece, 0
+        while (start := text.find("{", at)) >= 0:
+            if start - at > 1 and (stray := text.find('"', at, start)) >= 0:
+                where = f"line {line + text.count(chr(10), at, stray)}"
+                raise InputError("this is not a JSON message, or its start is missing", fix, path, where)
+            line, at = line + text.count("\n", at, start), start
+            try:
+                message, end = parse(text, start)
+            except (ValueError, RecursionError) as error:
+                # A message that the block's end has cut fails in its last line.
+                failed_at = getattr(error, "pos", start)
+                if text.find("\n", failed_at) < 0 and len(text) - start <= MAX_MESSAGE_CHARS:
+                    break
+                cause = "this message is not valid JSON, or is over a million characters long"
+                raise InputError(cause, fix, path, f"line {line}") from None
+            if not (left := left - 1):
+                raise InputError("unpacks to more messages than it has bytes", _UNPACK_FIX, path)
+            yield line, message
+            line, at = line + text.count("\n", start, end), end
+        if start < 0:
+            line, at = line + text.count("\n", at), len(text)
+        text = text[at:]
+    if text:
+        raise CutShortError
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with closing(read_blocks(path, MAX_BYTES)) as blocks:
+        first = next(blocks, b"")
+        if not first.startswith(b"\x1f\x8b") or not path.is_file():
+            yield first
+            yield from blocks
+            return
+    limit = min(MAX_BYTES, _FREE_BYTES + _MAX_PACKING * path.stat().st_size)
+    try:
+        with gzip.open(path) as stream:
+            while block := stream.read1(BLOCK_BYTES):
+                if stream.tell() > limit:
+                    cause = f"unpacks to over {format_size(limit)}, the limit for a file of its size"
+                    raise InputError(cause, _UNPACK_FIX, path)
+                yield block
+    except EOFError:
+        raise CutShortError from None
+    except (OSError, zlib.error) as error:
+        raise InputError("its gzip data is damaged", "Copy it again.", path) from error

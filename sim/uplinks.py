@@ -1,0 +1,5 @@
+"""The released names of the reader of networks' exports, which lives in `sim.logs.uplinks`."""
+
+from sim.logs.uplinks import Uplinks, is_uplink_log, read_uplinks
+
+__all__ = ["Uplinks", "is_uplink_log", "read_uplinks"]

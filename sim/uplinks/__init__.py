@@ -1,6 +1,0 @@
-"""One device's airtime, from a LoRaWAN network's log of uplinks."""
-
-from sim.uplinks.objects import is_uplink_log
-from sim.uplinks.reader import Uplinks, read_uplinks
-
-__all__ = ["Uplinks", "is_uplink_log", "read_uplinks"]

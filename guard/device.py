@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+from guard.errors import Assumption
 from guard.files.toml import TomlFile
 from guard.units import DIPOLE_DBI, from_db
 
@@ -87,6 +88,14 @@ class Radio:
     min_gap_us: int = 0  # silence after each transmission
     backoff_yields: bool = False  # whether its tables give way to a request's minimum power
     states_max_burst: bool = field(default=False, compare=False)  # False if `max_burst_us` is the default
+    assumes_one_mode: bool = False  # nobody has confirmed that its modes never send together
+
+    @property
+    def one_mode_assumption(self) -> Assumption:
+        return Assumption(
+            f"the modes of {self.name} are taken as one radio's, which sends in one band at a time. "
+            "If so, delete its assumes_one_mode"
+        )
 
     @property
     def first_mode(self) -> Mode:

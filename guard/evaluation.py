@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations, product
 from typing import NamedTuple
 
 from guard.budgets import Applied, Budget, applied, brief_list, rule_budgets, warnings_of
 from guard.combinations import worst_combination
-from guard.device import Device, Mode
+from guard.device import DEFAULT, Device, Mode, State
 from guard.errors import Assumption, InputError
 from guard.rules import LIMIT, Rule, Term, rule_of
 from guard.rules.exclusion import WHOLE_MM
@@ -20,6 +21,7 @@ from guard.units import STEP_DB, from_db, steps_down, to_db
 _FREE_SPACE_OHM = 377
 _FARTHEST_CM = 1e7
 _FINE_DB = 0.0001
+_MOST_MODES_APART = 200  # more would take long to sum in every way
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,37 @@ class Evaluation:
 
 
 def evaluate(device: Device) -> Evaluation:
+    """That a radio sends in one mode at a time is not assumed if the device complies without that."""
+    found = _evaluate(device)
+    doubts = [radio.one_mode_assumption for radio in device.radios.values() if radio.assumes_one_mode]
+    if not doubts or not found.compliant or len(device.modes) > _MOST_MODES_APART:
+        return found
+    if not all(_evaluate(_modes_apart(device, state)).compliant for state in device.states.values()):
+        return found
+    return replace(found, warnings=[warning for warning in found.warnings if warning not in doubts])
+
+
+def _modes_apart(device: Device, state: State) -> Device:
+    """The device in one state, with a radio for each mode of those that only assume one at a time."""
+    radios = {}
+    parts: dict[str, list[str]] = {}
+    for radio in device.radios.values():
+        modes = [state.apply(mode) for mode in radio.modes.values()]
+        for own in [[mode] for mode in modes] if radio.assumes_one_mode else [modes]:
+            name = str(len(radios))
+            radios[name] = replace(radio, name=name, modes={m.name: replace(m, radio=name) for m in own})
+            parts.setdefault(radio.name, []).append(name)
+    rivals = {pair for group in device.exclusive for pair in combinations(sorted(set(group)), 2)}
+    exclusive = tuple(pair for one, other in rivals for pair in product(parts[one], parts[other]))
+    limits = {
+        name: replace(limit, radios=tuple(part for radio in limit.radios for part in parts[radio]))
+        for name, limit in device.limits.items()
+    }
+    states = {DEFAULT: State(DEFAULT)}
+    return replace(device, radios=radios, exclusive=exclusive, limits=limits, states=states)
+
+
+def _evaluate(device: Device) -> Evaluation:
     peak, mean = applied(device), applied(_averaged(device))
     rules = {name: _RuleEvaluation(name, peak, mean).results() for name in device.rules}
     if mean.device.exclusive != device.exclusive:

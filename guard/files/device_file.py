@@ -54,7 +54,11 @@ def parse_device(
         store_writes=keys.store_writes,
         radios=radios,
         states={DEFAULT: State(DEFAULT), **{n: _state(file, n, s, radios) for n, s in keys.states.items()}},
-        warnings=(*map(Assumption, keys.assumptions), *_misread_filing(file, keys)),
+        warnings=(
+            *map(Assumption, keys.assumptions),
+            *(radio.one_mode_assumption for radio in radios.values() if radio.assumes_one_mode),
+            *_misread_filing(file, keys),
+        ),
         source=file,
         states_store_writes="store_writes" in keys.model_fields_set,
         store_writes_per_day=_writes_per_day(file, keys),
@@ -115,6 +119,7 @@ def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None)
         min_gap_us=math.ceil(round(keys.min_gap_ms * 1000, 6)),
         backoff_yields=keys.backoff_yields,
         states_max_burst=keys.max_burst_ms is not None,
+        assumes_one_mode=keys.assumes_one_mode,
     )
 
 

@@ -82,6 +82,7 @@ class RadioKeys(ModeKeys):
     backoff_yields: bool = False
     hysteresis: Annotated[float, Field(ge=0, le=1)] = 0.02
     antenna_group: Name | None = None
+    assumes_one_mode: bool = False
     modes: Annotated[dict[Name, ModeKeys], Field(max_length=MAX_MODES)] = Field(default_factory=dict)
 
 

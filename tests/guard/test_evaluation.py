@@ -127,3 +127,19 @@ def test_tangled_exclusions_among_32_radios():
     pairs = [[f"r{n}", f"r{n + 16}"] for n in range(16)] + [[f"r{n}", f"r{n + 17}"] for n in range(15)]
     device = fcc_device(*(radio_toml(f"r{n}", 1) for n in range(32)), top=f"exclusive = {pairs}")
     assert worst_combination(device, [1] * 32)[0] == 16  # every other radio of one chain
+
+
+@pytest.mark.parametrize(
+    ("share", "top", "is_assumed"),
+    [
+        (0.3, "", False),  # 0.3 + 0.3 + 0.3
+        (0.4, "", True),
+        (0.4, 'exclusive = [["a", "b"]]', False),  # 0.4 + 0.4, or 0.3
+        (0.3, "states.near.distance_cm = 18", True),  # 0.9 × (20 / 18)²
+    ],
+)
+def test_one_mode_at_a_time_is_assumed_only_where_it_decides(share, top, is_assumed):
+    doubted = radio_toml("a", share, "assumes_one_mode = true\nmodes = { low = {}, high = {} }")
+    found = evaluate(fcc_device(doubted, radio_toml("b", 0.3), top=top))
+    assert found.compliant
+    assert any("one band at a time" in warning for warning in found.warnings) == is_assumed

@@ -8,6 +8,7 @@ from guard.budgets import budgets_of
 from guard.compiler import compile_device
 from guard.core.constants import NO_FLOOR, Constants, Lane
 from guard.device import Device
+from guard.export.c.bands import mode_at_source
 from guard.export.c.names import identifiers, quoted
 from guard.native.layout import Array, Layout, Struct
 from guard.native.limits import check_fits
@@ -47,6 +48,7 @@ static inline txg_t *txg_device_init(txg_device_t *memory) {{
     return &memory->guard;
 }}
 
+{mode_at}
 #ifdef __cplusplus
 }}
 #endif
@@ -100,6 +102,7 @@ class DeviceSource:
         return _HEADER.format(
             name=quoted(device.name),
             id=self.id,
+            mode_at=mode_at_source(device),
             budgets=len(constants.budgets),
             enums="\n".join(filter(None, enums)),
             ledgers=len(constants.budgets) or 1,  # C has no empty arrays

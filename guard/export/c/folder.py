@@ -13,34 +13,18 @@ from guard.files import bundled
 _MARK = "Written by txguard export, and replaced by the next."
 _COMMENTS = {".c": "// {}", ".h": "// {}", ".ld": "/* {} */", ".md": "<!-- {} -->"}
 _GUARD = ("README.md", "txguard.c", "txguard.h", "txguard_flash.c", "txguard_flash.h")
-_REFERENCE = (
-    "reference/Makefile",
-    "reference/board.h",
-    "reference/board_mps2.c",
-    "reference/board_mps2.ld",
-    "reference/calls.c",
-    "reference/calls.h",
-    "reference/main.c",
-    "reference/string.c",
-)
-_EXAMPLES = (
-    "examples/host.h",
-    *(
-        f"examples/{name}.{kind}"
-        for name in ("lora_sleep", "packet_radio", "wifi_period")
-        for kind in ("c", "toml")
-    ),
-)
+# These use the names of a device that has no prefix.
+_REFERENCE = ("reference/Makefile", "reference/*.[ch]", "reference/*.ld")
+_PORTS = ("ports/*.[ch]",)
 # A user may well have written files of these names, and the guard builds without ours.
 _OPTIONAL = (
     "CMakeLists.txt",
     "LICENSE",
     "idf_component.yml",
-    "library.json",
-    "zephyr/CMakeLists.txt",
-    "zephyr/Kconfig",
-    "zephyr/module.yml",
-    *_EXAMPLES,
+    "library.*",
+    "zephyr/*",
+    "examples/*.[ch]",
+    "examples/*.toml",
 )
 
 
@@ -52,7 +36,8 @@ def write_folder(
     A `prefix` gives the device names of its own, so that it can join others in the folder.
     Raises InputError, with nothing changed, if another file is in the way or one cannot be written.
     """
-    names = (*_GUARD, *_OPTIONAL, *(() if prefix else _REFERENCE))
+    optional = _matching(_OPTIONAL)
+    names = (*_GUARD, *optional, *(() if prefix else _matching(_REFERENCE + _PORTS)))
     texts = {name: (bundled.FIRMWARE / name).read_text("utf-8") for name in names}
     for name, text in (("txguard_device.c", source.source()), ("txguard_device.h", source.header())):
         texts[prefixed(name, prefix)] = prefixed(text, prefix)
@@ -62,7 +47,7 @@ def write_folder(
         own = os.path.realpath(source.device.file)
         texts = {name: text for name, text in texts.items() if os.path.realpath(folder / name) != own}
         theirs = [name for name, text in texts.items() if _is_users(folder / name, text)]
-        if needed := [name for name in theirs if name not in _OPTIONAL]:
+        if needed := [name for name in theirs if name not in optional]:
             fix = "Move it away, or export to another folder."
             raise InputError("is in the way, and no export wrote it", fix, folder / needed[0])
         said = [f"{folder / name} is kept as it is, since no export wrote it" for name in theirs]
@@ -78,6 +63,11 @@ def write_folder(
     if warnings is not None:
         warnings += said
     return sorted(texts)
+
+
+def _matching(patterns: tuple[str, ...]) -> list[str]:
+    root = bundled.FIRMWARE
+    return [path.relative_to(root).as_posix() for pattern in patterns for path in sorted(root.glob(pattern))]
 
 
 def _marked(name: str, text: str) -> str:

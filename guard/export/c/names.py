@@ -8,7 +8,9 @@ from guard.errors import InputError
 _MAX_CHARS = 40  # with a prefix and a number, within the 63 that C99 tells apart
 _PREFIX = re.compile(r"[a-z][a-z0-9]{0,11}")  # with no underscore, so that no two prefixes share a name
 _DEVICE_FILE = re.compile(r"\b(?:txguard_device|TXGUARD_DEVICE)(?=\.[ch]\b|_H\b)")
-_DEVICE_NAME = re.compile(r"\b(?:txg_(?=device_)|TXG_(?=(?:DEVICE|MODE|STATE|RADIO|RULE|BUDGET|PERIOD)_))")
+_DEVICE_NAME = re.compile(
+    r"\b(?:txg_(?=device_|mode_at\b)|TXG_(?=(?:DEVICE|MODE|STATE|RADIO|RULE|BUDGET|PERIOD)_))"
+)
 
 
 def identifiers(prefix: str, names: Iterable[str]) -> list[str]:

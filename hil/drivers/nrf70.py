@@ -52,7 +52,7 @@ class Nrf70Driver(Driver):
         yield from self.line.pause(self.line.now_us + _PACKET_US)  # the one that may be on the air
 
     def probe(self) -> Talk[None]:
-        has_5g = "Invalid value" not in (yield from self._ask("init 36", _INIT_TIMEOUT_US))
+        has_5g = not _REFUSED.search((yield from self._ask("init 36", _INIT_TIMEOUT_US)))
         self._channels_mhz = _CHANNELS_2G4_MHZ | (_CHANNELS_5G_MHZ if has_5g else {})
         yield from self._run("init 1", _INIT_TIMEOUT_US)  # which also ends a carrier
         self._stored, self._booted = {}, False

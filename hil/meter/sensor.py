@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from hil.link.clock import Sleeper
 APERTURE_US = 10_000  # longer than any test packet but LoRa's, and a whole number of BLE intervals
 READINGS = 100  # in a block, so an excess is seen within about a second
 
-_SETUP_TIMEOUT_MS = 5000
-_READ_TIMEOUT_MS = 60_000  # only frees the thread: a silent meter has ended the run long before
+_TIMEOUT_MS = 5000  # a meter that is silent for so long has ended the run anyway
 _POLL_US = 4000
 _MEASURING = 16  # bit 4 of the operation status
 _NO_RESULT_W = 9e37  # SCPI's mark, 9.91e37
@@ -30,9 +29,9 @@ class _Family(NamedTuple):
 
 
 _FAMILIES = (
-    # Rohde & Schwarz's own examples (Powersensors/Python)
+    # Rohde & Schwarz's own examples (Powersensors/Python). The older NRP-Z sensors lack these commands
     _Family(
-        r"ROHDE ?& ?SCHWARZ,\s*NRP",
+        r"ROHDE ?& ?SCHWARZ,\s*NRP[0-9]+[A-Z]",
         (
             "*RST", "INIT:CONT OFF", 'SENS:FUNC "POW:AVG"', "FORMAT ASCII", "UNIT:POW W",
             f"SENS:POW:AVG:APER {APERTURE_US / 1e6}", "SENS:AVER:COUN:AUTO OFF", "SENS:AVER:COUN 1",
@@ -69,25 +68,32 @@ class Block(NamedTuple):
         return max(self.until_us - self.from_us - READINGS * APERTURE_US, 0)
 
 
+class Link(Protocol):
+    """A VISA resource, or a stub."""
+
+    def query(self, message: str) -> str: ...
+
+    def close(self) -> None: ...
+
+
 class Sensor:
     """Every call blocks. Opening raises InputError or LinkError, and `measure` raises Fault."""
 
-    def __init__(self, resource: str, label: str, library: str = "") -> None:
+    def __init__(self, link: Link, label: str) -> None:
         self._mhz = 0.0
-        self._link = _open(resource, label, library)
+        self._link = link
         try:
             self.identity = self._ask("*CLS;*IDN?")
             family = next((f for f in _FAMILIES if re.match(f.identity, self.identity, re.IGNORECASE)), None)
             if family is None:
                 cause = f"{self.identity!r:.80} is no sensor that txguard can drive"
-                fix = "Use an R&S NRP or a Keysight U2000 X-series, or give this meter's log as a file."
+                fix = "Use an R&S NRP, but no NRP-Z, or a Keysight U2000 X-series. Or give its log as a file."
                 raise InputError(cause, fix, place=label)
             self._family = family
             for command in family.setup:
                 self._run(command)
             for command in family.optional:
                 self._ask(f"{command};:SYST:ERR?")
-            self._link.timeout = _READ_TIMEOUT_MS
         except (Fault, InputError) as error:
             self.close()
             raise error if isinstance(error, InputError) else LinkError(f"{label}: {error}") from None
@@ -129,12 +135,12 @@ class Sensor:
             raise Fault(f"no answer to '{query}': {error}") from None
 
 
-def _open(resource: str, label: str, library: str) -> Any:
+def open_visa(resource: str, label: str) -> Link:
     try:
         import pyvisa
     except ImportError:
         fix = "Install txguard with its `meter` extra."
-        raise InputError("a live meter needs PyVISA", fix, place="--meter") from None
+        raise InputError("a real meter needs PyVISA", fix, place="--meter") from None
     try:
         pyvisa.rname.parse_resource_name(resource)
     except ValueError:
@@ -142,11 +148,11 @@ def _open(resource: str, label: str, library: str) -> Any:
         if not resource.upper().startswith("RSNRP::"):  # which only Rohde & Schwarz's own library knows
             raise InputError(f"'{resource}' is no VISA resource name", fix, place="--meter") from None
     try:
-        link: Any = pyvisa.ResourceManager(library).open_resource(
-            resource, open_timeout=_SETUP_TIMEOUT_MS, resource_pyclass=pyvisa.resources.MessageBasedResource
+        link: Any = pyvisa.ResourceManager().open_resource(
+            resource, open_timeout=_TIMEOUT_MS, resource_pyclass=pyvisa.resources.MessageBasedResource
         )
         link.read_termination = link.write_termination = "\n"
-        link.timeout = _SETUP_TIMEOUT_MS
+        link.timeout = _TIMEOUT_MS
     except Exception as error:
         raise LinkError(f"{label}: cannot open the meter: {error}") from None
-    return link
+    return cast(Link, link)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from guard.units import US_PER_S, from_db, to_db
 from hil.bench import Bench, boards_of
 from hil.errors import Alarm
 from hil.link.wires import SerialWires
-from hil.meter.sensor import APERTURE_US, READINGS, Block, Sensor
+from hil.meter.sensor import APERTURE_US, READINGS, Block, Sensor, open_visa
 from hil.overlay import ON_BELOW_DB, strongest_mw
 from hil.stubs import Emission, sensor_from_url
-from hil.stubs.sensor import listening
 
 UNCERTAINTY_DB = 0.2  # of a sensor: so much over the charged power is not held against a board
 _OVERDUE_US = 5_000_000
@@ -86,21 +85,19 @@ class Watch:
 
     @contextmanager
     def measuring(self) -> Iterator[None]:
-        sleeper, resource = self._sleeper, self.url
-        with ExitStack() as stack:
-            if is_stub(self.url):
-                stub, faults = sensor_from_url(self.url)
-                resource = stack.enter_context(
-                    listening(stub(faults, self._radiated, sleeper.now_us, sleeper.sleep_until))
-                )
-            sensor = Sensor(resource, f"the meter of {self.board} ({self.url})", "@py" * is_stub(self.url))
-            self.identity, self._heard_us = sensor.identity, self._wires.now_us()
-            thread = sleeper.start(lambda: self._read(sensor))
-            try:
-                yield
-            finally:
-                sleeper.end()
-                thread.join(2)  # it closes the sensor, unless that hangs
+        sleeper, label = self._sleeper, f"the meter of {self.board} ({self.url})"
+        if is_stub(self.url):
+            stub, faults = sensor_from_url(self.url)
+            sensor = Sensor(stub(faults, self._radiated, sleeper.now_us, sleeper.sleep_until), label)
+        else:
+            sensor = Sensor(open_visa(self.url, label), label)
+        self.identity, self._heard_us = sensor.identity, self._wires.now_us()
+        thread = sleeper.start(lambda: self._read(sensor))
+        try:
+            yield
+        finally:
+            sleeper.end()
+            thread.join(2)  # it closes the sensor, unless that hangs
 
     def check(self, commanded: Commanded, from_us: int | None) -> Alarm | None:
         """Take in what has been read. Readings count from `from_us`, when the traffic began."""

@@ -37,6 +37,7 @@ class Nrf70Stub(StubBoard):
 
     BAUD = 115200
     MODELS = ("nrf7002", "nrf7001")
+    NO_CHANNEL = "Invalid channel number"  # older firmware says "Invalid value"
 
     def boot(self) -> None:
         self._line = ""
@@ -76,7 +77,7 @@ class Nrf70Stub(StubBoard):
 
     def _init(self, channel: int) -> list[str]:
         if not (1 <= channel <= 14 or (channel in _CHANNELS_5G and self.model != "nrf7001")):
-            return [f"Invalid value {channel}"]
+            return [f"{self.NO_CHANNEL} {channel}"]
         printed = ["Disabling ongoing TX test"] * self._config["tx"]
         self.silence()
         self._config = _DEFAULTS | {"init": channel}

@@ -1,10 +1,6 @@
-"""Power sensors that speak SCPI on a loopback socket, and measure what a stub board radiates."""
+"""Power sensors that speak SCPI, and measure what a stub board radiates."""
 
-import socket
-import struct
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -16,10 +12,6 @@ _ARMING_US = 3000  # dead time before each block
 _NOISE_MW, _NOISE_SHARE = 1e-6, 0.003  # standard deviations: the floor, and in proportion to the reading
 _NEVER_US = 2**61
 _MEASURING = 16  # in the operation status register
-
-
-class _Unplugged(Exception):
-    pass
 
 
 class SensorStub:
@@ -47,11 +39,13 @@ class SensorStub:
         self._aperture_us = self._blocks = self._passed = 0
         self._rng = np.random.default_rng(0)
 
-    def answer(self, message: str) -> str | None:
-        """The replies to a line of commands, if any of them is a query."""
+    def query(self, message: str) -> str:
+        """The replies to a line of commands, as a VISA resource gives them."""
         commands = (command.strip().removeprefix(":") for command in message.upper().split(";"))
-        replies = [reply for command in commands if (reply := self._execute(command)) is not None]
-        return ";".join(replies) if replies else None
+        return ";".join(reply for command in commands if (reply := self._execute(command)) is not None)
+
+    def close(self) -> None:
+        """It holds nothing open."""
 
     def _block(self) -> tuple[int, int, int]:
         """By the settings: how many readings, their aperture, and the time from one to the next."""
@@ -95,7 +89,7 @@ class SensorStub:
             self._errors.append('-230,"Data corrupt or stale"')
             return None
         if self._blocks == self._faults.unplug:
-            raise _Unplugged
+            raise ConnectionResetError("the stub was unplugged")
         is_lost = self._blocks == self._faults.lose
         self._sleep_until(_NEVER_US if is_lost else self._ends_us() + self._faults.late_us)
         power_mw = self._mean_mw() * 10 ** (self._faults.excess_db / 10)
@@ -155,22 +149,3 @@ class U2000Stub(SensorStub):
 
 
 SENSORS: dict[str, type[SensorStub]] = {"nrp": NrpStub, "u2000": U2000Stub}
-
-
-@contextmanager
-def listening(sensor: SensorStub) -> Iterator[str]:
-    """Serve one client on a free port of the loopback interface. Yields the VISA resource name."""
-
-    def serve() -> None:
-        with suppress(OSError), server.accept()[0] as client, client.makefile("rb") as lines:
-            try:
-                for line in lines:
-                    if (reply := sensor.answer(line.decode("latin-1"))) is not None:
-                        client.sendall(reply.encode() + b"\n")
-            except _Unplugged:  # a reset, which the client notices at once
-                client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(30)
-        threading.Thread(target=serve, daemon=True).start()
-        yield f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET"

@@ -1,8 +1,9 @@
-"""The live meter, against its stubs on a loopback socket."""
+"""The live meter, against its stubs."""
 
 import socket
 import sys
-from contextlib import contextmanager
+import threading
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from hil.errors import LinkError
 from hil.link.clock import Clock
 from hil.run.session import replay, run_bench
 from hil.stubs import Faults
-from hil.stubs.sensor import NrpStub, U2000Stub, listening
+from hil.stubs.sensor import NrpStub, U2000Stub
 from tests.hil.support import BOARDS, device_file, port, run
 from tests.support import FULL
 
@@ -135,20 +136,32 @@ def test_in_real_time_a_slow_meter_does_not_hold_up_the_run(tmp_path):
     assert result.measured.samples
 
 
-class TestOpening:
+class TestThroughVisa:
     @contextmanager
     def sensor(self, stub=NrpStub, **changes):
+        """Serves a stub on a loopback socket, and yields its resource name."""
         sleeper = Clock().sleeper()
-        with listening(
-            type("Other", (stub,), changes)(Faults(), list, sleeper.now_us, sleeper.sleep_until)
-        ) as resource:
-            yield resource
+        sensor = type("Other", (stub,), changes)(Faults(), list, sleeper.now_us, sleeper.sleep_until)
 
-    def test_another_instrument_is_refused_before_a_port_is_opened(self, tmp_path, stubs):
-        with (
-            self.sensor(IDENTITY="Maker,Scope,1,1") as resource,
-            pytest.raises(InputError, match="Maker,Scope"),
-        ):
+        def serve():
+            with suppress(OSError), server.accept()[0] as client, client.makefile() as lines:
+                for line in lines:
+                    client.sendall(f"{sensor.query(line)}\n".encode())
+
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            server.settimeout(30)
+            threading.Thread(target=serve, daemon=True).start()
+            yield f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET"
+
+    def test_a_block_is_read(self, tmp_path):
+        with self.sensor() as resource:
+            result = run(device_file(tmp_path, 100), DTM, duration_s=0.5, meters={"bt": resource})
+        assert result.measured.samples
+        assert "never read within 10 dB" in result.doubt  # this sensor is wired to no board
+
+    @pytest.mark.parametrize("name", ["Maker,Scope", "ROHDE&SCHWARZ,NRP-Z21", "ROHDE&SCHWARZ,NRPZ311"])
+    def test_another_instrument_is_refused_before_a_port_is_opened(self, tmp_path, stubs, name):
+        with self.sensor(IDENTITY=f"{name},1,1") as resource, pytest.raises(InputError, match=name):
             run(device_file(tmp_path), DTM, meters={"bt": resource})
         assert not stubs
 
@@ -163,7 +176,8 @@ class TestOpening:
             done = cli("hil", "devkit", "--meter", f"bt=TCPIP::127.0.0.1::{ours.getsockname()[1]}::SOCKET")
         assert (done.status, "the meter of bt" in done.err) == (3, True)
 
-    def test_without_pyvisa_the_extra_is_named(self, tmp_path, monkeypatch):
+    def test_only_a_real_meter_needs_pyvisa(self, tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "pyvisa", None)
+        assert run(device_file(tmp_path), DTM, duration_s=1, meters={"bt": "stub://nrp"}).measured.samples
         with pytest.raises(InputError, match="`meter` extra"):
-            run(device_file(tmp_path), DTM, meters={"bt": "stub://nrp"})
+            run(device_file(tmp_path), DTM, meters={"bt": "TCPIP::127.0.0.1::5025::SOCKET"})

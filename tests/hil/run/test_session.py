@@ -78,6 +78,13 @@ def test_only_the_modes_of_the_traffic_must_be_in_reach_and_states_are_logged(tm
     assert (result.started, "5500 MHz" in str(result.error)) == (False, True)
 
 
+@pytest.mark.parametrize("words", ["Invalid value", "Invalid channel number"])
+def test_an_nrf7001_is_known_by_either_firmwares_refusal(tmp_path, monkeypatch, words):
+    monkeypatch.setattr("hil.stubs.nrf70.Nrf70Stub.NO_CHANNEL", words)
+    result = run(device_file(tmp_path), "wifi=nrf70@stub://nrf70?model=nrf7001", duration_s=1)
+    assert result.boards["wifi"].identity == "wifi_radio_test, 2.4 GHz"
+
+
 def test_a_reserve_keeps_its_radio_going(tmp_path):
     path = device_file(tmp_path, 10, bt={"reserve": 0.3, "plimit_dbm": 14}, wifi={"plimit_dbm": 5})
     result = run(path, duration_s=30)

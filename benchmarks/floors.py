@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.timing import show
 from guard import load_device
-from guard.floors import with_floors
+from guard.compile.floors import with_floors
 from sim.loading import load_traffic
 from sim.simulation import audited_run
 from sim.worstcase.comparison import saturated_use

@@ -8,7 +8,7 @@ from typing import cast
 
 from guard import steps
 from guard.budgets import budgets_of, capping_rule
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.core import journal
 from guard.core import radio as causes
 from guard.core.constants import FULL_POWER, MAX_OFF_US, STEP_CDB, Constants

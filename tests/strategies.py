@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from guard import InputError
 from guard.budgets import budgets_of
-from guard.floors import fit_floors
+from guard.compile.floors import fit_floors
 from guard.rules import RULES
 from tests.support import S, device_from
 

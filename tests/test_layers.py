@@ -12,7 +12,7 @@ ROOT = Path(__file__).parent.parent
 ORDER = {
     "": "guard sim hil txguard",
     "guard": "errors units files.text files.toml files.output files.bundled core device decision log "
-    "combinations rules budgets steps plans floors compiler wear audit evaluation files.device_schema "
+    "combinations rules budgets steps compile audit evaluation files.device_schema "
     "files.device_rules files.device_file files.rewrite flash store_lock store native api export powertable",
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
     "resets unguarded simulation parallel worstcase validation tuning sweep",
@@ -75,7 +75,7 @@ def test_the_core_is_integers_only():
 
 
 def test_the_audit_shares_nothing_with_the_core():
-    assert not within(imports("guard.audit"), ["guard.core", "guard.compiler", "guard.api"])
+    assert not within(imports("guard.audit"), ["guard.core", "guard.compile.compiler", "guard.api"])
 
 
 def test_starting_the_command_imports_nothing_heavy():

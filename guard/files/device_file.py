@@ -9,13 +9,13 @@ from os import PathLike
 from typing import Any
 
 from guard.budgets import budgets_of
+from guard.compile.plans import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
 from guard.errors import Assumption, suggest
 from guard.files import bundled
 from guard.files.device_rules import check_band, limits_of, with_options
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, RowKeys, StateKeys
 from guard.files.toml import Keys, TomlFile
-from guard.plans import check_reserves
 
 _MAX_SPAN_DB = 100
 

@@ -3,7 +3,7 @@
 from random import Random
 
 from guard import Decision
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.core.constants import FULL_POWER, NO_POWER
 from guard.units import US_PER_S
 from hil.conform.calls import Recorder

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from guard import decision
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.core.constants import FULL_POWER, NEVER, NO_POWER
 from guard.core.limiter import Limiter
 from guard.core.radio import DEFER, Answer

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from guard import Device, Guard, InputError
 from guard.budgets import budgets_of
+from guard.compile.floors import fit_floors, floor_dbm
+from guard.compile.plans import check_reserves
 from guard.device import Mode, Radio
-from guard.floors import fit_floors, floor_dbm
-from guard.plans import check_reserves
 from guard.units import US_PER_S, format_duration
 from hil.drivers import Level, Tuning
 from hil.errors import Unsuitable

@@ -10,11 +10,11 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from guard import Device, InputError, MemoryStore
+from guard.compile.floors import fit_floors
 from guard.files import bundled
 from guard.files.device_file import parse_device
 from guard.files.output import open_output
 from guard.files.toml import TomlFile
-from guard.floors import fit_floors
 from hil.bench import Bench, boards_of
 from hil.errors import Alarm
 from hil.link.clock import Clock, VirtualClock

@@ -2,7 +2,8 @@
 
 from collections import deque
 
-from guard import Device, floors
+from guard import Device
+from guard.compile import floors
 from sim.gate import Gate
 from sim.link import Link, Plan
 from sim.scenario.flow import NEVER_US, Backlog, Flow, Messages

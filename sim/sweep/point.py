@@ -6,10 +6,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from guard import Device, InputError
+from guard.compile.floors import fit_floors
 from guard.errors import Assumption
 from guard.files.device_file import parse_device
 from guard.files.toml import TomlFile
-from guard.floors import fit_floors
 from guard.rules.base import Unproven
 from sim.scenario import Scenario, parse_scenario
 from sim.simulation import Backoff, audited_run, run_warnings, with_backoff

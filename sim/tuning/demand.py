@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guard import Device, floors
+from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import cap_step
+from guard.compile import floors
 from guard.units import STEP_DB, from_db
 from sim.link import Link, Setting
 from sim.scenario.flow import Backlog, Flow, Leg, Messages

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.core.constants import FULL
 from guard.steps import bottom_step
 from guard.units import STEP_DB, US_PER_S

@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from guard.compile.floors import with_floors
 from guard.device import DEFAULT, BackoffRow, Device
-from guard.floors import with_floors
 from guard.units import STEP_DB, steps_down
 from sim.scenario import Scenario
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from guard import Device
 from guard.budgets import brief_list, longest_window_s, warnings_of
+from guard.compile.floors import fit_floors, floor_drops, suggest_floors
 from guard.device import DEFAULT
-from guard.floors import fit_floors, floor_drops, suggest_floors
 from guard.units import STEP_DB, US_PER_S, format_duration
 from sim.parallel import Pool
 from sim.scenario import Scenario

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from guard import Device
 from guard.budgets import Budget, budgets_of, longest_window_s
-from guard.floors import fit_floors
+from guard.compile.floors import fit_floors
 from guard.rules import Term
 from guard.units import US_PER_S
 from sim.worstcase.closed_form import Load, heaviest_load

@@ -5,7 +5,7 @@ from heapq import heapify, heappop, heappush, heapreplace
 from typing import NamedTuple
 
 from guard import Decision, Device
-from guard.floors import floor_dbm
+from guard.compile.floors import floor_dbm
 from guard.log import Row
 from guard.steps import bottom_step
 from guard.units import STEP_DB, steps_down

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from guard import Decision, Device, Guard, MemoryStore, PowerCut
+from guard.compile.floors import floor_dbm
 from guard.device import DEFAULT
-from guard.floors import floor_dbm
 from sim.tally import exposure_rules, is_for_exposure
 
 _Answer = TypeVar("_Answer")

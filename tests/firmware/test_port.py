@@ -91,7 +91,7 @@ def test_c_agrees_at_the_extremes(host, name):
 
 def test_c_agrees_where_a_cost_equals_what_is_left(host, monkeypatch):
     """Real prices are so fine that a tie never comes up. These make a request cost a few units."""
-    monkeypatch.setattr("guard.plans._PRICE_BITS", 3)
+    monkeypatch.setattr("guard.compile.plans._PRICE_BITS", 3)
     radios = (
         radio_toml("a", 0.6, "max_burst_ms = 0.004"),
         radio_toml("b", 3, "max_burst_ms = 0.06\nreserve = 0.001\nmin_power_dbm = 29"),

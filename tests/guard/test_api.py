@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from guard import Guard, InputError
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.core.limiter import Limiter
 from tests.support import S, audit_rows, device_from, fcc_device, radio_toml, saturate
 

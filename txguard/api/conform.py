@@ -1,7 +1,7 @@
 """What `txguard conform` does."""
 
+from guard.compile.floors import fit_floors
 from guard.export.c.device_source import DeviceSource
-from guard.floors import fit_floors
 from hil.conform import run
 from hil.conform.link import open_link
 from txguard.api import inputs

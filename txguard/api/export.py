@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from guard import Device, InputError
 from guard.budgets import budgets_of, warnings_of
+from guard.compile.floors import fit_floors
+from guard.compile.plans import check_reserves
 from guard.device import DEFAULT
 from guard.errors import suggest
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
 from guard.files.output import open_output
-from guard.floors import fit_floors
-from guard.plans import check_reserves
 from guard.rules.base import format_band
 from txguard.api import inputs
 from txguard.api.inputs import Names

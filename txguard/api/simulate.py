@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cached_property
 
-from guard.floors import fit_floors
+from guard.compile.floors import fit_floors
 from guard.log import Batch
 from sim import simulation
 from sim.loading import load_traffic

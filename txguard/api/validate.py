@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from guard import Device, InputError
+from guard.compile.floors import fit_floors
 from guard.errors import suggest
 from guard.files.output import check_apart, csv_cell, open_output
-from guard.floors import fit_floors
 from guard.units import US_PER_S
 from sim.logs.samples import Findings, read_samples
 from sim.traffic.schedule import write_schedule

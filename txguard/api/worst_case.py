@@ -1,6 +1,6 @@
 """`txguard.worst_case`."""
 
-from guard.floors import fit_floors
+from guard.compile.floors import fit_floors
 from sim.logs.transmissions import write_transmissions
 from sim.worstcase import study
 from txguard.api import inputs

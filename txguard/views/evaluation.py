@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from guard.budgets import applied, brief_list
+from guard.compile.floors import check_floors, set_aside, suggest_floors
 from guard.device import DEFAULT, Device
 from guard.errors import InputError
 from guard.evaluation import Evaluation, Field, ModeResult, StateResult
-from guard.floors import check_floors, set_aside, suggest_floors
 from guard.rules import LIMIT, Rule
 from guard.units import to_db
 from txguard.view import Block, Detail, Section, Verdict, View

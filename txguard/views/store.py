@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from guard import Device, flash
+from guard.compile.wear import store_costs
 from guard.units import format_duration
-from guard.wear import store_costs
 
 
 def costs_json(device: Device) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 from guard.budgets import budgets_of
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.core.constants import NO_FLOOR, Constants, Lane
 from guard.device import Device
 from guard.export.c.bands import mode_at_source

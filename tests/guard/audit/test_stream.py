@@ -9,7 +9,7 @@ from hypothesis import given
 from guard import Guard
 from guard.audit import Audit, audit, stream
 from guard.budgets import budgets_of
-from guard.compiler import compile_device
+from guard.compile.compiler import compile_device
 from guard.log import Batch
 from tests.strategies import devices, randoms
 from tests.support import S, audit_rows, device_from, fcc_device, radio_toml, saturate

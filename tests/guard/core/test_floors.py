@@ -3,7 +3,7 @@
 import pytest
 
 from guard import Guard, InputError, MemoryStore, load_device
-from guard.floors import fit_floors, floor_dbm, set_aside, suggest_floors, with_floors
+from guard.compile.floors import fit_floors, floor_dbm, set_aside, suggest_floors, with_floors
 from tests.support import S, audit_rows, device_from, fcc_device, fcc_toml, radio_toml, saturate
 
 WINDOW_S = 1800

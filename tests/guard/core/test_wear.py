@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from guard import Guard, InputError, MemoryStore, load_device
-from guard.wear import store_costs
+from guard.compile.wear import store_costs
 from tests.guard.core.test_journal import BURST_US, TimedStore, budgets_used, most_writes, six_minute_device
 from tests.support import FULL, S, audit_rows, device_from, radio_toml, saturate
 

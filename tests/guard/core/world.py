@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from guard import Guard, InputError, MemoryStore, PowerCut
 from guard.budgets import budgets_of
+from guard.compile.floors import floor_dbm
 from guard.core.record import is_record
-from guard.floors import floor_dbm
 from guard.rules.base import TIMING_RULES
 from guard.steps import powers_dbm
 from tests.strategies import with_promises

@@ -1,7 +1,7 @@
 import pytest
 
 from guard import Guard
-from guard.floors import with_floors
+from guard.compile.floors import with_floors
 from sim.parallel import open_pool
 from sim.tuning import Spread, parse_objective, tune, tuner
 from sim.tuning.policy import with_policy

@@ -6,7 +6,7 @@ import pytest
 
 from guard import Guard, MemoryStore, load_device
 from guard.audit import audit
-from guard.floors import with_floors
+from guard.compile.floors import with_floors
 from sim.unguarded import bare
 from sim.worstcase.attacks import ATTACKS, attacks_on, requests_to_fill, run_attack
 from sim.worstcase.target import GuardTarget

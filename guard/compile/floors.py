@@ -8,10 +8,10 @@ from typing import TypeVar
 
 from guard import steps
 from guard.budgets import Key, applied, brief_list, budgets_of, cap_step, capping_rule
+from guard.compile.plans import FloorDrops, check_reserves, plan_budget
 from guard.core.constants import FULL
 from guard.device import DEFAULT, Device, Mode
 from guard.errors import InputError, key_path
-from guard.plans import FloorDrops, check_reserves, plan_budget
 from guard.units import STEP_DB, from_db, to_db
 
 _SUGGESTED_SHARE = 0.5  # more than about this costs bursty traffic its bursts
@@ -32,6 +32,26 @@ def floor_drops(device: Device) -> FloorDrops:
 def set_aside(device: Device) -> float:
     """The share of the tightest budget that is promised to floors and reserves."""
     return _set_aside(device, _floors_of(device))
+
+
+def set_aside_by_budget(device: Device) -> list[float]:
+    """The share of each budget that is promised to floors and reserves."""
+    plans = (plan_budget(device, budget, floor_drops(device)) for budget in budgets_of(device))
+    return [min(sum(flow.claims for flow in plan.flows) / FULL, 1) for plan in plans]
+
+
+def highest_floor_dbm(device: Device, radio: str) -> float | None:
+    """The highest floor that the radio could have in all its modes and states, beside the other promises."""
+    others = {key: dbm for key, dbm in _floors_of(device).items() if device.modes[key[1]].radio != radio}
+    own = [(key, mode) for key, mode in _modes(device) if mode.radio == radio]
+    powers_dbm = sorted({dbm for _, mode in own for dbm in steps.powers_dbm(mode)}, reverse=True)
+
+    def fits(dbm: float) -> bool:
+        granted = {key: floor_dbm(replace(mode, floor_dbm=dbm)) for key, mode in own}
+        return not _misfit(device, others | {key: dbm for key, dbm in granted.items() if dbm is not None})
+
+    index = bisect_left(powers_dbm, True, key=fits)
+    return powers_dbm[index] if index < len(powers_dbm) else None
 
 
 def with_floors(device: Device, floors_dbm: Mapping[str, float]) -> Device:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from guard.compiler import compile_device, write_allowance
+from guard.compile.compiler import compile_device, write_allowance
 from guard.core.constants import FULL
 from guard.core.record import record_bytes
 from guard.device import Device

@@ -6,6 +6,8 @@ from functools import lru_cache
 
 from guard import steps
 from guard.budgets import Budget, Key, applied, budgets_of, cap_step
+from guard.compile.floors import check_floors, floor_drops
+from guard.compile.plans import check_reserves, digest, exact_price, hold_us, plan_budget, stretch_us
 from guard.core.constants import (
     FULL,
     NO_FLOOR,
@@ -19,8 +21,6 @@ from guard.core.constants import (
     StoreConstants,
 )
 from guard.device import BackoffRow, Device, Mode, Radio
-from guard.floors import check_floors, floor_drops
-from guard.plans import check_reserves, digest, exact_price, hold_us, plan_budget, stretch_us
 from guard.rules import Term
 from guard.units import STEP_DB, US_PER_S, from_db, steps_down
 

@@ -29,6 +29,10 @@ class Assumption(str):
     """
 
 
+# Whatever a stub produced carries this, in every file made from it, and is never conclusive.
+FROM_STUBS = Assumption("this comes from stubs, which are taken to act as hardware would")
+
+
 def key_path(keys: Sequence[str | int]) -> str:
     """Keys as TOML writes them. List items count from 1."""
     parts = (

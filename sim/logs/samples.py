@@ -111,7 +111,7 @@ def read_samples(
             findings.note = (
                 f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}."
             )
-            findings.warnings = [*sheet.warnings, *filter(None, [overload])]
+            findings.warnings = [*sheet.warnings, *sheet.mark.doubts(), *filter(None, [overload])]
             if powers.unclear:
                 said = f"{powers.unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
                 findings.doubts.append(

@@ -54,11 +54,6 @@ def header_score(cells: Sequence[str]) -> int:
     return len({(_ROLES | _ALIASES | _RARER).get(heading(cell).name) for cell in cells} - {None, "frequency"})
 
 
-def assumed_heading(assumptions: Sequence[str]) -> str:
-    """How an import passes its assumptions on to whatever reads its file."""
-    return _ASSUMED + _BETWEEN_ASSUMED.join(assumptions)
-
-
 class RowReader:
     def __init__(self, sheet: Sheet, placer: Placer) -> None:
         self._sheet = sheet
@@ -75,10 +70,7 @@ class RowReader:
     def warnings(self) -> list[str]:
         """After the last row."""
         sheet = self._sheet
-        found = [*sheet.warnings, *self._counters.warnings()]
-        if "assumed" in self._at:
-            assumed = sheet.names[self._at["assumed"]][len(_ASSUMED) :]
-            found += map(Assumption, assumed.split(_BETWEEN_ASSUMED)[:_MAX_ASSUMED])
+        found = [*sheet.warnings, *sheet.mark.doubts(), *self._counters.warnings()]
         unread = unread_columns(sheet, [*self._at.values(), *self.times.stamps.columns])
         if harmless := [index for index in unread if not may_add(sheet, index)]:
             found.append(not_read(sheet, harmless))

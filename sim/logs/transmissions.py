@@ -15,11 +15,11 @@ from guard.files.output import csv_cell, open_output
 from guard.log import Batch
 from guard.units import US_PER_S
 from sim.logs.sheets.calendar import Calendar
-from sim.logs.sheets.sheet import open_sheet
+from sim.logs.sheets.sheet import assumed_heading, open_sheet
 from sim.logs.spool import Spool
 from sim.logs.transmission_modes import Names, Placer, Reading
 from sim.logs.transmission_order import Timeline, Timer, timelines_of
-from sim.logs.transmission_rows import HEADER_FIX, RECORD, RowReader, assumed_heading, header_score
+from sim.logs.transmission_rows import HEADER_FIX, RECORD, RowReader, header_score
 
 # start_us, radio, mode, power_dbm, duration_us
 NamedRow = tuple[int, str, str | None, float | None, int]
@@ -95,10 +95,10 @@ def _read(path: Path, placer: Placer, grouping: str = "") -> _Read:
     """`grouping` is a mark to take as one that groups thousands."""
     with open_sheet(path, header_score, HEADER_FIX) as sheet:
         if grouping:
-            sheet.take_as_grouping(grouping)
+            sheet.mark.settled = {"..", ",,"}
         reader = RowReader(sheet, placer)
         rows = Spool(RECORD, map(reader.read, sheet.chunks()), path)
-    return _Read(rows, reader, placer, sheet.open_mark)
+    return _Read(rows, reader, placer, "." if sheet.mark.doubts(("ms", "us", "ns")) else "")
 
 
 def _higher(decimal: _Read, grouped: _Read, timer: Timer | None) -> _Read:
@@ -125,7 +125,9 @@ def read_transmissions(
 
 
 @contextmanager
-def write_transmissions(path: str | PathLike[str], device: Device) -> Iterator[Callable[[Batch], None]]:
+def write_transmissions(
+    path: str | PathLike[str], device: Device, warnings: Iterable[str] = ()
+) -> Iterator[Callable[[Batch], None]]:
     """Yield a function that appends a batch. The file appears only if the block ends well."""
     names = [f"{csv_cell(mode.radio)},{csv_cell(mode.name)}" for mode in device.modes]
     has_states = len(device.states) > 1
@@ -144,7 +146,7 @@ def write_transmissions(path: str | PathLike[str], device: Device) -> Iterator[C
             ]
             stream.write("".join(lines))
 
-        stream.write(f"{_HEADER},state\n" if has_states else f"{_HEADER}\n")
+        stream.write(_header_line(f"{_HEADER},state" if has_states else _HEADER, warnings))
         yield write
 
 
@@ -172,12 +174,16 @@ def write_frequency_rows(
 
 
 def _write_lines(path: Path, header: str, lines: Iterable[str], warnings: Iterable[str]) -> None:
-    """Assumptions stand in a last heading, which leaves the rows as they are and outlasts any of them."""
-    assumed = [each for each in warnings if isinstance(each, Assumption)]
     with open_output(path) as stream:
-        stream.write(f"{header},{csv_cell(assumed_heading(assumed))}\n" if assumed else f"{header}\n")
+        stream.write(_header_line(header, warnings))
         for line in lines:
             stream.write(f"{line}\n")
+
+
+def _header_line(header: str, warnings: Iterable[str]) -> str:
+    """Assumptions stand in a last heading, which leaves the rows as they are and outlasts any of them."""
+    assumed = [each for each in warnings if isinstance(each, Assumption)]
+    return f"{header},{csv_cell(assumed_heading(assumed))}\n" if assumed else f"{header}\n"
 
 
 def _seconds(time_us: int) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from guard.errors import InputError
 from sim.logs.sheets.cells import plain
 from sim.logs.sheets.sheet import is_filler
-from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row
+from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, Source
 from txguard.powertable.columns import NAMES, Headings, units_in
 from txguard.powertable.headers import MAX_HEIGHT, is_header, is_numeric, is_words, understood
 
@@ -28,7 +28,7 @@ class _Cell(NamedTuple):
     text: str
 
 
-class Pasted:
+class Pasted(Source):
     """A `Source` whose rows were worked out from the lines."""
 
     sheet: str | None = None

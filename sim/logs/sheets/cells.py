@@ -24,9 +24,10 @@ _SPELLINGS = {
     "hours": "hr hrs hour",
     "days": "",
 }
-_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit.casefold(), *words.split()]}
-_BRACKETED_UNITS = _UNITS | {"min": "minutes", "h": "hours", "d": "days", "v": "V"}
+UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit.casefold(), *words.split()]}
+_BRACKETED_UNITS = UNITS | {"min": "minutes", "h": "hours", "d": "days", "v": "V"}
 _FIGURE, _FORMULA = re.compile(r"[-+]?[.,]?\d"), re.compile(r"\s*=[^=\s]")
+_FOOTNOTE = re.compile(r"(?<=[\d)\]]) ?([⁰¹²³⁴-⁹⁽][⁰¹²³⁴-⁹⁽⁾,]*)")  # but not the unit cm²
 
 
 class Heading(NamedTuple):
@@ -39,10 +40,17 @@ class Heading(NamedTuple):
 
 
 def plain(text: str) -> str:
-    """Trimmed, with typographic dashes, full-width forms and the like made ordinary."""
+    """Trimmed, with typographic dashes, full-width forms and the like made ordinary. 20¹ is not made 201."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFKC", text).translate(_LOOK_ALIKES).strip()
+    parts = _FOOTNOTE.split(text)
+    parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
+    return "".join(parts).translate(_LOOK_ALIKES).strip()
+
+
+def without_footnote(text: str) -> str:
+    """Less the superscript marks that follow a figure or a bracket."""
+    return _FOOTNOTE.sub("", text)
 
 
 def fold(text: str) -> str:
@@ -73,14 +81,14 @@ def _heading(text: str) -> Heading:
     bracketed = re.findall(r"[(\[]\s*(\w+)\s*[)\]]", folded)
     words, units = [], []
     for word in re.findall(r"[^\W_]+", folded):
-        if unit := (_BRACKETED_UNITS if word in bracketed else _UNITS).get(word):
+        if unit := (_BRACKETED_UNITS if word in bracketed else UNITS).get(word):
             units.append(unit)
         elif word != "in":
             words.append(word)
     if len(words) == 1 and not units and (joined := re.fullmatch(r"(time|duration|power)(\w+)", words[0])):
         name, suffix = joined.groups()  # TimeMs, powerDbm; but "times" is only a plural
-        if suffix in _UNITS and not text.strip().endswith(("imes", "ions", "IMES", "IONS")):
-            words, units = [name], [_UNITS[suffix]]
+        if suffix in UNITS and not text.strip().endswith(("imes", "ions", "IMES", "IONS")):
+            words, units = [name], [UNITS[suffix]]
     return Heading(tuple(words), tuple(dict.fromkeys(units)))
 
 

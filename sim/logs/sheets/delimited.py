@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from guard.errors import InputError
-from sim.logs.sheets.source import HEAD_ROWS, Chunk, Row, batches
+from sim.logs.sheets.source import HEAD_ROWS, Chunk, Row, Source, batches
 
 MAX_LINE_CHARS = 1 << 20
 
@@ -22,11 +22,9 @@ _OUTER_SPACES = re.compile(r"^ +|(?<! ) ++$", re.MULTILINE)
 _SPACES = re.compile(r"(?<![# ]) ++(?![(\[])")  # "Time (s)" is one cell
 
 
-class Delimited:
-    sheet: str | None = None
-
+class Delimited(Source):
     def __init__(self, path: Path, start: str, rest: Iterator[str], separator: str) -> None:
-        self.separator: str | None = separator
+        self.separator = separator
         self._path = path
         self._start = start
         self._rest = rest

@@ -1,10 +1,12 @@
 """Numbers as people write them: either decimal mark, grouped thousands, a unit alongside."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+from itertools import filterfalse
 
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from sim.logs.sheets.cells import is_formula, plain, quote
+from sim.logs.sheets.source import HEAD_ROWS, Source
 
 _NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)([eE][-+]?\d+)? ?([^\d.,+-].*)?", re.ASCII)
 _SPECIAL = re.compile(r"([-+]?(?:nan|inf|infinity|∞)) ?(dbm|m?w)?", re.IGNORECASE)
@@ -14,10 +16,51 @@ _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
 _ADDRESS = re.compile(r"[12]?\d?\d(\.[12]\d\d){3}")  # 192.168.100.200 proves nothing
 
 
+class DecimalMark:
+    """What 1.234 and 1,234 mean in one file. Its first rows settle that; a later row can cast doubt."""
+
+    def __init__(self, source: Source) -> None:
+        self.settled: set[str] = set()  # as `split_number` takes them
+        self._source = source
+        self._proven: set[str] = set()
+        self._open: dict[str, tuple[str, str]] = {}  # by column, its unit and its first figure like 1.234
+
+    def settle(self, columns: Sequence[Sequence[str]]) -> None:
+        self._proven = {"."} if self._source.has_decimals else set()
+        for count in (HEAD_ROWS, None):  # the first few mostly settle it, which spares a look at all
+            self._proven |= decimal_marks({cell for cells in columns for cell in cells[:count]})
+            if self._proven:
+                break
+        self.settled = self.settled or set(self._proven or ({","} if self._source.separator == ";" else ()))
+
+    def watch(self, label: str, unit: str, cells: Iterable[str]) -> None:
+        cells = list(filterfalse(str.isdigit, dict.fromkeys(cells)))
+        self._proven |= decimal_marks(cells)
+        if not unit.startswith("dB") and (cell := next(filter(open_mark, cells), None)):
+            self._open.setdefault(label, (unit, cell))
+
+    def doubts(self, units: Collection[str] | None = None) -> list[Assumption]:
+        """About the columns in these units, or about all."""
+        found = []
+        for label, (unit, cell) in self._open.items():
+            mark, other = ".," if open_mark(cell) == "." else ",."
+            for_decimal, for_grouping = self._proven & {mark, 2 * other}, self._proven & {2 * mark, other}
+            is_usual = self._source.separator == ("," if mark == "." else ";") and unit not in ("us", "ns")
+            said = f"in {label}, the '{mark}' of {quote(cell)} is taken"
+            if units is not None and unit not in units:
+                continue
+            if mark in self.settled or is_decimal(mark, self.settled):
+                if for_grouping or not (for_decimal or is_usual):
+                    found.append(f"{said} as a decimal mark that groups no thousands")
+            elif for_decimal or not for_grouping:
+                found.append(f"{said} to group thousands")
+        return [Assumption(f"{said}. A fourth decimal settles it") for said in found]
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that these cells use where they can only be decimal, and doubled where they only group."""
     marks = set()
-    for cell in cells:
+    for cell in filterfalse(str.isdigit, cells):
         match = _NUMBER.fullmatch(plain(cell))
         if match and (match[3] or not _EITHER_WAY.fullmatch(match[2])):
             marks.add(mark := _decimal_mark(match[2]))
@@ -46,7 +89,9 @@ def split_number(cell: str, marks: set[str]) -> tuple[str, str]:
     sign, digits, exponent, suffix = match.groups("")
     if not exponent and _EITHER_WAY.fullmatch(digits) and not is_decimal(mark, marks):
         if mark in marks or 2 * mark not in marks:
-            raise ambiguous(cell, mark)
+            cause = f"{quote(cell)} is ambiguous: its '{mark}' may be a decimal mark or may group thousands"
+            fix = "Use no thousands separators, and one decimal mark; or write a fourth decimal."
+            raise InputError(cause, fix)
         mark = ""
     whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
     if not whole.isdigit():
@@ -61,11 +106,6 @@ def is_decimal(mark: str, marks: set[str]) -> bool:
     if mark == ".":
         return "." in marks or "," not in marks
     return "." not in marks and ("," in marks or ".." in marks)
-
-
-def ambiguous(cell: str, mark: str) -> InputError:
-    cause = f"{quote(cell)} is ambiguous: its '{mark}' may be a decimal mark or may group thousands"
-    return InputError(cause, "Use no thousands separators, and one decimal mark; or write a fourth decimal.")
 
 
 def not_a_number(cell: str) -> InputError:

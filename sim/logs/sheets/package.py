@@ -4,6 +4,7 @@ A library that builds trees or pads rows can be made to take gigabytes by a file
 """
 
 import posixpath
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -109,6 +110,13 @@ class Package:
             closed.clear()
         parser.Parse(b"", True)
         yield from closed
+
+    def find(self, part: str, tag: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]:
+        """The tags that match, much sooner than a parser would get to them."""
+        held = b""
+        for block in self._blocks(part):
+            whole, end, held = (held[-_BLOCK_BYTES:] + block).rpartition(b">")
+            yield from tag.finditer(whole + end)
 
     def _blocks(self, part: str) -> Iterator[bytes]:
         with self._archive.open(part) as stream:

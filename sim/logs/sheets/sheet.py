@@ -1,27 +1,45 @@
 """Opening a sheet: its format, its header, and its rows in chunks."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from itertools import chain, zip_longest
 from pathlib import Path
 
 from guard.errors import Assumption, InputError
 from guard.files.text import decode, read_blocks
-from sim.logs.sheets.cells import fold, heading, is_figure, is_formula, quote, unit_named
+from sim.logs.sheets.cells import (
+    fold,
+    heading,
+    is_figure,
+    is_formula,
+    plain,
+    quote,
+    unit_named,
+    without_footnote,
+)
 from sim.logs.sheets.delimited import readings
-from sim.logs.sheets.numbers import decimal_marks
+from sim.logs.sheets.doubts import Told, is_plain_title
+from sim.logs.sheets.numbers import DecimalMark
 from sim.logs.sheets.source import MAX_COLUMNS, Chunk, Row, Source, place
 
 MAX_BYTES = 4 << 30  # over a hundred million rows of a power-meter log
+
+_ASSUMED, _BETWEEN_ASSUMED = "assumed: ", " | "
+_MAX_KEPT = 20  # of the notes and of the assumptions in a file
+_NO_FIGURE = re.compile(r"\n(?! *[-+−]?[.,]?\d)")
+# A cell that is no number, level, date or address
+_TEXT = re.compile(r"^(?![-+−\d.,:/ ]*(?:dBm?|T[\d:.+Z-]+)?$|(?:0x)?[\da-f:-]+$|nan$|n/?a$).+", re.I | re.M)
 
 # How many of the wanted columns a row's cells name. It takes two to make a header.
 Score = Callable[[Sequence[str]], int]
 
 
 class Sheet:
-    """A header and the rows below it. `names` are blank if the file has no header."""
+    """A header and the rows below it. `names` are as written, and blank if the file has no header.
+
+    `headings` are as the user has told: renamed, and blank if ignored.
+    """
 
     def __init__(self, path: Path, source: Source, head: list[Row], header: Row | None, first_line: int):
         self.path = path
@@ -30,37 +48,54 @@ class Sheet:
         self.above = [row for row in head if row.line < self.header_line]  # titles and settings
         self.sample = [row for row in head if row.line >= first_line]
         self.names = [cell.strip() for cell in header.cells] if header else [""] * _width(self.sample[0])
+        self.mark = DecimalMark(source)
+        self.warnings: list[str] = []
         self._first_line = first_line
         self._headers = [_trimmed(header.cells)] if header else []  # joined logs repeat them
+        self._notes: list[str] = []
+        self._filled: dict[int, str] = {}  # by column, its first cell that holds something
+        self._texts: dict[int, str] = {}  # and its first that is no number
         if header and self.sample and _is_units_row(self.sample[0].cells):
-            units = self.sample.pop(0)
-            self._headers.append(_trimmed(units.cells))
-            self.names = [
-                f"{name} ({unit_named(unit)})" if unit_named(unit) else name
-                for name, unit in zip_longest(self.names, units.cells, fillvalue="")
-            ]
-            self._first_line = units.line + 1
-        self.headings = [heading(name) for name in self.names]
-        self.warnings: list[str] = []
-        self.guesses: dict[str, InputError] = {}  # by mark, the refusal of the first 1.234 taken as decimal
-        self.open_mark = ""  # that was taken as decimal in a time, where it is as likely to group thousands
+            self._take_units(self.sample.pop(0))
 
-    def take_as_grouping(self, mark: str) -> None:
-        """Before the first row is read."""
-        self.marks.add(2 * mark)
-        doubt = f"the '{mark}' in figures like 1{mark}250 is taken to group thousands"
-        self.warnings.append(Assumption(f"{doubt}. If it is a decimal mark, write a fourth decimal"))
+    def take(self, told: Told) -> None:
+        """Read the headings. `open_sheet` does this."""
+        self._told, names = told, told.headings(self.names)
+        told.check_used(self.names)
+        self.ignored = {index for index, name in enumerate(names) if name is None}
+        self.headings = [heading(without_footnote(name or "")) for name in names]
+        for index, (name, new) in enumerate(zip(self.names, self.headings, strict=True)):
+            old = heading(name)
+            if fold(name).startswith(_ASSUMED):
+                self.warnings += map(Assumption, name[len(_ASSUMED) :].split(_BETWEEN_ASSUMED)[:_MAX_KEPT])
+                self.ignored.add(index)
+            elif old.units and new.units and old.units != new.units:
+                self.warnings.append(Assumption(f"{self.label(index)} is taken to be in {new.units[0]}"))
+            elif without_footnote(name) != name or ("power" in new.words and "per" in old.words):
+                self.note(name)  # it says more than its new name does
 
-    @cached_property
-    def remarks(self) -> list[str]:
-        """The titles and settings above the header, and the comments among the first rows."""
-        comments = [row for row in self.sample if _is_comment(_trimmed(row.cells))]
-        return [" ".join(row.cells) for row in (*self.above, *comments)]
+    def note(self, text: str) -> None:
+        """Keep text that was not read, for `doubts`."""
+        if len(self._notes) < _MAX_KEPT and text not in self._notes:
+            self._notes.append(text)
 
-    @cached_property
-    def marks(self) -> set[str]:
-        """What the cells have proven about points and commas. The columns add to it as they are read."""
-        return decimal_marks({cell for row in self.sample for cell in row.cells[:MAX_COLUMNS]})
+    def doubts(self, read: Collection[int], numeric: Collection[int] = ()) -> list[str]:
+        """After the last row, all that is in doubt. The `numeric` columns may hold numbers, unread."""
+        others = [
+            index for index in range(len(self.names)) if index not in read and index not in self.ignored
+        ]
+        cells = {index: (self._texts if index in numeric else self._filled).get(index) for index in others}
+        unread = [(self.names[index] or str(index + 1), cell) for index, cell in cells.items() if cell]
+        above = [" ".join(filter(None, row.cells)) for row in self.above]
+        above += [self.names[index] for index in others if index not in self._filled and index not in numeric]
+        stale = "the workbook asks to be recalculated, and formulas like {} are read by their stored results"
+        return [
+            *self.warnings,
+            *(Assumption(stale.format(quote(formula))) for formula in self.source.stale),
+            *self.mark.doubts(),
+            *self._told.unread(unread),
+            *self._told.notes(above, self._notes),
+        ]
 
     def label(self, column: int) -> str:
         return f"column {quote(self.names[column]) if self.names[column] else column + 1}"
@@ -73,46 +108,67 @@ class Sheet:
         )
 
     def chunks(self) -> Iterator[Chunk]:
-        """The rows, without blank ones, comments and repeats of the header. Can be run once."""
+        """The rows, without blank ones, lines of text and repeats of the header. Can be run once."""
         for piece in self.source.body(self._first_line, len(self.names)):
             chunk = piece if isinstance(piece, Chunk) else self._transposed(piece)
-            if chunk is not None and chunk.lines and not self._only_data(chunk.columns[0]):
+            if chunk is not None and chunk.lines and not _only_data(chunk):
                 rows = zip(chunk.lines, zip(*chunk.columns, strict=True), strict=True)
                 chunk = self._transposed(self._data([Row(line, list(cells)) for line, cells in rows]))
             elif chunk is None and isinstance(piece, list):
                 chunk = self._transposed(self._data(piece))
             if chunk is not None and chunk.lines:
+                self._look_over(chunk)
                 yield chunk
+
+    def _take_units(self, units: Row) -> None:
+        self._headers.append(_trimmed(units.cells))
+        self._first_line = units.line + 1
+        pairs = list(zip_longest(self.names, map(str.strip, units.cells), fillvalue=""))
+        self.names = [f"{name} ({unit_named(cell)})" if unit_named(cell) else name for name, cell in pairs]
+        for name, cell in pairs:
+            if cell != name and cell.strip("-–()[]") and not unit_named(cell):
+                self.note(cell)
+
+    def _look_over(self, chunk: Chunk) -> None:
+        if not self._filled:
+            self.mark.settle(chunk.columns)
+        for index, cells in enumerate(chunk.columns):
+            if index not in self._texts and (text := "\n".join(cells)).strip():
+                self._filled.setdefault(index, next(filter(str.strip, cells)))
+                if text.encode().translate(None, b"0123456789.-\n") and (found := _TEXT.search(text)):
+                    self._texts[index] = found[0]
 
     def _transposed(self, rows: list[Row]) -> Chunk | None:
         if {len(row.cells) for row in rows} != {len(self.names)}:
             return None
         return Chunk([row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True)))
 
-    def _only_data(self, first_cells: Sequence[str]) -> bool:
-        """A quick look at the first column, which spares most chunks a pass row by row."""
-        text = "\n".join(["", *first_cells, ""])
-        marks = ["\n\n", "\n ", "\n\xa0", "#", "--", "```", *(header[0] for header in self._headers)]
-        if "\n " in text and all(map(str.strip, first_cells)):
-            marks.remove("\n ")
-        return not any(mark in text for mark in marks if mark)
-
     def _data(self, rows: list[Row]) -> list[Row]:
         width = len(self.names)
         kept = []
         for line, raw in rows:
             cells = _trimmed(raw)
-            if is_filler(cells) or cells in self._headers or _is_comment(cells):
+            if is_filler(cells) or cells in self._headers:
                 continue
-            if len(cells) > width:
+            if _is_text(cells):
+                self.note(" ".join(filter(None, cells)))
+                continue
+            if any(map(is_figure, cells[width:])):
                 fix = "Name every column, and put quotation marks round a cell that holds the separator"
                 fix += ", such as a number with a decimal comma." if self.source.separator == "," else "."
                 raise self.error(f"the row has {len(cells)} cells, but the table has {width}", fix, line)
             if len(raw) + MAX_COLUMNS < width:  # padding every such row would take gigabytes
                 cause = f"the header has {width:,} cells, but the row only {len(raw)}"
                 raise self.error(cause, "Delete the stray cells to the right of the header.", line)
-            kept.append(Row(line, cells + [""] * (width - len(cells))))
+            if len(cells) > width:
+                self.note(" ".join(filter(None, cells[width:])))
+            kept.append(Row(line, cells[:width] + [""] * (width - len(cells))))
         return kept
+
+
+def assumed_heading(assumptions: Sequence[str]) -> str:
+    """How a file that txguard writes passes its assumptions on to whatever reads it."""
+    return _ASSUMED + _BETWEEN_ASSUMED.join(assumptions)
 
 
 @contextmanager
@@ -136,14 +192,21 @@ def open_sources(path: Path, max_bytes: int) -> Iterator[Sequence[Source]]:
 
 
 @contextmanager
-def open_sheet(path: Path, score: Score, fix: str, *, any_header: bool = False) -> Iterator[Sheet]:
+def open_sheet(
+    path: Path, score: Score, fix: str, *, any_header: bool = False, told: Told | None = None
+) -> Iterator[Sheet]:
     """The sheet whose header `score` recognises; with `any_header`, failing that, the first rows of figures.
 
     `fix` says what a header should look like.
     """
+    given = told or Told(has_options=False)
+
+    def score_as_told(cells: Sequence[str]) -> int:
+        return score([without_footnote(name or "") for name in given.headings(cells)])
+
     with open_sources(path, MAX_BYTES) as sources:
         heads = [(source, [row for row in source.head() if not is_filler(row.cells)]) for source in sources]
-        found = [sheet for source, head in heads if (sheet := _by_header(path, source, head, score))]
+        found = [sheet for source, head in heads if (sheet := _by_header(path, source, head, score_as_told))]
         if not found and any_header:
             found = [sheet for source, head in heads if (sheet := _by_figures(path, source, head))]
         if not found:
@@ -160,37 +223,26 @@ def open_sheet(path: Path, score: Score, fix: str, *, any_header: bool = False) 
             raise InputError(f"several sheets hold such a table: {sheets}", "Save one of them as CSV.", path)
         for source, head in heads:
             if source.sheet is not None and source is not found[0].source:
-                _check_unread(found[0], source, head)
+                _take_other(found[0], source, head)
+        found[0].take(given)
         yield found[0]
 
 
 def is_filler(cells: Sequence[str]) -> bool:
     """A blank row, or the rule or code fence of a Markdown table."""
     text = "".join(cells).strip()
-    return not text or text.startswith("```") or ("---" in text and not text.strip("-:+ "))
+    return text in ("", "```", "```csv", "```text") or ("---" in text and not text.strip("-:+ "))
 
 
-def _check_unread(sheet: Sheet, other: Source, head: list[Row]) -> None:
-    """A log that outgrew its sheet goes on in another, often with no header."""
-    data = [row for row in head if _is_data(row)]
-    if not data:
-        return
-    shapes = {tuple(_shape(row)) for row in sheet.sample if _is_data(row)}
-    names = {name for row in sheet.sample for name in _names(row)}
-    alike = [row for row in data if tuple(_shape(row)) in shapes]
-    has_header = any(row.line < data[0].line and _width(row) >= _width(data[0]) for row in head)
-    if (alike and not has_header) or any(_names(row) & names for row in alike):
+def _take_other(sheet: Sheet, other: Source, head: list[Row]) -> None:
+    """Another sheet is text beside the table, unless the log outgrew its own sheet and goes on there."""
+    if head and sheet.sample and _is_data(head[0]) and _shape(head[0]) == _shape(sheet.sample[0]):
         cause = f"this looks like more of the rows on sheet {quote(sheet.source.sheet or '')}"
         fix = "Put all rows under one header, in a CSV file if they are too many; or delete this sheet."
-        raise InputError(cause, fix, sheet.path, place(other, alike[0].line))
-    doubt = f"sheet {quote(other.sheet or '')} holds figures too, which are taken to be no part of the log"
-    sheet.warnings.append(Assumption(doubt))
-
-
-def _names(row: Row) -> set[tuple[int, str]]:
-    """The cells that are not figures, with their columns."""
-    cells = zip(_trimmed(row.cells), _shape(row), strict=True)
-    return {(column, cell) for column, (cell, figure) in enumerate(cells) if cell and not figure}
+        raise InputError(cause, fix, sheet.path, place(other, head[0].line))
+    for text in (" ".join(filter(None, row.cells)) for row in head):
+        if not is_plain_title(text):
+            sheet.note(f"{other.sheet}: {text}")
 
 
 def _by_header(path: Path, source: Source, head: list[Row], score: Score) -> Sheet | None:
@@ -248,9 +300,19 @@ def _is_data(row: Row) -> bool:
     return sum(_shape(row)) >= 2
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """Not every "#" starts one: "#N/A" and "#1" begin rows of data."""
-    return cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) == 1)
+def _is_text(cells: list[str]) -> bool:
+    """A comment, a row with no figure, or a sentence. Not every "#" starts a comment: see "#N/A" and "#1"."""
+    if cells[0].startswith("# ") or not any(is_figure(cell) or is_formula(cell) for cell in cells):
+        return True
+    return sum(map(bool, cells)) == 1 and bool(re.search(r" [^\W\d]+ ", plain("".join(cells))))
+
+
+def _only_data(chunk: Chunk) -> bool:
+    """A quick look at the first column and the last with figures, which spares most chunks a pass by rows."""
+    figures = [cells for cells in chunk.columns if is_figure(cells[0]) and is_figure(cells[-1])]
+    if len(figures) < 2 or "#" in "".join(chunk.columns[0]):
+        return False
+    return not _NO_FIGURE.search("\n" + "\n".join(figures[-1]))
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:

@@ -1,11 +1,13 @@
 """What delimited text and workbooks have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 HEAD_ROWS = 500  # the header is looked for this far down
 CHUNK_ROWS = 16_384
 MAX_COLUMNS = 256  # of a workbook; text may be wider, if its rows are
+STORED_ZERO = " (stored as 0)"  # ends a formula whose result is what scripts store in place of one
 
 _CHUNK_CELLS = 1 << 20
 
@@ -22,25 +24,22 @@ class Chunk(NamedTuple):
     columns: Sequence[Sequence[str]]
 
 
-class Source(Protocol):
+class Source(ABC):
     """One way to see a file as rows: a sheet of a workbook, or text under one separator."""
 
-    sheet: str | None
-    separator: str | None
+    sheet: str | None = None
+    separator: str | None = None
+    merges: Sequence[tuple[int, ...]] = ()  # the first row and column of each range, and the last; from 1
+    stale: Sequence[str] = ()  # the first formula that was read by a result which may be out of date
+    has_decimals = False  # whether a cell so far was stored as a number with a fraction
 
+    @abstractmethod
     def head(self) -> list[Row]:
         """The first rows, blank ones included."""
 
+    @abstractmethod
     def body(self, first_line: int, width: int | None) -> Iterator[Chunk | list[Row]]:
         """The rows from a line on; as a Chunk only where each has `width` cells. May use up the file."""
-
-
-@runtime_checkable
-class Typed(Protocol):
-    """A source that stores numbers apart from text."""
-
-    def is_all_typed(self) -> bool:
-        """Whether each cell like 1.234 so far was stored as a number, so that its point is decimal."""
 
 
 def batches(rows: Iterable[Row]) -> Iterator[list[Row]]:

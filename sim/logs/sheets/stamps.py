@@ -74,14 +74,10 @@ class Stamps:
         sheet, index = self._sheet, self._index
         cells = (plain(cell) for row in sheet.sample for cell in row.cells[index : index + 1])
         clocks = [match for cell in cells if (match := _BARE_CLOCK.fullmatch(cell))]
-        said = fold(" ".join([sheet.names[index], *sheet.remarks]))
-        if not clocks or "h:mm" in said or self._date_index is not None:
+        if not clocks or "h:mm" in fold(sheet.names[index]) or self._date_index is not None:
             return None
         hours = [int(match[1]) for match in clocks]
-        is_elapsed = hours[0] == 0 or max(hours) > 23
-        if "mm:ss" not in said and (
-            not is_elapsed or len({match[2] for match in clocks}) >= _PROVING_SECONDS
-        ):
+        if (hours[0] and max(hours) < 24) or len({match[2] for match in clocks}) >= _PROVING_SECONDS:
             return None
         return Assumption(
             f"times like {quote(clocks[-1][0])} are taken as hours, minutes and seconds, and not as minutes, "

@@ -10,7 +10,7 @@ from sim.logs.sheets.calendar import Calendar, unix_calendar
 from sim.logs.sheets.cells import plain
 from sim.logs.sheets.column import TIME_US, Column, Floats, Values
 from sim.logs.sheets.sheet import Sheet
-from sim.logs.sheets.source import Chunk
+from sim.logs.sheets.source import STORED_ZERO, Chunk
 from sim.logs.sheets.stamps import Stamps
 
 MAX_TIME_US = 8e15  # 250 years: Unix time fits, and a float still counts whole microseconds
@@ -34,6 +34,10 @@ class Times:
             sheet.warnings.append(doubt)
 
     def read(self, chunk: Chunk) -> Instants:
+        if self.column.sheet.source.stale:  # beside results that were stored, a time may truly be 0
+            columns, index = list(chunk.columns), self.column.index
+            columns[index] = ["0" if cell.endswith(STORED_ZERO) else cell for cell in columns[index]]
+            chunk = Chunk(chunk.lines, columns)
         if self.stamped:
             time_s, time_ps = self.stamps.read(chunk)
             self._check_range(chunk, time_s.astype(np.float64) * 1e6)

@@ -1,21 +1,20 @@
-"""The sheets of an XLSX workbook, as rows of text. A formula with no result to trust appears as "=..."."""
+"""The sheets of an XLSX workbook, as rows of text. A formula with no result to use appears as "=..."."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
 from zipfile import ZipFile
 
-from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
-from openpyxl.utils import column_index_from_string, get_column_letter
-from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
+from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
+from openpyxl.utils import column_index_from_string, coordinate_to_tuple, get_column_letter
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from guard.errors import InputError
 from sim.logs.sheets.cells import quote
-from sim.logs.sheets.numbers import open_mark
 from sim.logs.sheets.package import MAX_CELL_CHARS, Element, Package
-from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, batches, place
+from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, STORED_ZERO, Chunk, Row, Source, batches, place
 
 MAX_UNPACKED_BYTES = 512 << 20  # a full sheet of a million rows and eight columns
 MAX_SHARED_BYTES = 64 << 20  # strings and styles, which are held in memory
@@ -24,18 +23,19 @@ MAX_ROWS = 1 << 20  # Excel's own
 
 _MAX_INDEX_BYTES = 4 << 20  # of the parts that only list the others
 _TRUE, _FALSE = ("1", "true"), ("0", "false")
+_ELAPSED_DAYS = 1000  # a smaller number that is shown as a time is no date in 1900
+_MERGE = re.compile(rb"""mergeCell\s+ref=["'](\w+):(\w+)""")
+_ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")  # ECMA-376 Part 1, 22.9.2.19
+_SUPERSCRIPT = str.maketrans("0123456789()", "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾")
 
 
-class Sheet:
-    separator: str | None = None
-
+class Sheet(Source):
     def __init__(self, book: "_Book", name: str, part: str) -> None:
-        self.sheet: str | None = name
+        self.sheet = name
         self._book = book
         self._part = part
-
-    def is_all_typed(self) -> bool:
-        return self._part not in self._book.with_open_marks
+        corners = (map(bytes.decode, found.groups()) for found in book.package.find(part, _MERGE))
+        self.merges = [(*coordinate_to_tuple(first), *coordinate_to_tuple(last)) for first, last in corners]
 
     def head(self) -> list[Row]:
         """A stray cell far to the right is passed over here, as this may not be the sheet that is wanted."""
@@ -48,7 +48,7 @@ class Sheet:
         """Of a run of rows that the file leaves out, only the first is given."""
         next_line = first_line
         with _reading(self._book.path):
-            for line, texts in self._book.rows(self._part):
+            for line, texts in self._merged_down():
                 if line < first_line:
                     continue
                 if line > next_line:
@@ -66,6 +66,46 @@ class Sheet:
                     width = max((column for column in texts if column <= MAX_COLUMNS), default=0)
                 yield Row(line, [texts.get(column, "") for column in range(1, width + 1)])
 
+    def _merged_down(self) -> Iterator[tuple[int, dict[int, str]]]:
+        """A merged cell counts in each of its rows that holds anything, in its first column."""
+        last_lines = {(line, column): last for line, column, last, _ in self.merges}
+        carried: dict[int, tuple[str, int]] = {}  # by column, the text and its last line
+        for line, texts in self._filled_cells():
+            if last_lines and texts:
+                carried = {column: each for column, each in carried.items() if line <= each[1]}
+                for column in (column for column in texts if (line, column) in last_lines):
+                    carried[column] = texts[column], last_lines[line, column]
+                texts = {column: text for column, (text, _) in carried.items()} | texts
+            yield line, texts
+
+    def _filled_cells(self) -> Iterator[tuple[int, dict[int, str]]]:
+        """Each row's number, and its filled cells by column. Both count from 1."""
+        line = column = 0
+        texts: dict[int, str] = {}
+        for element, value, formula in _contents(self._book.package.elements(self._part), ("c", "row")):
+            if element.name == "c":
+                letters = element.attributes.get("r", "").rstrip("0123456789")
+                column = column_index_from_string(letters) if letters else column + 1
+                if (text := self._text(value, formula, element.attributes)).strip():
+                    texts[column] = text
+            else:
+                previous, line = line, int(float(element.attributes.get("r", line + 1)))
+                if not previous < line <= MAX_ROWS:
+                    raise ValueError("the rows are out of order, or more than a sheet can have")
+                yield line, texts
+                column, texts = 0, {}
+
+    def _text(self, value: str, formula: str, attributes: dict[str, str]) -> str:
+        kind = attributes.get("t", "n")
+        if formula and not value and not (kind == "str" and self._book.is_calculated):
+            return formula
+        if formula and not self._book.is_calculated:
+            if not value.strip("0."):
+                return formula + STORED_ZERO
+            self.stale = self.stale or [formula]
+        self.has_decimals |= kind == "n" and "." in value
+        return value and self._book.shown(value, kind, attributes.get("s", "0"))
+
 
 @contextmanager
 def open_sheets(path: Path, max_bytes: int) -> Iterator[list[Sheet]]:
@@ -74,7 +114,8 @@ def open_sheets(path: Path, max_bytes: int) -> Iterator[list[Sheet]]:
     with archive:
         with _reading(path):
             book = _Book(path, Package(path, archive), min(max_bytes, MAX_UNPACKED_BYTES))
-        yield [Sheet(book, name, part) for name, part in book.sheets]
+            sheets = [Sheet(book, name, part) for name, part in book.sheets]
+        yield sheets
 
 
 class _Book:
@@ -83,12 +124,12 @@ class _Book:
     def __init__(self, path: Path, package: Package, max_bytes: int) -> None:
         self.path = path
         self.sheets: list[tuple[str, str]] = []  # name and part
-        self.with_open_marks: set[str] = set()  # the parts in which a text like 1.234 was met
-        self._package = package
+        self.package = package
         self._epoch = WINDOWS_EPOCH
-        self._calculated = True
+        self.is_calculated = True
         self._strings: list[str] = []
-        self._is_duration: dict[str, bool] = {}  # by the number of each style that shows a date or time
+        self._times: set[str] = set()  # the numbers of the styles that show a date or time
+        self._percentages: set[str] = set()
 
         main = dict(package.links("", _MAX_INDEX_BYTES).values())["officeDocument"]
         links = package.links(main, _MAX_INDEX_BYTES)
@@ -102,84 +143,67 @@ class _Book:
             elif name == "workbookPr" and attributes.get("date1904") in _TRUE:
                 self._epoch = MAC_EPOCH
             elif name == "calcPr":
-                self._calculated = _was_calculated(attributes)
+                self.is_calculated = _was_calculated(attributes)
         if len(self.sheets) > MAX_SHEETS:
             cause = f"the workbook has more than the limit of {MAX_SHEETS} sheets"
             raise InputError(cause, "Save the sheet as CSV.", path)
         package.check_size([*shared.values(), *(part for _, part in self.sheets)], max_bytes)
         if "sharedStrings" in shared:
-            self._read_strings(shared["sharedStrings"])
+            self._strings = [
+                text for _, text, _ in _contents(package.elements(shared["sharedStrings"]), ("si",))
+            ]
         if "styles" in shared:
             self._read_styles(shared["styles"])
 
-    def rows(self, part: str) -> Iterator[tuple[int, dict[int, str]]]:
-        """Each row's number, and its filled cells by column. Both count from 1."""
-        line = column = 0
-        texts: dict[int, str] = {}
-        value, formula = "", None
-        for element in self._package.elements(part):
-            name, parent, attributes, text = element
-            if name == "v" or _is_text(element):
-                value = _shortened(value + text)
-            elif name == "f" and parent == "c":
-                formula = _shortened(text) or "..."  # a copy of another cell's has no text of its own
-            elif name == "c":
-                letters = attributes.get("r", "").rstrip("0123456789")
-                column = column_index_from_string(letters) if letters else column + 1
-                has_result = self._calculated and (value or attributes.get("t") == "str")
-                if formula and not has_result:
-                    texts[column] = f"={formula}"
-                elif value and (shown := self._shown(value, attributes)).strip():
-                    texts[column] = shown
-                    if shown[-4:-3] == "." and attributes.get("t", "n") != "n" and open_mark(shown):
-                        self.with_open_marks.add(part)
-                value, formula = "", None
-            elif name == "row":
-                previous, line = line, int(float(attributes.get("r", line + 1)))
-                if not previous < line <= MAX_ROWS:
-                    raise ValueError("the rows are out of order, or more than a sheet can have")
-                yield line, texts
-                column, texts = 0, {}
-
-    def _shown(self, value: str, attributes: dict[str, str]) -> str:
-        kind = attributes.get("t", "n")
+    def shown(self, value: str, kind: str, style: str) -> str:
         if kind == "n":
             number = int(value) if value.lstrip("-").isdigit() else float(value)
-            if (is_duration := self._is_duration.get(attributes.get("s", "0"))) is None:
-                return str(number)
-            try:
-                return _time_text(from_excel(number, self._epoch, timedelta=is_duration))
-            except (OverflowError, ValueError):
-                return "#VALUE!"
+            if style in self._percentages:
+                return f"{100 * number:.12g}%"
+            return self._time_text(number) if style in self._times else str(number)
         if kind == "s":
             return self._strings[int(value)]
-        if kind == "b":
-            return str(value in _TRUE)
-        return _time_text(from_ISO8601(value)) if kind == "d" else value
+        return str(value in _TRUE) if kind == "b" else value
 
-    def _read_strings(self, part: str) -> None:
-        text = ""
-        for element in self._package.elements(part):
-            if _is_text(element):
-                text = _shortened(text + element.text)
-            elif element.name == "si":
-                self._strings.append(text.replace("_x005F_", "_"))
-                text = ""
+    def _time_text(self, days: float) -> str:
+        if 0 <= days < _ELAPSED_DAYS:
+            minutes, time_us = divmod(round(days * 86_400e6), 60_000_000)
+            return f"{minutes // 60:02}:{minutes % 60:02}:{time_us / 1e6:09.6f}"
+        try:
+            return str(from_excel(days, self._epoch).isoformat())
+        except (OverflowError, ValueError):
+            return "#VALUE!"
 
     def _read_styles(self, part: str) -> None:
         codes = {str(number): code for number, code in BUILTIN_FORMATS.items()}
-        times = {number: is_timedelta_format(code) for number, code in codes.items() if is_date_format(code)}
         style = 0
-        for name, parent, attributes, _ in self._package.elements(part):
+        for name, parent, attributes, _ in self.package.elements(part):
             number = attributes.get("numFmtId", "0")
             if (parent, name) == ("numFmts", "numFmt"):
-                times.pop(number, None)
-                if is_date_format(code := attributes["formatCode"][:255]):
-                    times[number] = is_timedelta_format(code)
+                codes[number] = attributes["formatCode"][:255]
             elif (parent, name) == ("cellXfs", "xf"):
-                if number in times:
-                    self._is_duration[str(style)] = times[number]
+                if is_date_format(code := codes.get(number, "")):
+                    self._times.add(str(style))
+                elif code.endswith("0%"):
+                    self._percentages.add(str(style))
                 style += 1
+
+
+def _contents(elements: Iterator[Element], names: tuple[str, ...]) -> Iterator[tuple[Element, str, str]]:
+    """Each element with one of these names, with the text and the formula that it holds."""
+    value, formula, is_raised = "", "", False
+    for element in elements:
+        name, parent, attributes, text = element
+        if name == "v" or (name == "t" and parent != "rPh"):  # which is a guide to pronunciation
+            value = _shortened(value + (text.translate(_SUPERSCRIPT) if is_raised else text))
+            is_raised = False
+        elif name in names:
+            yield element, _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value), formula
+            value, formula = "", ""
+        elif name == "vertAlign":
+            is_raised = attributes.get("val") == "superscript"
+        elif name == "f" and parent == "c":
+            formula = f"={_shortened(text) or '...'}"  # a copy of another cell's has no text of its own
 
 
 def _was_calculated(settings: dict[str, str]) -> bool:
@@ -189,10 +213,6 @@ def _was_calculated(settings: dict[str, str]) -> bool:
         or settings.get("calcCompleted") in _FALSE
         or (settings.get("calcMode") == "manual" and settings.get("calcOnSave") in _FALSE)
     )
-
-
-def _is_text(element: Element) -> bool:
-    return element.name == "t" and element.parent != "rPh"  # which is a guide to pronunciation
 
 
 def _shortened(text: str) -> str:
@@ -208,12 +228,3 @@ def _reading(path: Path) -> Iterator[None]:
     except Exception as error:  # the ZIP and XML parsers raise many kinds, and so does a missing part
         cause = f"this is not an XLSX workbook, or it is damaged ({type(error).__name__})"
         raise InputError(cause, "Save it again as XLSX or CSV.", path) from error
-
-
-def _time_text(value: object) -> str:
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta) and value >= timedelta(0):
-        minutes, seconds = divmod(value.days * 86_400 + value.seconds, 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}.{value.microseconds:06}"
-    return str(value)

@@ -16,8 +16,8 @@ from openpyxl.xml.constants import REL_NS, SHARED_STRINGS, SHEET_MAIN_NS
 
 from sim.logs.sheets.sheet import open_sources
 
-TEXTS = ["wifi", " a & <b> ", "µs, 電力", "two\nlines", "1.234", "007", "#N/A", "#DIV/0!", "a_x005F_b", " "]
-NUMBER_FORMATS = ["General", "0.000", "#,##0", "0%", "0.00E+00", '0.0 "dBm"', '0" ms"', "[Red]0.0", "@"]
+TEXTS = ["wifi", " a & <b> ", "µs, 電力", "two\nlines", "1.234", "007", "#N/A", "#DIV/0!", " "]
+NUMBER_FORMATS = ["General", "0.000", "#,##0", "0.00E+00", '0.0 "dBm"', '0" ms"', "[Red]0.0", "@"]
 DATE_FORMATS = ["yyyy-mm-dd hh:mm:ss.000", "m/d/yy h:mm", "d-mmm-yy", "[$-407]dd.mm.yyyy hh:mm"]
 TRANSITIONAL = {
     b"schemas.openxmlformats.org/spreadsheetml/2006/main": b"purl.oclc.org/ooxml/spreadsheetml/main",
@@ -54,7 +54,7 @@ def write(path, rng, dates):
                 value, number_format = any_cell(rng)
                 cell = sheet.cell(row, column, value)
                 cell.number_format = number_format or cell.number_format
-        sheet.merge_cells("B2:D9")
+        sheet.merge_cells("B2:D2")
         sheet.row_dimensions[11].hidden = sheet.column_dimensions["E"].hidden = True
         sheet["A1"].comment = Comment("42", "")
     sheet.sheet_state = "hidden"

@@ -30,11 +30,11 @@ class Budget:
 
     @property
     def cap_name(self) -> str:
-        return f"{self.name}, ERP cap" if self._any_term.unit == "mW" else self.name
+        return self._as_cap(self.name)
 
     @property
     def cap_label(self) -> str:
-        return f"{self.label}, ERP cap" if self._any_term.unit == "mW" else self.label
+        return self._as_cap(self.label)
 
     @cached_property
     def by_state(self) -> dict[int, dict[int, Term]]:
@@ -75,6 +75,9 @@ class Budget:
         """Each mode's ratio at full power, 0 where it pays nothing."""
         terms = (self.terms.get((state, mode)) for mode in range(len(device.modes)))
         return [term.ratio if term else 0.0 for term in terms]
+
+    def _as_cap(self, name: str) -> str:
+        return f"{name}, {self._any_term.capped} cap" if self._any_term.unit == "mW" else name
 
     @property
     def _any_term(self) -> Term:

@@ -88,6 +88,7 @@ class Radio:
     min_gap_us: int = 0  # silence after each transmission
     backoff_yields: bool = False  # whether its tables give way to a request's minimum power
     states_max_burst: bool = field(default=False, compare=False)  # False if `max_burst_us` is the default
+    steady_us: int = 0  # it goes above its floor only to a power that the budget could pay for this long
     assumes_one_mode: bool = False  # nobody has confirmed that its modes never send together
 
     @property
@@ -133,12 +134,20 @@ class State:
 
 @dataclass(frozen=True)
 class Limit:
-    """A budget of the user's own: either `duty` or `mean_eirp_mw`, summed over `radios`, or over all."""
+    """A limit of the user's own, for `radios` or for all.
 
-    window_s: float
+    `duty` or `mean_eirp_mw` is summed over the window. The two caps hold for each transmission.
+    """
+
+    window_s: float | None = None
     duty: float | None = None
     mean_eirp_mw: float | None = None
     radios: tuple[str, ...] = ()
+    max_eirp_mw: float | None = None
+    max_burst_us: int | None = None
+
+    def concerns(self, radio: str) -> bool:
+        return not self.radios or radio in self.radios
 
 
 @dataclass(frozen=True)
@@ -164,6 +173,7 @@ class Device:
     limits: Mapping[str, Limit] = field(default_factory=dict)
     filing: Mapping[str, str] = field(default_factory=dict)  # who and what the exhibit is for, by key
     states_store_writes: bool = field(default=False, compare=False)  # False if it is only the default
+    boot_state: str | None = None  # the state after a boot, if the file names one; otherwise DEFAULT
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:

@@ -337,10 +337,12 @@ def _warnings(mean: Applied, rules: dict[str, dict[str, StateResult]]) -> Iterat
                 and result.term.value > result.term.limit * LIMIT
             ):
                 yield (
-                    f"{key}: an ERP of {result.term.value:.4g} mW is over the {result.term.limit:g} mW "
-                    f"that {name} allows at any duty; the guard lowers it"
+                    f"{key}: an {result.term.capped} of {result.term.value:.4g} mW is over the "
+                    f"{result.term.limit:g} mW that {name} allows at any duty; the guard lowers it"
                 )
-        if not first.modes:
+        if name in mean.device.limits and mean.device.limits[name].max_burst_us:
+            yield f"the max_burst_ms of {name} is not evaluated: the guard keeps it, and `audit` checks it"
+        elif not first.modes:
             yield f"{name} concerns none of the device's modes"
         if mean.rules[name].rounds:
             yield from _decided_by_rounding(name, results)

@@ -13,7 +13,8 @@ ORDER = {
     "": "guard sim hil txguard",
     "guard": "errors units files.text files.toml files.output files.bundled core device decision log "
     "combinations rules budgets steps compile audit evaluation files.device_schema "
-    "files.device_rules files.device_file files.rewrite flash store_lock store native api export powertable",
+    "files.device_faults files.device_rules files.device_file files.rewrite "
+    "flash store_lock store native api export powertable",
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
     "resets unguarded simulation parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result overlay meter junit run conform",

@@ -38,11 +38,7 @@ class Audit:
         self._full_mw = 10 ** (np.array([mode.power_dbm for mode in device.modes]) / 10)
         self._rolling = [Rolling(device, budget) for budget in budgets_of(device)]
         self._caps = [PowerCap(device, cap) for cap in caps_of(device)]
-        self._timings = {
-            index: Timing(device, radio)
-            for index, radio in enumerate(device.radios.values())
-            if radio.min_gap_us
-        }
+        self._timings = [Timing(device, radio) for radio in device.radios.values()]
         self._highest_mw = np.zeros(len(device.modes))
         self._origin_us = start_us
         self._last_start_us = self._end_us = 0.0
@@ -96,8 +92,7 @@ class Audit:
                 rolling.add(radio, *times_us, key, share, on_air)
             for cap in self._caps:
                 cap.add(radio, *times_us, key, share)
-            if timing := self._timings.get(radio):
-                timing.add(times_us[0][on_air], times_us[1][on_air], key[0][on_air], are_samples)
+            self._timings[radio].add(times_us[0][on_air], times_us[1][on_air], key[0][on_air], are_samples)
             self._counts[radio] += int(on_air.sum())
             self._airtime_us[radio] += float((times_us[1] - times_us[0])[on_air].sum())
             self._chart_power(radio, *times_us, own_mw)
@@ -152,7 +147,7 @@ class Audit:
                 budget.rule, budget.label, windows_s, rolling.peak, at_s, rolling.bins.until(end_us)
             )
         only_capped = set(self.device.rules) - {rolling.budget.rule for rolling in self._rolling}
-        timings = (found for timing in self._timings.values() for found in (timing.gaps, timing.bursts))
+        timings = (found for timing in self._timings for found in timing.found)
         for found in (*self._caps, *timings):
             if found.peak > LIMIT or found.rule in only_capped:
                 at_s = (origin_us + found.peak_at_us) / US_PER_S

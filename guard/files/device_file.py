@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
@@ -13,24 +13,31 @@ from guard.compile.plans import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
 from guard.errors import Assumption, suggest
 from guard.files import bundled
-from guard.files.device_rules import check_band, limits_of, with_options
+from guard.files.device_faults import read_keys
+from guard.files.device_rules import check_band, limits_of, with_options, within_limits
 from guard.files.device_schema import DeviceKeys, ModeKeys, RadioKeys, RowKeys, StateKeys
 from guard.files.toml import Keys, TomlFile
+from guard.units import US_PER_S
 
 _MAX_SPAN_DB = 100
 
+DeviceSource = str | PathLike[str] | Mapping[str, Any]
+
 
 def load_device(
-    source: str | PathLike[str], *, distance_cm: float | None = None, rules: Sequence[str] | None = None
+    source: DeviceSource, *, distance_cm: float | None = None, rules: Sequence[str] | None = None
 ) -> Device:
-    """Read a device from a path or a bundled name. Raises InputError if anything in it is wrong.
+    """Read a device from a path, a bundled name, or a dictionary with the keys of a file.
 
     `distance_cm` replaces the distance of the device and of its modes, and `rules` its rules.
+    Raises InputError if anything is wrong.
     """
     return parse_device(read_device_file(source), distance_cm=distance_cm, rules=rules)
 
 
-def read_device_file(source: str | PathLike[str]) -> TomlFile:
+def read_device_file(source: DeviceSource) -> TomlFile:
+    if isinstance(source, Mapping):
+        return TomlFile.of(source, "device")
     return TomlFile.read(bundled.find("devices", source), source)
 
 
@@ -41,8 +48,12 @@ def parse_device(
     rules: Sequence[str] | None = None,
     max_cases: float = math.inf,
 ) -> Device:
-    keys = file.validate(DeviceKeys)
-    radios = {name: _radio(file, name, radio, keys.distance_cm) for name, radio in keys.radios.items()}
+    keys = read_keys(file, rules, distance_cm)
+    limits = limits_of(file, keys, replaced=bool(rules))
+    radios = {
+        name: within_limits(file, _radio(file, name, radio, keys.distance_cm), limits)
+        for name, radio in keys.radios.items()
+    }
     _check_names(file, keys, radios)
     device = Device(
         name=keys.name or file.name.replace("\\", "/").rpartition("/")[2].removesuffix(".toml"),
@@ -64,7 +75,8 @@ def parse_device(
         store_writes_per_day=_writes_per_day(file, keys),
         slots_per_window=keys.slots_per_window,
         boot_spent=keys.boot_spent,
-        limits=limits_of(file, keys, replaced=bool(rules)),
+        boot_state=keys.boot_state,
+        limits=limits,
         filing=keys.filing.model_dump(exclude_defaults=True) if keys.filing else {},
     )
     device = with_options(device, distance_cm, rules, max_cases)
@@ -120,13 +132,13 @@ def _radio(file: TomlFile, name: str, keys: RadioKeys, default_cm: float | None)
         backoff_yields=keys.backoff_yields,
         states_max_burst=keys.max_burst_ms is not None,
         assumes_one_mode=keys.assumes_one_mode,
+        steady_us=round(keys.steady_s * US_PER_S),
     )
 
 
 def _mode(file: TomlFile, place: Keys, radio: str, name: str, keys: ModeKeys) -> Mode:
-    if keys.band_mhz is None or keys.power_dbm is None:
-        missing = "band_mhz" if keys.band_mhz is None else "power_dbm"
-        raise file.error(place, f"{missing} is missing", "Set it for the mode, or for its radio.")
+    assert keys.band_mhz is not None  # `read_keys` has seen to both
+    assert keys.power_dbm is not None
     # A mode uses those of its radio's levels that lie within its own range.
     levels_dbm = sorted({dbm for dbm in keys.levels_dbm or () if dbm <= keys.power_dbm}, reverse=True)
     min_power_dbm = keys.min_power_dbm
@@ -189,6 +201,9 @@ def _check_names(file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio]) -> 
         raise file.error(
             ["states", DEFAULT], "the top of the file is the default state", "Rename this state."
         )
+    if keys.boot_state not in (None, DEFAULT, *keys.states):
+        fix = suggest(keys.boot_state or "", [DEFAULT, *keys.states])
+        raise file.error(["boot_state"], f"unknown state '{keys.boot_state}'", fix)
     reserved = sum(radio.reserve for radio in radios.values())
     if reserved >= 1:
         largest = max(radios.values(), key=lambda radio: radio.reserve)

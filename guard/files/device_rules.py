@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from guard.budgets import brief_list, budgets_of
-from guard.device import Device, Kind, Limit, Mode
+from guard.device import Device, Kind, Limit, Mode, Radio
 from guard.errors import Assumption, InputError, suggest
-from guard.files.device_schema import DeviceKeys
+from guard.files.device_schema import DeviceKeys, LimitKeys
 from guard.files.toml import Keys, TomlFile
 from guard.rules import RULES, rule_of, srd
 from guard.rules.base import TIMING_RULES, format_band
@@ -49,29 +49,43 @@ def with_options(
 
 def limits_of(file: TomlFile, keys: DeviceKeys, replaced: bool) -> dict[str, Limit]:
     """The file's own limits. Checks its `rules` too, unless an option has `replaced` them."""
-    if not (keys.rules or keys.limits or replaced):
-        fix = 'Name one, as in rules = ["fcc-mpe-general"], or state a limit of your own in [limits.NAME].'
-        raise file.error(["rules"], "is empty" if "rules" in file.data else "is missing", fix)
     known = [*RULES, *keys.limits]
     for rule in () if replaced else keys.rules:
         if rule not in known:
             raise file.error(["rules"], f"unknown rule '{rule}'", suggest(rule, known))
-    for name, limit in keys.limits.items():
-        if name.casefold() in (*RULES, *TIMING_RULES) or "," in name or name != name.strip():
-            fix = "Give the limit a name that no rule has, with no comma and no space at either end."
-            raise file.error(["limits", name], f"'{name}' cannot name a limit", fix)
-        if (limit.duty is None) == (limit.mean_eirp_mw is None):
-            fix = "Give one of the two. For both, write two limits."
-            which = "both duty and" if limit.duty else "neither duty nor"
-            raise file.error(["limits", name], f"it has {which} mean_eirp_mw", fix)
-        for radio in limit.radios or ():
-            if radio not in keys.radios:
-                fix = suggest(radio, keys.radios)
-                raise file.error(["limits", name, "radios"], f"unknown radio '{radio}'", fix)
-    return {
-        name: Limit(limit.window_s, limit.duty, limit.mean_eirp_mw, tuple(limit.radios or ()))
-        for name, limit in keys.limits.items()
-    }
+    return {name: _limit(file, name, limit, keys) for name, limit in keys.limits.items()}
+
+
+def _limit(file: TomlFile, name: str, limit: LimitKeys, keys: DeviceKeys) -> Limit:
+    place = ["limits", name]
+    if name.casefold() in (*RULES, *TIMING_RULES) or "," in name or name != name.strip():
+        fix = "Give the limit a name that no rule has, with no comma and no space at either end."
+        raise file.error(place, f"'{name}' cannot name a limit", fix)
+    is_average = bool(limit.duty or limit.mean_eirp_mw)
+    if limit.duty and limit.mean_eirp_mw:
+        raise file.error(place, "it has both duty and mean_eirp_mw", "Write two limits.")
+    if is_average and not limit.window_s:
+        raise file.error([*place, "window_s"], "is missing", "Add it.")
+    if not is_average and (limit.window_s or not (limit.max_eirp_mw or limit.max_burst_ms)):
+        fix = "Give one of the two. With no window_s, max_eirp_mw or max_burst_ms may stand alone."
+        raise file.error(place, "it has neither duty nor mean_eirp_mw", fix)
+    for radio in limit.radios or ():
+        if radio not in keys.radios:
+            raise file.error([*place, "radios"], f"unknown radio '{radio}'", suggest(radio, keys.radios))
+    burst_us = math.floor(round(limit.max_burst_ms * 1000, 6)) if limit.max_burst_ms else None
+    radios = tuple(limit.radios or ())
+    return Limit(limit.window_s, limit.duty, limit.mean_eirp_mw, radios, limit.max_eirp_mw, burst_us)
+
+
+def within_limits(file: TomlFile, radio: Radio, limits: dict[str, Limit]) -> Radio:
+    """The radio with bursts that are no longer than any limit allows, so that the guard keeps to that."""
+    for name, limit in limits.items():
+        if limit.max_burst_us and limit.concerns(radio.name):
+            if (radio.period_us or 0) > limit.max_burst_us:
+                cause = f"a grant lasts a whole period, which is longer than the max_burst_ms of '{name}'"
+                raise file.error(["radios", radio.name, "period_ms"], cause, "Shorten the period.")
+            radio = replace(radio, max_burst_us=min(radio.max_burst_us, limit.max_burst_us))
+    return radio
 
 
 def check_band(file: TomlFile, place: Keys, kind: Kind, mode: Mode) -> None:

@@ -15,6 +15,8 @@ MAX_BACKOFF_ROWS = 32
 MAX_LEVELS = 512
 MAX_LIMITS = 32
 
+_OTHER_KINDS = {"ble": "bt", "bluetooth": "bt", "lora": "srd", "wi-fi": "wifi"}
+
 
 def _as_pair(band: object) -> object:
     if isinstance(band, str):
@@ -33,6 +35,10 @@ def _as_text(value: object) -> object:
     return str(value) if isinstance(value, datetime.date) or type(value) is int else value
 
 
+def _as_kind(kind: object) -> object:
+    return _OTHER_KINDS.get(kind.casefold(), kind.casefold()) if isinstance(kind, str) else kind
+
+
 def _as_share(value: float) -> float:
     if not 0 < value <= 1:
         raise ValueError("Give a share above 0 and up to 1, such as 0.01 for 1%")
@@ -44,6 +50,8 @@ Sentence = Annotated[str, Field(min_length=1, max_length=2000)]
 Share = Annotated[float, AfterValidator(_as_share), Field(ge=1e-9)]
 Entry = Annotated[str, Field(max_length=2000), BeforeValidator(_as_text)]
 Dbm = Annotated[float, Field(ge=-100, le=90)]
+BurstMs = Annotated[float, Field(ge=0.001, le=600_000)]
+EirpMw = Annotated[float, Field(ge=1e-9, le=1e12)]
 DistanceCm = Annotated[float, Field(ge=0.01, le=1e6)]
 BandMhz = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_as_pair), AfterValidator(_ordered)]
 
@@ -73,9 +81,10 @@ Table = Annotated[list[RowKeys], Field(max_length=MAX_BACKOFF_ROWS)]
 
 
 class RadioKeys(ModeKeys):
-    kind: Kind
+    kind: Annotated[Kind, BeforeValidator(_as_kind)]
     reserve: Annotated[float, Field(ge=0, le=1)] = 0
-    max_burst_ms: Annotated[float, Field(ge=0.001, le=600_000)] | None = None
+    max_burst_ms: BurstMs | None = None
+    steady_s: Annotated[float, Field(ge=0, le=600)] = 0
     period_ms: Annotated[float, Field(ge=1, le=600_000)] | None = None
     min_gap_ms: Annotated[float, Field(ge=0, le=3_600_000)] = 0
     backoff: Table = Field(default_factory=list)
@@ -94,9 +103,11 @@ class StateKeys(Section):
 
 
 class LimitKeys(Section):
-    window_s: Annotated[float, Field(ge=1, le=86_400)]
+    window_s: Annotated[float, Field(ge=1, le=86_400)] | None = None
     duty: Share | None = None
-    mean_eirp_mw: Annotated[float, Field(ge=1e-9, le=1e12)] | None = None
+    mean_eirp_mw: EirpMw | None = None
+    max_eirp_mw: EirpMw | None = None
+    max_burst_ms: BurstMs | None = None
     radios: Annotated[list[str], Field(min_length=1)] | None = None
 
 
@@ -123,6 +134,7 @@ class DeviceKeys(Section):
     store_writes_per_day: Annotated[int, Field(ge=8, le=10_000_000)] | None = None
     slots_per_window: Annotated[int, Field(ge=16, le=1000)] = 256
     boot_spent: bool = False
+    boot_state: Name | None = None
     radios: Annotated[dict[Name, RadioKeys], Field(min_length=1, max_length=MAX_RADIOS)]
     states: Annotated[dict[Name, StateKeys], Field(max_length=MAX_STATES)] = Field(default_factory=dict)
     limits: Annotated[dict[Name, LimitKeys], Field(max_length=MAX_LIMITS)] = Field(default_factory=dict)

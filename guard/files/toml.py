@@ -4,11 +4,12 @@ import hashlib
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import tomlkit
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from guard.errors import InputError, key_path, suggest
@@ -18,7 +19,10 @@ MAX_BYTES = 2**20
 # tomllib takes a kilobyte for each part of a dotted key, and more for each part before it.
 MAX_KEY_PARTS = 16
 MAX_KEY_DOTS = 100_000  # in the whole file
+_MOST_FAULTS = 12  # that one error lists
 MAX_ITEMS = 200_000  # of all lists; pydantic takes a kilobyte to refuse each
+
+UNKNOWN_KEY = "unknown key"
 
 Keys = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
@@ -46,6 +50,7 @@ class TomlFile:
     data: dict[str, Any]
     sha256: str = field(default="", compare=False)  # of the file's bytes; empty if it was read from none
     code_page: str | None = field(default=None, compare=False)  # that was guessed, if it is not Unicode
+    has_lines: bool = field(default=True, compare=False)  # False if the text was made from a dictionary
 
     @classmethod
     def read(cls, path: Path, name: object = None) -> "TomlFile":
@@ -67,20 +72,39 @@ class TomlFile:
                 cause, fix = f"it has a {name_of} here", "Type it again as its plain ASCII form."
             raise InputError(f"not valid TOML: {cause}", fix, name, place) from None
 
-    def validate(self, model: type[Model], newest_format: int = 1) -> Model:
+    @classmethod
+    def of(cls, data: Mapping[str, Any], what: str) -> "TomlFile":
+        """The file that a dictionary stands for. A key whose value is None is left out."""
+        try:
+            return replace(cls.parse(tomlkit.dumps(_plain(data)), what), has_lines=False)
+        except (TypeError, RecursionError) as error:
+            fix = "Use only numbers, text, lists and dictionaries."
+            raise InputError(f"cannot be read: {error!s:.200}", fix, what) from None
+
+    def validate(self, model: type[Model]) -> Model:
+        try:
+            return model.model_validate(self.data)
+        except ValidationError:
+            raise together(self.faults(model)) from None
+
+    def faults(self, model: type[BaseModel]) -> list[InputError]:
+        """The first few ways in which the file does not fit the model."""
         version = self.data.get("format")
-        if type(version) is int and version > newest_format:
+        if type(version) is int and version > 1:
             raise self.error(
                 ["format"], f"format {version} is newer than this txguard reads", "Upgrade txguard."
             )
         try:
-            return model.model_validate(self.data)
+            model.model_validate(self.data)
         except ValidationError as failure:
+            errors = failure.errors(include_url=False, include_context=False)
             # A misspelt key also leaves one missing; the misspelling is the cause.
-            error = min(
-                failure.errors(include_url=False, include_context=False),
-                key=lambda error: error["type"] != "extra_forbidden",
-            )
+            if any(error["type"] == "extra_forbidden" for error in errors):
+                errors = [error for error in errors if error["type"] != "missing"]
+            return [self._fault(model, error) for error in errors[: _MOST_FAULTS + 1]]
+        return []
+
+    def _fault(self, model: type[BaseModel], error: Mapping[str, Any]) -> InputError:
         keys, kind = error["loc"], error["type"]
         if kind == "extra_forbidden":
             fix = suggest(str(keys[-1]), _keys_at(model, keys[:-1]))
@@ -88,9 +112,9 @@ class TomlFile:
                 fix = "Move it to the top of the file, above the first [table]."
             elif isinstance(error["input"], dict) and str(keys[-1])[:1].isdigit() and keys[1:]:
                 fix = f'If the dot is part of a name, quote that: "{keys[-2]}.{keys[-1]}".'
-            raise self.error(keys, "unknown key", fix)
+            return self.error(keys, UNKNOWN_KEY, fix)
         if kind == "missing":
-            raise self.error(keys, "is missing", "Add it.")
+            return self.error(keys, "is missing", "Add it.")
         wanted = re.sub(
             r"^(Value error, )|(?<=dictionary) or instance.*| after validation.*", "", error["msg"]
         )
@@ -101,10 +125,10 @@ class TomlFile:
             shown = f"{error['input']!r:.80}"
         except ValueError:  # Python will not print a number of thousands of digits
             shown = "so large a number"
-        raise self.error(keys, f"{shown} is not allowed", f"{wanted.rstrip('.')}.")
+        return self.error(keys, f"{shown} is not allowed", f"{wanted.rstrip('.')}.")
 
     def error(self, keys: Keys, cause: str, fix: str) -> InputError:
-        line = self._line_of(keys)
+        line = self._line_of(keys) if self.has_lines else None
         return InputError(cause, fix, self.name, f"line {line}, {key_path(keys)}" if line else key_path(keys))
 
     def _line_of(self, keys: Keys) -> int | None:
@@ -128,6 +152,28 @@ class TomlFile:
                 yield number, table
             elif "=" in line and not line.startswith("#"):
                 yield number, table + _split(line.partition("=")[0])
+
+
+def together(faults: list[InputError], hint: str = "") -> InputError:
+    """One error for the faults of one file."""
+    first = faults[0]
+    if len(faults) == 1:
+        return InputError(first.cause, f"{first.fix} {hint}".strip(), first.file, first.place)
+    lines = [f"  {InputError(fault.cause, fault.fix, place=fault.place)}" for fault in faults[:_MOST_FAULTS]]
+    if len(faults) > _MOST_FAULTS:
+        lines.append("  and more.")
+    return InputError("\n".join(["there are several faults:", *lines, hint]).strip(), file=first.file)
+
+
+def _plain(value: Any) -> Any:
+    """With Python's own types in place of numpy's, and text in place of paths."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _check_size(text: str, name: str) -> None:

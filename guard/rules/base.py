@@ -76,6 +76,7 @@ class Term(NamedTuple):
     route: str = ""  # the clause that gave the limit, if the rule has several
     duty: float | None = None  # makes the budget one of airtime; `limit` then caps `value` at every instant
     envelope: Envelope | None = None
+    capped: str = "ERP"  # what a cap in mW is on
 
     @property
     def ratio(self) -> float:

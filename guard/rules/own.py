@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from guard.device import Device, Limit, Mode
-from guard.rules.base import Rule, Term
-from guard.units import format_duration
+from guard.rules.base import INSTANT, Rule, Term
+from guard.units import US_PER_S, format_duration
 
 
 @dataclass(frozen=True)
@@ -16,32 +16,36 @@ class OwnRule(Rule):
 
     @classmethod
     def of(cls, name: str, limit: Limit) -> "OwnRule":
-        if limit.duty:
-            formula = f"ratio = share of the window on the air / {100 * limit.duty:.6g}%"
-        else:
-            formula = f"ratio = mean EIRP over the window / {limit.mean_eirp_mw:g} mW"
+        formulas = [
+            limit.duty and f"ratio = share of the window on the air / {100 * limit.duty:.6g}%",
+            limit.mean_eirp_mw and f"ratio = mean EIRP over the window / {limit.mean_eirp_mw:g} mW",
+            limit.max_eirp_mw and f"EIRP ≤ {limit.max_eirp_mw:g} mW",
+            limit.max_burst_us and f"each transmission ≤ {format_duration(limit.max_burst_us / US_PER_S)}",
+        ]
         return cls(
             name=name,
             title="A limit of the device's own",
             clause=f"Stated in the device file, for {', '.join(limit.radios) or 'all radios'}",
-            windows=format_duration(limit.window_s),
+            windows=format_duration(limit.window_s) if limit.window_s else "none",
             evidence="the device file",
             caveat="",
-            formula=formula,
+            formula="; ".join(formula for formula in formulas if formula),
             limit=limit,
         )
 
     def terms(self, mode: Mode, device: Device) -> tuple[Term, ...]:
-        if not self._concerns(mode):
-            return ()
-        window_s, duty, limit_mw = self.limit.window_s, self.limit.duty, self.limit.mean_eirp_mw or math.inf
-        return (Term("", window_s, mode.eirp_mw, limit_mw, "mW", mode.band_mhz[0], duty=duty),)
+        """A burst's length is no term: the radio's `max_burst_us` keeps it, and the audit checks it."""
+        limit, mhz = self.limit, mode.band_mhz[0]
+        terms = []
+        if limit.window_s:
+            mean_mw = limit.mean_eirp_mw or math.inf
+            terms.append(Term("", limit.window_s, mode.eirp_mw, mean_mw, "mW", mhz, duty=limit.duty))
+        if limit.max_eirp_mw:
+            terms.append(Term("peak", INSTANT, mode.eirp_mw, limit.max_eirp_mw, "mW", mhz, capped="EIRP"))
+        return tuple(terms) if limit.concerns(mode.radio) else ()
 
     def uses_gain(self, mode: Mode) -> bool:
-        return self._concerns(mode) and not self.limit.duty
+        return self.limit.concerns(mode.radio) and bool(self.limit.mean_eirp_mw or self.limit.max_eirp_mw)
 
     def max_gain_dbi(self, mode: Mode, term: Term) -> float | None:
-        return None if self.limit.duty else super().max_gain_dbi(mode, term)
-
-    def _concerns(self, mode: Mode) -> bool:
-        return not self.limit.radios or mode.radio in self.limit.radios
+        return None if term.duty else super().max_gain_dbi(mode, term)

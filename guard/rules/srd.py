@@ -17,7 +17,7 @@ _GENERAL, _WHOLE_BAND = "general", "whole-band"
 
 # A single frequency this near an edge has no room for a channel of 200 kHz.
 _NEAR_EDGE_KHZ = 100
-# A WiFi or Bluetooth mode in this range was meant for one of the bands too.
+# A mode in this range was meant for one of the bands. Elsewhere it may be for another market.
 _AROUND_BANDS_MHZ = (430, 876)
 
 
@@ -111,10 +111,10 @@ def _touches_alarms(mode: Mode) -> bool:
     return any(_overlap(mode.occupied_mhz, band) for band in _ALARM_BANDS)
 
 
-def _is_concerned(mode: Mode, device: Device) -> bool:
+def _is_meant_for_a_row(mode: Mode) -> bool:
     low_mhz, high_mhz = mode.occupied_mhz
     is_around = low_mhz <= _AROUND_BANDS_MHZ[1] and high_mhz >= _AROUND_BANDS_MHZ[0]
-    return is_around or (low_mhz < 1000 and device.radios[mode.radio].kind == "srd")
+    return is_around or (low_mhz < 1000 and mode.srd_option is not None)
 
 
 def _rows_of(mode: Mode) -> list[Row]:
@@ -135,7 +135,7 @@ class SubBandRule(Rule):
 
     def terms(self, mode: Mode, device: Device) -> tuple[Term, ...]:
         rows = _rows_of(mode)
-        if not rows and _is_concerned(mode, device):
+        if not rows and _is_meant_for_a_row(mode):
             raise self._no_row(mode)
         return tuple(row.term(mode) for row in rows)
 
@@ -170,12 +170,17 @@ class SubBandRule(Rule):
             if row.suits(mode) and mode.erp_mw <= row.erp_mw * LIMIT and duty <= (row.duty or 1) * LIMIT
             if row not in _rows_of(mode)
         ]
-        return f"{mode.key} would be within {self.name} with {' or '.join(better)}." if better else ""
+        if better:
+            return f"{mode.key} would be within {self.name} with {' or '.join(better)}."
+        is_capped = any(mode.erp_mw > row.erp_mw * LIMIT for row in _rows_of(mode))
+        return _single_channels(mode, mode.srd_option or "data-network") if is_capped else ""
 
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         rows = _rows_of(mode)
         if not rows and mode.band_mhz[0] < 1000:
-            return (f"below 1 GHz but not a short-range device, so {self.name} sets no limit",)
+            return (
+                Assumption(f"in no band of {self.name}, so it is taken to be for another market or service"),
+            )
         return tuple(Assumption(doubt) for row in rows for doubt in self._doubts(mode, row))
 
     def _doubts(self, mode: Mode, row: Row) -> Iterator[str]:
@@ -199,6 +204,8 @@ class SubBandRule(Rule):
     def _no_row(self, mode: Mode) -> InputError:
         width = f" at {mode.bandwidth_khz:g} kHz wide" if mode.bandwidth_khz else ""
         what = f"band_mhz {format_band(mode.band_mhz)}{width}"
+        if channels := _single_channels(mode, mode.srd_option):
+            return InputError(f'{what} is not inside the option "{mode.srd_option}" of {self.name}', channels)
         if options := [f'"{row.option}" ({_allows(row)})' for row in ROWS if row.suits(mode)]:
             declared = f'the option "{mode.srd_option}"' if mode.srd_option else "one sub-band"
             fix = f"Set srd_option to {' or '.join(options)}"
@@ -231,6 +238,19 @@ def _edge_doubt(mode: Mode, row: Row) -> str:
             "band_mhz is taken to include the channels' width. If it gives their centres, the outermost "
             f"spills over the edge of {format_band(band)} MHz"
         )
+    return ""
+
+
+def _single_channels(mode: Mode, option: str | None) -> str:
+    """Advice for a range that spans several of an option's narrow bands, with the gaps between them."""
+    for row in ROWS:
+        inside = [band for band in row.bands if _overlap(band, mode.occupied_mhz)]
+        if row.option == option and len(inside) > 1:
+            centres = ", ".join(f"{(low + high) / 2:.10g}" for low, high in inside)
+            return (
+                f"{len(inside)} single channels of {mode.key} keep {_allows(row)}: {centres} MHz. "
+                f'Declare a mode for each, with srd_option = "{option}".'
+            )
     return ""
 
 

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from guard import InputError, load_device
@@ -123,7 +124,7 @@ def test_a_missing_gain_is_said_aloud():
         ("fcc-mpe-general", "ised-exemption", "in states.on-body: ised-exemption holds from 20 cm"),
         ('"wifi", "srd"', '"wifi", "sdr"', "line 5, exclusive: unknown radio 'sdr'"),
         ('"wifi", "srd"', '"wifi", "wifi"', "names a radio twice"),
-        ('kind = "srd"', 'kind = "lora"', "'wifi', 'bt' or 'srd'"),
+        ('kind = "srd"', 'kind = "zigbee"', "'wifi', 'bt' or 'srd'"),
         ('kind = "srd"', "", "line 25, radios.srd.kind: is missing"),
         ("distance_cm = 20", "", "fcc-mpe-general needs a distance"),
         ("distance_cm = 20", "distance_cm = 0", "line 4, distance_cm"),
@@ -173,3 +174,39 @@ def test_an_output_appears_whole_or_not_at_all(tmp_path):
         interrupted()
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "old")]
     assert [csv_text(name) for name in ("wifi", "=1+1", "@x")] == ["wifi", "'=1+1", "'@x"]
+
+
+def test_an_empty_file_points_to_an_example():
+    with pytest.raises(InputError, match=r"describes no device\. `txguard devices "):
+        device_from("# to do\n")
+
+
+def test_a_half_written_file_lists_its_faults_together():
+    with pytest.raises(InputError) as caught:
+        device_from('rules = ["fcc-mpe-general"]\n[radios.a]\npower_dbm = "20"\n[radios.b]\nkind = "bt"\n')
+    faults = ["line 2, radios.a.kind", "line 3, radios.a.power_dbm", "line 4, radios.b: power_dbm is missing"]
+    for fault in (*faults, "radios.a: band_mhz is missing", "needs a distance", "`txguard devices "):
+        assert fault in str(caught.value)
+
+
+@pytest.mark.parametrize(("word", "kind"), [("ble", "bt"), ("LoRa", "srd"), ("WiFi", "wifi")])
+def test_a_kind_by_its_everyday_name(word, kind):
+    assert device_from(GOOD.replace('kind = "wifi"', f'kind = "{word}"')).radios["wifi"].kind == kind
+
+
+def test_a_dictionary_reads_as_the_file_does():
+    radio = {"kind": "bt", "band_mhz": (2402, np.int64(2480)), "power_dbm": np.float32(8), "floor_dbm": None}
+    keys = {"rules": ["fcc-mpe-general"], "distance_cm": 20, "radios": {"bt": radio}}
+    text = (
+        'rules = ["fcc-mpe-general"]\ndistance_cm = 20\n[radios.bt]\nkind = "bt"\nband_mhz = [2402, 2480]\n'
+    )
+    assert load_device(keys).radios == device_from(f"{text}power_dbm = 8").radios
+    with pytest.raises(InputError, match=r"^device: distance_cm: -1 is not allowed"):
+        load_device(keys | {"distance_cm": -1})
+    with pytest.raises(InputError, match="cannot be read"):
+        load_device(keys | {"name": object()})
+
+
+def test_the_boot_state_must_be_a_state():
+    with pytest.raises(InputError, match=r"boot_state: unknown state 'bdy'\. Did you mean 'body'"):
+        device_from(f'boot_state = "bdy"\n{GOOD}\n[states.body]\ndistance_cm = 5\n')

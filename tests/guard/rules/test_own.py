@@ -113,3 +113,28 @@ def test_every_command_takes_a_device_with_only_its_own_limits(cli, command):
     done = cli(name, "d.toml", *rest, "--json")
     assert done.status == (name == "evaluate"), done.err
     assert "fair-use" in (Path("out.json").read_text() if name == "export" else done.out)
+
+
+@pytest.mark.parametrize("average", ["", "window_s = 3600\nduty = 0.1"])
+def test_a_cap_on_power_is_kept_and_audited(average):
+    device = limited(f"{average}\nmax_eirp_mw = 10")  # 10 dBm of EIRP, through 2.15 dBi
+    assert 7.6 < Guard(device).request(0, "lora", 1000).power_dbm <= 7.85
+    assert audit_rows(device, [(0, 1000, 0, 0, 7.85)]).compliant
+    over = audit_rows(device, [(0, 1000, 0, 0, 10.85)]).rules["mine"]
+    assert (over.label, over.peak) == ("mine (peak), EIRP cap", pytest.approx(10**0.3))
+
+
+@pytest.mark.parametrize("average", ["", "window_s = 3600\nduty = 0.1"])
+def test_a_longest_burst_is_kept_and_audited(average):
+    device = limited(f"{average}\nmax_burst_ms = 400\nradios = ['lora']", LORA, radio("other", 2450, 1))
+    guard = Guard(device)
+    assert guard.request(0, "lora", 400_001).verdict == "reject"
+    assert guard.request(0, "lora", 400_000).granted
+    assert guard.request(0, "other", 500_000).granted
+    assert audit_rows(device, [(0, 400_000, 0, 0, 0), (0, 500_000, 1, 0, 0)]).compliant
+    assert audit_rows(device, [(0, 1_000_000, 0, 0, 0)]).rules["mine"].peak == pytest.approx(2.5)
+
+
+def test_a_period_cannot_be_longer_than_a_limits_burst():
+    with pytest.raises(InputError, match="period_ms: a grant lasts a whole period"):
+        limited("max_burst_ms = 400", LORA + "period_ms = 500\n")

@@ -1,10 +1,13 @@
 """Every European short-range band, on both sides of each edge, power, duty and width."""
 
+import re
+
 import pytest
 
 import txguard
-from guard import Guard, InputError
+from guard import Guard, InputError, load_device
 from guard.budgets import caps_of, warnings_of
+from guard.evaluation import evaluate
 from guard.rules.srd import ROWS
 from tests.guard.rules.support import assumed, dbm, evaluated, radio, under
 from tests.support import S, audit_rows, device_from, saturate
@@ -82,15 +85,34 @@ def test_a_watt_at_917_mhz_is_over_the_limit_at_any_duty():
 
 
 @pytest.mark.parametrize("f", [13.56, 169.3, 315, 429.999, 876.001, 915, 999.999])
-def test_a_short_range_mode_under_1_ghz_in_no_band_is_an_error(f):
-    with pytest.raises(InputError, match=r"not inside one sub-band of etsi-srd\. The nearest are"):
-        srd(f)
+def test_a_mode_far_from_every_band_opens_and_is_marked(f):
+    assert not caps_of(srd(f))
+    assert "r/default: in no band of etsi-srd" in assumed(warnings_of(srd(f)))[0]
 
 
-def test_other_modes_are_outside_the_rule():
+def test_a_mode_from_1_ghz_is_outside_the_rule():
     assert not caps_of(srd(1000))
-    halow = device_from('rules = ["etsi-srd"]\n' + radio("r", 915, 1).replace('"srd"', '"wifi"'))
-    assert "sets no limit" in warnings_of(halow)[0]
+    assert not warnings_of(srd(1000))
+
+
+def test_one_file_for_two_markets_is_no_conclusive_pass():
+    modes = {"eu": {"band_mhz": [868, 868.6], "duty_cycle": 0.01}, "us": {"band_mhz": [902, 928]}}
+    lora = {"kind": "srd", "power_dbm": 14, "gain_dbi": 0, "modes": modes}
+    device = load_device({"rules": ["etsi-srd", "fcc-mpe-general"], "distance_cm": 20, "radios": {"l": lora}})
+    result = txguard.evaluate(device)
+    assert result.compliant
+    assert any("l/us: in no band of etsi-srd" in doubt for doubt in result.assumptions)
+
+
+def test_a_range_over_the_channels_of_data_networks_is_told_of_each():
+    wide = "bandwidth_khz = 125\n"
+    channels = r"4 single channels of r/default keep 500 mW .*: 865\.7, 866\.3, 866\.9, 867\.5 MHz"
+    with pytest.raises(InputError, match=channels):
+        device_from(
+            'rules = ["etsi-srd"]\n' + radio("r", [865.6, 867.6], 490, f"{wide}srd_option = 'data-network'")
+        )
+    general = device_from('rules = ["etsi-srd"]\n' + radio("r", [865.6, 867.6], 490, wide))
+    assert re.search(channels, evaluate(general).advice[0])
 
 
 def test_a_frequency_on_the_edge_of_two_bands_pays_in_both():

@@ -3,7 +3,6 @@
 import sys
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from PIL import Image
 
 import txguard
@@ -15,7 +14,8 @@ from hil.run.session import run_bench
 from sim.loading import load_traffic
 from sim.simulation import simulate
 from sim.traffic.saturated import Saturated
-from txguard.report import charts
+from txguard.commands.shared.exposure_charts import draw_exposure, draw_power
+from txguard.render.charts import Canvas, Chart
 
 BUSY_MINUTES = (42, 50)  # a stretch of the tuning run in which the budget runs out
 
@@ -36,15 +36,19 @@ def tuning(path: Path) -> None:
     device = load_device("gateway")
     tuned = txguard.tune(device, traffic="bursty", narrow=True, duration="1h", held_out=1, jobs=1)
     print(tuned)  # for the walk-through to quote
-    with charts.figure(2, 1.7, columns=2) as (canvas, panels):
+
+    def draw(canvas: Canvas) -> str:
+        panels = canvas.panels(2, 1.7, columns=2)
         for column, (policy, own) in enumerate({"the guard alone": device, "tuned": tuned.device}.items()):
             run = simulate(own, load_traffic("bursty", own, seed=100), duration_us=3600 * US_PER_S)
             for panel, radio in zip(panels[column::2], ("wifi2g4", "wifi5g"), strict=True):
-                entries = charts.draw_power(panel, own, run.guarded.audit, radio)
+                entries = draw_power(panel, own, run.guarded.audit, radio)
                 panel.set(title=f"{radio}, {policy}", xlim=BUSY_MINUTES, ylim=(14, 30))
             panel.set_xlabel("Time (min)")
-        charts.legend(canvas, [(artist, name) for name, artist in entries.items()])
-        _save(canvas, path)
+        canvas.legend(entries)
+        return ""
+
+    _save(Chart(draw), path)
 
 
 def bench(path: Path) -> None:
@@ -61,19 +65,22 @@ def _exposure_and_power(
     radio: str,
     range_dbm: tuple[float, float],
 ) -> None:
-    with charts.figure(2, 2.1) as (canvas, [above, below]):
-        charts.draw_exposure(canvas, [above], device, audit, unguarded, "unguarded")
-        entries = charts.draw_power(below, device, audit, radio)
+    def draw(canvas: Canvas) -> str:
+        above, below = canvas.panels(2, 2.1)
+        canvas.legend(draw_exposure([above], device, audit, unguarded))
+        entries = draw_power(below, device, audit, radio)
         below.legend(
             entries.values(), entries, loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(entries)
         )
         below.set(xlabel=above.get_xlabel(), ylim=range_dbm)
         above.set_xlabel("")
-        _save(canvas, path)
+        return ""
+
+    _save(Chart(draw), path)
 
 
-def _save(canvas: Figure, path: Path) -> None:
-    canvas.savefig(path, dpi=110)
+def _save(chart: Chart, path: Path) -> None:
+    path.write_bytes(chart.picture().image)
     # A palette makes the file a third of the size.
     Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 

@@ -18,7 +18,7 @@ ORDER = {
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
     "resets unguarded simulation parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result overlay meter junit run conform",
-    "txguard": "shadows powertable view terminal report views api plugin cli __main__",
+    "txguard": "shadows powertable render commands plugin cli __main__",
 }
 
 
@@ -80,6 +80,6 @@ def test_the_audit_shares_nothing_with_the_core():
 
 
 def test_starting_the_command_imports_nothing_heavy():
-    code = "import sys, txguard.cli.commands; print(*sys.modules)"
+    code = "import sys, txguard.commands.app; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"matplotlib", "scipy", "jinja2", "openpyxl", "dask", "distributed"}

@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from txguard.api.audit import audit
-    from txguard.api.evaluate import evaluate
-    from txguard.api.simulate import simulate
-    from txguard.api.sweep import sweep
-    from txguard.api.tune import tune
-    from txguard.api.validate import validate
-    from txguard.api.worst_case import worst_case
+    from txguard.commands.audit.command import audit
+    from txguard.commands.evaluate.command import evaluate
+    from txguard.commands.simulate.command import simulate
+    from txguard.commands.sweep.command import sweep
+    from txguard.commands.tune.command import tune
+    from txguard.commands.validate.command import validate
+    from txguard.commands.worst_case.command import worst_case
 
 __all__ = ["audit", "evaluate", "simulate", "sweep", "tune", "validate", "worst_case"]
 
@@ -25,7 +25,7 @@ def __getattr__(name: str) -> Any:
     from txguard.shadows import check_not_hidden
 
     check_not_hidden(("guard", "sim"))
-    return getattr(import_module(f"txguard.api.{name}"), name)
+    return getattr(import_module(f"txguard.commands.{name}.command"), name)
 
 
 def __dir__() -> list[str]:

@@ -10,6 +10,7 @@ from guard.budgets import budgets_of, warnings_of
 from guard.evaluation import evaluate
 from tests.guard.rules.support import dbm, evaluated, radio, under
 from tests.support import S, audit_rows, saturate
+from txguard.commands.shared.inputs import open_device
 
 BODY, LIMB = "fcc-sar-exclusion", "fcc-sar-exclusion-limb"
 
@@ -143,7 +144,7 @@ def test_a_device_that_is_mobile_in_one_state_and_worn_in_another_can_pass():
 
 
 def test_it_is_not_to_be_mixed_with_the_exemption():
-    device = txguard.api.inputs.open_device(at(5, radio("r", 2450, 1)), None, [BODY, "fcc-exemption"])
+    device = open_device(at(5, radio("r", 2450, 1)), None, [BODY, "fcc-exemption"])
     assert "but not both" in warnings_of(device)[0]
 
 

@@ -1,0 +1,1 @@
+"""Compute the exact rolling exposure of a log."""

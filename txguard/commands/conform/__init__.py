@@ -1,0 +1,1 @@
+"""Compare the guard on a board with Python's, under attack."""

@@ -1,0 +1,91 @@
+"""The view of a conformance run."""
+
+from typing import Any
+
+from guard import Device
+from hil.conform.calls import spell
+from hil.conform.run import Case, Conformance
+from txguard.commands.shared import exposure
+from txguard.commands.shared.grounds import grounded
+from txguard.render.text import percent
+from txguard.render.view import Block, Grid, Section, Verdict, View
+
+
+def view_of(device: Device, port: str, result: Conformance) -> View:
+    sections = [Section("Cases", _cases(result))]
+    if failed := next((case for case in result.cases if case.first_difference), None):
+        sections.append(Section("First difference", _difference(device, failed)))
+    view = View(
+        title=f"Conformance of {device.name}",
+        figures={"device": device.name, "port": port, **_figures(result)},
+        verdict=_verdict(result),
+        notes=[f'{device.name}: on "{result.board}" at {port}.'],
+        sections=sections,
+        warnings=[f"{result.resent_frames:,} frames had to be sent again"] if result.resent_frames else [],
+    )
+    return grounded(view, device)
+
+
+def _verdict(result: Conformance) -> Verdict:
+    said = []
+    if over := [case.audit for case in result.cases if case.audit and not case.audit.compliant]:
+        said.append(exposure.verdict_of(max(over, key=lambda audit: audit.peak)).text)
+    if not result.agrees:
+        said.append("DOES NOT CONFORM: the board and Python differ.")
+    requests = sum(case.requests for case in result.cases)
+    text = " ".join(said) or f"Conforms: the board and Python agree on all {requests:,} requests."
+    return Verdict(text, result.compliant, met=result.agrees)
+
+
+def _cases(result: Conformance) -> list[Block]:
+    rows = [
+        [
+            case.name + " *" * case.head_start,
+            *(f"{count:,}" for count in (case.requests, case.resets, case.wraps, case.differences)),
+            percent(case.audit.peak) if case.audit else "",
+        ]
+        for case in result.cases
+    ]
+    blocks: list[Block] = [Grid(["Case", "Requests", "Resets", "Wraps", "Differences", "Peak"], rows)]
+    if any(case.head_start for case in result.cases):
+        blocks.append("* Too few requests to spend the budget, so resets spent it and the peak is low.")
+    return blocks
+
+
+def _difference(device: Device, case: Case) -> list[Block]:
+    difference = case.first_difference
+    assert difference
+    arguments = ", ".join(f"{key} {spell(device, key, value)}" for key, value in difference.arguments.items())
+    rows = []
+    for key, value in difference.python.items():
+        found = difference.board[key]
+        note = "" if found == value else "differs"
+        rows.append([key, spell(device, key, value), spell(device, key, found), note])
+    return [
+        f"First difference: {case.name}, call {difference.number:,}: {difference.call}({arguments})",
+        Grid(["Field", "Python", "Board", ""], rows),
+    ]
+
+
+def _figures(result: Conformance) -> dict[str, Any]:
+    counts = "requests", "resets", "wraps", "differences"
+    audits = [case.audit for case in result.cases if case.audit]
+    return {
+        "board": result.board,
+        "passed": result.agrees and result.compliant,
+        **{key: sum(getattr(case, key) for case in result.cases) for key in counts},
+        "first_difference": next(
+            ({"case": c.name, **c.first_difference._asdict()} for c in result.cases if c.first_difference),
+            None,
+        ),
+        "rules": {
+            rule: {"peak": max(audit.rules[rule].peak for audit in audits)}
+            for rule in (audits[0].rules if audits else ())
+        },
+        "cases": {
+            case.name: {key: getattr(case, key) for key in counts}
+            | {"peak": case.audit and case.audit.peak, "head_start": case.head_start}
+            for case in result.cases
+        },
+        "resent_frames": result.resent_frames,
+    }

@@ -1,0 +1,1 @@
+"""Do the static calculation of an exposure filing."""

@@ -1,0 +1,1 @@
+"""Write back-off tables, C code, test vectors or static caps."""

@@ -1,0 +1,74 @@
+"""`txguard export`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from guard import Device, InputError
+from guard.budgets import budgets_of, warnings_of
+from guard.errors import suggest
+from guard.floors import fit_floors
+from guard.plans import check_reserves
+from txguard.commands.export.formats import FORMATS, Job
+from txguard.commands.shared import inputs, options
+from txguard.commands.shared.declare import Option, command
+from txguard.commands.shared.grounds import grounded
+from txguard.commands.shared.result import Result, finished
+from txguard.render.view import Section, View
+
+
+@command
+def export(
+    device: options.DeviceName,
+    *,
+    format: Annotated[str, Option(f"{', '.join(FORMATS)}.", "F", safer="either")],
+    out: Annotated[Path, Option("Where to write.", "PATH", safer="either")],
+    radio: Annotated[
+        Sequence[str], Option("Cap only this radio; the others count at full power. Repeat for more.", "R")
+    ] = (),
+    chains: Annotated[
+        int | None, Option("Share each cap among N transmit chains.", "N", least=1, most=16, safer="higher")
+    ] = None,
+    requests: Annotated[
+        int | None, Option("Write N requests as vectors. Default: 10,000.", "N", least=1, safer="either")
+    ] = None,
+    seed: options.Seed = 0,
+    prefix: Annotated[
+        str, Option("Put NAME into the device's C names, to link it beside others.", "NAME", safer="either")
+    ] = "",
+    distance: options.Distance = None,
+    rule: options.Rules = (),
+    strict: options.Strict = False,
+) -> Result:
+    """Write back-off tables, C code, test vectors or static caps."""
+    if format not in FORMATS:
+        raise InputError(f"unknown format '{format}'", suggest(format, FORMATS), place="--format")
+    if (requests or seed) and format != "vectors":
+        flag = "--requests" if requests else "--seed"
+        raise InputError("applies only to --format vectors", "Leave it out.", place=flag)
+    if prefix and format != "c":
+        raise InputError("applies only to --format c", "Leave it out.", place="--prefix")
+    if format != "c":  # which writes a folder
+        inputs.check_outputs([out], [inputs.file_of(device)])
+    device = inputs.open_device(device, distance, rule)
+    # Static caps are for a chip with no guard, and tables can be listed even where no guard could run.
+    if format in ("c", "vectors") or (format in ("csv", "json") and _reserves_fit(device)):
+        device = fit_floors(device)
+    written = FORMATS[format](Job(device, out, radio, chains, requests, seed, prefix))
+    view = View(
+        title=f"Export of {device.name}",
+        figures={"device": device.name, "format": format, "out": str(out)} | written.facts,
+        verdict=written.verdict,
+        notes=[f"{device.name}: wrote {out} as {format}."],
+        sections=[Section("Export", [*filter(None, [written.grid]), *written.notes])],
+        warnings=warnings_of(device) + written.warnings,
+    )
+    return finished(Result(grounded(view, device) if view.verdict else view), None, strict)
+
+
+def _reserves_fit(device: Device) -> bool:
+    try:
+        check_reserves(device, budgets_of(device))
+    except InputError:
+        return False
+    return True

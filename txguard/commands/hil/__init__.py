@@ -1,0 +1,1 @@
+"""Run traffic through the guard and onto boards."""

@@ -1,0 +1,167 @@
+"""`txguard hil`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from guard import InputError
+from guard.files.output import check_apart
+from hil.bench import load_bench
+from hil.junit import Summary, write_junit
+from hil.link.transcript import Outdated
+from hil.meter.watch import is_live, measured_radio, meters_by_radio
+from hil.overlay import overlay
+from hil.result import Result as BenchResult
+from hil.run import session
+from hil.run.history import default_store, store_files
+from sim.logs.samples import MAX_OFFSET_DB, Findings, read_samples
+from txguard.commands.hil import view as views
+from txguard.commands.shared import inputs, options
+from txguard.commands.shared.declare import Option, before_equals, command
+from txguard.commands.shared.inputs import Progress
+from txguard.commands.shared.result import Result, finished
+from txguard.render import terminal
+from txguard.render.page import write_page
+
+_METER = (
+    "A live power meter: a VISA resource, stub://nrp or stub://u2000. Repeat for more. "
+    "Or a meter's log, read when the run has ended."
+)
+
+
+@command
+def hil(
+    device: options.DeviceName,
+    *,
+    port: Annotated[
+        Sequence[str], Option("A radio's board. Repeat for more.", "RADIO=DRIVER@URL", key=before_equals)
+    ] = (),
+    bench: Annotated[str | None, Option("A bench file, or a bundled name.", "F")] = None,
+    traffic: Annotated[str | None, Option("A scenario, a transmission file or a capture.", "T")] = None,
+    duration: options.Duration = None,
+    seed: options.Seed = 0,
+    recording: options.Recording,
+    real_time: Annotated[bool, Option("Run stubs in real time.")] = False,
+    store: Annotated[
+        Path | None, Option("Keep the guard's history here, not in the state folder.", "F")
+    ] = None,
+    log: options.Log = None,
+    transcript: Annotated[
+        Path | None, Option("Write every byte sent and heard.", "F.jsonl", safer="either")
+    ] = None,
+    replay: Annotated[Path | None, Option("Open no port: run again from a transcript.", "F.jsonl")] = None,
+    junit: Annotated[Path | None, Option("Write the result as JUnit XML.", "F.xml", safer="either")] = None,
+    meter: Annotated[Sequence[str], Option(_METER, "[RADIO=]URL|F", key=before_equals)] = (),
+    meter_radio: Annotated[str | None, Option("The radio that the meter measured.", "R")] = None,
+    meter_offset_db: Annotated[float, Option("Path loss, added to every sample.", "DB", safer="higher")] = 0,
+    meter_start_s: Annotated[float | None, Option("The run's time at the first sample.", "S")] = None,
+    meter_log: Annotated[
+        Path | None, Option("Write the live meters' readings.", "F.csv", safer="either")
+    ] = None,
+    no_guard: Annotated[bool, Option("Send all that is asked. Stubs only.")] = False,
+    report: options.Report = None,
+    distance: options.Distance = None,
+    rule: options.Rules = (),
+    strict: options.Strict = False,
+    json: options.Json = False,
+    progress: Progress = inputs.quietly,
+) -> Result | int:
+    """Run traffic through the guard and onto boards.
+
+    With no port, they are loopback stubs. Drivers: dtm, esp-cert-test, hci, nrf70, rn2483.
+    By default every radio is saturated for twice the longest window.
+    """
+    meters = list(meter)
+    meter_file = _meter_file(meters, meter_log, meter_offset_db, meter_start_s)
+    outputs = [log, transcript, junit, report, meter_log]
+    read = [inputs.file_of(device), bench, traffic, replay, meter_file]
+    inputs.check_outputs(outputs, read)
+    device = inputs.open_device(device, distance, rule)
+    check_apart([*outputs, *store_files(store or default_store(device))], read)
+    if replay:
+        given = port, bench, duration, seed, real_time, store, transcript, no_guard
+        if any(given) or recording != options.Recording() or (meters and not meter_file):
+            fix = "Give only the outputs, a meter's log, --distance, --rule, and --traffic if its file moved."
+            raise InputError("a replay takes its bench and timing from the transcript", fix, place="--replay")
+        result = session.replay(device, replay, traffic, log)
+    else:
+        boards = load_bench(device, bench, port)
+        if meter_file:
+            measured_radio(list(boards), meter_radio)
+        result = session.run_bench(
+            device,
+            boards,
+            traffic,
+            inputs.duration_us(duration),
+            seed,
+            playback=recording.playback(),
+            real_time=real_time,
+            store=store,
+            log=log,
+            transcript=transcript,
+            progress=lambda done_us, total_us: progress("running", done_us, total_us),
+            meters={} if meter_file else meters_by_radio(meters, list(boards), meter_radio),
+            meter_offset_db=meter_offset_db,
+            meter_log=meter_log,
+            guarded=not no_guard,
+        )
+    if views.failed(result):  # said at once, so that nothing that fails later hides a radio that may be on
+        where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
+        terminal.error(f"{result.error}{where}")
+    try:
+        if meter_file and result.started:
+            result = _with_log(result, meter_file, meter_radio, meter_offset_db, meter_start_s)
+        view = finished(Result(views.view_of(result)), None, strict).view
+        if junit and view.verdict:
+            # A run that ended in an error has a case that says so.
+            proven = view.verdict.proven or (bool(result.error) and not isinstance(result.error, Outdated))
+            summary = Summary(view.verdict.text, proven, view.conclusive, view.assumptions, list(view.notes))
+            write_junit(junit, result, summary)
+        if report and result.started:
+            write_page(report, view)
+    except InputError as error:
+        if not result.may_be_on:
+            raise
+        terminal.error(error)
+        view = views.view_of(result)
+    status = views.status(result, view)
+    is_shown = status != 2 if json else result.started or result.replayed  # or else the error says all
+    return Result(view, status) if is_shown else status
+
+
+def _meter_file(
+    meters: list[str], meter_log: Path | None, offset_db: float, start_s: float | None
+) -> Path | None:
+    """The meter's log, if that is what --meter names. Refuses options that do not go with what it names."""
+    files = [text for text in meters if not is_live(text.partition("=")[2]) and not is_live(text)]
+    files += [text for text in meters if text not in files and os.path.isfile(text)]
+    if files and len(meters) > 1:
+        raise InputError(
+            "a log cannot be given beside another meter", "Give one log, or live meters.", place="--meter"
+        )
+    if meter_log and (files or not meters):
+        raise InputError("there is no live meter to log", "Add --meter URL.", place="--meter-log")
+    if start_s is not None and meters and not files:
+        raise InputError("a live meter is timed by the run", "Leave it out.", place="--meter-start-s")
+    if not abs(offset_db) <= MAX_OFFSET_DB:
+        fix = f"Give the path loss, from -{MAX_OFFSET_DB} to {MAX_OFFSET_DB} dB."
+        raise InputError(f"{offset_db:g} is out of range", fix, place="--meter-offset-db")
+    return Path(files[0]) if files else None
+
+
+def _with_log(
+    result: BenchResult, path: Path, radio: str | None, offset_db: float, start_s: float | None
+) -> BenchResult:
+    radio = measured_radio(list(result.boards), radio)
+    if start_s is not None and not abs(start_s) < 1e9:
+        raise InputError(f"{start_s} is no time", "Give seconds.", place="--meter-start-s")
+    findings = Findings()
+    try:
+        measured = overlay(
+            result, radio, lambda: read_samples(path, offset_db=offset_db, findings=findings), start_s
+        )
+    except InputError as error:
+        raise InputError(error.cause, error.fix, error.file or path, error.place) from None
+    return replace(result, measured=measured, warnings=[*result.warnings, *dict.fromkeys(findings.warnings)])

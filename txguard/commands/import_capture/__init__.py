@@ -1,0 +1,1 @@
+"""Turn a WiFi capture into a transmission file."""

@@ -1,0 +1,1 @@
+"""Turn a power table into a device file."""

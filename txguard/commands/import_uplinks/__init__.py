@@ -1,0 +1,1 @@
+"""Turn LoRaWAN uplinks into a transmission file."""

@@ -1,0 +1,1 @@
+"""List the serial ports that are plugged in."""

@@ -1,0 +1,1 @@
+"""List the rules and their sources, or show one."""

@@ -1,0 +1,1 @@
+"""Run traffic through the guard, and audit what is sent."""

@@ -1,0 +1,83 @@
+"""`txguard simulate`."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cached_property
+from typing import Annotated
+
+from guard.compile.floors import fit_floors
+from guard.log import Batch
+from sim import simulation
+from sim.loading import load_traffic
+from sim.logs.transmissions import write_transmissions
+from txguard.commands.shared import inputs, options
+from txguard.commands.shared.declare import Option, command
+from txguard.commands.shared.inputs import File, Progress
+from txguard.commands.shared.result import Records, Result, curves_of, finished, records_of
+from txguard.commands.simulate.view import view_of
+from txguard.render.view import View
+
+
+class Simulated(Result):
+    def __init__(self, view: View, run: simulation.Simulation, again: Callable[[], list[Batch]]) -> None:
+        super().__init__(view)
+        self.curves = curves_of(run.guarded.audit)
+        self.unguarded_curves = curves_of(run.unguarded.audit)
+        self._device, self._again = run.device, again
+
+    @cached_property
+    def log(self) -> Records:
+        """Every transmission. A run keeps none, so that its memory is flat: the first use repeats it."""
+        return records_of(self._device, self._again())
+
+
+@command
+def simulate(
+    device: options.DeviceName,
+    *,
+    traffic: Annotated[File | None, Option("A scenario, transmission file, capture or uplinks.", "T")] = None,
+    recording: options.Recording,
+    duration: options.Duration = None,
+    seed: options.Seed = 0,
+    backoff: Annotated[
+        simulation.Backoff, Option("The device's tables, none, or one cap at which 100% duty complies.")
+    ] = "table",
+    reset_every: Annotated[
+        str | float | None, Option("Reset the device this often, keeping only its store.", "D")
+    ] = None,
+    log: options.Log = None,
+    report: options.Report = None,
+    distance: options.Distance = None,
+    rule: options.Rules = (),
+    strict: options.Strict = False,
+    progress: Progress = inputs.quietly,
+) -> Simulated:
+    """Run traffic through the guard, and audit what is sent.
+
+    By default every radio is saturated for twice the longest window.
+    """
+    inputs.check_outputs([log, report], [inputs.file_of(device), traffic])
+    device = fit_floors(inputs.open_device(device, distance, rule))
+    device = simulation.with_backoff(device, backoff)
+    asked_us = inputs.duration_us(duration)
+    playback = recording.playback(asked_us)
+    loaded = load_traffic(inputs.name_of(traffic), device, seed, playback)
+    duration_us = asked_us or loaded.duration_us
+    reset_every_us = inputs.duration_us(reset_every, "--reset-every")
+
+    def again() -> list[Batch]:
+        batches: list[Batch] = []
+        simulation.simulate(device, loaded, duration_us, reset_every_us, batches.append)
+        return batches
+
+    with write_transmissions(log, device) if log else nullcontext() as write:
+        run = simulation.simulate(
+            device,
+            loaded,
+            duration_us,
+            reset_every_us,
+            write,
+            lambda stage, us: progress(stage, us, duration_us),
+        )
+    static_db = simulation.static_backoff_db(device) if backoff == "static" else None
+    return finished(Simulated(view_of(run, static_db), run, again), report, strict)

@@ -1,0 +1,1 @@
+"""Put a loopback stub on a pseudo-terminal."""

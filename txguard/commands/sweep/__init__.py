@@ -1,0 +1,1 @@
+"""Simulate over a grid of values, into a CSV and a plot."""

@@ -1,0 +1,140 @@
+"""The view of a sweep."""
+
+from pathlib import Path
+
+from guard.budgets import brief_list
+from guard.units import US_PER_S, format_duration
+from sim.sweep import Plan, Results
+from sim.sweep.grid import value_text
+from sim.sweep.results import Spread, is_exposure
+from txguard.commands.shared.grounds import grounded
+from txguard.commands.sweep.charts import plot_chart
+from txguard.render.text import percent
+from txguard.render.view import Block, Detail, Grid, Section, Verdict, View
+
+_LISTED_POINTS = 40
+_LISTED_FAILURES = 5
+_BACKOFF = {
+    "table": "the device's own back-off tables",
+    "none": "no back-off tables",
+    "static": "static caps",
+}
+
+
+def view_of(
+    plan: Plan, title: str, results: Results, metrics: list[str], out: Path | None, plot: Path | None
+) -> View:
+    runs = [
+        {"values": dict(zip(results.keys, row.values, strict=True)), "seed": row.seed}
+        | row.figures
+        | {"error": row.error or None}
+        for row in results.rows
+    ]
+    files = " and ".join(str(path) for path in (out, plot) if path)
+    resumed = f", {results.resumed:,} of them from the journal" if results.resumed else ""
+    view = View(
+        title=f"Sweep of {plan.name}",
+        figures={
+            "device": plan.name,
+            "out": out and str(out),
+            "plot": plot and str(plot),
+            "failed": len(results.failed),
+            "resumed": results.resumed,
+            "runs": runs,
+        },
+        verdict=_verdict(results),
+        notes=[f"{title}: {_runs(len(runs))}{resumed}."],
+        sections=[
+            Section(
+                "Points",
+                [plot_chart(results, metrics, title), *_points(results, metrics), *_failures(results)],
+            ),
+            Section("What was run", _setting(plan, results), page_only=True),
+        ],
+        warnings=results.warnings,
+        written=[f"Wrote {files}."] if files else [],
+    )
+    return grounded(view, *results.devices)
+
+
+def _verdict(results: Results) -> Verdict:
+    runs, said = _runs(len(results.rows)), []
+    if results.over:
+        said.append(f"OVER THE LIMIT in {len(results.over):,} of {runs}.")
+    if results.failed:
+        said.append(
+            f"{len(results.failed):,} of {runs} FAILED. The error column says why; a rerun tries only those."
+        )
+    if said:
+        return Verdict(" ".join(said), compliant=False, proven=bool(results.over))
+    peak = max(row.figures["peak"] or 0 for row in results.rows)
+    text = f"Every run is within limits: the highest peak is {percent(peak)}."
+    if starved := [starved_s for starved_s in _starved_s(results) if starved_s > 1]:
+        text += (
+            f" STARVED at {len(starved):,} of the points: a radio could send next to nothing for up to "
+            f"{max(starved):,.0f} s. A floor_dbm keeps a radio on the air."
+        )
+    return Verdict(text, compliant=True, marked=bool(starved))
+
+
+def _starved_s(results: Results) -> list[float]:
+    """For each point, the longest of any radio on any seed."""
+    columns = [results.spreads(name) for name in results.columns if name.endswith(".longest_starved_s")]
+    return [
+        max((spread.highest for _, spread in point if spread), default=0)
+        for point in zip(*columns, strict=True)
+    ]
+
+
+def _points(results: Results, metrics: list[str]) -> list[Block]:
+    columns = [results.spreads(metric) for metric in metrics]
+    headers, rows = [*results.keys, *metrics], [[*map(value_text, values)] for values, _ in columns[0]]
+    for metric, column in zip(metrics, columns, strict=True):
+        for row, (_, spread) in zip(rows, column, strict=True):
+            row.append(_cell(metric, spread))
+    if any(starved := _starved_s(results)):
+        headers.append("Starved")
+        for row, starved_s in zip(rows, starved, strict=True):
+            row.append(f"{starved_s:,.0f} s")
+    grid = Grid(headers, rows[:_LISTED_POINTS], text_columns=())
+    return [grid, f"And {len(rows) - _LISTED_POINTS:,} more points."] if rows[_LISTED_POINTS:] else [grid]
+
+
+def _setting(plan: Plan, results: Results) -> list[Block]:
+    if not results.devices:
+        return [Detail("No run finished.")]
+    duration_us, seeds = plan.settings.duration_us, plan.seeds
+    length = format_duration(duration_us / US_PER_S) if duration_us else "as long as its traffic"
+    rules = brief_list(list(dict.fromkeys(rule for device in results.devices for rule in device.rules)))
+    said = f"Each run lasts {length}, uses {_BACKOFF[plan.settings.backoff]}, and is audited against {rules}."
+    if len(seeds) > 1:
+        said += (
+            f" Each point is run on seeds {seeds[0]} to {seeds[-1]}. A peak is the highest of them, "
+            "and any other figure is their mean, with its range."
+        )
+    return [Detail(said)]
+
+
+def _cell(metric: str, spread: Spread | None) -> str:
+    if spread is None:
+        return "-"
+    if is_exposure(metric):
+        return percent(spread.highest)
+    span = f" ({_number(spread.lowest)} to {_number(spread.highest)})"
+    return _number(spread.mean) + (span if spread.lowest < spread.highest else "")
+
+
+def _failures(results: Results) -> list[str]:
+    lines = []
+    for failed in results.failed[:_LISTED_FAILURES]:
+        point = ", ".join(f"{k}={value_text(v)}" for k, v in zip(results.keys, failed.values, strict=True))
+        lines.append(f"Failed at {point}, seed {failed.seed}: {failed.error}")
+    return lines
+
+
+def _number(figure: float) -> str:
+    return f"{figure:,.0f}" if figure >= 1000 else f"{figure:.4g}"
+
+
+def _runs(count: int) -> str:
+    return f"{count:,} run{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Find each radio's back-off table."""

@@ -1,0 +1,95 @@
+"""The charts of a tuning. `names` are those of the policies, in the order to show them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from guard.device import DEFAULT
+from txguard.render import charts
+from txguard.render.charts import Canvas
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+
+    from sim.tuning import Tuning
+
+_BAR_COLOURS = {"tuned": charts.COLOURS[0], "bound": "#d9dee5"}
+_BASELINE_DASHES = {"static": "--", "current": ":"}
+_MAX_PANELS = 16
+
+
+def draw_scores(
+    result: Tuning, names: Mapping[str, str], format_score: Callable[[float], str], canvas: Canvas
+) -> str:
+    keys = [key for key in names if key in result.scores]
+    [panel] = canvas.panels(1, 0.4 * len(keys))
+    for place, key in enumerate(keys):
+        score = result.scores[key]
+        panel.barh(place, score.mean, 0.65, color=_BAR_COLOURS.get(key, "#8d97a5"))
+        panel.plot(
+            score.values, [place] * len(score.values), "o", ms=4, color=charts.INK, mec="white", mew=0.5
+        )
+    panel.set_yticks(range(len(keys)), [names[key] for key in keys])
+    panel.invert_yaxis()
+    panel.grid(visible=False, axis="y")
+    panel.set_xlim(left=0)
+    panel.xaxis.set_major_formatter(lambda x, _: format_score(x))
+    panel.locator_params(axis="x", nbins=3 if canvas.is_narrow else 8)
+    better = "More" if result.objective.sign > 0 else "Less"
+    return f"{better} is better. A bar is the mean, and each dot a held-out seed."
+
+
+def draw_cells(result: Tuning, canvas: Canvas) -> str:
+    loads = list(dict.fromkeys(cell.load for cell in result.cells))
+    [panel] = canvas.panels(1, 2.6)
+    entries: dict[str, Artist] = {}
+    for index, load in enumerate(loads):
+        cells = [cell for cell in result.cells if cell.load == load]
+        ratios = [math.nan if cell.ratio is None else cell.ratio for cell in cells]
+        [line] = panel.plot([cell.loss_db for cell in cells], ratios, "o-", color=charts.colour(index))
+        entries[f"load {load:g}"] = line
+    panel.axhline(1, color=charts.INK, lw=1)
+    panel.set_xticks([cell.loss_db for cell in cells], [f"{cell.loss_db:+g} dB" for cell in cells])
+    panel.set(xlabel="Path loss, beside the scenario's", ylabel="Tuned over the better baseline")
+    canvas.legend(entries)
+    return "Above the black line, the tables beat both baselines."
+
+
+def draw_tables(result: Tuning, names: Mapping[str, str], canvas: Canvas) -> str:
+    radios = [flow.radio for flow in result.scenario.flows][:_MAX_PANELS]
+    states = [name for name, state in result.devices["tuned"].states.items() if state.backoff]
+    # By name in the legend: the policy, its state, and how it is drawn
+    lines: dict[str, tuple[str, str, dict[str, Any]]]
+    lines = {names["tuned"]: ("tuned", DEFAULT, {"color": charts.colour(0), "lw": 2.2})}
+    for index, state in enumerate(states, 1):
+        lines[f"Tuned, in {state}"] = "tuned", state, {"color": charts.colour(index), "lw": 1.8}
+    for key in (key for key in _BASELINE_DASHES if key in result.devices):
+        lines[names[key]] = key, DEFAULT, {"color": charts.GREY, "lw": 1.1, "ls": _BASELINE_DASHES[key]}
+    tables = {
+        (label, radio): result.devices[key].states[state].table(result.devices[key].radios[radio])
+        for label, (key, state, _) in lines.items()
+        for radio in radios
+    }
+    deepest_db = max((row.db for rows in tables.values() for row in rows), default=0)
+    columns = min(len(radios), 2 if canvas.is_narrow else 5)
+    panels = canvas.panels(-(-len(radios) // columns), 2.2, columns)
+    entries: dict[str, Artist] = {}
+    for radio, panel in zip(radios, panels, strict=False):
+        for label, (_, _, style) in lines.items():
+            rows = tables[label, radio]
+            entries[label] = panel.stairs(
+                [0, *(row.db for row in rows)][bool(rows) and not rows[0].used :],
+                [0, *(row.used for row in rows if row.used), 1],
+                baseline=None,
+                **style,
+            )
+        panel.set(title=charts.label(radio), xlim=(0, 1), ylim=(deepest_db + 1, -0.6), xlabel="Budget used")
+        panel.xaxis.set_major_formatter(charts.PERCENT)
+        panel.locator_params(axis="y", nbins=6, integer=True)
+    for panel in panels[len(radios) :]:
+        panel.set_visible(False)
+    panels[0].set_ylabel("dB below full power")
+    canvas.legend(entries)
+    return "Each radio's back-off as the fullest of its budgets fills."

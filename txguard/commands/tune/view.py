@@ -1,0 +1,239 @@
+"""The view of a tuning."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from guard.device import BackoffRow
+from guard.units import format_duration
+from txguard.commands.shared import exposure
+from txguard.commands.shared.grounds import grounded
+from txguard.commands.tune import spread
+from txguard.commands.tune.charts import draw_scores, draw_tables
+from txguard.render.charts import Chart
+from txguard.render.text import percent
+from txguard.render.view import Detail, Grid, Section, Verdict, View
+
+if TYPE_CHECKING:
+    from sim.simulation import Run
+    from sim.tuning import Tuning
+
+NAMES = {
+    "full_power": "Guard alone",
+    "static": "Best static caps",
+    "current": "Current tables",
+    "tuned": "Tuned",
+    "bound": "Upper bound",
+}
+_COUNTS = ("dropped", "deadlines_missed", "clients_lost")
+_RETURNED = {
+    "full_power": "full power, with no tables",
+    "static": "best static caps",
+    "current": "current tables",
+}
+
+
+def view_of(result: Tuning, out: Path | None) -> View:
+    scores = Chart(partial(draw_scores, result, NAMES, partial(format_score, result)))
+    device, seed = result.device, result.seeds.held_out[0]
+    sections = [
+        Section("Back-off tables", [Chart(partial(draw_tables, result, NAMES)), tables_grid(result)]),
+        *spread.sections(result),
+        Section("The scenario as written", [scores, scores_grid(result)]),
+        Section("What each radio gets", [Detail("Means over the held-out seeds."), radios_grid(result)]),
+    ]
+    for when, key in (("Before", result.before), ("After", "tuned")):
+        audit = result.runs[key][0].audit
+        charts = [exposure.exposure_chart(device, audit), exposure.power_chart(device, audit)]
+        sections.append(Section(f"{when}: {NAMES[key].lower()}, seed {seed}", charts))
+    view = View(
+        title=f"Back-off tables for {device.name}",
+        figures=_figures(result, str(out) if out else None),
+        verdict=_verdict(result),
+        notes=notes(result),
+        sections=sections,
+        warnings=result.warnings,
+        written=[f"Wrote {out}."] if out else [],
+    )
+    return grounded(view, device)
+
+
+def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
+    objective, scores = result.objective, result.scores
+    keys = [key for key in NAMES if key != "current" or key in scores]
+    return {
+        "device": result.device.name,
+        "traffic": result.scenario.name,
+        "duration_s": result.scenario.duration_us / 1e6,
+        "out": out,
+        "objective": {
+            "figure": objective.key,
+            "weights": objective.weights,
+            "requirements": list(map(str, objective.requirements)),
+        },
+        "winner": result.winner,
+        "tables": {name: list(map(asdict, rows)) for name, rows in result.tables["tuned"].items()},
+        "state_tables": {
+            name: {radio: list(map(asdict, rows)) for radio, rows in state.backoff.items()}
+            for name, state in result.devices["tuned"].states.items()
+            if state.backoff
+        },
+        "suggested_floors_dbm": result.suggested_floors_dbm,
+        "static_caps_db": _static_caps_db(result),
+        "held_out": {key: scores[key].mean if key in scores else None for key in keys}
+        | {f"{key}_spread": scores[key].spread if key in scores else None for key in keys},
+        "by_seed": {key: score.values for key, score in scores.items()},
+        "seeds": result.seeds._asdict(),
+        "peaks": {key: max(run.audit.peak for run in runs) for key, runs in result.runs.items()},
+        "radios": {key: _mean_figures(runs) for key, runs in result.runs.items()},
+        "unmet": result.unmet,
+        **spread.figures(result),
+        "notes": notes(result),
+    }
+
+
+def _verdict(result: Tuning) -> Verdict:
+    worst = spread.worst_of(result)
+    is_marked = any(cell.harms for cell in (result.written, *result.cells) if cell)
+    is_marked |= bool(worst and (worst.ratio or 0) < spread.CLEARLY_WORSE)
+    verdict = Verdict(
+        _verdict_text(result), result.compliant, met=not result.unmet["tuned"], marked=is_marked
+    )
+    counts = max(result.runs["tuned"], key=_starved_s).outcome.counts
+    return exposure.with_starvation(verdict, result.device, counts)
+
+
+def _verdict_text(result: Tuning) -> str:
+    worst = max((run.audit for runs in result.runs.values() for run in runs), key=lambda audit: audit.peak)
+    if not worst.compliant:
+        return exposure.verdict_of(worst).text
+    if not result.compliant:
+        return f"OVER THE LIMIT: a cell's peak is {percent(max(cell.peak for cell in result.cells))}."
+    if result.unmet["tuned"]:
+        return f"NOT MET on the held-out seeds: {', '.join(result.unmet['tuned'])}."
+    if result.winner != "search":
+        said = f"The search did not beat this baseline, so it is returned: {_RETURNED[result.winner]}."
+        return f"Within limits. {said}{spread.summary(result)}"
+    tuned, scores = result.scores["tuned"].mean, result.scores
+    baselines = {"full_power": "the guard alone"}
+    if not (result.written and result.written.lost):
+        baselines["static"] = "the best static caps"
+    parts = [
+        f"{tuned / scores[key].mean:#.3g} times {words}"
+        for key, words in baselines.items()
+        if key in scores and scores[key].mean
+    ]
+    what = "deliver" if result.objective.sign > 0 else "have a latency of"
+    said = " and ".join(parts) or format_score(result, tuned)
+    return f"Within limits. As written, the tuned tables {what} {said}.{spread.summary(result)}"
+
+
+def notes(result: Tuning) -> list[str]:
+    objective, seeds = result.objective, result.seeds
+    duration = format_duration(result.scenario.duration_us / 1e6)
+    goal = f"{'the most' if objective.sign > 0 else 'the least'} {objective.key}"
+    if weights := [f"{radio} x {weight:g}" for radio, weight in objective.weights.items() if weight != 1]:
+        goal += f" ({', '.join(weights)})"
+    if objective.requirements:
+        goal += f", with {', '.join(map(str, objective.requirements))}"
+    found = [f"{result.device.name}: {result.scenario.name}, {duration} a run, tuned for {goal}."]
+    found.append(spread.note(result))
+    if seeds.held_out == seeds.search:
+        found.append("Nothing in this scenario is random, so one run of the full simulator scores it.")
+    else:
+        listed = (
+            f"seeds {seeds.held_out[0]} to {seeds.held_out[-1]}"
+            if seeds.held_out[1:]
+            else f"seed {seeds.held_out[0]}"
+        )
+        found.append(f"Scores are from the full simulator, on {listed}, which the search never saw.")
+    if floors := ", ".join(f"{dbm:g} for {name}" for name, dbm in result.suggested_floors_dbm.items()):
+        found.append(
+            f"The device has no floors, so a radio falls silent once the budget is spent. "
+            f"Set floor_dbm to {floors}, and tune again."
+        )
+    if objective.sign < 0:
+        found.append("There is no upper bound: a latency percentile is not a linear programme.")
+        found.append("A score or gain over 1 means a latency that is so many times lower.")
+    elif objective.requirements and "bound" in result.scores:
+        found.append("The upper bound ignores the requirements.")
+    return found
+
+
+def format_score(result: Tuning, value: float) -> str:
+    return exposure.with_prefix(value, "B") if result.objective.sign > 0 else exposure.format_ms(value)
+
+
+def scores_grid(result: Tuning) -> Grid:
+    bound = result.scores["bound"].mean if "bound" in result.scores else 0
+    rows = []
+    for key in (key for key in NAMES if key in result.scores):
+        score, runs = result.scores[key], result.runs.get(key, [])
+        rows.append(
+            {
+                "Policy": NAMES[key],
+                "Score": format_score(result, score.mean),
+                "Deviation": f"+/- {format_score(result, round(score.spread, 3))}"
+                if score.values[1:]
+                else "",
+                "Of the bound": f"{score.mean / bound:.1%}" if bound else "",
+                "Peak exposure": percent(max(run.audit.peak for run in runs)) if runs else "",
+                "Starved": f"{max(_starved_s(run) for run in runs):,} s" if runs else "",
+                "Lost links": ", ".join(result.written.lost) if result.written and key == "static" else "",
+                "Not met": ", ".join(result.unmet.get(key, [])),
+            }
+        )
+    headers = [header for header in rows[0] if any(row[header] for row in rows)]
+    text_columns = tuple(
+        index for index, header in enumerate(headers) if header in ("Policy", "Lost links", "Not met")
+    )
+    return Grid(headers, [[row[header] for header in headers] for row in rows], text_columns)
+
+
+def tables_grid(result: Tuning) -> Grid:
+    caps_db = _static_caps_db(result) or {}
+    device, rows = result.devices["tuned"], []
+    for name, radio in device.radios.items():
+        rows.append([name, _table_text(radio.backoff), f"{caps_db[name]:g} dB" if caps_db else ""])
+        states = (state for state in device.states.values() if name in state.backoff)
+        rows += [[f"  in {state.name}", _table_text(state.backoff[name]), ""] for state in states]
+    return Grid(["Radio", "Back-off, by budget used", "Static cap"], rows, (0, 1))
+
+
+def _table_text(rows: Sequence[BackoffRow]) -> str:
+    return ", ".join(f"{row.db:g} dB from {row.used:.0%}" for row in rows) or "none: full power"
+
+
+def radios_grid(result: Tuning) -> Grid:
+    """Means over the held-out seeds, so that what one radio gave up for another shows."""
+    after, earlier = (_mean_figures(result.runs[key]) for key in ("tuned", result.before))
+    for own in (*after.values(), *earlier.values()):
+        own |= {key: round(count, 1) for key in _COUNTS if (count := own[key])}
+    return exposure.delivery_grid(after, earlier, "before")
+
+
+def _static_caps_db(result: Tuning) -> dict[str, float] | None:
+    if "static" not in result.tables:
+        return None
+    return {name: rows[0].db if rows else 0.0 for name, rows in result.tables["static"].items()}
+
+
+def _mean_figures(runs: list[Run]) -> dict[str, dict[str, float | None]]:
+    def mean(radio: str, key: str) -> float | None:
+        values = [value for run in runs if (value := run.outcome.figures[radio][key]) is not None]
+        return statistics.mean(values) if values else None
+
+    return {
+        radio: {key: mean(radio, key) for key in own}
+        | {"longest_starved_s": statistics.mean(run.outcome.counts[radio].longest_starved_s for run in runs)}
+        for radio, own in runs[0].outcome.figures.items()
+    }
+
+
+def _starved_s(run: Run) -> int:
+    return max(count.longest_starved_s for count in run.outcome.counts.values())

@@ -1,0 +1,1 @@
+"""Write a test lab's validation pack, and judge meter logs."""

@@ -1,0 +1,104 @@
+"""The two plots of a validation case: power above, and exposure below it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from guard.units import US_PER_S
+from sim.validation.trace import STEP_US, term_tables, tolerances
+from txguard.render import charts
+from txguard.render.charts import Canvas, Chart
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+    from guard import Device
+    from guard.audit.result import Floats
+    from sim.validation.cases import Expected
+    from sim.validation.metered import Metered
+
+
+def case_chart(device: Device, expected: Expected, metered: Metered | None) -> Chart:
+    return Chart(partial(_draw_case, device, expected, metered))
+
+
+def _draw_case(device: Device, expected: Expected, metered: Metered | None, canvas: Canvas) -> str:
+    panels = canvas.panels(len(expected.asked) + 1, 2.1)
+    entries: dict[str, Artist] = {}
+    for radio, panel in zip(expected.asked, panels, strict=False):
+        entries |= _draw_power(panel, device, expected, metered, radio)
+    canvas.legend(entries | _draw_exposure(panels[-1], device, expected, metered))
+    for at_us, _ in expected.case.switches:
+        for panel in panels:
+            panel.axvline(at_us / US_PER_S, color=charts.GREY, lw=0.8, ls="-.")
+    panels[-1].set(xlim=(0, expected.times_us[-1] / US_PER_S), xlabel="Time from boot (s)")
+    switches = "; ".join(f"{label} at {at_us / US_PER_S:,.0f} s" for at_us, label in expected.case.switches)
+    if switches:
+        panels[0].set_title(f"{panels[0].get_title('left')}. Upright lines: {switches}")
+    return (
+        "Above, the mean power in each 100 ms. Below, the rolling ratio of each radio and in total, where "
+        "the expected one is at the top of the tolerance."
+    )
+
+
+def _draw_power(
+    panel: Axes, device: Device, expected: Expected, metered: Metered | None, radio: str
+) -> dict[str, Artist]:
+    times_us, asked, sent = expected.times_us, expected.asked[radio], expected.sent[radio]
+    row = asked.latest(times_us - STEP_US)
+    key = asked.state[row], asked.mode[row]
+    per_mw, windows_us = (table[key] for table in term_tables(device, expected.budget))
+    modes = [[state.apply(mode) for mode in device.modes] for state in device.states.values()]
+    pmax_dbm = np.array([[mode.power_dbm for mode in own] for own in modes])[key]
+    floor_dbm = np.array([[mode.floor_dbm for mode in own] for own in modes], dtype=float)[key]
+    plimit_dbm = _dbm(tolerances(device)[key[1]]) - _dbm(per_mw)
+    lowest_dbm = np.nanmin([*_dbm(asked.power_mw), *_dbm(sent.power_mw), *floor_dbm, *plimit_dbm]) - 3
+
+    def line(dbm: Floats, colour: str, width: float, style: str = "-") -> Artist:
+        return panel.plot(times_us / US_PER_S, dbm, color=colour, lw=width, ls=style)[0]
+
+    def shown(power_mw: Floats) -> Floats:
+        return np.asarray(np.fmax(_dbm(power_mw), lowest_dbm))
+
+    lines = {
+        "requested": line(shown(asked.mean(asked.power_mw, times_us)), "#c3c9d2", 4),
+        "expected": line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(4), 0.8),
+    }
+    if metered and radio in metered.readings:
+        sent = metered.readings[radio].seen
+        sent = sent._replace(power_mw=sent.power_mw * tolerances(device)[sent.mode])
+        lines["measured"] = line(shown(sent.mean(sent.power_mw, times_us)), "#d55e00", 0)
+        lines["measured"].set(marker=".", markersize=2.5, markeredgewidth=0)
+    lines["rolling mean"] = line(shown(sent.mean(sent.power_mw, times_us, windows_us)), charts.INK, 1.4)
+    lines["Pmax"] = line(pmax_dbm, charts.INK, 0.8, ":")
+    lines["Plimit"] = line(plimit_dbm, charts.LIMIT_LINE["color"], 1, "--")
+    if not np.isnan(floor_dbm).all():
+        lines["floor"] = line(floor_dbm, charts.FLOOR_COLOUR, 1, "--")
+    panel.set(ylabel="dBm", title=charts.label(radio))
+    panel.set_ylim(bottom=lowest_dbm)
+    return lines
+
+
+def _draw_exposure(
+    panel: Axes, device: Device, expected: Expected, metered: Metered | None
+) -> dict[str, Artist]:
+    times_s = expected.times_us / US_PER_S
+    colours = [charts.colour(list(device.radios).index(radio)) for radio in expected.shares]
+    areas = panel.stackplot(times_s, *expected.shares.values(), colors=colours, alpha=0.55, lw=0)
+    entries: dict[str, Artist] = dict(zip(expected.shares, areas, strict=True))
+    [entries["expected total"]] = panel.plot(times_s, expected.ratio, color=charts.INK, lw=1)
+    if metered:
+        [entries["measured total"]] = panel.plot(times_s, metered.ratio, color="#d55e00", lw=1.6)
+    entries["the limit"] = panel.axhline(1, **charts.LIMIT_LINE)
+    panel.set(ylabel="Rolling ratio", title=charts.label(expected.budget.label))
+    panel.set_ylim(bottom=0)
+    return entries
+
+
+def _dbm(power_mw: Floats) -> Floats:
+    """NaN for no power."""
+    return np.asarray(10 * np.log10(np.where(power_mw > 0, power_mw, np.nan)))

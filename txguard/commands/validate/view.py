@@ -1,0 +1,204 @@
+"""The view of a validation pack."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from guard import Device
+from guard.budgets import brief_list, warnings_of
+from guard.errors import Assumption
+from guard.units import US_PER_S, format_duration, to_db
+from sim.validation.cases import Expected, averaged_budgets
+from sim.validation.metered import MAX_BEYOND, Metered
+from txguard.commands.shared import exposure
+from txguard.commands.shared.grounds import grounded
+from txguard.commands.validate.charts import case_chart
+from txguard.render.text import percent
+from txguard.render.view import Block, Detail, Grid, Section, Verdict, View
+
+NO_PROCEDURE = "The cases are validation-style. They claim conformance to no regulator's or lab's procedure."
+_PARAMETERS_NOTE = (
+    "Pmax and the floor are nominal conducted powers. Plimit is the conducted power at which the mode alone, "
+    "sent without pause, is at the limit. The guard counts every transmission at the top of its tolerance."
+)
+
+
+class Shown(NamedTuple):
+    expected: Expected
+    metered: Metered | None
+
+
+def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str], doubts: list[str]) -> View:
+    """`notes` and `doubts` come from reading the meter logs."""
+    parameters = _parameters(device)
+    metered = [case for case in cases if case.metered]
+    sections = [
+        Section("Parameters", [Detail(_PARAMETERS_NOTE), _parameters_grid(parameters)]),
+        Section("Cases", [_cases_grid(cases), NO_PROCEDURE]),
+        *([Section("Meter logs", [_metered_grid(device, metered), *notes])] if metered else []),
+        *(_case_section(device, case) for case in cases),
+    ]
+    view = View(
+        title=f"Validation pack of {device.name}",
+        figures={
+            "device": device.name,
+            "seed": seed,
+            "parameters": parameters,
+            "cases": {case.expected.case.name: _case_json(device, case) for case in cases},
+        },
+        verdict=_verdict(device, cases),
+        notes=[f"{device.name}: validation pack, seed {seed}. Each case starts from a boot with no history."],
+        sections=sections,
+        warnings=[*warnings_of(device), *doubts, *_unmetered(metered)],
+    )
+    return grounded(view, device)
+
+
+def _verdict(device: Device, cases: Sequence[Shown]) -> Verdict:
+    worst = max((case.expected for case in cases), key=lambda expected: expected.audit.peak)
+    by_peak = sorted(cases, key=lambda case: -case.metered.audit.peak if case.metered else 0)
+    judged = {c.expected.case.name: _judge(device, c.expected, c.metered) for c in by_peak if c.metered}
+    if judged and worst.audit.compliant:
+        name = min(judged, key=lambda n: (judged[n].compliant, not judged[n].proven, judged[n].met))
+        scope = f"That is case {name}; meter logs were given for {len(judged)} of {len(cases)} cases."
+        return judged[name]._replace(text=f"{judged[name].text} {scope}")
+    verdict = exposure.verdict_of(worst.audit)
+    verdict = verdict._replace(text=f"{verdict.text} This is expected, and nothing was measured.")
+    return exposure.with_starvation(verdict, device, max(cases, key=_starved_s).expected.counts)
+
+
+def _starved_s(case: Shown) -> int:
+    return case.expected.longest_starved_s
+
+
+def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
+    verdict = exposure.verdict_of(metered.audit)
+    if not verdict.compliant:
+        return verdict
+    if metered.doubt:
+        return Verdict.not_proven(metered.doubt)
+    if not metered.as_expected:
+        side = "above" if metered.beyond_tolerance > 0 else "below"
+        return Verdict.not_proven(
+            f"the measured ratio is {side} the expected one, by {abs(metered.beyond_tolerance):.1%} of the "
+            f"limit more than the tolerance explains. At most {MAX_BEYOND:.0%} is allowed: check the case, "
+            "the boot and --meter-offset-db"
+        )
+    if metered.longest_starved_s > 1 >= expected.longest_starved_s:
+        text = f"LINK DOWN: the meter saw next to nothing for {metered.longest_starved_s:,} s. {verdict.text}"
+        return verdict._replace(text=text, met=False)
+    verdict = verdict._replace(text=f"{verdict.text} The trace is as expected.")
+    return exposure.with_starvation(verdict, device, expected.counts)
+
+
+def _unmetered(cases: Sequence[Shown]) -> list[str]:
+    return [
+        Assumption(f"{expected.case.name}: {brief_list(others)} had no meter, and counts as expected")
+        for expected, metered in cases
+        if metered and (others := [radio for radio in expected.asked if radio not in metered.readings])
+    ]
+
+
+def _parameters(device: Device) -> list[dict[str, Any]]:
+    """A row for each mode in each state, under the budget that gives it the lowest Plimit."""
+    budgets, rows = averaged_budgets(device), []
+    for state_index, state in enumerate(device.states.values()):
+        for index, mode in enumerate(map(state.apply, device.modes)):
+            paid = [(term, b.label) for b in budgets if (term := b.terms.get((state_index, index)))]
+            if paid:
+                term, label = max(paid, key=lambda entry: entry[0].ratio)
+                rows.append(
+                    {
+                        "mode": mode.key,
+                        "state": state.name,
+                        "budget": label,
+                        "window_s": term.window_s,
+                        "pmax_dbm": mode.power_dbm,
+                        "plimit_dbm": round(mode.power_dbm + mode.tolerance_db - to_db(term.ratio), 6),
+                        "floor_dbm": mode.floor_dbm,
+                        "tolerance_db": mode.tolerance_db,
+                        "reserve": device.radios[mode.radio].reserve,
+                    }
+                )
+    return rows
+
+
+def _parameters_grid(parameters: list[dict[str, Any]]) -> Grid:
+    rows = [
+        [
+            *(row[key] for key in ("mode", "state", "budget")),
+            format_duration(row["window_s"]),
+            *("" if row[k] is None else f"{row[k]:.4g} dBm" for k in ("pmax_dbm", "plimit_dbm", "floor_dbm")),
+            f"{row['tolerance_db']:g} dB",
+            f"{100 * row['reserve']:g}%",
+        ]
+        for row in parameters
+    ]
+    headers = ["Mode", "State", "Budget", "Window", "Pmax", "Plimit", "Floor", "Tolerance", "Reserve"]
+    return Grid(headers, rows, (0, 1, 2), detail_columns=2)
+
+
+def _cases_grid(cases: Sequence[Shown]) -> Grid:
+    rows = [
+        [
+            expected.case.name,
+            expected.case.about,
+            f"{expected.times_us[-1] / US_PER_S:,.1f} s",
+            percent(expected.audit.peak),
+            f"{expected.longest_starved_s:,} s",
+        ]
+        for expected, *_ in cases
+    ]
+    return Grid(["Case", "Requests", "Lasts", "Expected peak", "Starved"], rows, (0, 1))
+
+
+def _metered_grid(device: Device, cases: Sequence[Shown]) -> Grid:
+    rows = []
+    for expected, metered in cases:
+        assert metered
+        verdict = _judge(device, expected, metered)
+        word = "pass" if verdict.passed else "FAIL" if verdict.proven else "not proven"
+        cells = [percent(metered.audit.peak), f"{metered.deviation:+.1%}", f"{metered.beyond_tolerance:+.1%}"]
+        rows.append([expected.case.name, *cells, f"{metered.longest_starved_s:,} s", word])
+    return Grid(
+        ["Case", "Measured peak", "Deviation", "Beyond tolerance", "Starved", "Verdict"], rows, (0, 5)
+    )
+
+
+def _case_section(device: Device, case: Shown) -> Section:
+    expected, metered = case
+    states = list(device.states)
+    used = dict.fromkeys(
+        device.modes[mode].key + (f" ({states[state]})" if len(states) > 1 else "")
+        for (_, _, mode, state, _), _ in expected.case.steps
+    )
+    blocks: list[Block] = [
+        f"The requests: {expected.case.about}. They use {', '.join(used)}.",
+        case_chart(device, expected, metered),
+    ]
+    if metered:
+        blocks.append(_judge(device, expected, metered).text)
+    return Section(f"Case {expected.case.name}", blocks, page_only=True)
+
+
+def _case_json(device: Device, case: Shown) -> dict[str, Any]:
+    expected, metered = case
+    found = {
+        "about": expected.case.about,
+        "duration_s": expected.times_us[-1] / US_PER_S,
+        "radios": list(expected.asked),
+        "budget": expected.budget.label,
+        "peak": expected.audit.peak,
+        "longest_starved_s": expected.longest_starved_s,
+    }
+    if metered:
+        verdict = _judge(device, expected, metered)
+        found["measured"] = {
+            "peak": metered.audit.peak,
+            "deviation": metered.deviation,
+            "beyond_tolerance": metered.beyond_tolerance,
+            "longest_starved_s": metered.longest_starved_s,
+            "start_s": {radio: reading.start_s for radio, reading in metered.readings.items()},
+            "passed": verdict.passed,
+            "verdict": verdict.text,
+        }
+    return found

@@ -1,0 +1,1 @@
+"""Find the sustainable duty cycles, and attack the guard."""

@@ -7,8 +7,17 @@ from hil.conform.calls import spell
 from hil.conform.run import Case, Conformance
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
+from txguard.render.columns import Column, grid_of, json_of
 from txguard.render.text import percent
 from txguard.render.view import Block, Grid, Section, Verdict, View
+
+_COUNTS = "requests", "resets", "wraps", "differences"
+_CASE: list[Column[Case]] = [
+    Column("", "Case", value=lambda case: case.name + " *" * case.head_start),
+    *(Column(key, key.capitalize(), "{:,}") for key in _COUNTS),
+    Column("peak", "Peak", percent, lambda case: case.audit and case.audit.peak),
+    Column("head_start"),
+]
 
 
 def view_of(device: Device, port: str, result: Conformance) -> View:
@@ -38,15 +47,7 @@ def _verdict(result: Conformance) -> Verdict:
 
 
 def _cases(result: Conformance) -> list[Block]:
-    rows = [
-        [
-            case.name + " *" * case.head_start,
-            *(f"{count:,}" for count in (case.requests, case.resets, case.wraps, case.differences)),
-            percent(case.audit.peak) if case.audit else "",
-        ]
-        for case in result.cases
-    ]
-    blocks: list[Block] = [Grid(["Case", "Requests", "Resets", "Wraps", "Differences", "Peak"], rows)]
+    blocks: list[Block] = [grid_of(_CASE, result.cases)]
     if any(case.head_start for case in result.cases):
         blocks.append("* Too few requests to spend the budget, so resets spent it and the peak is low.")
     return blocks
@@ -68,12 +69,11 @@ def _difference(device: Device, case: Case) -> list[Block]:
 
 
 def _figures(result: Conformance) -> dict[str, Any]:
-    counts = "requests", "resets", "wraps", "differences"
     audits = [case.audit for case in result.cases if case.audit]
     return {
         "board": result.board,
         "passed": result.agrees and result.compliant,
-        **{key: sum(getattr(case, key) for case in result.cases) for key in counts},
+        **{key: sum(getattr(case, key) for case in result.cases) for key in _COUNTS},
         "first_difference": next(
             ({"case": c.name, **c.first_difference._asdict()} for c in result.cases if c.first_difference),
             None,
@@ -82,10 +82,6 @@ def _figures(result: Conformance) -> dict[str, Any]:
             rule: {"peak": max(audit.rules[rule].peak for audit in audits)}
             for rule in (audits[0].rules if audits else ())
         },
-        "cases": {
-            case.name: {key: getattr(case, key) for key in counts}
-            | {"peak": case.audit and case.audit.peak, "head_start": case.head_start}
-            for case in result.cases
-        },
+        "cases": {case.name: json_of(_CASE, case) for case in result.cases},
         "resent_frames": result.resent_frames,
     }

@@ -121,9 +121,8 @@ def _call(function: Callable[..., _Result], given: dict[str, Any]) -> _Result:
     for name, parameter in inspect.signature(function, eval_str=True).parameters.items():
         also = (option_of(parameter) or Option("")).also
         if name in given and also in given:
-            raise InputError(
-                f"{also} is another name for it", "Give one of the two.", place=flag_of(parameter)
-            )
+            flag = flag_of(parameter.replace(kind=parameter.KEYWORD_ONLY))
+            raise InputError(f"{also} is another name for it", "Give one of the two.", place=flag)
         if _is_group(parameter):
             arguments[name] = _call(parameter.annotation, given)
         elif name in given or also in given:

@@ -12,8 +12,9 @@ from sim.validation.metered import MAX_BEYOND, Metered
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.validate.charts import case_chart
+from txguard.render.columns import Column, grid_of, json_of
 from txguard.render.text import percent
-from txguard.render.view import Block, Detail, Grid, Section, Verdict, View
+from txguard.render.view import Block, Detail, Section, Verdict, View
 
 NO_PROCEDURE = "The cases are validation-style. They claim conformance to no regulator's or lab's procedure."
 _PARAMETERS_NOTE = (
@@ -27,14 +28,57 @@ class Shown(NamedTuple):
     metered: Metered | None
 
 
+class _Judged(NamedTuple):
+    name: str
+    metered: Metered
+    verdict: Verdict
+
+
+_PARAMETERS: list[Column[dict[str, Any]]] = [
+    *(Column(key, key.capitalize()) for key in ("mode", "state", "budget")),
+    Column("window_s", "Window", format_duration),
+    *(Column(f"{name.lower()}_dbm", name, "{:.4g} dBm") for name in ("Pmax", "Plimit", "Floor")),
+    Column("tolerance_db", "Tolerance", "{:g} dB"),
+    Column("reserve", "Reserve", lambda share: f"{100 * share:g}%"),
+]
+_CASE: list[Column[Expected]] = [
+    Column("", "Case", value=lambda own: own.case.name),
+    Column("about", "Requests", value=lambda own: own.case.about),
+    Column("duration_s", "Lasts", "{:,.1f} s", lambda own: own.times_us[-1] / US_PER_S),
+    Column("radios", value=lambda own: list(own.asked)),
+    Column("budget", value=lambda own: own.budget.label),
+    Column("peak", "Expected peak", percent, lambda own: own.audit.peak),
+    Column("longest_starved_s", "Starved", "{:,} s"),
+]
+_MEASURED: list[Column[_Judged]] = [
+    Column("", "Case", value=lambda own: own.name),
+    Column("peak", "Measured peak", percent, lambda own: own.metered.audit.peak),
+    Column("deviation", "Deviation", "{:+.1%}", lambda own: own.metered.deviation),
+    Column("beyond_tolerance", "Beyond tolerance", "{:+.1%}", lambda own: own.metered.beyond_tolerance),
+    Column("longest_starved_s", "Starved", "{:,} s", lambda own: own.metered.longest_starved_s),
+    Column("start_s", value=lambda own: {radio: r.start_s for radio, r in own.metered.readings.items()}),
+    Column("passed", value=lambda own: own.verdict.passed),
+    Column("verdict", value=lambda own: own.verdict.text),
+    Column("", "Verdict", value=lambda own: _outcome(own.verdict)),
+]
+
+
+def _outcome(verdict: Verdict) -> str:
+    return "pass" if verdict.passed else "FAIL" if verdict.proven else "not proven"
+
+
 def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str], doubts: list[str]) -> View:
     """`notes` and `doubts` come from reading the meter logs."""
     parameters = _parameters(device)
     metered = [case for case in cases if case.metered]
+    judged = [_judged(device, case) for case in metered]
     sections = [
-        Section("Parameters", [Detail(_PARAMETERS_NOTE), _parameters_grid(parameters)]),
-        Section("Cases", [_cases_grid(cases), NO_PROCEDURE]),
-        *([Section("Meter logs", [_metered_grid(device, metered), *notes])] if metered else []),
+        Section(
+            "Parameters",
+            [Detail(_PARAMETERS_NOTE), grid_of(_PARAMETERS, parameters)._replace(detail_columns=2)],
+        ),
+        Section("Cases", [grid_of(_CASE, (case.expected for case in cases)), NO_PROCEDURE]),
+        *([Section("Meter logs", [grid_of(_MEASURED, judged), *notes])] if metered else []),
         *(_case_section(device, case) for case in cases),
     ]
     view = View(
@@ -68,6 +112,11 @@ def _verdict(device: Device, cases: Sequence[Shown]) -> Verdict:
 
 def _starved_s(case: Shown) -> int:
     return case.expected.longest_starved_s
+
+
+def _judged(device: Device, case: Shown) -> _Judged:
+    assert case.metered
+    return _Judged(case.expected.case.name, case.metered, _judge(device, case.expected, case.metered))
 
 
 def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
@@ -122,48 +171,6 @@ def _parameters(device: Device) -> list[dict[str, Any]]:
     return rows
 
 
-def _parameters_grid(parameters: list[dict[str, Any]]) -> Grid:
-    rows = [
-        [
-            *(row[key] for key in ("mode", "state", "budget")),
-            format_duration(row["window_s"]),
-            *("" if row[k] is None else f"{row[k]:.4g} dBm" for k in ("pmax_dbm", "plimit_dbm", "floor_dbm")),
-            f"{row['tolerance_db']:g} dB",
-            f"{100 * row['reserve']:g}%",
-        ]
-        for row in parameters
-    ]
-    headers = ["Mode", "State", "Budget", "Window", "Pmax", "Plimit", "Floor", "Tolerance", "Reserve"]
-    return Grid(headers, rows, (0, 1, 2), detail_columns=2)
-
-
-def _cases_grid(cases: Sequence[Shown]) -> Grid:
-    rows = [
-        [
-            expected.case.name,
-            expected.case.about,
-            f"{expected.times_us[-1] / US_PER_S:,.1f} s",
-            percent(expected.audit.peak),
-            f"{expected.longest_starved_s:,} s",
-        ]
-        for expected, *_ in cases
-    ]
-    return Grid(["Case", "Requests", "Lasts", "Expected peak", "Starved"], rows, (0, 1))
-
-
-def _metered_grid(device: Device, cases: Sequence[Shown]) -> Grid:
-    rows = []
-    for expected, metered in cases:
-        assert metered
-        verdict = _judge(device, expected, metered)
-        word = "pass" if verdict.passed else "FAIL" if verdict.proven else "not proven"
-        cells = [percent(metered.audit.peak), f"{metered.deviation:+.1%}", f"{metered.beyond_tolerance:+.1%}"]
-        rows.append([expected.case.name, *cells, f"{metered.longest_starved_s:,} s", word])
-    return Grid(
-        ["Case", "Measured peak", "Deviation", "Beyond tolerance", "Starved", "Verdict"], rows, (0, 5)
-    )
-
-
 def _case_section(device: Device, case: Shown) -> Section:
     expected, metered = case
     states = list(device.states)
@@ -181,24 +188,7 @@ def _case_section(device: Device, case: Shown) -> Section:
 
 
 def _case_json(device: Device, case: Shown) -> dict[str, Any]:
-    expected, metered = case
-    found = {
-        "about": expected.case.about,
-        "duration_s": expected.times_us[-1] / US_PER_S,
-        "radios": list(expected.asked),
-        "budget": expected.budget.label,
-        "peak": expected.audit.peak,
-        "longest_starved_s": expected.longest_starved_s,
-    }
-    if metered:
-        verdict = _judge(device, expected, metered)
-        found["measured"] = {
-            "peak": metered.audit.peak,
-            "deviation": metered.deviation,
-            "beyond_tolerance": metered.beyond_tolerance,
-            "longest_starved_s": metered.longest_starved_s,
-            "start_s": {radio: reading.start_s for radio, reading in metered.readings.items()},
-            "passed": verdict.passed,
-            "verdict": verdict.text,
-        }
+    found = json_of(_CASE, case.expected)
+    if case.metered:
+        found["measured"] = json_of(_MEASURED, _judged(device, case))
     return found

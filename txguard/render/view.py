@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-from guard.errors import Assumption
+from guard.errors import FROM_STUBS, Assumption
 from txguard.render.charts import Chart
 
 
@@ -87,10 +87,13 @@ class View:
 
     @property
     def conclusive(self) -> bool:
-        """An assumption can only have lowered a result, so it leaves no doubt about one that is over."""
-        return bool(
-            self.verdict and self.verdict.proven and not (self.verdict.compliant and self.assumptions)
-        )
+        """An assumption can only have lowered a result, so it leaves no doubt about one that is over.
+
+        What stubs produced shows nothing either way.
+        """
+        if not (self.verdict and self.verdict.proven) or FROM_STUBS in self.assumptions:
+            return False
+        return not (self.verdict.compliant and self.assumptions)
 
     @property
     def tone(self) -> Literal["good", "marked", "bad"]:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from guard.compile.floors import fit_floors
 from guard.export.c.device_source import DeviceSource
-from guard.floors import fit_floors
 from hil.conform import run
 from hil.conform.link import open_link
 from txguard.commands.conform.view import view_of

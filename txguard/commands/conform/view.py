@@ -14,7 +14,7 @@ from txguard.render.view import Block, Grid, Section, Verdict, View
 _COUNTS = "requests", "resets", "wraps", "differences"
 _CASE: list[Column[Case]] = [
     Column("", "Case", value=lambda case: case.name + " *" * case.head_start),
-    *(Column(key, key.capitalize(), "{:,}") for key in _COUNTS),
+    *(Column[Case](key, key.capitalize(), "{:,}") for key in _COUNTS),
     Column("peak", "Peak", percent, lambda case: case.audit and case.audit.peak),
     Column("head_start"),
 ]

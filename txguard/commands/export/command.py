@@ -6,9 +6,9 @@ from typing import Annotated
 
 from guard import Device, InputError
 from guard.budgets import budgets_of, warnings_of
+from guard.compile.floors import fit_floors
+from guard.compile.plans import check_reserves
 from guard.errors import suggest
-from guard.floors import fit_floors
-from guard.plans import check_reserves
 from txguard.commands.export.formats import FORMATS, Job
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command

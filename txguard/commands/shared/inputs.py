@@ -1,9 +1,10 @@
 """Reading the arguments that the commands share. Errors name the option, such as --seed for `seed`."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
 from guard import Device, InputError
 from guard.files import bundled, output
@@ -12,7 +13,7 @@ from guard.files.device_rules import with_options
 from guard.units import parse_duration_us
 
 File = str | PathLike[str]  # or a bundled name
-DeviceLike = File | Device
+DeviceLike = File | Device | Mapping[str, Any]
 Progress = Callable[[str, float, float | None], None]  # what is running, how much is done, and of how much
 
 
@@ -30,8 +31,10 @@ def open_device(
     )
 
 
-def file_of(device: DeviceLike) -> File:
+def file_of(device: DeviceLike) -> File | None:
     """Where it was or will be read, so that no output replaces it."""
+    if isinstance(device, Mapping):
+        return None
     name = device.file if isinstance(device, Device) else device
     return bundled.find("devices", name) if name in bundled.bundled_names("devices") else name
 

@@ -87,7 +87,7 @@ def sweep(
     if len(metrics) > _MAX_METRICS:
         raise InputError(f"a plot has at most {_MAX_METRICS} panels", "Name fewer.", place="--metric")
     source: File | TomlFile
-    if isinstance(device, Device):
+    if isinstance(device, Device | Mapping):
         source, distance, rule = _file_and_options(inputs.open_device(device, distance, rule))
     else:
         source = device

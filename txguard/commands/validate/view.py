@@ -35,9 +35,13 @@ class _Judged(NamedTuple):
 
 
 _PARAMETERS: list[Column[dict[str, Any]]] = [
-    *(Column(key, key.capitalize()) for key in ("mode", "state", "budget")),
+    Column("mode", "Mode"),
+    Column("state", "State"),
+    Column("budget", "Budget"),
     Column("window_s", "Window", format_duration),
-    *(Column(f"{name.lower()}_dbm", name, "{:.4g} dBm") for name in ("Pmax", "Plimit", "Floor")),
+    Column("pmax_dbm", "Pmax", "{:.4g} dBm"),
+    Column("plimit_dbm", "Plimit", "{:.4g} dBm"),
+    Column("floor_dbm", "Floor", "{:.4g} dBm"),
     Column("tolerance_db", "Tolerance", "{:g} dB"),
     Column("reserve", "Reserve", lambda share: f"{100 * share:g}%"),
 ]

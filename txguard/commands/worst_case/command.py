@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from guard.floors import fit_floors
+from guard.compile.floors import fit_floors
 from sim.logs.transmissions import write_transmissions
 from sim.worstcase import study
 from txguard.commands.shared import inputs, options

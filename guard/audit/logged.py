@@ -13,9 +13,9 @@ from guard.log import Batch
 from guard.units import US_PER_S, format_duration
 
 
-def audit_log(device: Device, log: Iterable[Batch]) -> tuple[AuditResult, list[str]]:
+def audit_log(device: Device, log: Iterable[Batch], slack_s: float = 0) -> tuple[AuditResult, list[str]]:
     """The result, and warnings. No radio may overlap itself."""
-    audit, groups = Audit(device), [_Exclusion(device, group) for group in device.exclusive]
+    audit, groups = Audit(device, slack_s=slack_s), [_Exclusion(device, group) for group in device.exclusive]
     for batch in log:
         audit.add(batch)
         for group in groups:

@@ -15,8 +15,10 @@ _SAME_PEAK = 1e-11  # a plateau is reported at its start, not where float noise 
 
 
 class Rolling:
-    def __init__(self, device: Device, budget: Budget) -> None:
+    def __init__(self, device: Device, budget: Budget, slack_s: float = 0) -> None:
+        """With `slack_s`, each window gathers from that much longer, and allows no more."""
         self.budget = budget
+        self._slack_us = slack_s * US_PER_S
         shape = len(device.states), len(device.modes)
         # A term is averaged over its window, and under an envelope may be held to that or not.
         kinds = {(term.window_s, term.envelope == budget.envelope): None for term in budget.terms.values()}
@@ -49,7 +51,7 @@ class Rolling:
         for index, (window_us, is_bound) in enumerate(self._kinds):
             own = kind == index
             if own.any():
-                curve = self._curves.setdefault((radio, window_us, is_bound), Curve())
+                curve = self._curves.setdefault((radio, window_us + self._slack_us, is_bound), Curve())
                 curve.add(start_us[own], end_us[own], ratio[own] / window_us)
 
     def evaluate(self, until_us: float) -> None:

@@ -31,12 +31,13 @@ def audit(device: Device, log: Iterable[Batch]) -> AuditResult:
 class Audit:
     """Takes transmissions in order of their start. Charts begin at `start_us`, by default the first."""
 
-    def __init__(self, device: Device, start_us: float | None = None) -> None:
+    def __init__(self, device: Device, start_us: float | None = None, slack_s: float = 0) -> None:
+        """With `slack_s`, the peaks are the highest that starting each up to that much later can give."""
         self.device = device
         names = list(device.radios)
         self._radio_of = np.array([names.index(mode.radio) for mode in device.modes])
         self._full_mw = 10 ** (np.array([mode.power_dbm for mode in device.modes]) / 10)
-        self._rolling = [Rolling(device, budget) for budget in budgets_of(device)]
+        self._rolling = [Rolling(device, budget, slack_s) for budget in budgets_of(device)]
         self._caps = [PowerCap(device, cap) for cap in caps_of(device)]
         self._timings = [Timing(device, radio) for radio in device.radios.values()]
         self._highest_mw = np.zeros(len(device.modes))

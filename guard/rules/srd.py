@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from guard.device import Device, Mode
 from guard.errors import Assumption, InputError
-from guard.rules.base import INSTANT, LIMIT, Evidence, Rule, Term, format_band
+from guard.rules.base import INSTANT, LIMIT, Evidence, Rule, Term, Unproven, format_band
 
 Band = tuple[float, float]  # in MHz
 
@@ -17,6 +17,7 @@ _GENERAL, _WHOLE_BAND = "general", "whole-band"
 
 # A single frequency this near an edge has no room for a channel of 200 kHz.
 _NEAR_EDGE_KHZ = 100
+_NARROWEST_KHZ = 0.1  # a channel of unknown width has some
 # A mode in this range was meant for one of the bands. Elsewhere it may be for another market.
 _AROUND_BANDS_MHZ = (430, 876)
 
@@ -220,6 +221,20 @@ class SubBandRule(Rule):
             f"The nearest are {_nearest_bands(mode)}. `txguard rules {self.name}` lists them all. "
             f"If the mode is for another market or service, keep it in a file without {self.name}.",
         )
+
+
+def channel_doubt(mode: Mode, frequency_mhz: float, width_khz: float | None) -> Assumption | None:
+    """A logged channel must lie within its mode's sub-band, as the mode itself must."""
+    mhz = round(frequency_mhz, 4)  # some networks store a frequency in 32 bits
+    channel = replace(mode, band_mhz=(mhz, mhz), bandwidth_khz=width_khz or mode.bandwidth_khz)
+    for row in _rows_of(mode):
+        if not row.suits(replace(channel, bandwidth_khz=channel.bandwidth_khz or _NARROWEST_KHZ)):
+            width = f" of {channel.bandwidth_khz:g} kHz" if channel.bandwidth_khz else ""
+            where = ", ".join(filter(None, (row.span, row.terms_of_use)))
+            return Unproven(f"a channel{width} on {mhz:.10g} MHz does not fit in its sub-band, {where}")
+        if doubt := _edge_doubt(channel, row):
+            return Assumption(doubt)
+    return None
 
 
 def _edge_doubt(mode: Mode, row: Row) -> str:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from txguard.commands.shared.declare import Option, OptionGroup
+from sim.logs.sheets.doubts import Told
+from txguard.commands.shared.declare import Option, OptionGroup, before_equals
 from txguard.commands.shared.inputs import DeviceLike, Progress, joined
 
 if TYPE_CHECKING:
@@ -54,3 +55,17 @@ class Ignored(OptionGroup):
 
     ignore: Annotated[Sequence[str], Option("This column changes nothing. Repeat for more.", "HEADING")] = ()
     ignore_notes: Annotated[bool, Option("The text around the table changes nothing.")] = False
+
+
+@dataclass(frozen=True)
+class Meanings(OptionGroup):
+    """What the user says that the parts of a log are, where they were not understood."""
+
+    column: Annotated[
+        Sequence[str],
+        Option("Read a column as if headed NEW. Repeat for more.", "OLD=NEW", key=before_equals),
+    ] = ()
+    ignored: Ignored = Ignored()
+
+    def told(self) -> Told:
+        return Told(self.column, self.ignored.ignore, self.ignored.ignore_notes)

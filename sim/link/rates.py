@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from guard.device import Kind
+from guard.units import to_db
 from sim.airtime import bluetooth, srd, wifi
 
 # The first of a kind is its default.
@@ -16,6 +17,7 @@ PHYS: dict[Kind, tuple[str, ...]] = {
     "srd": ("lora", "fsk", "802.15.4", "lorawan"),
 }
 LORA_PHYS = ("lora", "lorawan")
+LORA_KHZ = (7.8, 10.4, 15.6, 20.8, 31.25, 41.7, 62.5, 125, 250, 500)
 WIDEST_MHZ = {"802.11ax": 160, "802.11ac": 160, "802.11n": 40}
 
 # The least that 802.11 demands of a receiver at 20 MHz: its "receiver minimum input sensitivity".
@@ -49,15 +51,33 @@ class Rate(NamedTuple):
     ack_us: int
 
 
+class Phy(NamedTuple):
+    """The arguments of `rates_of`."""
+
+    name: str
+    width_mhz: int
+    streams: int
+    sf: int | None
+    bandwidth_khz: float
+    coding_rate: int
+
+
 @cache
-def rates_of(phy: str, width_mhz: int = 20, streams: int = 1, sf: int | None = None) -> tuple[Rate, ...]:
+def rates_of(
+    phy: str,
+    width_mhz: int = 20,
+    streams: int = 1,
+    sf: int | None = None,
+    bandwidth_khz: float = 125,
+    coding_rate: int = 5,
+) -> tuple[Rate, ...]:
     """Narrower channels are included, as rate control falls back on them. `sf` fixes LoRa's rate."""
     if phy in WIDEST_MHZ:
         return tuple(_aggregated(phy, width_mhz, streams))
     if phy in PHYS["wifi"]:
         return tuple(_legacy(phy))
     if phy in LORA_PHYS:
-        return tuple(_lora(phy, factor) for factor in _LORA_DBM if sf in (None, factor))
+        return tuple(_lora(phy, own, bandwidth_khz, coding_rate) for own in _LORA_DBM if sf in (None, own))
     return tuple(_bluetooth(phy) if phy in PHYS["bt"] else _short_range(phy))
 
 
@@ -110,11 +130,13 @@ def _bluetooth(phy: str) -> Iterator[Rate]:
         yield Rate(name, level_dbm, size, size, partial(bluetooth.br_edr_us, name), idle_us, ack_us)
 
 
-def _lora(phy: str, factor: int) -> Rate:
+def _lora(phy: str, factor: int, bandwidth_khz: float, coding_rate: int) -> Rate:
     is_wan = phy == "lorawan"
-    packet_us = partial(srd.lorawan_us if is_wan else srd.lora_us, spreading_factor=factor)
+    settings = {"bandwidth_hz": round(1000 * bandwidth_khz), "coding_rate": coding_rate}
+    packet_us = partial(srd.lorawan_us if is_wan else srd.lora_us, spreading_factor=factor, **settings)
+    level_dbm = _LORA_DBM[factor] + to_db(bandwidth_khz / 125)  # the noise grows with the width
     size, wait_us = (255 - srd.LORAWAN_HEADER_BYTES, _RECEIVE_DELAY_US) if is_wan else (255, 0)
-    return Rate(f"SF{factor}", _LORA_DBM[factor], size, size, packet_us, wait_us, packet_us(0))
+    return Rate(f"SF{factor}", level_dbm, size, size, packet_us, wait_us, packet_us(0))
 
 
 def _short_range(phy: str) -> Iterator[Rate]:

@@ -1,11 +1,12 @@
 """Beacons, and the client that leaves when it hears none."""
 
 from dataclasses import replace
+from functools import cache
 
 from guard.device import Radio
 from guard.units import US_PER_S
 from sim.link import Rate, rates_of
-from sim.link.rates import PHYS
+from sim.link.rates import PHYS, Phy
 from sim.scenario.flow import NEVER_US, Flow
 from sim.traffic.base import Request, Source
 
@@ -15,10 +16,11 @@ RETURN_US = 3 * US_PER_S  # from the next one that it hears: to scan, associate 
 _WIFI_BYTES, _OTHER_BYTES = 250, 30
 
 
-def beacon_of(flow: Flow) -> tuple[Rate, int]:
+@cache
+def beacon_of(phy: Phy) -> tuple[Rate, int]:
     """The rate and airtime of a beacon. It goes at the sturdiest rate, and nobody acknowledges it."""
-    rate = min(rates_of(flow.phy, 20, 1, flow.sf), key=lambda rate: rate.sensitivity_dbm)
-    return rate, rate.packet_us(_WIFI_BYTES if flow.phy in PHYS["wifi"] else _OTHER_BYTES)
+    rate = min(rates_of(*phy._replace(width_mhz=20, streams=1)), key=lambda rate: rate.sensitivity_dbm)
+    return rate, rate.packet_us(_WIFI_BYTES if phy.name in PHYS["wifi"] else _OTHER_BYTES)
 
 
 class BeaconSource(Source):
@@ -28,7 +30,6 @@ class BeaconSource(Source):
         self._data = data
         self._flow = flow
         self._every_us = every_us
-        self._rate, self._airtime_us = beacon_of(flow)
         self._max_burst_us = radio.max_burst_us
         self._legs = flow.faded_legs(seed)
         self._leg = next(self._legs)
@@ -53,7 +54,7 @@ class BeaconSource(Source):
     def sent(self, now_us: int, request: Request, power_dbm: float) -> int:
         if self._offer:
             return self._data.sent(now_us, self._offer, power_dbm)
-        if self._flow.link(self._leg, self._max_burst_us).reaches(self._rate, power_dbm):
+        if self._flow.link(self._leg, self._max_burst_us).reaches(beacon_of(self._leg.phy)[0], power_dbm):
             self._heard_us = now_us
             self._back_at_us = min(self._back_at_us, now_us + RETURN_US)
         self._await_next(now_us)
@@ -75,7 +76,7 @@ class BeaconSource(Source):
             self._leg = next(self._legs)
         leg = self._leg
         least_dbm = self._flow.link(leg, self._max_burst_us).min_power_dbm
-        return Request(self._airtime_us, leg.mode.name, None, least_dbm, leg.state, leg.end_us)
+        return Request(beacon_of(leg.phy)[1], leg.mode.name, None, least_dbm, leg.state, leg.end_us)
 
     def _await_next(self, now_us: int) -> None:
         self._due_us = (now_us // self._every_us + 1) * self._every_us

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from guard.device import Mode
 from guard.units import STEP_DB, US_PER_S
 from sim.link import Link, rates_of
+from sim.link.rates import Phy
 
 NEVER_US = 2**62
 MIN_GAP_US = 10  # between messages
@@ -71,7 +72,7 @@ class Leg(NamedTuple):
     state: str
     mode: Mode
     path_loss_db: float
-    width_mhz: int
+    phy: Phy
 
 
 @dataclass(frozen=True)
@@ -79,25 +80,19 @@ class Flow:
     radio: str
     demand: Backlog | Messages
     dice: str  # flows with the same draw the same numbers
-    phy: str
-    streams: int
     inbound: bool
     legs: tuple[Leg, ...]
     fading_db: float | None = None  # None if the scenario does not say
     fading_us: int = FADING_US
     beacon_us: int | None = None
     sensitivity_db: float = 0
-    sf: int | None = None
+    min_delivered: float = 0.95
 
     def rng(self, seed: int) -> random.Random:
         return random.Random(f"{seed} {self.dice}")
 
     def link(self, leg: Leg, max_burst_us: int) -> Link:
-        phy, loss_db = (
-            (self.phy, leg.width_mhz, self.streams, self.sf),
-            leg.path_loss_db - self.sensitivity_db,
-        )
-        return _link(leg.mode, phy, loss_db, max_burst_us, self.inbound)
+        return _link(leg.mode, leg.phy, leg.path_loss_db - self.sensitivity_db, max_burst_us, self.inbound)
 
     @property
     def fade_us(self) -> int:
@@ -120,18 +115,16 @@ class Flow:
             return
         fades = zip(count(self.fade_us, self.fade_us), self.fades_db(seed))
         until_us, fade_db = next(fades)
-        for start_us, end_us, state, mode, loss_db, width_mhz in self.legs:
+        for start_us, end_us, state, mode, loss_db, phy in self.legs:
             while start_us < end_us:
                 if start_us == until_us:
                     until_us, fade_db = next(fades)
-                yield Leg(start_us, min(end_us, until_us), state, mode, loss_db + fade_db, width_mhz)
+                yield Leg(start_us, min(end_us, until_us), state, mode, loss_db + fade_db, phy)
                 start_us = min(end_us, until_us)
 
 
 @lru_cache(maxsize=2048)
-def _link(
-    mode: Mode, phy: tuple[str, int, int, int | None], loss_db: float, max_burst_us: int, inbound: bool
-) -> Link:
+def _link(mode: Mode, phy: Phy, loss_db: float, max_burst_us: int, inbound: bool) -> Link:
     return Link(mode, rates_of(*phy), loss_db, max_burst_us, inbound)
 
 

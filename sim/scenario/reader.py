@@ -1,9 +1,10 @@
 """From a scenario file to a flow for each radio of a device."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from guard import Device, InputError
 from guard.budgets import longest_window_s
@@ -12,13 +13,15 @@ from guard.errors import Assumption, suggest
 from guard.files import bundled
 from guard.files.toml import Keys, TomlFile
 from guard.units import US_PER_S
-from sim.link.rates import LORA_PHYS, PHYS, WIDEST_MHZ
+from sim.link.rates import LORA_KHZ, LORA_PHYS, PHYS, WIDEST_MHZ, Phy
 from sim.scenario.beacons import beacon_of
 from sim.scenario.flow import FADING_US, MIN_GAP_US, NEVER_US, Backlog, Flow, Leg, Messages
 from sim.scenario.schema import ChangeKeys, FlowKeys, ScenarioKeys
 from sim.scenario.traffic import Scenario
 
-_QUEUE_KEYS = ("deadline_ms", "queue_messages")
+ScenarioLike = str | PathLike[str] | Mapping[str, Any]  # a file, a bundled name, or what a file would hold
+
+_QUEUE_KEYS = ("deadline_ms", "queue_messages", "min_delivered")
 # By traffic: the keys that it needs, and those that it may have
 _KEYS = {
     "saturated": ((), ()),
@@ -31,12 +34,14 @@ _KEYS = {
 _TRAFFIC_KEYS = {key for groups in _KEYS.values() for group in groups for key in group}
 
 
-def load_scenario(name: str | PathLike[str], device: Device, seed: int = 0) -> Scenario:
-    """A file, or a bundled name. Raises InputError."""
+def load_scenario(name: ScenarioLike, device: Device, seed: int = 0) -> Scenario:
+    """Raises InputError."""
     return parse_scenario(read_scenario_file(name), device, seed)
 
 
-def read_scenario_file(name: str | PathLike[str]) -> TomlFile:
+def read_scenario_file(name: ScenarioLike) -> TomlFile:
+    if isinstance(name, Mapping):
+        return TomlFile("scenario", "", dict(name))
     return TomlFile.read(bundled.find("scenarios", name), name)
 
 
@@ -68,7 +73,7 @@ def parse_scenario(file: TomlFile, device: Device, seed: int = 0) -> Scenario:
         *_lone_labels(flows),
         *(guess for section in sections for guess in section.guesses()),
     )
-    return Scenario(name, flows, seed, round(duration_s * US_PER_S), doubts)
+    return Scenario(name, flows, seed, round(duration_s * US_PER_S), doubts, file)
 
 
 class _Section:
@@ -107,8 +112,10 @@ class _Section:
             raise self.error("width_mhz", f"{phy} has no {keys.width_mhz} MHz channel", "Lower or remove it.")
         if keys.streams > 1 and phy not in WIDEST_MHZ:
             raise self.error("streams", f"{phy} has one stream", "Remove it.")
-        if keys.sf and phy not in LORA_PHYS:
-            raise self.error("sf", f"{phy} has no spreading factor", "Remove it, or use lora or lorawan.")
+        for key in sorted((self._own | self._shared) & {"sf", "bandwidth_khz", "coding_rate"}):
+            if phy not in LORA_PHYS:
+                what = "spreading factor" if key == "sf" else key
+                raise self.error(key, f"{phy} has no {what}", "Remove it, or use lora or lorawan.")
         if keys.mode is not None:
             _check_name(self._file, self._place("mode"), f"mode of {radio.name}", keys.mode, radio.modes)
         dice = f"together {keys.together}" if keys.together else f"radio {radio.name}"
@@ -116,17 +123,15 @@ class _Section:
             radio=radio.name,
             demand=self._demand(load),
             dice=dice,
-            phy=phy,
-            streams=keys.streams,
             inbound=keys.direction == "receive",
             legs=tuple(self._legs(phy, changes)),
             fading_db=keys.fading_db,
             fading_us=round(keys.fading_s * US_PER_S) if keys.fading_s else FADING_US,
             beacon_us=round(keys.beacon_ms * 1000) if keys.beacon_ms else None,
             sensitivity_db=keys.sensitivity_db,
-            sf=keys.sf,
+            min_delivered=keys.min_delivered,
         )
-        airtime_us = beacon_of(flow)[1]
+        airtime_us = max(beacon_of(leg.phy)[1] for leg in flow.legs)
         if flow.beacon_us and airtime_us > min(flow.beacon_us // 2, radio.max_burst_us):
             cause = (
                 f"a beacon takes {airtime_us / 1000:g} ms, which is over max_burst_ms or half of beacon_ms"
@@ -178,13 +183,13 @@ class _Section:
     def _legs(self, phy: str, changes: list[ChangeKeys]) -> Iterator[Leg]:
         keys, modes = self._keys, self.radio.modes
         mode = modes[keys.mode] if keys.mode else self.radio.first_mode
-        leg = Leg(0, NEVER_US, DEFAULT, mode, keys.path_loss_db or 0, self._width_mhz(phy, mode))
+        leg = Leg(0, NEVER_US, DEFAULT, mode, keys.path_loss_db or 0, self._phy(phy, mode))
         for change in changes:
             new = leg._replace(state=change.state or leg.state)
             if change.radio == self.radio.name:
                 mode = modes[change.mode or leg.mode.name]
                 loss_db = leg.path_loss_db if change.path_loss_db is None else change.path_loss_db
-                new = new._replace(mode=mode, path_loss_db=loss_db, width_mhz=self._width_mhz(phy, mode))
+                new = new._replace(mode=mode, path_loss_db=loss_db, phy=self._phy(phy, mode))
             if new != leg:
                 at_us = round(change.at_s * US_PER_S)
                 if at_us > leg.start_us:
@@ -192,8 +197,17 @@ class _Section:
                 leg = new._replace(start_us=at_us)
         yield leg
 
-    def _width_mhz(self, phy: str, mode: Mode) -> int:
-        return self._keys.width_mhz or min(20 if mode.band_mhz[0] < 3000 else 80, WIDEST_MHZ.get(phy, 20))
+    def _phy(self, name: str, mode: Mode) -> Phy:
+        keys = self._keys
+        if keys.bandwidth_khz and mode.bandwidth_khz and keys.bandwidth_khz > mode.bandwidth_khz:
+            cause = f"{mode.key} is only {mode.bandwidth_khz:g} kHz wide"
+            raise self.error("bandwidth_khz", cause, "Lower it, or widen the mode in the device file.")
+        # A mode's width may be that of its channel. LoRa then takes the widest of its own that fits.
+        fitting_khz = [khz for khz in LORA_KHZ if khz <= 1.01 * (mode.bandwidth_khz or 125)]
+        bandwidth_khz = keys.bandwidth_khz or max(fitting_khz, default=LORA_KHZ[0])
+        width_mhz = keys.width_mhz or min(20 if mode.band_mhz[0] < 3000 else 80, WIDEST_MHZ.get(name, 20))
+        coding_rate = int(str(keys.coding_rate).removeprefix("4/"))
+        return Phy(name, width_mhz, keys.streams, keys.sf, bandwidth_khz, coding_rate)
 
 
 def _check_name(file: TomlFile, place: Keys, what: str, name: str, known: Collection[str]) -> None:

@@ -33,6 +33,8 @@ class FlowKeys(FadingKeys):
     width_mhz: Literal[20, 40, 80, 160] | None = None
     streams: Annotated[Count, Field(ge=1, le=4)] = 1
     sf: Annotated[Count, Field(ge=7, le=12)] | None = None
+    bandwidth_khz: Annotated[float, Field(ge=7.8, le=500)] | None = None
+    coding_rate: Literal[5, 6, 7, 8, "4/5", "4/6", "4/7", "4/8"] = 5
     sensitivity_db: Annotated[float, Field(ge=-60, le=60)] = 0
     beacon_ms: Annotated[float, Field(ge=10, le=500)] | None = None  # a client waits only a second
     mean_on_s: Annotated[float, Field(ge=0.001, le=MAX_S)] | None = None
@@ -44,6 +46,7 @@ class FlowKeys(FadingKeys):
     at_s: Times = Field(default_factory=lambda: [0.0])
     deadline_ms: Annotated[float, Field(ge=0.001, le=1000 * MAX_S)] | None = None
     queue_messages: Annotated[Count, Field(ge=1, le=1_000_000)] = 1000
+    min_delivered: Annotated[float, Field(gt=0, le=1)] = 0.95
 
 
 class KindKeys(Section):

@@ -35,6 +35,7 @@ class _Sender(Source):
         return {
             "delivered_bytes": round(self._delivered_bytes),
             "offered_bytes": None,
+            "delivered_share": None,
             "throughput_mbps": 8 * self._delivered_bytes / end_us if end_us else 0.0,
             **{f"latency_p{percent}_ms": None for percent in PERCENTILES},
             "dropped": None,
@@ -194,7 +195,9 @@ class MessageSource(_Sender):
             self._delivered_bytes += self._head_bytes
             self._head_bytes = 0
         ages_us = [end_us - arrival_us for arrival_us in self._queue]
+        due_bytes = (self._offered - has_deadline * len(self._queue)) * self._size_bytes
         return super().figures(end_us) | {
+            "delivered_share": self._delivered_bytes / due_bytes if due_bytes else None,
             "offered_bytes": self._offered * self._size_bytes,
             **{f"latency_p{p}_ms": self._latencies.percentile_ms(p, ages_us) for p in PERCENTILES},
             "dropped": self._dropped,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from guard import Device
+from guard.files.toml import TomlFile
 from sim.gate import Gate
 from sim.scenario.beacons import BeaconSource
 from sim.scenario.flow import Backlog, Flow
@@ -20,6 +21,7 @@ class Scenario(Traffic):
     seed: int
     duration_us: int = field()
     doubts: tuple[str, ...] = ()
+    file: TomlFile | None = field(default=None, compare=False, repr=False)  # that it was read from
 
     def sources(self, device: Device, gate: Gate) -> dict[str, Source]:
         def source(flow: Flow) -> Source:

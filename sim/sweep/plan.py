@@ -3,10 +3,9 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import metadata
 from itertools import combinations, product
 from os import PathLike, fspath
 from pathlib import Path
@@ -18,11 +17,13 @@ from guard.files.device_file import parse_device, read_device_file
 from guard.files.toml import TomlFile
 from sim.loading import is_scenario, load_traffic
 from sim.scenario import Scenario, read_scenario_file
+from sim.scenario.reader import ScenarioLike
 from sim.sweep.grid import MAX_RUNS, parse_axis
 from sim.sweep.keys import KeyPath, Places, altered, resolve
 from sim.sweep.point import Point, Recording, Settings
 
 MAX_RECORDING_BYTES = 32 * 2**20  # every run is sent a copy
+_JOURNAL = "0.1.0"  # the release that set the format: a journal outlives an upgrade
 
 
 class Axis(NamedTuple):
@@ -64,10 +65,7 @@ class Plan:
         traffic: object = self.traffic.data if isinstance(self.traffic, TomlFile) else None
         if isinstance(self.traffic, Recording):
             traffic = hashlib.sha256(self.traffic.content).hexdigest()
-        version = ""
-        with suppress(metadata.PackageNotFoundError):
-            version = metadata.version("txguard")
-        inputs = [version, self.device.data, traffic, [axis.places for axis in self.axes], self.settings]
+        inputs = [_JOURNAL, self.device.data, traffic, [axis.places for axis in self.axes], self.settings]
         return hashlib.sha256(json.dumps(inputs, default=str).encode()).hexdigest()
 
     def idle_keys(self) -> list[str]:
@@ -93,7 +91,7 @@ class Plan:
 
 def plan_sweep(
     device_name: str | PathLike[str] | TomlFile,
-    traffic_name: str | PathLike[str] | None,
+    traffic_name: ScenarioLike | None,
     vary: Sequence[str],
     seeds: range,
     settings: Settings,
@@ -101,7 +99,7 @@ def plan_sweep(
     """`vary` holds `KEY=VALUES`. Raises InputError for a wrong key, or if no point of the grid is valid."""
     file = device_name if isinstance(device_name, TomlFile) else read_device_file(device_name)
     device = parse_device(file, distance_cm=settings.distance_cm, rules=settings.rules)
-    traffic = _traffic(None if traffic_name is None else fspath(traffic_name), device, settings)
+    traffic = _traffic(traffic_name, device, settings)
     scenario = traffic if isinstance(traffic, TomlFile) else None
     axes = [Axis(key, values, resolve(key, file, scenario)) for key, values in map(parse_axis, vary)]
     _check_overlap(axes)
@@ -116,12 +114,13 @@ def plan_sweep(
     return plan
 
 
-def _traffic(name: str | None, device: Device, settings: Settings) -> TomlFile | Recording | None:
+def _traffic(name: ScenarioLike | None, device: Device, settings: Settings) -> TomlFile | Recording | None:
     load_traffic(name, device, playback=settings.playback)  # for its errors
     if name is None:
         return None
-    if is_scenario(name):
+    if isinstance(name, Mapping) or is_scenario(name):
         return read_scenario_file(name)
+    name = fspath(name)
     if Path(name).stat().st_size > MAX_RECORDING_BYTES:
         cause = f"is over {MAX_RECORDING_BYTES >> 20} MiB, the most that a sweep sends with each run"
         raise InputError(cause, "Sweep a part of it, or import the capture first.", name)

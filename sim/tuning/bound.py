@@ -165,7 +165,7 @@ def _ways(device: Device, flow: Flow, stretch: Stretch) -> Iterator[tuple[float,
             yield stretch.share(dbm), setting.good_bytes / link.burst_us, 1 + setting.gap_us / link.burst_us
         return
     # Any size may be sent, and a short run may lose nothing, so each rate counts at its best.
-    rates = rates_of(flow.phy, stretch.leg.width_mhz, flow.streams, flow.sf)
+    rates = rates_of(*stretch.leg.phy)
     lowest = {rate: [dbm for dbm in link.powers_dbm if link.reaches(rate, dbm)][-1:] for rate in rates}
     acknowledged_bytes = max(rate.packet_bytes for rate in rates if lowest[rate])
     for rate in rates:

@@ -1,0 +1,195 @@
+"""Why a product does not work, and what would help. Every remedy is first tried in the simulator."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from guard import Device, Guard, InputError
+from guard.rules import LIMIT
+from guard.steps import powers_dbm
+from sim import engine
+from sim.engine import Outcome
+from sim.resets import Resetting
+from sim.scenario import Scenario, parse_scenario
+from sim.scenario.flow import Flow, Messages
+from sim.service import Service, judge, works
+from sim.simulation import Run, audited_run
+from sim.traffic.base import Traffic
+from sim.unguarded import Unguarded, bare
+
+_STEPS = 63  # down in load, of a tenth each, and in path loss, of 1 dB
+_FLOOR_MARGINS_DB = (0, 1, 3, 6)
+_RESERVE_MARGIN = 1.5
+
+
+def advised(
+    device: Device,
+    traffic: Traffic,
+    outcome: Outcome,
+    reset_every_us: int | None = None,
+    progress: Callable[[int], None] = lambda trials: None,
+) -> dict[str, Service]:
+    """As `judge`, with advice for the radios that fail. If none does, nothing more is run."""
+    services = judge(device, traffic, outcome)
+    failing = {radio: service for radio, service in services.items() if service.works is False}
+    if not (failing and isinstance(traffic, Scenario)):
+        return services
+    scenario = replace(traffic, duration_us=outcome.end_us)
+    return services | _Trials(device, scenario, reset_every_us, progress).advise(failing, outcome)
+
+
+def with_floor(device: Device, floors_dbm: Mapping[str, float]) -> Device:
+    """As if the file gave these radios a `floor_dbm`. The others keep theirs."""
+    return device.with_modes(lambda mode: replace(mode, floor_dbm=floors_dbm.get(mode.radio, mode.floor_dbm)))
+
+
+def fits(device: Device) -> bool:
+    """Whether a guard can keep its floors and reserves."""
+    try:
+        Guard(device)
+    except InputError:
+        return False
+    return True
+
+
+class _Trials:
+    def __init__(
+        self, device: Device, scenario: Scenario, reset_every_us: int | None, progress: Callable[[int], None]
+    ) -> None:
+        self._device = device
+        self._scenario = scenario
+        self._reset_every_us = reset_every_us
+        self._progress = progress
+        self._count = 0
+
+    def advise(self, failing: dict[str, Service], outcome: Outcome) -> dict[str, Service]:
+        """A remedy is for all of these radios at once, as they share the budget."""
+        flows = [flow for flow in self._scenario.flows if flow.radio in failing]
+        if self._works(self._device, self._scenario):  # so the outcome was a bench's
+            why = "on the bench, though not in the simulator"
+            return {f.radio: failing[f.radio]._replace(why=f"{_fault(f, outcome)} {why}") for f in flows}
+        free = {flow.radio: self._unguarded(flow) for flow in flows}
+        changes = self._changes(failing, {radio: run.audit.peak for radio, run in free.items()})
+        helps = [next((text for text, own in changes if fits(own) and self._works(own, self._scenario)), "")]
+        load, losses_db = self._max_load(), self._max_losses_db(flows)
+        helps.append(f"load = {load:g}" if load else "")
+        helps.append(_listed("path_loss_db", losses_db))
+        found = {}
+        for flow in flows:
+            needs_dbm, max_floor_dbm = failing[flow.radio].needs_dbm, self._max_floor_dbm(flow.radio)
+            cause = _cause(flow, free[flow.radio], needs_dbm, max_floor_dbm)
+            found[flow.radio] = failing[flow.radio]._replace(
+                why=f"{_fault(flow, outcome)}: {cause}",
+                floor_fits=needs_dbm is not None and max_floor_dbm is not None and needs_dbm <= max_floor_dbm,
+                max_floor_dbm=max_floor_dbm,
+                max_load=load,
+                max_path_loss_db=losses_db.get(flow.radio),
+                would_help=tuple(filter(None, helps)),
+            )
+        return found
+
+    def _works(self, device: Device, scenario: Scenario) -> bool:
+        self._count += 1
+        self._progress(self._count)
+        every_us = self._reset_every_us
+        guard = Resetting(device, every_us) if every_us else Guard(device, take_turns=True)
+        outcome = engine.run(device, guard, scenario, self._scenario.duration_us, lambda batch: None)
+        verdicts = [works(flow, outcome) for flow in scenario.flows]
+        return False not in verdicts and True in verdicts
+
+    def _unguarded(self, flow: Flow) -> Run:
+        """This radio alone."""
+        device, alone = self._device, replace(self._scenario, flows=(flow,))
+        return audited_run(bare(device), Unguarded(device), alone, alone.duration_us, judged_as=device)
+
+    def _changes(self, failing: dict[str, Service], peaks: dict[str, float]) -> Iterator[tuple[str, Device]]:
+        """Of the device, the least drastic first. `peaks` are the radios' own shares of the budget."""
+        device = self._device
+        if (untabled := device.with_backoff({})) != device:
+            yield "no back-off tables", untabled
+        needs_dbm = {radio: own.needs_dbm for radio, own in failing.items() if own.needs_dbm is not None}
+        for margin_db in _FLOOR_MARGINS_DB if needs_dbm.keys() == failing.keys() else ():
+            floors_dbm = {radio: dbm + margin_db for radio, dbm in needs_dbm.items()}
+            if all(dbm <= self._powers_dbm(radio)[0] for radio, dbm in floors_dbm.items()):
+                yield _listed("floor_dbm", floors_dbm), with_floor(device, floors_dbm)
+        reserves = {radio: math.ceil(100 * _RESERVE_MARGIN * peak) / 100 for radio, peak in peaks.items()}
+        if all(0 < share < 1 for share in reserves.values()):
+            radios = {name: replace(device.radios[name], reserve=share) for name, share in reserves.items()}
+            yield _listed("reserve", reserves), replace(device, radios={**device.radios, **radios})
+
+    def _powers_dbm(self, radio: str) -> list[float]:
+        modes = self._device.radios[radio].modes.values()
+        return sorted({dbm for mode in modes for dbm in powers_dbm(mode)}, reverse=True)
+
+    def _max_floor_dbm(self, radio: str) -> float | None:
+        return _first(self._powers_dbm(radio), lambda dbm: fits(with_floor(self._device, {radio: dbm})))
+
+    def _max_load(self) -> float | None:
+        if not (file := self._scenario.file):
+            return None
+
+        def is_light(load: float) -> bool:
+            lighter = replace(file, data=file.data | {"load": load})
+            return self._works(self._device, parse_scenario(lighter, self._device, self._scenario.seed))
+
+        loads = (float(f"{file.data.get('load', 1) * 0.9 ** (step + 1):.2g}") for step in range(_STEPS))
+        return _first([load for load in loads if load >= 0.01], is_light)
+
+    def _max_losses_db(self, flows: list[Flow]) -> dict[str, float]:
+        def losses_db(less_db: float) -> dict[str, float]:
+            return {f.radio: max(max(leg.path_loss_db for leg in f.legs) - less_db, 0) for f in flows}
+
+        def is_near(less_db: float) -> bool:
+            most_db = losses_db(less_db)
+            nearer = tuple(_within(flow, most_db.get(flow.radio, math.inf)) for flow in self._scenario.flows)
+            return self._works(self._device, replace(self._scenario, flows=nearer))
+
+        less_db = _first(range(1, _STEPS + 1), is_near)
+        return losses_db(less_db) if less_db else {}
+
+
+def _first(values: Sequence[float], is_enough: Callable[[float], bool]) -> float | None:
+    """By bisection, if even the last will do."""
+    if not (values and is_enough(values[-1])):
+        return None
+    return values[bisect_left(values, True, hi=len(values) - 1, key=is_enough)]
+
+
+def _within(flow: Flow, most_db: float) -> Flow:
+    legs = tuple(leg._replace(path_loss_db=min(leg.path_loss_db, most_db)) for leg in flow.legs)
+    return replace(flow, legs=legs)
+
+
+def _listed(key: str, by_radio: Mapping[str, float]) -> str:
+    return " and ".join(f"radios.{radio}.{key} = {value:g}" for radio, value in by_radio.items())
+
+
+def _fault(flow: Flow, outcome: Outcome) -> str:
+    figures = outcome.figures[flow.radio]
+    if not figures["delivered_bytes"]:
+        return "delivers nothing"
+    if not isinstance(flow.demand, Messages):
+        return f"starves for {outcome.counts[flow.radio].longest_starved_s:,} s"
+    percent = math.floor(1000 * (figures["delivered_share"] or 0)) / 10
+    return f"delivers {percent:g}% in time, not {100 * flow.min_delivered:g}%"
+
+
+def _cause(flow: Flow, free: Run, needs_dbm: float | None, max_floor_dbm: float | None) -> str:
+    """`free` is the radio's run alone and with no guard."""
+    if needs_dbm is None:
+        need = "no power makes its link fast enough"
+    elif needs_dbm > (full_dbm := max(leg.mode.power_dbm for leg in flow.legs)):
+        need = f"its link needs {needs_dbm:g} dBm and the radio has {full_dbm:g}"
+    elif max_floor_dbm is not None and needs_dbm <= max_floor_dbm:
+        need = f"its link needs {needs_dbm:g} dBm, and a floor that high fits"
+    else:
+        over = "" if max_floor_dbm is None else f" over {max_floor_dbm:g} dBm"
+        need = f"its link needs {needs_dbm:g} dBm, and no floor{over} fits"
+    if not works(flow, free.outcome):
+        return f"it fails with no guard too; {need}"
+    worst = max(free.audit.rules.values(), key=lambda rule: rule.peak)
+    share = f"{worst.peak:.0%} of {worst.label} at full power"
+    if worst.peak > LIMIT:
+        return f"its traffic needs more than the whole budget ({share}); {need}"
+    return f"its traffic alone fits the budget ({share}), but other radios or its settings hold it back; {need}"

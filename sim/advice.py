@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from guard import Device, Guard, InputError
 from guard.rules import LIMIT
-from guard.steps import powers_dbm
 from sim import engine
 from sim.engine import Outcome
 from sim.resets import Resetting
@@ -44,13 +43,13 @@ def with_floor(device: Device, floors_dbm: Mapping[str, float]) -> Device:
     return device.with_modes(lambda mode: replace(mode, floor_dbm=floors_dbm.get(mode.radio, mode.floor_dbm)))
 
 
-def fits(device: Device) -> bool:
-    """Whether a guard can keep its floors and reserves."""
+def misfit(device: Device) -> str:
+    """Empty if a guard can keep the device's floors and reserves, and else what would fit."""
     try:
         Guard(device)
-    except InputError:
-        return False
-    return True
+    except InputError as error:
+        return error.fix
+    return ""
 
 
 class _Trials:
@@ -71,18 +70,18 @@ class _Trials:
             return {f.radio: failing[f.radio]._replace(why=f"{_fault(f, outcome)} {why}") for f in flows}
         free = {flow.radio: self._unguarded(flow) for flow in flows}
         changes = self._changes(failing, {radio: run.audit.peak for radio, run in free.items()})
-        helps = [next((text for text, own in changes if fits(own) and self._works(own, self._scenario)), "")]
+        fitting = ((text, device) for text, device in changes if not misfit(device))
+        helps = [next((text for text, device in fitting if self._works(device, self._scenario)), "")]
         load, losses_db = self._max_load(), self._max_losses_db(flows)
         helps.append(f"load = {load:g}" if load else "")
         helps.append(_listed("path_loss_db", losses_db))
         found = {}
         for flow in flows:
-            needs_dbm, max_floor_dbm = failing[flow.radio].needs_dbm, self._max_floor_dbm(flow.radio)
-            cause = _cause(flow, free[flow.radio], needs_dbm, max_floor_dbm)
+            needs_dbm = failing[flow.radio].needs_dbm
+            floor_fits, need = _need(self._device, flow, needs_dbm)
             found[flow.radio] = failing[flow.radio]._replace(
-                why=f"{_fault(flow, outcome)}: {cause}",
-                floor_fits=needs_dbm is not None and max_floor_dbm is not None and needs_dbm <= max_floor_dbm,
-                max_floor_dbm=max_floor_dbm,
+                why=f"{_fault(flow, outcome)}: {_cause(flow, free[flow.radio])}; {need}",
+                floor_fits=floor_fits,
                 max_load=load,
                 max_path_loss_db=losses_db.get(flow.radio),
                 would_help=tuple(filter(None, helps)),
@@ -111,19 +110,12 @@ class _Trials:
         needs_dbm = {radio: own.needs_dbm for radio, own in failing.items() if own.needs_dbm is not None}
         for margin_db in _FLOOR_MARGINS_DB if needs_dbm.keys() == failing.keys() else ():
             floors_dbm = {radio: dbm + margin_db for radio, dbm in needs_dbm.items()}
-            if all(dbm <= self._powers_dbm(radio)[0] for radio, dbm in floors_dbm.items()):
+            if all(floors_dbm.get(flow.radio, -math.inf) <= _full_dbm(flow) for flow in self._scenario.flows):
                 yield _listed("floor_dbm", floors_dbm), with_floor(device, floors_dbm)
         reserves = {radio: math.ceil(100 * _RESERVE_MARGIN * peak) / 100 for radio, peak in peaks.items()}
         if all(0 < share < 1 for share in reserves.values()):
             radios = {name: replace(device.radios[name], reserve=share) for name, share in reserves.items()}
             yield _listed("reserve", reserves), replace(device, radios={**device.radios, **radios})
-
-    def _powers_dbm(self, radio: str) -> list[float]:
-        modes = self._device.radios[radio].modes.values()
-        return sorted({dbm for mode in modes for dbm in powers_dbm(mode)}, reverse=True)
-
-    def _max_floor_dbm(self, radio: str) -> float | None:
-        return _first(self._powers_dbm(radio), lambda dbm: fits(with_floor(self._device, {radio: dbm})))
 
     def _max_load(self) -> float | None:
         if not (file := self._scenario.file):
@@ -175,21 +167,28 @@ def _fault(flow: Flow, outcome: Outcome) -> str:
     return f"delivers {percent:g}% in time, not {100 * flow.min_delivered:g}%"
 
 
-def _cause(flow: Flow, free: Run, needs_dbm: float | None, max_floor_dbm: float | None) -> str:
+def _cause(flow: Flow, free: Run) -> str:
     """`free` is the radio's run alone and with no guard."""
-    if needs_dbm is None:
-        need = "no power makes its link fast enough"
-    elif needs_dbm > (full_dbm := max(leg.mode.power_dbm for leg in flow.legs)):
-        need = f"its link needs {needs_dbm:g} dBm and the radio has {full_dbm:g}"
-    elif max_floor_dbm is not None and needs_dbm <= max_floor_dbm:
-        need = f"its link needs {needs_dbm:g} dBm, and a floor that high fits"
-    else:
-        over = "" if max_floor_dbm is None else f" over {max_floor_dbm:g} dBm"
-        need = f"its link needs {needs_dbm:g} dBm, and no floor{over} fits"
     if not works(flow, free.outcome):
-        return f"it fails with no guard too; {need}"
+        return "it fails with no guard too"
     worst = max(free.audit.rules.values(), key=lambda rule: rule.peak)
     share = f"{worst.peak:.0%} of {worst.label} at full power"
     if worst.peak > LIMIT:
-        return f"its traffic needs more than the whole budget ({share}); {need}"
-    return f"its traffic alone fits the budget ({share}), but other radios or its settings hold it back; {need}"
+        return f"its traffic needs more than the whole budget ({share})"
+    return f"its traffic fits the budget ({share}), but other radios or its own settings hold it back"
+
+
+def _need(device: Device, flow: Flow, needs_dbm: float | None) -> tuple[bool, str]:
+    """Whether a floor of `needs_dbm` fits, and the same in words."""
+    if needs_dbm is None:
+        return False, "no power makes its link fast enough"
+    need = f"its link needs {needs_dbm:g} dBm"
+    if needs_dbm > _full_dbm(flow):
+        return False, f"{need}, and the radio has {_full_dbm(flow):g}"
+    if fix := misfit(with_floor(device, {flow.radio: needs_dbm})):
+        return False, f"{need}, and a floor that high cannot fit ({fix[0].lower()}{fix[1:].rstrip('.')})"
+    return True, f"{need}, and a floor that high fits"
+
+
+def _full_dbm(flow: Flow) -> float:
+    return max(leg.mode.power_dbm for leg in flow.legs)

@@ -27,7 +27,6 @@ class Service(NamedTuple):
     needs_dbm: float | None  # None if no power is enough
     why: str | None = None
     floor_fits: bool | None = None  # one as high as `needs_dbm`
-    max_floor_dbm: float | None = None
     max_load: float | None = None
     max_path_loss_db: float | None = None
     would_help: tuple[str, ...] = ()  # each alone makes the product work

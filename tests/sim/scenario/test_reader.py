@@ -11,7 +11,7 @@ from guard.files import bundled
 from sim.loading import load_traffic
 from sim.scenario import load_scenario, parse_scenario, read_scenario_file
 from sim.scenario.schema import ChangeKeys, FlowKeys, ScenarioKeys
-from tests.sim.scenario.support import device, radio, scenario_from
+from tests.sim.scenario.support import device, play, radio, scenario_from
 
 GATEWAY = load_device("gateway")
 PAIR = device(radio("a"), radio("b"))
@@ -118,3 +118,25 @@ def test_a_label_that_joins_no_radios_is_an_assumption(label, count):
     text += f'together = "call"\n[radios.b]\ntogether = "{label}"'
     warnings = scenario_from(text, device(radio("a"), radio("b"))).warnings()
     assert [isinstance(warning, Assumption) for warning in warnings] == [True] * count
+
+
+@pytest.mark.parametrize(
+    ("of_mode", "keys", "airtime_us"),
+    [
+        # 100 bytes at SF8 are 12.25 + 8 symbols, and 26 blocks. A symbol is 256 chips.
+        ("", {}, (20.25 + 26 * 5) * 2048),
+        ("bandwidth_khz = 62.5", {}, (20.25 + 26 * 5) * 4096),
+        ("bandwidth_khz = 200", {"coding_rate": "4/8"}, (20.25 + 26 * 8) * 2048),
+        ("bandwidth_khz = 500", {"bandwidth_khz": 250, "coding_rate": 6}, (20.25 + 26 * 6) * 1024),
+    ],
+)
+def test_lora_has_its_modes_width_unless_the_scenario_gives_one(of_mode, keys, airtime_us):
+    target = device(radio("a", f"{of_mode}\nmax_burst_ms = 2000", "srd", 915))
+    packet = {"traffic": "file", "size_bytes": 100, "sf": 8, "path_loss_db": 90}
+    [row] = play(target, load_traffic({"duration_s": 9, "radios": {"a": packet | keys}}, target))[1]
+    assert row[1] == airtime_us
+
+
+def test_lora_is_no_wider_than_its_mode():
+    with pytest.raises(InputError, match=r"line 4, radios\.a\.bandwidth_khz: a/default is only 125 kHz wide"):
+        scenario_from(A + "bandwidth_khz = 250", device(radio("a", "bandwidth_khz = 125", "srd", 915)))

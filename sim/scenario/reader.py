@@ -41,7 +41,7 @@ def load_scenario(name: ScenarioLike, device: Device, seed: int = 0) -> Scenario
 
 def read_scenario_file(name: ScenarioLike) -> TomlFile:
     if isinstance(name, Mapping):
-        return TomlFile("scenario", "", dict(name))
+        return TomlFile.of(name, "scenario")
     return TomlFile.read(bundled.find("scenarios", name), name)
 
 

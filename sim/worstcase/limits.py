@@ -12,7 +12,7 @@ from guard.units import US_PER_S
 from sim.unguarded import bare
 from sim.worstcase.aim import FINEST, fine_bursts, with_longer_bursts
 from sim.worstcase.closed_form import Load, cap_db, heaviest_load, quickest_load
-from sim.worstcase.driver import MAX_REQUESTS, Driver, OutOfRequests
+from sim.worstcase.driver import MAX_REQUESTS, Driver, OutOfRequests, Stream
 from sim.worstcase.measures import RUN_WINDOWS, mean_use
 from sim.worstcase.target import GuardTarget
 
@@ -27,7 +27,8 @@ class Limit:
     """Of a mode or a set, in the worst of the device's states and of the rule's budgets."""
 
     heaviest: Load  # what decides the duty
-    quickest: Load  # what decides the burst
+    quickest: Load  # what decides the burst in closed form
+    first_deferred: Load  # and as granted, where what floors and reserves set aside counts too
     cap_db: float  # the figures hold this far below full power, which an ERP cap forbids
     simulated: Figures | None  # None if that would take more than MAX_REQUESTS
 
@@ -52,7 +53,7 @@ def limits_under(device: Device, rule: str) -> RuleLimits:
         if loads:
             modes[mode.key] = bench.limit(loads)
     sets = [find(device, budget) for budget in bench.budgets for find in (heaviest_load, quickest_load)]
-    return RuleLimits(bench.limit(sets) if sets else None, modes)
+    return RuleLimits(bench.limit(sets, is_set=True) if sets else None, modes)
 
 
 class _Bench:
@@ -61,47 +62,81 @@ class _Bench:
         # Longer bursts save requests and cost under 0.05%.
         burst_us = round(FINEST * US_PER_S * min((b.windows_s[0] for b in self.budgets), default=0))
         self._device = with_longer_bursts(device, burst_us)
-        self._known: dict[tuple[object, ...], Figures] = {}
+        self._duties: dict[tuple[object, ...], float] = {}
+        self._deferrals: dict[tuple[object, ...], tuple[float, float]] = {}  # when, and how long it was tried
 
-    def limit(self, loads: list[Load]) -> Limit:
+    def limit(self, loads: list[Load], is_set: bool = False) -> Limit:
         heaviest = max(loads, key=lambda load: (round(load.ratio, 9), -_window_us(load)))
-        quickest = min([heaviest, *loads], key=lambda load: load.full_power_s)
+        first = quickest = min([heaviest, *loads], key=lambda load: load.full_power_s)
         try:
-            simulated = Figures(self._granted(heaviest).max_duty, self._granted(quickest).full_power_s)
+            burst_s, untried = self._burst_s(first), [*loads, *(self._rivals(first) if is_set else ())]
+            while untried:
+                if (rival_s := self._burst_s(rival := untried.pop(), burst_s)) < burst_s:
+                    first, burst_s = rival, rival_s
+                    untried += self._rivals(first) if is_set else ()
+            simulated = Figures(1 if burst_s == math.inf else self._duty(heaviest), burst_s)
         except OutOfRequests:
             simulated = None
         capped_db = max(cap_db(self._device, heaviest.state, mode) for mode in heaviest.modes)
-        return Limit(heaviest, quickest, capped_db, simulated)
+        return Limit(heaviest, quickest, first, capped_db, simulated)
 
-    def _granted(self, load: Load) -> Figures:
-        key = (load.budget.label, *self._prices(load))
-        if key not in self._known:
-            self._known[key] = self._saturate(load)
-        return self._known[key]
+    def _rivals(self, load: Load) -> Iterator[Load]:
+        """The set in each other state, and with each other mode in place of those that it rules out."""
+        device, terms = self._device, load.budget.terms
+        for state in range(len(device.states)):
+            if modes := tuple(mode for mode in load.modes if (state, mode) in terms):
+                yield Load(load.budget, state, modes)
+        for new, mode in enumerate(device.modes):
+            if (load.state, new) in terms:
+                silenced = {mode.radio, *device.excluded_by(mode.radio)}
+                kept = (old for old in load.modes if device.modes[old].radio not in silenced)
+                yield load._replace(modes=tuple(sorted([*kept, new])))
 
     def _prices(self, load: Load) -> Iterator[object]:
         """Modes of a radio that pay the same need one run between them."""
+        yield load.budget.label, load.state
         for mode in load.modes:
             yield self._device.modes[mode].radio, cap_db(self._device, load.state, mode)
             for budget in self.budgets:
                 term = budget.terms.get((load.state, mode))
                 yield term and (term.ratio, term.window_s)
 
-    def _saturate(self, load: Load) -> Figures:
-        device, window_us = self._device, _window_us(load)
-        streams = [
-            stream._replace(rigid=True, down_db=cap_db(self._device, load.state, stream.mode))
-            for stream in fine_bursts(device, load)
-        ]
+    def _burst_s(self, load: Load, within_s: float = math.inf) -> float:
+        """Until the first deferral. Infinite if none comes in that time."""
+        # If the first window and a few slots bring no deferral, later ones bring none either.
+        key, within_s = tuple(self._prices(load)), min(within_s, 17 / 16 * _window_us(load) / US_PER_S)
+        burst_s, tried_s = self._deferrals.get(key, (math.inf, -1))
+        if burst_s == math.inf and tried_s < within_s and not self._is_stopped_by_another_budget(load):
+            driver, streams = self._start(load)
+            if driver.send_until_deferred(streams, within_s * US_PER_S) or not driver.rows:
+                burst_s = driver.now_us / US_PER_S if driver.rows else 0
+            self._deferrals[key] = burst_s, within_s
+        return burst_s
+
+    def _is_stopped_by_another_budget(self, load: Load) -> bool:
+        """Its bursts would be too coarse for that budget, which has a load of its own."""
+        others = (
+            Load(budget, load.state, tuple(m for m in load.modes if (load.state, m) in budget.terms))
+            for budget in self.budgets
+        )
+        return any(other.full_power_s < load.full_power_s for other in others)
+
+    def _duty(self, load: Load) -> float:
+        if (key := tuple(self._prices(load))) not in self._duties:
+            (driver, streams), window_us = self._start(load), _window_us(load)
+            driver.send(streams, RUN_WINDOWS * window_us)
+            use = mean_use(self._device, load.budget, load.state, Batch.from_rows(driver.rows), window_us)
+            self._duties[key] = min(use / load.ratio, 1)
+        return self._duties[key]
+
+    def _start(self, load: Load) -> tuple[Driver, list[Stream]]:
+        device = self._device
         driver = Driver(device, GuardTarget(device, stored=False), max_requests=MAX_REQUESTS)
         driver.set_state(load.state)
-        # If the first window and a few slots bring no deferral, later ones bring none either.
-        if not driver.send_until_deferred(streams, window_us + window_us // 16):
-            return Figures(1, math.inf) if driver.rows else Figures(0, 0)
-        burst_s = driver.now_us / US_PER_S
-        driver.send(streams, RUN_WINDOWS * window_us - driver.now_us)
-        use = mean_use(device, load.budget, load.state, Batch.from_rows(driver.rows), window_us)
-        return Figures(min(use / load.ratio, 1), burst_s)
+        return driver, [
+            stream._replace(rigid=True, down_db=cap_db(device, load.state, stream.mode))
+            for stream in fine_bursts(device, load)
+        ]
 
 
 def _window_us(load: Load) -> int:

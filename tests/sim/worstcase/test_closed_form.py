@@ -3,6 +3,8 @@ import math
 import pytest
 from scipy.optimize import brentq
 
+import txguard
+from guard import load_device
 from guard.audit import audit
 from guard.budgets import budgets_of
 from guard.log import Batch
@@ -78,6 +80,17 @@ def test_with_two_windows_duty_and_burst_come_from_different_modes():
     device = device_from(TWO_WINDOWS)
     assert_confirmed(limits_under(device, "fcc-sar").together, 1 / 10, 30 / 5)
     assert unguarded_peak(device) == pytest.approx(10 * 70 / 100 + 5)  # 70 s of one, then 30 s of the other
+
+
+def test_the_granted_burst_is_the_shortest_of_any_set():
+    # In closed form the 60 s mode is spent first. But a floor is kept free for all that is left of a window,
+    # and the 100 s mode's floor costs most.
+    device = load_device("wearable")
+    limit = limits_under(device, "fcc-sar").together
+    sent = txguard.simulate(device, duration=20).log
+    lowered_s = sent["time_s"][(sent["radio"] == "wifi") & (sent["power_dbm"] < 19)][0]
+    assert limit.simulated.full_power_s == pytest.approx(lowered_s, abs=0.03)
+    assert (limit.quickest.modes, limit.first_deferred.modes) == ((1, 2), (0, 2))
 
 
 def test_a_burst_that_outlasts_the_shorter_window():

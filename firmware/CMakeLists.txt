@@ -4,7 +4,14 @@
 file(GLOB txguard_sources "${CMAKE_CURRENT_LIST_DIR}/txguard*.c")
 
 if(ESP_PLATFORM)
-    idf_component_register(SRCS ${txguard_sources} INCLUDE_DIRS ".")
+    # The port comes with a device that has no prefix, and needs ESP-IDF 5.
+    idf_build_get_property(idf_path IDF_PATH)
+    if(EXISTS "${CMAKE_CURRENT_LIST_DIR}/ports" AND EXISTS "${idf_path}/components/esp_partition")
+        idf_component_register(SRCS ${txguard_sources} ports/txguard_port.c ports/txguard_esp_idf.c
+                               INCLUDE_DIRS . ports PRIV_REQUIRES esp_partition esp_timer)
+    else()
+        idf_component_register(SRCS ${txguard_sources} INCLUDE_DIRS .)
+    endif()
     return()
 endif()
 

@@ -5,7 +5,7 @@ import math
 PAGE_BYTES = 4096
 ERASES = 10_000  # that each page is rated for
 
-_ROW_BYTES = 16
+_HEADER_BYTES = 16  # and the least that a row has
 _DAYS_PER_YEAR = 365.25
 
 
@@ -15,11 +15,21 @@ def life_days(
     pages: int = 2,
     page_bytes: int = PAGE_BYTES,
     erases: int = ERASES,
+    write_bytes: int = 1,
 ) -> float:
-    """Until each page has been erased that often. It is 0 if a record does not fit a page."""
-    rows = 2 + math.ceil(record_bytes / _ROW_BYTES)  # a mark and a header come first
-    writes = pages * erases * (page_bytes // (rows * _ROW_BYTES))
-    return writes / writes_per_day if writes_per_day else math.inf
+    """Until a page has been erased that often. It is 0 if a record does not fit half of the pages."""
+    row_bytes = max(write_bytes, _HEADER_BYTES)
+    if page_bytes == row_bytes:  # such pages go in pairs
+        pages, page_bytes = pages // 2, 2 * page_bytes
+    entry_bytes = row_bytes * (1 + math.ceil((_HEADER_BYTES + record_bytes) / row_bytes))  # with its mark
+    half, span = pages // 2, math.ceil(entry_bytes / page_bytes)
+    if span > half:
+        return 0
+    if span == 1:
+        writes_a_lap = pages * (page_bytes // entry_bytes)
+    else:  # no entry crosses the middle
+        writes_a_lap = half // span + (pages - half) // span
+    return erases * writes_a_lap / writes_per_day if writes_per_day else math.inf
 
 
 def format_life(days: float) -> str:

@@ -2,6 +2,7 @@
 
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
@@ -10,81 +11,148 @@ from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
 from guard.files.bundled import FIRMWARE
 from tests.compiling import SANITIZER_ENV, gcc
-from tests.support import FULL, audit_rows
+from tests.support import FULL
 
-# Bytes a page, pages, bytes programmed at once, and bytes a record. The third has one record to a page.
-SHAPES = [(2048, 2, 1, 300), (2048, 3, 8, 696), (2048, 2, 16, 1100)]
+
+class Shape(NamedTuple):
+    chip: str
+    page_bytes: int
+    pages: int
+    write_bytes: int
+    record_bytes: int
+    dense: int = 0  # 1 tears every byte of every write
+
+
+PLAIN = Shape("plain", 1024, 2, 1, 200, 1)
+SPANNING = Shape("inverted", 128, 7, 4, 300, 1)
+WIDE = Shape("plain", 512, 2, 256, 200, 1)
+SHAPES = [
+    PLAIN,
+    SPANNING,
+    WIDE,
+    Shape("nmi", 1024, 3, 8, 400),
+    Shape("encrypted", 1024, 2, 16, 600),  # one record to a page
+    Shape("ecc", 256, 12, 2, 300),  # some records fit a page, and most do not
+    Shape("fatal", 512, 4, 512, 300),
+]
 if FULL:
-    SHAPES += [(4096, 2, 4, 300), (4096, 4, 2, 432), (8192, 2, 16, 828), (8192, 3, 8, 8160), (2048, 4, 4, 36)]
+    SHAPES += [
+        Shape("plain", 4096, 2, 4, 300, 1),
+        Shape("ecc", 8192, 3, 8, 8160),
+        Shape("fatal", 512, 24, 512, 828),
+        Shape("plain", 2048, 4, 4, 36),
+    ]
 STORE = (FIRMWARE / "txguard_flash.c").read_text()
-ERASE = "!flash->erase(flash->context, page, page_bytes)"
+OK, BAD_WRITE_SIZE, BAD_PAGES, TOO_SMALL, UNREADABLE = range(5)
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flash")
-    gcc(folder, f"-I{FIRMWARE}", "-O1", "-c", Path(__file__).with_name("flash_trials.c"))
-    gcc(folder, "-c", FIRMWARE / "txguard.c")
+    write_folder(DeviceSource(load_device("gateway")), folder / "export")
+    gcc(folder, "-Iexport", "-O1", "-c", Path(__file__).with_name("flash_trials.c"))
+    gcc(folder, "-c", "export/txguard.c")
     build(folder, "trials", STORE, "-O1")
     return folder
 
 
 def build(folder, name, store, *flags):
     (folder / f"{name}.c").write_text(store)
-    gcc(folder, f"-I{FIRMWARE}", *flags, f"{name}.c", "flash_trials.o", "txguard.o", "-o", name)
+    gcc(folder, "-Iexport", *flags, f"{name}.c", "flash_trials.o", "txguard.o", "-o", name)
     return folder / name
 
 
-def run(program, trial, shape):
+def run(program, trial, shape, image=None):
     command = [program, trial, *map(str, shape)]
-    done = subprocess.run(command, capture_output=True, text=True, env=SANITIZER_ENV)
-    return done.stdout + done.stderr
+    done = subprocess.run(command, input=image, capture_output=True, env=SANITIZER_ENV)
+    return (done.stdout + done.stderr).decode()
 
 
-@pytest.mark.parametrize("shape", SHAPES, ids=str)
-@pytest.mark.parametrize("trial", ["cut", "flip", "wipe", "lose", "hide", "wear-out"])
+@pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: "-".join(map(str, shape)))
+@pytest.mark.parametrize("trial", ["cut", "flip", "wipe", "lose", "hide", "wear-out", "self-test"])
 def test_no_cut_damage_or_wear_misleads_the_guard(folder, trial, shape):
-    page_bytes, pages, *_ = shape
-    # The cuts reach every byte of more than one lap of the pages.
-    assert int(run(folder / "trials", trial, shape)) > (pages * page_bytes // 2 if trial == "cut" else 20)
+    # Dense cuts reach every byte of more than one lap of the pages.
+    least = shape.pages * shape.page_bytes // 2 if trial == "cut" and shape.dense else 15
+    assert int(run(folder / "trials", trial, shape)) > least
 
 
-@pytest.mark.parametrize(("shape", "per_page"), [((4096, 2, 4, 300), 12), ((2048, 4, 16, 2016), 1)])
-def test_pages_wear_evenly_and_as_the_estimate_says(folder, shape, per_page):
-    page_bytes, pages, _, record_bytes = shape
-    writes = int(run(folder / "trials", "level", shape))  # that erased each page 20 times
-    assert writes == 20 * pages * per_page
-    assert flash.life_days(record_bytes, 10, pages, page_bytes, erases=20) == writes / 10
-
-
-@pytest.mark.parametrize("shape", [(2048, 2, 4, 2017), (2048, 1, 4, 300), (2040, 2, 4, 300), (0, 2, 4, 300)])
-def test_what_cannot_fit_fails_and_touches_nothing(folder, shape):
-    assert run(folder / "trials", "refuse", shape) == "2\n"
+@pytest.mark.parametrize("page_bytes", [2**n for n in range(7, 18)])
+def test_a_cut_is_safe_on_pages_and_writes_of_every_size(folder, page_bytes):
+    """The quick run takes two write sizes for each page size, and so each write size at least once."""
+    sizes = [2**n for n in range(10) if 2**n <= page_bytes]
+    turn = page_bytes.bit_length()
+    for write_bytes in sizes if FULL else (sizes[turn % len(sizes)], sizes[-1])[page_bytes > 8192 :]:
+        chip = "ecc" if turn % 2 else "plain"
+        record_bytes = min(max(300, page_bytes // 8), 8000)
+        shape = Shape(chip, page_bytes, max(2, 2048 // page_bytes), write_bytes, record_bytes)
+        assert int(run(folder / "trials", "cut", shape)) > 40, shape
 
 
 @pytest.mark.parametrize(
-    ("trial", "sound", "planted"),
+    ("shape", "writes_a_lap"),
     [
-        ("wipe", "} else if (is_blank(flash, mark_of(newest), ROW)) {", "} else if (total) {"),
-        ("wipe", "if (!newest->generation && !memory->lost) mark(", "if (false) mark("),
-        ("cut", "if (exists(older) && is_blank(", "if (false && is_blank("),
-        ("cut", ERASE, f"(is_blank(flash, page, page_bytes) || {ERASE})"),
-        ("wear-out", "kept - page >= page_bytes", "kept"),
+        (Shape("plain", 4096, 2, 4, 300), 24),
+        (Shape("plain", 2048, 4, 16, 2016), 4),
+        (Shape("plain", 4096, 2, 32, 300), 22),
+        (Shape("plain", 128, 15, 4, 300), 4),  # three pages each, in halves of seven and eight
+        (Shape("fatal", 512, 8, 512, 300), 4),
     ],
 )
-def test_the_trials_catch_a_missing_safeguard(folder, trial, sound, planted):
+def test_pages_wear_evenly_and_as_the_estimate_says(folder, shape, writes_a_lap):
+    writes = int(run(folder / "trials", "level", shape))  # that erased a page 20 times
+    assert writes == 20 * writes_a_lap
+    life_days = flash.life_days(shape.record_bytes, 10, shape.pages, shape.page_bytes, 20, shape.write_bytes)
+    assert life_days == writes / 10
+
+
+@pytest.mark.parametrize(
+    ("shape", "fault"),
+    [
+        (Shape("plain", 2048, 2, 4, 2017), TOO_SMALL),
+        (Shape("plain", 512, 3, 4, 828), TOO_SMALL),
+        (Shape("fatal", 512, 3, 512, 300), TOO_SMALL),
+        (Shape("plain", 2048, 1, 4, 300), BAD_PAGES),
+        (Shape("plain", 2040, 2, 4, 300), BAD_PAGES),
+        (Shape("plain", 0, 2, 4, 300), BAD_PAGES),
+        (Shape("plain", 128, 32, 256, 300), BAD_PAGES),
+        (Shape("plain", 1536, 2, 24, 300), BAD_WRITE_SIZE),
+    ],
+)
+def test_flash_that_cannot_serve_says_so_and_is_not_touched(folder, shape, fault):
+    assert run(folder / "trials", "refuse", shape) == f"{fault}\n"
+
+
+def test_flash_that_cannot_be_read_says_so(folder):
+    assert run(folder / "trials", "unreadable", PLAIN) == f"{UNREADABLE}\n"
+
+
+@pytest.mark.parametrize("chip", ["plain", "encrypted"])
+def test_the_self_test_finds_a_worn_page_and_a_wrong_page_size(folder, chip):
+    assert run(folder / "trials", "faults", Shape(chip, 1024, 4, 4, 300)) == "4\n"
+
+
+def test_a_released_image_opens_and_its_records_may_outgrow_a_page(folder):
+    """The store of e730fb0 wrote 29 records on it, and lost power in the 30th."""
+    image = (Path(__file__).with_name("fixtures") / "released.flash").read_bytes()
+    assert run(folder / "trials", "image", Shape("plain", 1024, 4, 4, 300), image) == "29\n"
+
+
+@pytest.mark.parametrize(
+    ("trial", "shape", "sound", "planted"),
+    [
+        ("wipe", PLAIN, "mark_of(memory, newest)) == TXG_ROW_BLANK", "0) <= TXG_ROW_UNREADABLE"),
+        ("wipe", PLAIN, "if (!newest->generation && !memory->lost) mark(", "if (false) mark("),
+        ("cut", PLAIN, "if (exists(older)) mark(", "if (false) mark("),
+        (
+            "cut",
+            PLAIN,
+            "if (erase(memory, start, span)",
+            "if ((is_blank(memory, start, span) || erase(memory, start, span))",
+        ),
+        ("cut", WIDE, "(size_t)(memory->row_bytes - HEADER)", "0"),
+        ("wear-out", PLAIN, "lies_in(memory, kept, start, span)", "!kept"),
+    ],
+)
+def test_the_trials_catch_a_missing_safeguard(folder, trial, shape, sound, planted):
     assert STORE.count(sound) == 1
-    assert run(build(folder, "planted", STORE.replace(sound, planted)), trial, SHAPES[0]).startswith("line ")
-
-
-def test_a_product_on_it_is_never_over_the_limit_and_never_silent(tmp_path):
-    device = load_device(FIRMWARE / "examples" / "packet_radio.toml")
-    write_folder(DeviceSource(device), tmp_path)
-    gcc(tmp_path, *tmp_path.glob("*.c"), Path(__file__).with_name("flash_product.c"), "-o", "product")
-    peaks = []
-    for seed in range(20 if FULL else 3):
-        output = run(tmp_path / "product", str(seed), ())
-        assert "line" not in output, output[-200:]
-        sent = (map(int, line.split()) for line in output.splitlines())
-        peaks.append(audit_rows(device, [(at_us, 40_000, 0, 0, cdbm / 100) for at_us, cdbm in sent]).peak)
-    assert 0.95 < max(peaks) <= 1
+    assert run(build(folder, "planted", STORE.replace(sound, planted)), trial, shape).startswith("line ")

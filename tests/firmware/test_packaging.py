@@ -59,24 +59,32 @@ def test_cmake_links_two_devices_into_one_image(cli):
     assert subprocess.check_output(["build/product"], text=True) == "1200 800 1 336"
 
 
+ESP_IDF = "CMakeLists.txt", ["idf_build_get_property", "idf_component_register"]
+ZEPHYR = (
+    "zephyr/CMakeLists.txt",
+    ["zephyr_library_named", "zephyr_library_sources", "zephyr_include_directories"],
+)
+
+
 @pytest.mark.parametrize(
-    ("file", "setting", "commands"),
+    ("file", "commands", "settings", "port"),
     [
-        ("CMakeLists.txt", "ESP_PLATFORM", ["idf_component_register"]),
-        (
-            "zephyr/CMakeLists.txt",
-            "CONFIG_TXGUARD",
-            ["zephyr_library_named", "zephyr_library_sources", "zephyr_include_directories"],
-        ),
+        (*ESP_IDF, "ESP_PLATFORM", None),
+        (*ESP_IDF, "ESP_PLATFORM idf_path", "esp_idf"),
+        (*ZEPHYR, "CONFIG_TXGUARD", None),
+        (*ZEPHYR, "CONFIG_TXGUARD CONFIG_TXGUARD_PORT", "zephyr"),
     ],
 )
-def test_the_sdks_are_given_every_source(cli, file, setting, commands):
+def test_the_sdks_are_given_every_source(cli, file, commands, settings, port):
     """No SDK runs here: its commands only print. ESP-IDF too reads a component as a script first."""
     export(cli)
-    stand_ins = "".join(f'macro({name})\nmessage("${{ARGN}}")\nendmacro()\n' for name in commands)
-    Path("sdk.cmake").write_text(f"{stand_ins}set({setting} 1)\ninclude(out/{file})\n")
+    Path("idf/components/esp_partition").mkdir(parents=True)
+    lines = [f'macro({name})\nmessage("${{ARGN}}")\nendmacro()' for name in commands]
+    lines += [f'set({name} "{Path("idf").resolve()}")' for name in settings.split()]
+    Path("sdk.cmake").write_text("\n".join([*lines, f"include(out/{file})"]))
     given = re.findall(r"\w+\.c\b", cmake("-P", "sdk.cmake"))
-    assert sorted(given) == ["txguard.c", "txguard_device.c", "txguard_flash.c"]
+    ported = ["txguard_port.c", f"txguard_{port}.c"] if port else []
+    assert sorted(given) == sorted(["txguard.c", "txguard_device.c", "txguard_flash.c", *ported])
 
 
 def test_the_export_carries_the_licence_and_one_version(cli):
@@ -84,6 +92,7 @@ def test_the_export_carries_the_licence_and_one_version(cli):
     assert Path("out/LICENSE").read_text() == (ROOT / "LICENSE").read_text()
     assert json.loads(Path("out/library.json").read_text())["version"] == VERSION
     assert f'version: "{VERSION}"' in Path("out/idf_component.yml").read_text()
+    assert f"\nversion={VERSION}\n" in Path("out/library.properties").read_text()
     header = Path("out/txguard.h").read_text()
     assert re.findall(r"#define TXG_VERSION\w* (.*)", header) == [f'"{VERSION}"', *VERSION.split(".")]
     assert f"VERSION {VERSION} " in Path("out/CMakeLists.txt").read_text()

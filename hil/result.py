@@ -9,7 +9,7 @@ from guard import Device
 from guard.audit import AuditResult
 from guard.audit.result import Floats
 from guard.budgets import brief_list
-from guard.errors import Assumption
+from guard.errors import FROM_STUBS, Assumption
 from guard.log import Batch
 from hil.link.ports import PortKind
 from sim.tally import Counts
@@ -68,13 +68,17 @@ class Measured:
     peak_power_mw: dict[str, Floats]  # by radio, in each bin of the run's audit; NaN where there is no sample
     agrees: bool  # whether the boards stayed within what was charged for them
     doubt: str = ""  # why the readings prove nothing
-    assumptions: list[Assumption] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     meters: dict[str, Meter] = field(default_factory=dict)  # the live ones, by board
     levels: list[RealLevel] = field(default_factory=list)
 
     @property
+    def assumptions(self) -> list[str]:
+        return [warning for warning in self.warnings if isinstance(warning, Assumption)]
+
+    @property
     def how(self) -> str:
-        return "measured by a stub" if any(meter.is_stub for meter in self.meters.values()) else "measured"
+        return "measured by a stub" if FROM_STUBS in self.warnings else "measured"
 
     @property
     def tolerances_db(self) -> dict[str, float]:
@@ -109,6 +113,9 @@ class Result:
     measured: Measured | None = None
     alarm: str = ""  # why a meter ended the run
     guarded: bool = True
+    traffic_start_us: int = 0
+    wiring: dict[str, list[str]] = field(default_factory=dict)  # the radios of each board
+    duties: dict[str, float] = field(default_factory=dict)  # by radio: the share of a burst that packets fill
 
     @property
     def on_stubs(self) -> bool:
@@ -121,8 +128,8 @@ class Result:
         if self.radiated:
             found["Stubs' records"] = self.radiated
         if self.measured:
-            is_part = len(self.measured.radios) < len(self.boards)
-            found["Measured" + f", {', '.join(self.measured.radios)} alone" * is_part] = self.measured.audit
+            part = f", {', '.join(self.measured.radios)} alone" * bool(self._unmeasured)
+            found[f"{self.measured.how.capitalize()}{part}"] = self.measured.audit
         return found
 
     @property
@@ -150,9 +157,19 @@ class Result:
     @property
     def assumptions(self) -> list[str]:
         """What was taken on trust, and could have lowered the result."""
-        found: list[str] = [warning for warning in self.warnings if isinstance(warning, Assumption)]
-        metered = self.measured.radios if self.measured else []
-        if unmeasured := brief_list([radio for radio in self.boards if radio not in metered]):
+        found: list[str] = [FROM_STUBS] * self.on_stubs
+        found += [warning for warning in self.warnings if isinstance(warning, Assumption)]
+        if unmeasured := brief_list(self._unmeasured):
             text = f"{unmeasured}: power is commanded, not measured, and taken to lie within tolerance_db"
             found.append(Assumption(f"{text}. --meter checks that"))
-        return found + (list(self.measured.assumptions) if self.measured else [])
+        return list(dict.fromkeys(found + (self.measured.assumptions if self.measured else [])))
+
+    @property
+    def senders(self) -> list[str]:
+        return [radio for radio in self.boards if self.audit.transmissions[radio]]
+
+    @property
+    def _unmeasured(self) -> list[str]:
+        if not self.measured:
+            return list(self.boards)
+        return [radio for radio in self.senders if radio not in self.measured.radios]

@@ -58,7 +58,13 @@ class Audit:
         )
 
     def add_relative(
-        self, start_us: Floats, end_us: Floats, mode: Ints, state: Ints, power_mw: Floats, off_mw: float = 0
+        self,
+        start_us: Floats,
+        end_us: Floats,
+        mode: Ints,
+        state: Ints,
+        power_mw: Floats,
+        off_mw: Floats | float = 0,
     ) -> None:
         """Times count from the audit's start, and need not be whole. Power is nominal.
 
@@ -74,7 +80,7 @@ class Audit:
         mode: Ints,
         state: Ints,
         power_mw: Floats,
-        off_mw: float = 0,
+        off_mw: Floats | float = 0,
         are_samples: bool = False,
     ) -> None:
         if start_us[0] < self._last_start_us or (np.diff(start_us) < 0).any():
@@ -88,7 +94,7 @@ class Audit:
             own = radios == radio
             times_us, key, own_mw = (start_us[own], end_us[own]), (state[own], mode[own]), power_mw[own]
             share = own_mw / self._full_mw[key[1]]
-            on_air = own_mw >= off_mw
+            on_air = (power_mw >= off_mw)[own]
             for rolling in self._rolling:
                 rolling.add(radio, *times_us, key, share, on_air)
             for cap in self._caps:

@@ -99,6 +99,10 @@ class Recorder:
         self._note({"time_us": wake.now_us} | {key: value for key, value in news.items() if value})
         return wake
 
+    def note_late(self, alarm: Alarm) -> None:
+        """One that the meter's last readings raised, after the run had ended."""
+        self._note({"time_us": self._now_us, "alarm": alarm, "late": True})
+
     def _note(self, entry: Mapping[str, object]) -> None:
         try:
             if self.failure is None:
@@ -144,12 +148,20 @@ class Replayer:
         self._now_us += 100_000
         return Wake(self._now_us, {}, dict.fromkeys(boards_of(self.header.radios), "the replay has ended"))
 
-    def finish(self) -> None:
-        """Raises Mismatch unless the whole transcript was reproduced, and InputError if it is damaged."""
-        if self.failure is None and (entry := self._next()) is not None:
-            self._differ("has ended", entry)
+    def finish(self) -> str:
+        """Returns the text of a late alarm, if there is one.
+
+        Raises Mismatch unless the whole transcript was reproduced, and InputError if it is damaged.
+        """
+        late = ""
+        while self.failure is None and (entry := self._next()) is not None:
+            if "late" in entry and (wake := self._wake(entry)) and wake.alarm:
+                late = wake.alarm.text
+            else:
+                self._differ("has ended", entry)
         if self.failure:
             raise self.failure
+        return late
 
     def _wake(self, entry: dict[str, Any]) -> Wake | None:
         try:

@@ -7,18 +7,20 @@ from contextlib import contextmanager
 import numpy as np
 
 from guard import Device, InputError
+from guard.audit.result import Floats
 from guard.errors import suggest
-from guard.log import Row
+from guard.log import Batch, Row
 from guard.units import US_PER_S, from_db, to_db
 from hil.bench import Bench, boards_of
 from hil.errors import Alarm
 from hil.link.wires import SerialWires
 from hil.meter.sensor import APERTURE_US, READINGS, Block, Sensor, open_visa
-from hil.overlay import ON_BELOW_DB, strongest_mw
 from hil.stubs import Emission, sensor_from_url
+from sim.logs.judge import Spans, tolerances
 
 UNCERTAINTY_DB = 0.2  # of a sensor: so much over the charged power is not held against a board
-_OVERDUE_US = 5_000_000
+ON_BELOW_DB = 10  # a reading this near a commanded power is a transmission, not noise
+OVERDUE_US = 5_000_000
 
 Commanded = Callable[[Sequence[str], int], list[Row]]  # these radios' bursts that end after this time
 
@@ -65,8 +67,7 @@ class Watch:
         self.board, self.radios, self.url = board, radios, url
         self.identity = ""
         self.blocks: list[Block] = []
-        self.highest = 0.0  # of any reading, as a share of its burst's power and tolerance
-        self.stray_samples = 0
+        self.saw_strays = False
         self.lost = ""  # why
         self._device = device
         self._gain = from_db(offset_db)
@@ -112,12 +113,12 @@ class Watch:
             if from_us is not None:
                 alarm = self._judge(news, commanded(self.radios, news.from_us), from_us) or alarm
         if not self.lost and self._wires.now_us() >= self.overdue_us:
-            return self._lose(f"it has sent no reading for {_OVERDUE_US / US_PER_S:g} s")
+            return self._lose(f"it has sent no reading for {OVERDUE_US / US_PER_S:g} s")
         return alarm
 
     @property
     def overdue_us(self) -> int:
-        return self._heard_us + _OVERDUE_US
+        return self._heard_us + OVERDUE_US
 
     def _lose(self, why: str) -> Alarm:
         self.lost = f"the meter of {self.board} was lost at {self.until_us / US_PER_S:.1f} s: {why}"
@@ -129,18 +130,14 @@ class Watch:
             self._mhz = sum(modes[-1].band_mhz) / 2
             self.on_mw = min(self.on_mw, from_db(min(row[4] for row in bursts) - ON_BELOW_DB))
         starts_us = block.from_us + APERTURE_US * np.arange(READINGS, dtype=np.float64)
-        limit_mw = strongest_mw(
-            np.array([row[0] for row in bursts]),
-            np.array([row[0] + row[1] for row in bursts]),
-            np.array([from_db(row[4] + mode.tolerance_db) for row, mode in zip(bursts, modes, strict=True)]),
-            starts_us,
-            starts_us + APERTURE_US + block.slack_us,
-        )
+        charged = Spans.of(self._device, Batch.from_rows(bursts), self.radios)
+        charged = charged._replace(power_mw=charged.power_mw * tolerances(self._device)[charged.mode])
+        limit_mw = strongest_mw(charged, starts_us, starts_us + APERTURE_US + block.slack_us)
         power_mw = np.where(starts_us >= from_us, np.nan_to_num(block.power_mw), 0)
         inside = limit_mw > 0
         share = float((power_mw[inside] / limit_mw[inside]).max(initial=0))
         strays = int((power_mw[~inside] >= self.on_mw).sum())
-        self.highest, self.stray_samples = max(self.highest, share), self.stray_samples + strays
+        self.saw_strays |= bool(strays)
         if not strays and share <= from_db(UNCERTAINTY_DB):
             return None
         what = "with no burst" if strays else f"{to_db(share):.1f} dB over the charged power"
@@ -162,6 +159,16 @@ class Watch:
     def _radiated(self) -> Sequence[Emission]:
         stub = self._wires.stubs.get(self.board)
         return stub.record if stub else ()
+
+
+def strongest_mw(bursts: Spans, early_us: Floats, late_us: Floats) -> Floats:
+    """For each reading, the strongest burst between its earliest and its latest time; 0 if there is none."""
+    first, end = np.searchsorted(bursts.end_us, early_us), np.searchsorted(bursts.start_us, late_us)
+    found_mw = np.zeros(len(early_us))
+    for step in range(int((end - first).max(initial=0))):
+        near = first + step < end
+        found_mw[near] = np.maximum(found_mw[near], bursts.power_mw[first[near] + step])
+    return found_mw
 
 
 def watches_of(

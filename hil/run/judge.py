@@ -12,9 +12,9 @@ from guard.budgets import brief_list, longest_window_s, warnings_of
 from guard.errors import Assumption
 from guard.log import Batch
 from guard.units import US_PER_S, format_duration
+from hil.bench import boards_of
 from hil.errors import LinkError
 from hil.link.transcript import Header
-from hil.meter.readings import Trace, measured_of
 from hil.result import Hookup, Result
 from hil.run.radiated import radiated_log
 from hil.run.runner import Runner
@@ -29,7 +29,7 @@ def judge(
     runner: Runner,
     records: Mapping[tuple[str, ...], Sequence[Emission]],
     store: Path | None,
-    traces: Sequence[Trace] = (),
+    is_metered: bool = False,
 ) -> Result:
     record, judged = runner.record, _without_gaps_in_trains(device)
     log = Batch.from_rows(record.rows)
@@ -37,15 +37,12 @@ def judge(
     error = record.error
     if error is None and record.late_stops and not commanded.compliant and header.guarded:
         error = LinkError("a stop was confirmed so late that the limit may have been passed. Raise margin_ms")
-    radiated = measured = None
+    radiated = None
     if records:
         sent = radiated_log(device, records, record.rows, record.end_us)
         radiated = _audit(
-            judged, (_as_real(device, batch) for batch in sent) if traces else sent, record.end_us
+            judged, (_as_real(device, batch) for batch in sent) if is_metered else sent, record.end_us
         )
-    if traces:
-        duties = {r: board.driver.duty(device.radios[r].kind) for r, board in runner.boards.of.items()}
-        measured = measured_of(judged, traces, record.rows, duties, commanded)
     return Result(
         device=device,
         traffic=traffic,
@@ -66,9 +63,11 @@ def judge(
         ),
         error=error,
         signal=record.signal,
-        measured=measured,
         alarm=record.alarm,
         guarded=header.guarded,
+        wiring=boards_of(header.radios),
+        traffic_start_us=record.started_us or 0,
+        duties={r: board.driver.duty(device.radios[r].kind) for r, board in runner.boards.of.items()},
     )
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from guard import Device, InputError, MemoryStore
 from guard.compile.floors import fit_floors
+from guard.errors import FROM_STUBS
 from guard.files import bundled
 from guard.files.device_file import parse_device
 from guard.files.output import open_output
@@ -21,15 +22,17 @@ from hil.link.clock import Clock, VirtualClock
 from hil.link.ports import kind_of
 from hil.link.transcript import REVISION, Header, Mismatch, Recorder, open_replay
 from hil.link.wires import SerialWires
-from hil.meter.readings import Trace, trace_of, write_meter_log
+from hil.meter.overlay import overlay
+from hil.meter.readings import grid_us, trace_of, write_meter_log
 from hil.meter.sensor import APERTURE_US
 from hil.meter.watch import Watch, is_stub, watches_of
-from hil.result import Result
+from hil.result import Meter, Result
 from hil.run.history import History, Past, default_store, open_history
 from hil.run.judge import judge
 from hil.run.runner import Record, Runner
 from hil.stubs import Emission
 from sim.loading import load_traffic
+from sim.logs.trace import Trace
 from sim.logs.transmissions import write_transmissions
 from sim.traffic.recorded import Playback
 from sim.unguarded import bare
@@ -104,22 +107,23 @@ def run_bench(
             if transcript:
                 recorder = Recorder(wires, header, files.enter_context(open_output(Path(transcript))))
             runner = Runner(held, bench, offered, recorder or wires, past)
-            with closing(wires), _watching(watches, wires, runner):
+            with closing(wires), _watching(watches, wires, runner, recorder):
                 if history:
                     history.begin(name for name in bench if not runner.boards.of[name].driver.ends_by_itself)
                 record = runner.run(
                     duration_us, progress and (lambda done_us: progress(done_us, duration_us))
                 )
-            traces = _traces(watches, record)
-            result = judge(device, header, offered, runner, _stub_records(bench, wires), store, traces)
+            result = judge(device, header, offered, runner, _stub_records(bench, wires), store, bool(watches))
             if log:
                 _write_log(log, result)
             if history:
                 _close_history(history, record)
-            if meter_log and traces:
-                asked = {radio for radio, count in result.counts.items() if count.requests}
-                used = [t for t in traces if asked & {*t.watch.radios} or t.watch.stray_samples]
-                write_meter_log(Path(meter_log), used or traces)
+            if watches and result.started:
+                traces = _traces(result, watches, record.end_us)
+                sensors = {watch.board: Meter(watch.url, watch.identity) for watch in watches}
+                result = replace(result, measured=replace(overlay(result, traces), meters=sensors))
+                if meter_log:
+                    write_meter_log(Path(meter_log), traces)
             if recorder and recorder.failure:
                 raise recorder.failure
     except InputError as error:
@@ -154,7 +158,7 @@ def replay(
         runner = Runner(_held(device, header.guarded), header.radios, offered, wires, past, settles)
         runner.run(header.duration_us)
         try:
-            wires.finish()
+            runner.record.alarm = wires.finish() or runner.record.alarm
         except Mismatch as mismatch:
             _cut_off(runner.record, mismatch, wires.matched_until_us)
     result = replace(judge(device, header, offered, runner, {}, None), replayed=True)
@@ -183,7 +187,9 @@ def _cut_off(record: Record, mismatch: Mismatch, at_us: int) -> None:
 
 
 @contextmanager
-def _watching(watches: Sequence[Watch], wires: SerialWires, runner: Runner) -> Iterator[None]:
+def _watching(
+    watches: Sequence[Watch], wires: SerialWires, runner: Runner, recorder: Recorder | None
+) -> Iterator[None]:
     """Meters measure while the block runs, and then until they have seen its end."""
 
     def check() -> Alarm | None:
@@ -203,17 +209,23 @@ def _watching(watches: Sequence[Watch], wires: SerialWires, runner: Runner) -> I
         record = runner.record
         while behind := [w for w in watches if not w.lost and w.until_us < record.end_us + APERTURE_US]:
             wires.clock.wait(wires.origin_us + min(watch.overdue_us for watch in behind))
-            check()
+            if (alarm := check()) and not record.alarm:
+                record.alarm = alarm.text
+                if recorder:
+                    recorder.note_late(alarm)
 
 
-def _traces(watches: Sequence[Watch], record: Record) -> list[Trace]:
-    start_us = record.started_us
-    return [] if start_us is None else [trace_of(watch, start_us, record.end_us) for watch in watches]
+def _traces(result: Result, watches: Sequence[Watch], end_us: int) -> dict[str, Trace]:
+    """By board, less those that were silent, as they should be."""
+    used = [watch for watch in watches if watch.saw_strays or {*watch.radios} & {*result.senders}] or watches
+    edges_us = grid_us(result.traffic_start_us, end_us)
+    from_stubs = result.on_stubs or any(Meter(watch.url, watch.identity).is_stub for watch in watches)
+    return {watch.board: trace_of(watch.blocks, edges_us, from_stubs) for watch in used}
 
 
 def _write_log(path: str | PathLike[str], result: Result) -> None:
     if result.started:
-        with write_transmissions(path, result.device) as write:
+        with write_transmissions(path, result.device, [FROM_STUBS] * result.on_stubs) as write:
             write(result.log)
 
 

@@ -1,43 +1,49 @@
-"""A power meter's log of time and power."""
+"""Reading a power meter's log of time and power."""
 
 import math
-import re
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from guard.errors import Assumption, InputError, suggest
-from sim.logs.sheets.calendar import Calendar
-from sim.logs.sheets.cells import Heading, fold, heading, is_figure, quote, unit_named
-from sim.logs.sheets.column import POWER_MW, TIME_US, Column
+from sim.logs.sheets.cells import Heading, fold, heading, quote, unit_named
+from sim.logs.sheets.column import POWER_MW, TIME_US, Column, Floats
 from sim.logs.sheets.sheet import Sheet, open_sheet
-from sim.logs.sheets.source import Chunk, place
+from sim.logs.sheets.source import Chunk
 from sim.logs.sheets.times import Times
-from sim.logs.unread import cells_of, may_add, not_read, unread_columns
+from sim.logs.spool import Records, Spool
+from sim.logs.trace import MeterOptions, Samples, Trace
 
-MAX_OFFSET_DB = 200
-OFFSET_FIX = "Give the path loss with --offset-db, or 0 if the samples allow for it"
-MAX_POWER_MW = 1e10
+# The whole names that are understood. A heading that is only a unit has the name "".
+_NAMES = {
+    "time": "|time|t|timestamp|time stamp|datetime|date time|elapsed|elapsed time|relative time|time utc",
+    "power": "|power|p|pwr|level|power level|reading|amplitude|measured power|tx power|output power"
+    "|conducted power|forward|fwd|forward power|avg|average|mean|rms|avg power|average power|mean power",
+    "peak": "peak|peak power|max|max power",  # never under the mean, so it may stand in for that
+    "row": "|unnamed 0|index|n|no|sample|sample no|sample number",
+    "other": "temp|temp c|temperature|temperature c|reflected|refl|reflected power|swr|vswr",
+}
+_ROLE = {role: names.split("|") for role, names in _NAMES.items()}
+_UNITS = {"time": TIME_US, "power": POWER_MW}
+# Words by which a column is found. Unless its whole name is understood, to take it is an assumption.
+_WORDS = {
+    "time": {"time", "timestamp", "datetime", "elapsed", "t"},
+    "power": {"power", "pwr", "level", "reading", "amplitude", "forward", "fwd", "p"},
+}
+_NOT_SENT = {"reflected", "refl", "reverse", "rev", "density", "cm2", "m2", "cm", "kg", "sar"}
+
+_MAX_POWER_MW = 1e10
 # A zeroed sensor wanders round 0 W. Below both of these, a reading is no longer that noise.
-NOISE_MW = 1e-3
-NOISE_SHARE = 0.01  # of the log's highest reading
-
-SAMPLE = np.dtype([("time_us", "f8"), ("power_mw", "f8")])
-
+_NOISE_MW = 1e-3
+_NOISE_SHARE = 0.01  # of the log's highest reading
+_ROUNDING = 0.012  # half of a tenth of a dB
 _MARKER = 9e37  # SCPI sends 9.91e37 for "no result", and 9.9e37 with a sign for infinity
 _NO_READING_DBM = -999  # what scripts write both for no signal and for no answer
-_LOSS = re.compile(r"(?:atten|loss|offset|coupl|\bpad\b)\D{0,30}[0.,]*[1-9]")  # a setting that is not 0
 _MISSING = ("", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "---", "ol", "overload", "over range")
-_OVERLOAD = re.compile(r"(?<!no )(?<![a-z])(?:over[ _-]?(?:load|range|flow)|ovld?\b|ol\b|saturated|clipp)")
-_TIME_WORDS = {"time", "timestamp", "datetime", "elapsed", "t"}
-_POWER_WORDS = {"power", "pwr", "level", "reading", "amplitude", "forward", "fwd", "p"}
-# What a meter also logs in dBm or mW, but is not the power that was sent
-_OTHER_WORDS = {"reflected", "refl", "reverse", "rev", "density", "cm2", "m2", "cm", "kg", "sar"}
 _TIME_UNIT_FIX = "Give --time-unit s, ms or us. If these are a spreadsheet's dates, format them as such."
 _STALLED_FIX = (
     "If the meter's timer wrapped or restarted, or its clock lacks AM and PM, make the times run on. "
@@ -46,215 +52,243 @@ _STALLED_FIX = (
 _HEADER_FIX = "A log has a column of times and one of powers, under a row like time_s,power_dbm."
 
 
-class Samples(NamedTuple):
-    time_us: NDArray[np.float64]  # since the first sample, strictly increasing
-    power_mw: NDArray[np.float64]  # with the offset applied; NaN where the sample is missing
+def read_samples(path: str | PathLike[str], options: MeterOptions | None = None, radio: str = "") -> Trace:
+    """The log of one radio. Raises InputError for a bad one."""
+    [trace] = read_traces(Path(path), options or MeterOptions(), [radio] * bool(radio)).values()
+    return trace
 
 
-@dataclass
-class Findings:
-    """What reading a log found beside its samples. It is whole after the last of them."""
-
-    note: str = ""  # which columns were taken
-    warnings: list[str] = field(default_factory=list)
-    calendar: Calendar | None = None
-    doubts: list[str] = field(default_factory=list)  # that matter if nothing else says what the radio sent
-    highest_mw: float = 0  # with the offset
-    has_offset: bool = False
-
-
-def read_samples(
-    path: str | PathLike[str],
-    *,
-    time_column: str | int | None = None,
-    power_column: str | int | None = None,
-    time_unit: str | None = None,
-    unit: str | None = None,
-    offset_db: float | None = None,
-    findings: Findings | None = None,
-) -> Iterator[Samples]:
-    """The log in chunks. A column is given by name or by number from 1. `offset_db` is added to each power.
-
-    Raises InputError for a bad log, possibly after its last chunk: use no result until it is read through.
-    """
-    path, has_offset, offset_db = Path(path), offset_db is not None, offset_db or 0.0
-    time_unit = _option_unit(time_unit, TIME_US, "--time-unit")
-    unit = _option_unit(unit, POWER_MW, "--unit")
-    if not abs(offset_db) <= MAX_OFFSET_DB:
-        fix = f"Give the path loss, from -{MAX_OFFSET_DB} to {MAX_OFFSET_DB} dB."
-        raise InputError(f"{offset_db:g} is out of range", fix, place="--offset-db")
+def read_traces(path: Path, options: MeterOptions, radios: Sequence[str]) -> dict[str, Trace]:
+    """A trace for each of `radios` that has a column of its name, or else the log's only one, unnamed."""
 
     def score(cells: Sequence[str]) -> int:
-        times = _candidates(cells, time_column, TIME_US, _TIME_WORDS)
-        powers = _candidates(cells, power_column, POWER_MW, _POWER_WORDS)
+        headings = [heading(cell) for cell in cells]
+        times = _named(headings, options.time_column) or _candidates(headings, "time")
+        powers = _named(headings, options.power_column) or _candidates(headings, "power")
         return 2 * bool(times and powers and len({*times, *powers}) > 1)
 
-    with open_sheet(path, score, _HEADER_FIX, any_header=True) as sheet:
-        time_index, power_index = _choose_columns(sheet, time_column, power_column)
-        times = Times(sheet, time_index, _TIME_UNIT_FIX, time_unit)
-        powers = _Powers(sheet, power_index, unit)
-        origin, last_us, overload = None, -math.inf, None
-        for chunk in sheet.chunks():
-            overload = overload or _overload(sheet, chunk, (time_index, power_index))
-            nearest_us, rest_us = times.read(chunk)
-            origin = origin or (nearest_us[0], rest_us[0])
-            time_us = (nearest_us - origin[0]) + (rest_us - origin[1])
-            stalled = np.diff(time_us, prepend=last_us) <= 0
-            times.column.refuse(chunk, stalled, "is not later than the sample before it", _STALLED_FIX)
-            last_us = time_us[-1]
-            yield Samples(time_us, powers.read_mw(chunk) * 10 ** (offset_db / 10))
-        if origin is None:
-            raise sheet.error("there are no samples below the header", "Check the export.")
-        powers.check_noise()
-        if findings:
-            offset = f", plus {offset_db:g} dB" if offset_db else ""
-            findings.note = (
-                f"Time is {sheet.label(time_index)}, and power {sheet.label(power_index)}{offset}."
-            )
-            findings.warnings = [*sheet.warnings, *sheet.mark.doubts(), *filter(None, [overload])]
-            if powers.unclear:
-                said = f"{powers.unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
-                findings.doubts.append(
-                    Assumption(f"{said}. Write -inf if they are, and NaN if they are missing")
+    with open_sheet(path, score, _HEADER_FIX, any_header=True, told=options.told) as sheet:
+        reader = _Reader(sheet, options, radios)
+        spool = Spool(reader.kind, map(reader.read, sheet.chunks()), path)
+    if reader.origin is None:
+        raise sheet.error("there are no samples below the header", "Check the export.")
+    doubts, calendar = list(reader.doubts()), reader.times.calendar(reader.origin[0])
+    calendar = calendar and calendar.later(reader.origin[0] / 1e6)
+
+    def read(position: int) -> Iterator[Samples]:
+        return (Samples(records["time_us"], records["power_mw"][:, position]) for records in spool)
+
+    return {
+        radio: Trace(partial(read, position), str(path), doubts, options, reader.note(radio), calendar)
+        for position, radio in enumerate(reader.powers)
+    }
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, options: MeterOptions, radios: Sequence[str]) -> None:
+        self._sheet, self._options = sheet, options
+        time_index, by_radio = _choose_columns(sheet, options, radios)
+        time_unit, unit = (
+            _unit(options.time_unit, "time", "--time-unit"),
+            _unit(options.unit, "power", "--unit"),
+        )
+        self.times = Times(sheet, time_index, _TIME_UNIT_FIX, time_unit)
+        self.powers = {
+            radio: [_Powers(sheet, index, unit) for index in own] for radio, own in by_radio.items()
+        }
+        self.kind = np.dtype([("time_us", "f8"), ("power_mw", "f8", (len(by_radio),))])
+        self.origin: tuple[int, float] | None = None
+        self._last_us = -math.inf
+
+    def read(self, chunk: Chunk) -> Records:
+        nearest_us, rest_us = self.times.read(chunk)
+        self.origin = self.origin or (nearest_us[0], rest_us[0])
+        records = np.empty(len(chunk.lines), self.kind)
+        records["time_us"] = (nearest_us - self.origin[0]) + (rest_us - self.origin[1])
+        stalled = np.diff(records["time_us"], prepend=self._last_us) <= 0
+        self.times.column.refuse(chunk, stalled, "is not later than the sample before it", _STALLED_FIX)
+        self._last_us = records["time_us"][-1]
+        for position, chains in enumerate(self.powers.values()):
+            records["power_mw"][:, position] = sum(chain.read_mw(chunk) for chain in chains)
+        records["power_mw"] *= 10 ** ((self._options.offset_db or 0) / 10)
+        return records
+
+    def note(self, radio: str) -> str:
+        labels = [self._sheet.label(chain.index) for chain in self.powers[radio]]
+        labels += [f"{self._options.offset_db:g} dB"] if self._options.offset_db else []
+        return f"Time is {self._sheet.label(self.times.column.index)}, and power {', plus '.join(labels)}."
+
+    def doubts(self) -> Iterator[str]:
+        """After the last row."""
+        sheet, options = self._sheet, self._options
+        columns = [chain for chains in self.powers.values() for chain in chains]
+        for column in columns:
+            column.check_noise()
+        read = {*self.times.stamps.columns, *(index for column in columns for index in column.agreeing())}
+        yield from sheet.doubts(read, [i for i in range(len(sheet.names)) if _adds_nothing(sheet, i)])
+        guessed = [("time", self.times.column.index, _ROLE["time"])] * (options.time_column is None)
+        if options.power_column is None and "" in self.powers:
+            guessed.append(("power", columns[0].index, _ROLE["power"] + _ROLE["peak"]))
+        for what, index, names in guessed:
+            if sheet.headings[index].name not in names:
+                yield Assumption(
+                    f"{sheet.label(index)} is taken for the {what}. --{what}-column confirms that"
                 )
-            findings.highest_mw, findings.has_offset = powers.highest_mw * 10 ** (offset_db / 10), has_offset
-            if power_column is None:
-                findings.doubts += _other_columns(sheet, [*times.stamps.columns, power_index])
-            if not has_offset:
-                findings.doubts += _stated_losses(sheet)
-            calendar = times.calendar(origin[0])
-            findings.calendar = calendar and calendar.later(origin[0] / 1e6)
+        if unclear := sum(column.unclear for column in columns):
+            said = f"{unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
+            yield Assumption(f"{said}. Write -inf if they are, and NaN if they are missing")
+        if (options.offset_db or 0) < 0:
+            yield Assumption(
+                "the path to the meter is taken to amplify. For a loss, make the offset positive"
+            )
 
 
 class _Powers:
-    def __init__(self, sheet: Sheet, index: int, unit: str | None) -> None:
-        self._column = Column(sheet, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)
-        self.highest_mw = 0.0
-        self.unclear = 0  # samples that may be silence or missing
-        self._lowest = (0.0, 0, "")  # mW, line, cell
+    """A column of powers. Its twins have the same name in another unit, and are understood if they agree."""
 
-    def read_mw(self, chunk: Chunk) -> NDArray[np.float64]:
-        numbers, _, scale, decibels, _ = self._column.read(chunk)
-        missing = (numbers >= _MARKER) | ((numbers <= -_MARKER) & ~decibels)
-        missing |= np.isclose(numbers, -9.91e37, rtol=1e-4)
-        self.unclear += int((decibels & (numbers <= _NO_READING_DBM) & (numbers > -_MARKER)).sum())
-        with np.errstate(over="ignore"):
-            power_mw = np.where(missing, np.nan, np.where(decibels, 10 ** (numbers / 10), numbers) * scale)
-        self._column.refuse(chunk, power_mw > MAX_POWER_MW, "is over 100 dBm", "Check the column's unit.")
+    def __init__(self, sheet: Sheet, index: int, unit: str | None) -> None:
+        self.index = index
+        self.unclear = 0  # samples that may be silence or missing
+        self._column = Column(sheet, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)
+        self._highest_mw = 0.0
+        self._lowest = (0.0, 0, "")  # mW, line, cell
+        twins = (Column(sheet, twin, POWER_MW, "", absent=_MISSING) for twin in _twins(sheet.headings, index))
+        self._apart_mw = dict.fromkeys(twins, 0.0)  # at most, beyond rounding
+
+    def read_mw(self, chunk: Chunk) -> Floats:
+        power_mw, unclear = _read_mw(self._column, chunk)
+        self.unclear += unclear
         known_mw = np.nan_to_num(power_mw)
         row = int(known_mw.argmin())
-        self._lowest = min(
-            self._lowest, (known_mw[row], chunk.lines[row], chunk.columns[self._column.index][row])
-        )
-        self.highest_mw = max(self.highest_mw, known_mw.max())
+        self._lowest = min(self._lowest, (known_mw[row], chunk.lines[row], chunk.columns[self.index][row]))
+        self._highest_mw = max(self._highest_mw, known_mw.max())
+        for twin, apart_mw in self._apart_mw.items():
+            self._apart_mw[twin] = math.inf  # unless it can be read
+            with suppress(InputError):
+                off_mw = abs(np.nan_to_num(_read_mw(twin, chunk)[0]) - known_mw) - _ROUNDING * known_mw
+                self._apart_mw[twin] = max(apart_mw, off_mw.max())
         return np.maximum(power_mw, 0)
+
+    def agreeing(self) -> list[int]:
+        near_mw = self._highest_mw / 1000
+        return [self.index, *(twin.index for twin, apart_mw in self._apart_mw.items() if apart_mw <= near_mw)]
 
     def check_noise(self) -> None:
         """Judged at the end, since a log may open with nothing but noise."""
         lowest_mw, line, cell = self._lowest
-        if -lowest_mw > max(NOISE_MW, NOISE_SHARE * self.highest_mw):
+        if -lowest_mw > max(_NOISE_MW, _NOISE_SHARE * self._highest_mw):
             fix = "If the column is in dBm, say so in its header or with --unit dBm. If not, zero the sensor."
             cause = f"{quote(cell)} is a negative power, and too large to be noise"
-            raise self._column.sheet.error(cause, fix, line, self._column.index)
+            raise self._column.sheet.error(cause, fix, line, self.index)
 
 
-def _other_columns(sheet: Sheet, read: Collection[int]) -> list[str]:
-    """A second sensor or an offset has figures. A sensor's name, a unit or a warning is text that changes."""
-
-    def changes(index: int) -> bool:
-        return sum(not is_figure(cell) for cell in cells_of(sheet, index)) > 1
-
-    others = [index for index in unread_columns(sheet, read) if may_add(sheet, index) or changes(index)]
-    others = [index for index in others if not _OTHER_WORDS & {*sheet.headings[index].words}]
-    said = f"{not_read(sheet, others)}. They are taken to add nothing, which --power-column confirms"
-    return [Assumption(said)] if others else []
-
-
-def _overload(sheet: Sheet, chunk: Chunk, read: Collection[int]) -> Assumption | None:
-    """A sensor that is driven past its range reads low, and may say so only in a column of statuses."""
-    for index, cells in enumerate(chunk.columns):
-        if index not in read and _OVERLOAD.search("\n".join(set(cells)).lower()):
-            line, cell = next(
-                at for at in zip(chunk.lines, cells, strict=True) if _OVERLOAD.search(at[1].lower())
-            )
-            where = f"{sheet.label(index)} says {quote(cell)}, first at {place(sheet.source, line)}"
-            return Assumption(f"{where}. Such samples count as written, but the true power may be higher")
-    return None
+def _read_mw(column: Column, chunk: Chunk) -> tuple[Floats, int]:
+    """The powers, NaN where one is missing, and how many of them may be either silence or missing."""
+    numbers, _, scale, decibels, _ = column.read(chunk)
+    missing = (numbers >= _MARKER) | ((numbers <= -_MARKER) & ~decibels)
+    missing |= np.isclose(numbers, -9.91e37, rtol=1e-4)
+    with np.errstate(over="ignore"):
+        power_mw = np.where(missing, np.nan, np.where(decibels, 10 ** (numbers / 10), numbers) * scale)
+    column.refuse(chunk, power_mw > _MAX_POWER_MW, "is over 100 dBm", "Check the column's unit.")
+    return power_mw, int((decibels & (numbers <= _NO_READING_DBM) & (numbers > -_MARKER)).sum())
 
 
-def _stated_losses(sheet: Sheet) -> list[str]:
-    settings = (" ".join(row.cells) for row in sheet.above)
-    stated = [text for text in settings if _LOSS.search(fold(text))]
-    return [Assumption(f"{quote(text)} is taken to be applied already. {OFFSET_FIX}") for text in stated[:1]]
+def _adds_nothing(sheet: Sheet, index: int) -> bool:
+    """Whether the column's numbers are a temperature or the like, or count the rows."""
+    if (name := sheet.headings[index].name) not in _ROLE["row"]:
+        return name in _ROLE["other"]
+    cells = [cell.strip() for row in sheet.sample[:20] for cell in row.cells[index : index + 1]]
+    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
-def _option_unit(text: str | None, units: Collection[str], flag: str) -> str | None:
-    if text is not None and unit_named(text) not in units:
-        raise InputError(f"unknown unit {quote(text)}", f"Choose from: {', '.join(units)}.", place=flag)
+def _unit(text: str | None, what: str, flag: str) -> str | None:
+    if text is not None and unit_named(text) not in _UNITS[what]:
+        raise InputError(
+            f"unknown unit {quote(text)}", f"Choose from: {', '.join(_UNITS[what])}.", place=flag
+        )
     return None if text is None else unit_named(text)
 
 
-def _candidates(
-    names: Sequence[str], chosen: str | int | None, units: Collection[str], words: Collection[str]
-) -> list[int]:
-    """The columns that answer to a chosen name, or else look like the quantity."""
-    headings = [heading(name) for name in names]
-    if isinstance(chosen, str) and not chosen.strip().isdecimal():
-        wanted = heading(chosen)
-        return (
-            [index for index, name in enumerate(names) if fold(name) == fold(chosen)]
-            or [index for index, column in enumerate(headings) if column == wanted]
-            or [index for index, column in enumerate(headings) if Heading(column.words, ()) == wanted]
-        )
-    by_unit = {i for i, column in enumerate(headings) if any(unit in units for unit in column.units)}
-    by_word = {i for i, column in enumerate(headings) if not column.units and {*column.words} & {*words}}
-    return [i for i in sorted(by_unit | by_word) if not _OTHER_WORDS & {*headings[i].words}]
-
-
-def _choose_columns(sheet: Sheet, time_column: str | int | None, power_column: str | int | None) -> list[int]:
-    found = [
-        _choose(sheet, time_column, "time", TIME_US, _TIME_WORDS),
-        _choose(sheet, power_column, "power", POWER_MW, _POWER_WORDS),
+def _choose_columns(
+    sheet: Sheet, options: MeterOptions, radios: Sequence[str]
+) -> tuple[int, Mapping[str, list[int]]]:
+    """The column of the times, and by radio the columns whose powers are summed."""
+    times = _choose(sheet, options.time_column, "time")[:1]
+    named = {radio: _named(sheet.headings, radio)[:1] for radio in radios if options.power_column is None}
+    if by_radio := {radio: own for radio, own in named.items() if own and own != times}:
+        powers = [index for own in by_radio.values() for index in own]
+    else:
+        powers = _choose(sheet, options.power_column, "power")
+    used = [
+        i for i, name in enumerate(sheet.names) if (name or len(sheet.names) == 2) and i not in sheet.ignored
     ]
-    if len(sheet.names) == 2 or (any(sheet.names[:2]) and not any(sheet.names[2:])):
-        if found == [None, None]:
-            found[0] = 0  # safe to assume: powers taken for times would not keep increasing
-        if None in found:
-            found[found.index(None)] = 0 if 1 in found else 1
-    for what, index in zip(("time", "power"), found, strict=True):
-        if index is None:
+    if len(used) == 2:  # safe to assume: powers taken for times would not keep increasing
+        times = times or [index for index in used if index not in powers][:1]
+        powers = powers or [index for index in used if index not in times][:1]
+    for what, found in (("time", times), ("power", powers)):
+        if not found:
             fix = f"Give --{what}-column with a name or number: {_listing(sheet, range(len(sheet.names)))}."
             raise sheet.error(f"no column is marked as the {what}", fix)
-    if power_column is None and _OTHER_WORDS & {*sheet.headings[found[1] or 0].words}:
+    if options.power_column is None and not by_radio and _NOT_SENT & {*sheet.headings[powers[0]].words}:
         fix = "Log the conducted power that the radio sends. If this is it, name it with --power-column."
-        raise sheet.error("this is not a conducted power", fix, column=found[1])
-    if found[0] == found[1]:
+        raise sheet.error("this is not a conducted power", fix, column=powers[0])
+    if times[0] in powers:
         raise sheet.error(
             "one column is taken for both time and power", "Set --time-column and --power-column."
         )
-    return [index for index in found if index is not None]
+    return times[0], by_radio or {"": powers}
 
 
-def _choose(
-    sheet: Sheet, chosen: str | int | None, what: str, units: Collection[str], words: Collection[str]
-) -> int | None:
-    flag = f"--{what}-column"
-    if chosen is not None and (isinstance(chosen, int) or chosen.strip().isdecimal()):
+def _choose(sheet: Sheet, chosen: str | int | None, what: str) -> list[int]:
+    """One column or none, unless `chosen` joins several with "+"."""
+    flag, headings = f"--{what}-column", sheet.headings
+    exact = [index for index, name in enumerate(sheet.names) if fold(name) == fold(str(chosen))]
+    if chosen is None:
+        found = _candidates(headings, what)
+        found = [index for index in found if headings[index].name in _ROLE[what]] or found
+        found = [index for index in found if index not in _twins(headings, found[0])]
+    elif str(chosen).strip().isdecimal():
         if not 1 <= int(chosen) <= len(sheet.names):
             raise sheet.error(f"there is no column {chosen}", f"Give {flag} from 1 to {len(sheet.names)}.")
-        return int(chosen) - 1
-    found = _candidates(sheet.names, chosen, units, words)
-    if len(found) > 1:
-        raise sheet.error(
-            f"several columns may be the {what}: {_listing(sheet, found)}", f"Choose with {flag}."
+        return [int(chosen) - 1]
+    elif not (found := exact or _named(headings, chosen)):
+        if what == "power" and "+" in str(chosen):
+            return [index for part in str(chosen).split("+") for index in _choose(sheet, part, what)]
+        fix = (
+            suggest(str(chosen), filter(None, sheet.names)) if any(sheet.names) else f"Give {flag} a number."
         )
-    if chosen is not None and not found:
-        fix = suggest(chosen, filter(None, sheet.names)) if any(sheet.names) else f"Give {flag} a number."
-        raise sheet.error(f"{flag} names {quote(chosen)}, which is not a column", fix)
-    return found[0] if found else None
+        raise sheet.error(f"{flag} names {quote(str(chosen))}, which is not a column", fix)
+    if len(found) > 1:
+        chains = f" To add the chains of one radio, write {found[0] + 1}+{found[1] + 1}." * (what == "power")
+        cause = f"several columns may be the {what}: {_listing(sheet, found)}"
+        raise sheet.error(cause, f"Choose with {flag}.{chains}")
+    return found
 
 
-def _listing(sheet: Sheet, indexes: Sequence[int]) -> str:
-    return ", ".join(
-        f"{i + 1} {quote(sheet.names[i])}" if sheet.names[i] else f"{i + 1}" for i in indexes[:20]
-    )
+def _named(headings: Sequence[Heading], name: str | int | None) -> list[int]:
+    """The columns that answer to a name, with or without their unit."""
+    if not isinstance(name, str) or not fold(name) or name.strip().isdecimal():
+        return []
+    return [index for index, own in enumerate(headings) if heading(name) in (own, Heading(own.words, ()))]
+
+
+def _candidates(headings: Sequence[Heading], what: str) -> list[int]:
+    """The columns that have the quantity's unit, or else no unit and one of its words."""
+    return [
+        index
+        for index, own in enumerate(headings)
+        if (_UNITS[what].keys() & own.units if own.units else _WORDS[what] & {*own.words})
+        and _NOT_SENT.isdisjoint(own.words)
+    ]
+
+
+def _twins(headings: Sequence[Heading], index: int) -> list[int]:
+    own = headings[index]
+    alike = (i for i, other in enumerate(headings) if other.words == own.words and other.units != own.units)
+    return [
+        i for i in alike if own.units and len(headings[i].units) == 1 and headings[i].units[0] in POWER_MW
+    ]
+
+
+def _listing(sheet: Sheet, indexes: Collection[int]) -> str:
+    return ", ".join(f"{i + 1} {quote(sheet.names[i])}".removesuffix(" ''") for i in list(indexes)[:20])

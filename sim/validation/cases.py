@@ -1,5 +1,6 @@
 """The cases of a device, and what its guard does in each after a fresh boot."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from random import Random
 
@@ -10,10 +11,11 @@ from guard.audit import AuditResult
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
 from guard.log import Batch, Row
+from sim.logs.judge import Spans, tolerances
 from sim.simulation import audited_run
 from sim.tally import Counts
 from sim.traffic.schedule import Schedule
-from sim.validation.trace import STEP_US, Spans, rolling, spans_of
+from sim.validation.rolling import STEP_US, rolling
 from sim.worstcase import sequences
 from sim.worstcase.aim import aim_at
 from sim.worstcase.sequences import Sequence
@@ -58,6 +60,19 @@ class Expected:
     def ratio(self) -> Floats:
         return np.asarray(sum(self.shares.values()))
 
+    def at(self, device: Device, steps: int, radios: Collection[str]) -> dict[str, Spans]:
+        """`sent`, with these radios lowered from the top of their tolerance: 1 is nominal, 2 the bottom."""
+        return self.sent | {
+            radio: own._replace(power_mw=own.power_mw / tolerances(device)[own.mode] ** steps)
+            for radio, own in self.sent.items()
+            if radio in radios
+        }
+
+    def lowered(self, device: Device, steps: int, radios: Collection[str]) -> Floats:
+        """The ratio with the powers of `at`."""
+        shares = rolling(device, self.budget, self.at(device, steps, radios), self.times_us)
+        return np.asarray(sum(shares.values()))
+
     @property
     def longest_starved_s(self) -> int:
         return max(count.longest_starved_s for count in self.counts.values())
@@ -86,7 +101,7 @@ def expect(device: Device, case: Case) -> Expected:
     run = audited_run(device, None, schedule, schedule.duration_us, batches.append)
     log, asked = Batch(*map(np.concatenate, zip(*batches, strict=True))), Batch.from_rows(schedule.rows)
     radios = schedule.radios(device)
-    sent = {radio: spans_of(device, log, radio) for radio in radios}
+    sent = {radio: Spans.of(device, log, [radio]) for radio in radios}
     times_us = np.arange(STEP_US, schedule.duration_us + 1, STEP_US, dtype=np.float64)
     budget, shares = max(
         ((budget, rolling(device, budget, sent, times_us)) for budget in averaged_budgets(device)),
@@ -96,7 +111,7 @@ def expect(device: Device, case: Case) -> Expected:
         case=case,
         audit=run.audit,
         counts={radio: run.outcome.counts[radio] for radio in radios},
-        asked={radio: spans_of(device, asked, radio) for radio in radios},
+        asked={radio: Spans.of(device, asked, [radio]) for radio in radios},
         sent=sent,
         times_us=times_us,
         budget=budget,

@@ -57,7 +57,7 @@ def test_the_log_has_no_column_for_a_radio_with_no_traffic(tmp_path):
     traffic.write_text("time_s,radio,duration_s\n0,bt,0.01\n")
     meters = dict.fromkeys(["wifi", "bt"], "stub://nrp")
     run(device_file(tmp_path), duration_s=1, traffic=traffic, meters=meters, meter_log=log)
-    assert log.read_text().startswith("time_s,power_mw\n0.00,")
+    assert log.read_text().startswith('time_s,power_mw,"assumed: this comes from stubs')
 
 
 def test_the_tolerance_follows_from_the_real_power(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 from guard.errors import InputError
 from sim.logs.samples import read_samples
+from sim.logs.trace import MeterOptions
 
 
 @pytest.fixture
@@ -11,7 +12,7 @@ def read(tmp_path):
     def read(text, **options):
         path = tmp_path / "meter.csv"
         path.write_text(text, encoding="utf-8")
-        chunks = list(read_samples(path, **options))
+        chunks = list(read_samples(path, MeterOptions(**options)))
         return [t for c in chunks for t in c.time_us], [p for c in chunks for p in c.power_mw]
 
     return read
@@ -31,6 +32,8 @@ def read(tmp_path):
             {"time_column": "3", "power_column": 1, "time_unit": "ms", "unit": "dBm"},
         ),
         ("t (ms),Peak (dBm),Avg (dBm)\n5,9,0\n7,29,20\n", {"power_column": "avg"}),
+        ("t (ms),Peak (dBm),Avg (dBm)\n5,9,0\n7,29,20\n", {}),
+        ("t (ms),A (mW),B (mW)\n5,0.5,0.5\n7,30,70\n", {"power_column": "a+3"}),
         ("t (ms),Peak (dBm),Avg (dBm)\n5,9,0\n7,29,20\n", {"power_column": "3"}),
         (
             "a,b,c\n5,9,0\n7,9,20\n",
@@ -71,7 +74,6 @@ def test_slightly_negative_watts_are_noise(read):
         ("time_s,power_w\n0,1\n", {"unit": "dBm"}, "both as W and as dBm"),
         ("time (min),power_w\n0,1\n", {"time_unit": None}, "cannot be read in minutes"),
         ("time_s,power_w\n0,1\n", {"unit": "volt"}, "--unit: unknown unit"),
-        ("time_s,power_w\n0,1\n", {"offset_db": math.nan}, "--offset-db"),
         ("time_s,power_w\n0,1\n0,1\n", {}, "line 3.*not later"),
         ("time_s,power_w\n1,1\n0,1\n", {}, "line 3.*not later"),
         ("time_s,power_w\n", {}, "no samples"),
@@ -85,10 +87,3 @@ def test_slightly_negative_watts_are_noise(read):
 def test_a_bad_log_is_named(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
-
-
-def test_a_long_log_comes_in_chunks_before_its_end_is_read(tmp_path):
-    path = tmp_path / "meter.csv"
-    path.write_text("time_us,power_mw\n" + "".join(f"{i},1.00000000\n" for i in range(100_000)) + "end,1\n")
-    first = next(read_samples(path))
-    assert first.time_us.tolist() == list(range(len(first.time_us)))

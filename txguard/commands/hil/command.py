@@ -11,16 +11,18 @@ from guard.files.output import check_apart
 from hil.bench import load_bench
 from hil.junit import Summary, write_junit
 from hil.link.transcript import Outdated
+from hil.meter.overlay import overlay
 from hil.meter.watch import is_live, measured_radio, meters_by_radio
-from hil.overlay import overlay
 from hil.result import Result as BenchResult
 from hil.run import session
 from hil.run.history import default_store, store_files
-from sim.logs.samples import MAX_OFFSET_DB, Findings, read_samples
+from sim.logs.samples import read_traces
+from sim.logs.trace import MeterOptions
 from txguard.commands.hil import view as views
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, before_equals, command
 from txguard.commands.shared.inputs import Progress
+from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
 from txguard.render import terminal
 from txguard.render.page import write_page
@@ -55,8 +57,9 @@ def hil(
     junit: Annotated[Path | None, Option("Write the result as JUnit XML.", "F.xml", safer="either")] = None,
     meter: Annotated[Sequence[str], Option(_METER, "[RADIO=]URL|F", key=before_equals)] = (),
     meter_radio: Annotated[str | None, Option("The radio that the meter measured.", "R")] = None,
-    meter_offset_db: Annotated[float, Option("Path loss, added to every sample.", "DB", safer="higher")] = 0,
-    meter_start_s: Annotated[float | None, Option("The run's time at the first sample.", "S")] = None,
+    meter_start_s: MeterStart = None,
+    reading: MeterLog,
+    meanings: options.Meanings,
     meter_log: Annotated[
         Path | None, Option("Write the live meters' readings.", "F.csv", safer="either")
     ] = None,
@@ -73,8 +76,10 @@ def hil(
     With no port, they are loopback stubs. Drivers: dtm, esp-cert-test, hci, nrf70, rn2483.
     By default every radio is saturated for twice the longest window.
     """
-    meters = list(meter)
-    meter_file = _meter_file(meters, meter_log, meter_offset_db, meter_start_s)
+    meter_file, how = _meter_file(meter, meter_log), reading.options(meanings)
+    is_told = replace(reading, offset_db=None) != MeterLog() or not meanings.told().is_empty
+    if not meter_file and (is_told or (meter and meter_start_s is not None)):
+        raise InputError("an option for a meter's log was given", "Add --meter FILE, or leave it out.")
     outputs = [log, transcript, junit, report, meter_log]
     read = [inputs.file_of(device), bench, traffic, replay, meter_file]
     inputs.check_outputs(outputs, read)
@@ -82,13 +87,13 @@ def hil(
     check_apart([*outputs, *store_files(store or default_store(device))], read)
     if replay:
         given = port, bench, duration, seed, real_time, store, transcript, no_guard
-        if any(given) or recording != options.Recording() or (meters and not meter_file):
+        if any(given) or recording != options.Recording() or (meter and not meter_file):
             fix = "Give only the outputs, a meter's log, --distance, --rule, and --traffic if its file moved."
             raise InputError("a replay takes its bench and timing from the transcript", fix, place="--replay")
         result = session.replay(device, replay, traffic, log)
     else:
         boards = load_bench(device, bench, port)
-        if meter_file:
+        if meter_file and meter_radio:
             measured_radio(list(boards), meter_radio)
         result = session.run_bench(
             device,
@@ -102,8 +107,8 @@ def hil(
             log=log,
             transcript=transcript,
             progress=lambda done_us, total_us: progress("running", done_us, total_us),
-            meters={} if meter_file else meters_by_radio(meters, list(boards), meter_radio),
-            meter_offset_db=meter_offset_db,
+            meters={} if meter_file else meters_by_radio(meter, list(boards), meter_radio),
+            meter_offset_db=how.offset_db or 0,
             meter_log=meter_log,
             guarded=not no_guard,
         )
@@ -112,7 +117,7 @@ def hil(
         terminal.error(f"{result.error}{where}")
     try:
         if meter_file and result.started:
-            result = _with_log(result, meter_file, meter_radio, meter_offset_db, meter_start_s)
+            result = _with_log(result, meter_file, meter_radio, how, meter_start_s)
         view = finished(Result(views.view_of(result)), None, strict).view
         if junit and view.verdict:
             # A run that ended in an error has a case that says so.
@@ -131,37 +136,25 @@ def hil(
     return Result(view, status) if is_shown else status
 
 
-def _meter_file(
-    meters: list[str], meter_log: Path | None, offset_db: float, start_s: float | None
-) -> Path | None:
-    """The meter's log, if that is what --meter names. Refuses options that do not go with what it names."""
-    files = [text for text in meters if not is_live(text.partition("=")[2]) and not is_live(text)]
-    files += [text for text in meters if text not in files and os.path.isfile(text)]
+def _meter_file(meters: Sequence[str], meter_log: Path | None) -> Path | None:
+    """The meter's log, if that is what --meter names."""
+    live = [text for text in meters if is_live(text) or is_live(text.partition("=")[2])]
+    files = [text for text in meters if text not in live or os.path.isfile(text)]
     if files and len(meters) > 1:
-        raise InputError(
-            "a log cannot be given beside another meter", "Give one log, or live meters.", place="--meter"
-        )
+        fix = "Give one log, or live meters."
+        raise InputError("a log cannot be given beside another meter", fix, place="--meter")
     if meter_log and (files or not meters):
         raise InputError("there is no live meter to log", "Add --meter URL.", place="--meter-log")
-    if start_s is not None and meters and not files:
-        raise InputError("a live meter is timed by the run", "Leave it out.", place="--meter-start-s")
-    if not abs(offset_db) <= MAX_OFFSET_DB:
-        fix = f"Give the path loss, from -{MAX_OFFSET_DB} to {MAX_OFFSET_DB} dB."
-        raise InputError(f"{offset_db:g} is out of range", fix, place="--meter-offset-db")
     return Path(files[0]) if files else None
 
 
 def _with_log(
-    result: BenchResult, path: Path, radio: str | None, offset_db: float, start_s: float | None
+    result: BenchResult, path: Path, radio: str | None, how: MeterOptions, start_s: float | None
 ) -> BenchResult:
-    radio = measured_radio(list(result.boards), radio)
-    if start_s is not None and not abs(start_s) < 1e9:
-        raise InputError(f"{start_s} is no time", "Give seconds.", place="--meter-start-s")
-    findings = Findings()
-    try:
-        measured = overlay(
-            result, radio, lambda: read_samples(path, offset_db=offset_db, findings=findings), start_s
-        )
-    except InputError as error:
-        raise InputError(error.cause, error.fix, error.file or path, error.place) from None
-    return replace(result, measured=measured, warnings=[*result.warnings, *dict.fromkeys(findings.warnings)])
+    """Its columns may be named for the boards. If not, it is of `radio`, or of the only one that sent."""
+    radios = list(result.boards)
+    traces = read_traces(path, how, [measured_radio(radios, radio)] if radio else list(result.wiring))
+    if "" in traces:
+        radio = measured_radio(radios if radio else result.senders or radios, radio)
+        traces = {next(name for name, own in result.wiring.items() if radio in own): traces[""]}
+    return replace(result, measured=overlay(result, traces, start_s))

@@ -29,7 +29,9 @@ def view_of(result: Result) -> View:
         verdict=exposure.with_starvation(_verdict(result), result.device, result.counts),
         notes=_notes(result),
         sections=sections,
-        warnings=list(dict.fromkeys([*result.warnings, *result.assumptions])),
+        warnings=list(
+            dict.fromkeys([*result.assumptions, *result.warnings, *(measured.warnings if measured else ())])
+        ),
     )
     return grounded(view, result.device)
 

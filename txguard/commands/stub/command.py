@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from guard import InputError
+from guard.errors import FROM_STUBS
 from hil.stubs import make_stub
 from sim.logs.transmissions import write_named_rows
 from txguard.commands.shared import inputs, options
@@ -55,7 +56,7 @@ def stub(
 
     serve(board, ready, lambda: bool(signals))
     if record:
-        write_named_rows(record, board.rows(radio))
+        write_named_rows(record, board.rows(radio), [FROM_STUBS])
     left_on = " It was left transmitting." if board.on_air else ""
     print(f"The stub was started {len(board.record)} times.{left_on}", file=sys.stderr)
     return 0

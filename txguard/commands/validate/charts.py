@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from guard.units import US_PER_S
-from sim.validation.trace import STEP_US, term_tables, tolerances
+from sim.logs.judge import tolerances
+from sim.validation.rolling import STEP_US, mean, rolling, term_tables
 from txguard.render import charts
 from txguard.render.charts import Canvas, Chart
 
@@ -40,8 +41,8 @@ def _draw_case(device: Device, expected: Expected, metered: Metered | None, canv
     if switches:
         panels[0].set_title(f"{panels[0].get_title('left')}. Upright lines: {switches}")
     return (
-        "Above, the mean power in each 100 ms. Below, the rolling ratio of each radio and in total, where "
-        "the expected one is at the top of the tolerance."
+        "Above, the mean power in each 100 ms. Below, the rolling ratio that is expected at nominal powers, "
+        "within the band that the tolerance allows."
     )
 
 
@@ -65,15 +66,15 @@ def _draw_power(
         return np.asarray(np.fmax(_dbm(power_mw), lowest_dbm))
 
     lines = {
-        "requested": line(shown(asked.mean(asked.power_mw, times_us)), "#c3c9d2", 4),
-        "expected": line(shown(sent.mean(sent.power_mw, times_us)), charts.colour(4), 0.8),
+        "requested": line(shown(mean(asked, asked.power_mw, times_us)), "#c3c9d2", 4),
+        "expected": line(shown(mean(sent, sent.power_mw, times_us)), charts.colour(4), 0.8),
     }
     if metered and radio in metered.readings:
         sent = metered.readings[radio].seen
         sent = sent._replace(power_mw=sent.power_mw * tolerances(device)[sent.mode])
-        lines["measured"] = line(shown(sent.mean(sent.power_mw, times_us)), "#d55e00", 0)
-        lines["measured"].set(marker=".", markersize=2.5, markeredgewidth=0)
-    lines["rolling mean"] = line(shown(sent.mean(sent.power_mw, times_us, windows_us)), charts.INK, 1.4)
+        lines[_how(metered)] = line(shown(sent.power_mw), "#d55e00", 0)
+        lines[_how(metered)].set(marker=".", markersize=2.5, markeredgewidth=0)
+    lines["rolling mean"] = line(shown(mean(sent, sent.power_mw, times_us, windows_us)), charts.INK, 1.4)
     lines["Pmax"] = line(pmax_dbm, charts.INK, 0.8, ":")
     lines["Plimit"] = line(plimit_dbm, charts.LIMIT_LINE["color"], 1, "--")
     if not np.isnan(floor_dbm).all():
@@ -87,16 +88,29 @@ def _draw_exposure(
     panel: Axes, device: Device, expected: Expected, metered: Metered | None
 ) -> dict[str, Artist]:
     times_s = expected.times_us / US_PER_S
-    colours = [charts.colour(list(device.radios).index(radio)) for radio in expected.shares]
-    areas = panel.stackplot(times_s, *expected.shares.values(), colors=colours, alpha=0.55, lw=0)
-    entries: dict[str, Artist] = dict(zip(expected.shares, areas, strict=True))
-    [entries["expected total"]] = panel.plot(times_s, expected.ratio, color=charts.INK, lw=1)
+    radios = metered.readings if metered else expected.sent
+    nominal, lowest = (expected.lowered(device, steps, radios) for steps in (1, 2))
+    entries: dict[str, Artist] = {}
+    entries["tolerance"] = panel.fill_between(
+        times_s, lowest, expected.ratio, color="#c3c9d2", alpha=0.5, lw=0
+    )
+    [entries["expected ratio"]] = panel.plot(times_s, nominal, color=charts.INK, lw=1)
+    if len(expected.sent) > 1:
+        for radio, share in rolling(
+            device, expected.budget, expected.at(device, 1, radios), expected.times_us
+        ).items():
+            colour = charts.colour(list(device.radios).index(radio))
+            [entries[f"share of {radio}"]] = panel.plot(times_s, share, color=colour, lw=1, ls="--")
     if metered:
-        [entries["measured total"]] = panel.plot(times_s, metered.ratio, color="#d55e00", lw=1.6)
+        [entries[f"ratio {_how(metered)}"]] = panel.plot(times_s, metered.ratio, color="#d55e00", lw=1.6)
     entries["the limit"] = panel.axhline(1, **charts.LIMIT_LINE)
     panel.set(ylabel="Rolling ratio", title=charts.label(expected.budget.label))
     panel.set_ylim(bottom=0)
     return entries
+
+
+def _how(metered: Metered) -> str:
+    return "measured by a stub" if metered.from_stubs else "measured"
 
 
 def _dbm(power_mw: Floats) -> Floats:

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from guard import Device
 from guard.budgets import brief_list, warnings_of
-from guard.errors import Assumption
+from guard.errors import FROM_STUBS, Assumption
 from guard.units import US_PER_S, format_duration, to_db
+from sim.logs.judge import Laid
 from sim.validation.cases import Expected, averaged_budgets
-from sim.validation.metered import MAX_BEYOND, Metered
+from sim.validation.metered import MAX_BEYOND, Metered, Peaks
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.validate.charts import case_chart
@@ -17,6 +18,11 @@ from txguard.render.text import percent
 from txguard.render.view import Block, Detail, Section, Verdict, View
 
 NO_PROCEDURE = "The cases are validation-style. They claim conformance to no regulator's or lab's procedure."
+_RESULTS_NOTE = (
+    "Peaks are shares of the limit. A meter reads real power, so its peak is compared with the one expected "
+    "at nominal powers, and with the range from the bottom to the top of the tolerance. The deviation is the "
+    "furthest that the rolling ratio lies from the nominal one."
+)
 _PARAMETERS_NOTE = (
     "Pmax and the floor are nominal conducted powers. Plimit is the conducted power at which the mode alone, "
     "sent without pause, is at the limit. The guard counts every transmission at the top of its tolerance."
@@ -51,19 +57,27 @@ _CASE: list[Column[Expected]] = [
     Column("duration_s", "Lasts", "{:,.1f} s", lambda own: own.times_us[-1] / US_PER_S),
     Column("radios", value=lambda own: list(own.asked)),
     Column("budget", value=lambda own: own.budget.label),
-    Column("peak", "Expected peak", percent, lambda own: own.audit.peak),
+    Column("peak", "Peak, top of tolerance", percent, lambda own: own.audit.peak),
     Column("longest_starved_s", "Starved", "{:,} s"),
 ]
 _MEASURED: list[Column[_Judged]] = [
     Column("", "Case", value=lambda own: own.name),
-    Column("peak", "Measured peak", percent, lambda own: own.metered.audit.peak),
+    Column("", "Read by", value=lambda own: "a stub" if own.metered.from_stubs else "a meter"),
+    Column("", "Result", value=lambda own: _outcome(own.verdict)),
+    Column("peak", "Peak", percent, lambda own: own.metered.audit.peak),
+    Column("nominal_peak", "Expected", percent, lambda own: own.metered.peaks.nominal),
+    Column("", "With tolerance", str, lambda own: _span(own.metered.peaks)),
+    Column("tolerated_peaks", value=lambda own: [own.metered.peaks.lowest, own.metered.peaks.highest]),
+    Column("on_stubs", value=lambda own: own.metered.from_stubs),
     Column("deviation", "Deviation", "{:+.1%}", lambda own: own.metered.deviation),
     Column("beyond_tolerance", "Beyond tolerance", "{:+.1%}", lambda own: own.metered.beyond_tolerance),
     Column("longest_starved_s", "Starved", "{:,} s", lambda own: own.metered.longest_starved_s),
-    Column("start_s", value=lambda own: {radio: r.start_s for radio, r in own.metered.readings.items()}),
+    Column(
+        "start_s",
+        value=lambda own: {radio: r.laid.start_us / US_PER_S for radio, r in own.metered.readings.items()},
+    ),
     Column("passed", value=lambda own: own.verdict.passed),
     Column("verdict", value=lambda own: own.verdict.text),
-    Column("", "Verdict", value=lambda own: _outcome(own.verdict)),
 ]
 
 
@@ -71,18 +85,23 @@ def _outcome(verdict: Verdict) -> str:
     return "pass" if verdict.passed else "FAIL" if verdict.proven else "not proven"
 
 
-def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str], doubts: list[str]) -> View:
-    """`notes` and `doubts` come from reading the meter logs."""
+def _span(peaks: Peaks) -> str:
+    return f"{percent(peaks.lowest)} to {percent(peaks.highest)}"
+
+
+def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
     parameters = _parameters(device)
     metered = [case for case in cases if case.metered]
-    judged = [_judged(device, case) for case in metered]
+    logs = [(own.case.name, radio, r.laid) for own, m in cases if m for radio, r in m.readings.items()]
+    notes = [Detail(f"{name}, {radio}: {_source(laid)}") for name, radio, laid in logs]
+    results = grid_of(_MEASURED, (_judged(device, case) for case in metered))._replace(detail_columns=3)
     sections = [
+        *([Section("Results", [results, Detail(_RESULTS_NOTE), *notes])] if metered else []),
+        Section("Cases", [grid_of(_CASE, (case.expected for case in cases)), NO_PROCEDURE]),
         Section(
             "Parameters",
             [Detail(_PARAMETERS_NOTE), grid_of(_PARAMETERS, parameters)._replace(detail_columns=2)],
         ),
-        Section("Cases", [grid_of(_CASE, (case.expected for case in cases)), NO_PROCEDURE]),
-        *([Section("Meter logs", [grid_of(_MEASURED, judged), *notes])] if metered else []),
         *(_case_section(device, case) for case in cases),
     ]
     view = View(
@@ -96,7 +115,7 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str],
         verdict=_verdict(device, cases),
         notes=[f"{device.name}: validation pack, seed {seed}. Each case starts from a boot with no history."],
         sections=sections,
-        warnings=[*warnings_of(device), *doubts, *_unmetered(metered)],
+        warnings=[*warnings_of(device), *_doubts([laid for *_, laid in logs]), *_unmetered(metered)],
     )
     return grounded(view, device)
 
@@ -104,7 +123,7 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown], notes: list[str],
 def _verdict(device: Device, cases: Sequence[Shown]) -> Verdict:
     worst = max((case.expected for case in cases), key=lambda expected: expected.audit.peak)
     by_peak = sorted(cases, key=lambda case: -case.metered.audit.peak if case.metered else 0)
-    judged = {c.expected.case.name: _judge(device, c.expected, c.metered) for c in by_peak if c.metered}
+    judged = {c.expected.case.name: _judged(device, c).verdict for c in by_peak if c.metered}
     if judged and worst.audit.compliant:
         name = min(judged, key=lambda n: (judged[n].compliant, not judged[n].proven, judged[n].met))
         scope = f"That is case {name}; meter logs were given for {len(judged)} of {len(cases)} cases."
@@ -120,7 +139,10 @@ def _starved_s(case: Shown) -> int:
 
 def _judged(device: Device, case: Shown) -> _Judged:
     assert case.metered
-    return _Judged(case.expected.case.name, case.metered, _judge(device, case.expected, case.metered))
+    verdict = _judge(device, case.expected, case.metered)
+    if case.metered.from_stubs:
+        verdict = verdict._replace(text=f"{verdict.text} Measured by a stub, not on hardware.")
+    return _Judged(case.expected.case.name, case.metered, verdict)
 
 
 def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
@@ -129,7 +151,7 @@ def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
         return verdict
     if metered.doubt:
         return Verdict.not_proven(metered.doubt)
-    if not metered.as_expected:
+    if abs(metered.beyond_tolerance) > MAX_BEYOND:
         side = "above" if metered.beyond_tolerance > 0 else "below"
         return Verdict.not_proven(
             f"the measured ratio is {side} the expected one, by {abs(metered.beyond_tolerance):.1%} of the "
@@ -139,8 +161,29 @@ def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
     if metered.longest_starved_s > 1 >= expected.longest_starved_s:
         text = f"LINK DOWN: the meter saw next to nothing for {metered.longest_starved_s:,} s. {verdict.text}"
         return verdict._replace(text=text, met=False)
-    verdict = verdict._replace(text=f"{verdict.text} The trace is as expected.")
+    peaks, beyond = metered.peaks, abs(metered.beyond_tolerance)
+    text = f"Nominal powers would give {percent(peaks.nominal)}, and the tolerance allows {_span(peaks)}."
+    if beyond >= 0.001:
+        text += (
+            f" The trace leaves that range by up to {beyond:.1%} of the limit; {MAX_BEYOND:.0%} is allowed."
+        )
+    verdict = verdict._replace(text=f"{verdict.text} {text}")
     return exposure.with_starvation(verdict, device, expected.counts)
+
+
+def _source(laid: Laid) -> str:
+    return f"{laid.trace.source}, from {laid.start_us / US_PER_S:z.1f} s. {laid.trace.note}"
+
+
+def _doubts(logs: Sequence[Laid]) -> list[str]:
+    """Where there are several files, each doubt names its own."""
+    found: list[str] = []
+    are_several = len({laid.trace.source for laid in logs}) > 1
+    for laid in logs:
+        for doubt in [*laid.doubts(), *[str(laid.trace.gaps)] * bool(laid.trace.gaps.number)]:
+            is_named = are_several and doubt != FROM_STUBS
+            found.append(type(doubt)(f"{laid.trace.source}: {doubt}") if is_named else doubt)
+    return list(dict.fromkeys(found))
 
 
 def _unmetered(cases: Sequence[Shown]) -> list[str]:
@@ -187,7 +230,7 @@ def _case_section(device: Device, case: Shown) -> Section:
         case_chart(device, expected, metered),
     ]
     if metered:
-        blocks.append(_judge(device, expected, metered).text)
+        blocks.insert(0, _judged(device, case).verdict.text)
     return Section(f"Case {expected.case.name}", blocks, page_only=True)
 
 

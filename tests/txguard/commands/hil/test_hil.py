@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from guard.errors import FROM_STUBS
 from tests.hil.support import device_file
 from tests.support import fcc_toml, radio_toml
 
@@ -139,9 +140,10 @@ class TestMeter:
 class TestLiveMeter:
     def test_the_verdict_the_page_and_the_log(self, cli, tmp_path, device):
         files = "--meter-log", "meter.csv", "--report", "page.html"
-        done = cli("hil", device, "--meter", "stub://nrp", "--duration", "100s", "--strict", "--json", *files)
+        done = cli("hil", device, "--meter", "stub://nrp", "--duration", "100s", "--json", *files)
         found = done.json
-        assert (done.status, found["conclusive"], "measured by a stub" in found["verdict"]) == (0, True, True)
+        assert (done.status, "measured by a stub" in found["verdict"]) == (0, True)
+        assert (found["conclusive"], found["assumptions"]) == (False, [FROM_STUBS])
         assert found["measured"]["tolerance_db"].keys() == {"wifi/default", "bt/default", "srd/default"}
         assert "Each level" in (tmp_path / "page.html").read_text()
         audited = cli(
@@ -162,7 +164,7 @@ class TestLiveMeter:
 
     def test_with_no_guard_the_meter_sees_the_limit_broken(self, cli, device):
         done = cli("hil", device, "--port", DTM, "--meter", "stub://u2000", "--no-guard", "--json")
-        assert (done.status, done.json["conclusive"], done.json["radios"]["bt"]["backed_off"]) == (1, True, 0)
+        assert (done.status, done.json["conclusive"], done.json["radios"]["bt"]["backed_off"]) == (1, False, 0)
         assert done.json["measured"]["rules"]["fcc-sar"]["peak"] == pytest.approx(2 * 0.848, rel=0.05)
 
     @pytest.mark.parametrize(
@@ -195,7 +197,7 @@ class TestLiveMeter:
 def test_what_is_taken_on_trust_is_listed_and_fails_under_strict(cli, tmp_path, options, assumed):
     device = device_file(tmp_path, 100)
     done = cli("hil", device, "--json", *options)
-    [assumption] = done.json["assumptions"]
+    _, assumption = done.json["assumptions"]
     assert (done.status, done.json["conclusive"], assumed in assumption) == (0, False, True)
     assert cli("hil", device, "--strict", "--junit", "junit.xml", *options).status == 1
     assert outcomes("junit.xml")["the limits are shown to be held"] == ["failure"]

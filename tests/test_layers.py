@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent.parent
 # Lowest first: each name may import only those before it. The packages, and then the parts of each.
 ORDER = {
     "": "guard sim hil txguard",
-    "guard": "errors units files.text files.toml files.output files.bundled core device decision log "
+    "guard": "errors units files.text files.toml files.output files.bundled kernel core device decision log "
     "combinations rules budgets steps compile audit evaluation files.device_schema "
     "files.device_faults files.device_rules files.device_file files.rewrite "
     "flash store_lock store native api export powertable",

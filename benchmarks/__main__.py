@@ -11,6 +11,7 @@ ALL = [
     "requests_per_second",
     "simulation",
     "scale",
+    "validation",
     "capture_import",
     "uplink_import",
     "worst_case",

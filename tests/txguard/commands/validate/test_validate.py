@@ -103,6 +103,17 @@ def test_bad_input_writes_nothing(validate, arguments, message):
     assert not Path("pack").exists()
 
 
+def test_a_measured_peak_is_compared_with_the_one_at_nominal_power(validate):
+    Path("d.toml").write_text(f"{DEVICE}tolerance_db = 1\n")  # so the budget lasts 25 / 1.259 s
+    done = validate("--meter", meter_log([(0, 19.8), (100.5, 120.3)]), "--json")
+    measured = done.json["cases"]["drop"]["measured"]
+    assert (measured["passed"], measured["peak"]) == (True, pytest.approx(19.8 / 25))
+    assert measured["nominal_peak"] == pytest.approx(10**-0.1, abs=0.005)
+    assert measured["tolerated_peaks"] == pytest.approx([10**-0.2, 1], abs=0.005)
+    page = Path("pack/report.html").read_text()
+    assert page.index("Results") < page.index("Parameters")
+
+
 def test_the_body_worn_device_has_every_kind_of_case():
     cases = {case.name: case for case in cases_of(load_device("wearable"), 0)}
     assert {"band", "window-a", "window-b", "state-a", "state-b", "radios", "bt-lowest"} < set(cases)

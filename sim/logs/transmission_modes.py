@@ -8,6 +8,7 @@ from guard.budgets import Budget, Key, brief_list, budgets_of, caps_of
 from guard.device import Device, Mode
 from guard.errors import Assumption, InputError, suggest
 from guard.rules.base import Term, format_band
+from guard.rules.srd import channel_doubt
 from guard.units import from_db
 from sim.logs.sheets.cells import fold, quote
 
@@ -53,8 +54,11 @@ class Placer:
         self._kinds: dict[Kind, int] = {}
         self._index = {mode.key: index for index, mode in enumerate(device.modes)}
         self._outside: dict[str, None] = {}  # modes that took a frequency near their band
+        self._edges: dict[type, Assumption] = {}  # the first channel that is, or may be, over an edge
 
-    def place(self, names: Names, frequency_mhz: float | None, power: Power) -> int:
+    def place(
+        self, names: Names, frequency_mhz: float | None, power: Power, width_khz: float | None = None
+    ) -> int:
         """The number of the row's kind. Raises an InputError whose place is a role, "sender" or an option."""
         radio = self._name("radio", names.radio, self.device.radios, "the device")
         radios = [self.device.radios[name] for name in ([radio] if radio else self._radios)]
@@ -70,6 +74,10 @@ class Placer:
             modes = [own.modes[named]]
         if frequency_mhz is not None:
             modes = self._at(frequency_mhz, modes)
+            if "etsi-srd" in self.device.rules and (
+                doubt := channel_doubt(modes[0], frequency_mhz, width_khz)
+            ):
+                self._edges.setdefault(type(doubt), doubt)
         states = list(self.device.states)
         state = self._name("state", names.state, states, "the device")
         indexes = (states.index(state),) if state else tuple(range(len(states)))
@@ -77,6 +85,10 @@ class Placer:
 
     def number(self, kind: Kind) -> int:
         return self._kinds.setdefault(kind, len(self._kinds))
+
+    def width_khz(self, kind: int) -> float:
+        """The narrowest that the device file gives such a row; 0 if it gives none."""
+        return min(self.device.modes[mode].bandwidth_khz or 0 for mode in list(self._kinds)[kind].modes)
 
     def taken(self) -> Reading:
         return tuple((kind.states[0], kind.modes[0]) for kind in self._kinds)
@@ -110,10 +122,8 @@ class Placer:
         return f"where no {' or '.join(roles)} is named, {rows} count as {taken}" if roles else ""
 
     def warnings(self) -> list[str]:
-        if not self._outside:
-            return []
-        modes = brief_list(list(self._outside))
-        return [Assumption(f"frequencies just outside the band of {modes} count as inside it")]
+        near = f"frequencies just outside the band of {brief_list(list(self._outside))} count as inside it"
+        return [*self._edges.values(), *([Assumption(near)] if self._outside else [])]
 
     def _name(self, role: str, cell: str, known: Collection[str], owner: str) -> str | None:
         place = role

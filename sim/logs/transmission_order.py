@@ -5,7 +5,6 @@ restarted, or a clock that was set back. Sorting would then tear apart what was 
 So does a leap of years, when a clock that started at 1970 or 2000 is set.
 """
 
-import math
 from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Literal, NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guard.errors import Assumption, InputError
+from guard.rules.base import Unproven
 from guard.units import US_PER_S
 from sim.logs.sheets.calendar import Calendar
 from sim.logs.sheets.cells import quote
@@ -39,6 +39,8 @@ class Timeline(NamedTuple):
     assumption: Assumption | None = None
     step: str = ""  # where time steps back, if that is what is in doubt
     restarts: bool = False  # whether the times were moved, so that they run on at each step back
+    whole_seconds: bool = False  # so each row may have begun up to a second later
+    queued: bool = False  # whether rows that seemed to overlap were moved to follow each other
 
 
 def timelines_of(
@@ -54,12 +56,19 @@ def timelines_of(
     if as_requests:
         timelines = timelines[:1]
     else:
-        faults = [order.overlap(each.rows) for each in timelines]
-        if all(faults) and faults[-1]:
-            raise faults[-1]
-        timelines = [each for each, fault in zip(timelines, faults, strict=True) if not fault]
+        is_coarse = times.may_be_coarse and not any(
+            (chunk["start_us"] % US_PER_S).any() or chunk["rest_us"].any() for chunk in rows
+        )
+        possible = []
+        for each in timelines:
+            try:
+                possible.append(order.without_overlap(each._replace(whole_seconds=is_coarse)))
+            except InputError:
+                if each is timelines[-1] and not possible:
+                    raise
+        timelines = possible
     if timer != "steady":
-        order.check_jumps(rows, refuse=not as_requests)
+        order.check_jumps(rows, Assumption if as_requests else Unproven)
     return timelines, order.warnings
 
 
@@ -75,33 +84,23 @@ class _Order:
 
     def readings(self, records: Records, timer: Timer | None) -> list[Timeline]:
         """Of rows that are out of order, or leap."""
-        order = np.argsort(records["start_us"], kind="stable")
-        as_written = Timeline(self._spool(records, order))
         step_us = np.diff(records["start_us"])
         if (step_us < 0).sum() >= max(3, 0.75 * np.count_nonzero(step_us)):
-            records, order = records[::-1], len(order) - 1 - order  # the newest row is first
-        backs = _steps_back(records)
+            records = records[::-1]  # the newest row is first
+        as_written, backs = Timeline(self._sorted(records)), _steps_back(records)
         if timer == "steady" or not len(backs):
             return [as_written]
         where = place(self._sheet.source, int(records["line"][backs[0]]))
         leaps = records["start_us"][backs[0]] > records["start_us"][backs[0] - 1]
         step = f"time {'leaps by over a year' if leaps else 'steps back'} at {where}"
         step += f" and {len(backs) - 1:,} more" if len(backs) > 1 else ""
-        has_clock = bool(self._times.calendar(records["start_us"].min()))
-        if timer is None and _is_shuffled(order):
-            said = "the rows are in no order of time, and were sorted"
-            if has_clock:
-                self.warnings.append(said)
+        # No clock is set back every few rows, or just where another radio's rows begin. A timer may be.
+        if timer is None and (len(backs) >= max(3, len(records) / 4) or self._is_grouped(records, backs)):
+            if self._times.calendar(records["start_us"].min()):
                 return [as_written]
-            doubt = f"{said}, as if no timer wrapped every few rows. `audit --timer` settles it"
-            return [as_written._replace(assumption=Assumption(doubt))]
-        if timer is None and self._is_grouped(records, backs):
-            if has_clock:
-                return [as_written]
-            doubt = f"{step}, where another radio or mode begins. All are taken to share one timer"
-            return [as_written._replace(assumption=Assumption(doubt))]
-        joined = self._joined(records, backs)
-        moved = Timeline(self._spool(joined, np.argsort(joined["start_us"], kind="stable")), restarts=True)
+            doubt = f"{step}. The rows were sorted, as if all shared one timer that never wrapped"
+            return [as_written._replace(assumption=Assumption(f"{doubt}. `audit --timer` settles it"))]
+        moved = Timeline(self._sorted(self._joined(records, backs)), restarts=True)
         if timer == "restarts":
             return [moved]
         sorted_doubt = Assumption(f"{step}. The rows were sorted, as if no timer wrapped or restarted")
@@ -111,7 +110,37 @@ class _Order:
             moved._replace(assumption=moved_doubt, step=step),
         ]
 
-    def overlap(self, rows: Spool) -> InputError | None:
+    def without_overlap(self, timeline: Timeline) -> Timeline:
+        """Raises InputError if a radio overlaps itself, wherever in their seconds the rows begin."""
+        if not (overlap := self._overlap(timeline.rows)):
+            return timeline
+        if not timeline.whole_seconds:
+            raise overlap
+        rows = Spool(RECORD, self._queued(timeline.rows, overlap), self._sheet.path)
+        return timeline._replace(rows=rows, queued=True)
+
+    def _queued(self, rows: Spool, overlap: InputError) -> Iterator[Records]:
+        """Each row as soon as its radio is free."""
+        free_us = np.full(len(self._radios), np.iinfo(np.int64).min)
+        waiting: Records = np.empty(0, RECORD)  # moved past where the next chunk may begin
+        for chunk in rows:
+            moved, radios = chunk.copy(), self._radio[chunk["kind"]]
+            for radio in np.unique(radios).tolist():
+                own = chunk[radios == radio]
+                duration_us = np.ceil(own["duration_us"] - 1e-6).astype(np.int64).clip(min=1)
+                before_us = np.cumsum(duration_us) - duration_us
+                base_us = np.maximum.accumulate(own["start_us"] - before_us).clip(min=free_us[radio])
+                moved["start_us"][radios == radio] = base_us + before_us
+                free_us[radio] = base_us[-1] + duration_us.sum()
+            if (moved["start_us"] - chunk["start_us"]).max() >= US_PER_S:
+                raise overlap
+            moved = np.concatenate([waiting, moved])
+            moved = moved[np.argsort(moved["start_us"], kind="stable")]
+            ready, waiting = np.split(moved, [moved["start_us"].searchsorted(chunk["start_us"][-1], "right")])
+            yield ready
+        yield waiting
+
+    def _overlap(self, rows: Spool) -> InputError | None:
         """Compares each row with its radio's previous one, on the figures as written."""
         latest: Records = np.empty(0, RECORD)  # of each radio
         for chunk in rows:
@@ -134,7 +163,7 @@ class _Order:
             latest = own[np.append(~same_radio, True)]
         return None
 
-    def check_jumps(self, rows: Spool, *, refuse: bool) -> None:
+    def check_jumps(self, rows: Spool, kind: type[Assumption]) -> None:
         """A local clock can also step forward where little time has passed, and so invent a pause."""
         stamps = self._times.stamps
         if not (stamps.is_local and (calendar := stamps.calendar())):
@@ -154,18 +183,16 @@ class _Order:
             skipped = zip(chunk["line"][1:][skips].tolist(), day[1:][skips].tolist(), strict=True)
             summer += [line for line, on in skipped if _may_begin_summer_time(calendar, on)][:1]
         if is_12_hour and midnight:
-            cause = "this may be a 12-hour clock without AM and PM, just past midnight"
-            if refuse:
-                fix = "Add AM and PM, or use a 24-hour clock. If it is one, give --timer steady."
-                raise self._sheet.error(cause, fix, midnight[0], self._times.column.index)
             where = place(self._sheet.source, midnight[0])
-            self.warnings.append(Assumption(f"{where}: {cause}. It is taken for a 24-hour clock"))
+            doubt = f"{where} may be just past midnight on a 12-hour clock without AM and PM"
+            self.warnings.append(kind(f"{doubt}. If it is a 24-hour clock, `audit --timer steady` says so"))
         if summer:
             where = place(self._sheet.source, summer[0])
             doubt = f"the hour before {where} is taken for a pause, and not for the start of summer time"
             self.warnings.append(Assumption(doubt))
 
-    def _spool(self, records: Records, order: Ints) -> Spool:
+    def _sorted(self, records: Records) -> Spool:
+        order = np.argsort(records["start_us"], kind="stable")
         chunks = (records[order[first : first + CHUNK_ROWS]] for first in range(0, len(order), CHUNK_ROWS))
         return Spool(RECORD, chunks, self._sheet.path)
 
@@ -207,17 +234,6 @@ def _steps_back(records: Records) -> Ints:
     """The rows that lie further before the row above than a logger's delay explains, or years after it."""
     step_us = np.diff(records["start_us"])
     return np.flatnonzero((-step_us - records["duration_us"][1:] > _LAG_US) | (step_us > _LEAP_US)) + 1
-
-
-def _is_shuffled(order: Ints) -> bool:
-    """Whether neighbouring rows lie as far apart in time as chance would put them."""
-    count = len(order)
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(count)
-    steps = np.diff(ranks)
-    # By chance half of the steps go back, with a variance of (n + 1) / 12, and a step spans a third.
-    least = max(3, 0.3 * (count - 1), (count - 1) / 2 - 4 * math.sqrt((count + 1) / 12))
-    return bool((steps < 0).sum() >= least and abs(steps).mean() >= count / 5)
 
 
 def _may_begin_summer_time(calendar: Calendar, days: float) -> bool:

@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +12,21 @@ from guard.device import Device
 from guard.errors import Assumption, InputError
 from guard.files.output import csv_cell, open_output
 from guard.log import Batch
-from guard.units import US_PER_S
+from guard.rules.base import Unproven
+from guard.units import US_PER_S, format_duration
 from sim.logs.sheets.calendar import Calendar
+from sim.logs.sheets.doubts import Told
 from sim.logs.sheets.sheet import assumed_heading, open_sheet
 from sim.logs.spool import Spool
+from sim.logs.transmission_columns import HEADER_FIX, check_renamed, header_score
 from sim.logs.transmission_modes import Names, Placer, Reading
 from sim.logs.transmission_order import Timeline, Timer, timelines_of
-from sim.logs.transmission_rows import HEADER_FIX, RECORD, RowReader, header_score
+from sim.logs.transmission_rows import RECORD, RowReader
 
 # start_us, radio, mode, power_dbm, duration_us
 NamedRow = tuple[int, str, str | None, float | None, int]
 
+_ROUNDING_DB = 0.05
 _HEADER = "time_s,radio,mode,power_dbm,duration_s"
 
 
@@ -50,9 +53,32 @@ class Log:
             power_dbm = np.where(np.isnan(records["power_dbm"]), full_dbm[mode], records["power_dbm"])
             yield Batch(records["start_us"] - self.origin_us, duration_us, mode, state, power_dbm)
 
+    def ruled_out(self, *, as_requests: bool = False) -> list[str]:
+        """What the device cannot have sent: the log or the device file is wrong. Requests may ask more."""
+        device = self.placer.device
+        found: list[str] = []
+        lowest_dbm, highest_dbm, longest_us = np.full((3, len(device.modes)), [[np.inf], [-np.inf], [0]])
+        for batch in self.batches():
+            np.minimum.at(lowest_dbm, batch.mode, batch.power_dbm)
+            np.maximum.at(highest_dbm, batch.mode, batch.power_dbm)
+            np.maximum.at(longest_us, batch.mode, batch.duration_us.astype(float))
+        for mode, low, high, span_us in zip(device.modes, lowest_dbm, highest_dbm, longest_us, strict=True):
+            radio, logged = device.radios[mode.radio], f"{mode.key} is logged"
+            if low < mode.min_power_dbm - _ROUNDING_DB:
+                said = f"{logged} at {low:.4g} dBm, under its min_power_dbm of {mode.min_power_dbm:g}"
+                found.append(Assumption(f"{said}. That is taken for the power sent, and not one received"))
+            if high > mode.power_dbm + _ROUNDING_DB and not as_requests:
+                said = f"{logged} at {high:.4g} dBm, over its power_dbm of {mode.power_dbm:g}"
+                found.append(Assumption(f"{said}. That counts as written, and is taken to be allowed"))
+            if radio.states_max_burst and span_us > radio.longest_grant_us and not as_requests:
+                said = f"{logged} as sending for {format_duration(span_us / US_PER_S)}"
+                found.append(Unproven(f"{said}, over its max_burst_ms of {radio.max_burst_us / 1000:g}"))
+        return found
+
     def first_reading_warnings(self) -> list[str]:
-        """For a use that takes the first reading and tries no other."""
+        """For a use that takes the first reading, as requests, and tries no other."""
         found = [*self.warnings, *filter(None, [self.timelines[0].assumption])]
+        found += self.ruled_out(as_requests=True)
         if left_open := self.placer.left_open():
             found.append(Assumption(left_open) if self.placer.worse() else left_open)
         return found
@@ -65,49 +91,40 @@ def load_transmissions(
     given: Names | None = None,
     timer: Timer | None = None,
     as_requests: bool = False,
+    told: Told | None = None,
 ) -> Log:
     """`given` stands in for blank cells, and `timer` says what a step back in time means.
 
     Raises InputError for a bad file. A radio may overlap itself only in a file of requests.
     """
-    path = Path(path)
-    read = _read(path, Placer(device, given))
-    if read.open_mark and path.is_file():  # a pipe cannot be read again
+
+    def read(marks: set[str]) -> tuple[Spool, RowReader]:
+        with open_sheet(file, header_score, HEADER_FIX, told=told) as sheet:
+            sheet.mark.settled = marks
+            reader = RowReader(sheet, Placer(device, given))
+            return Spool(RECORD, map(reader.read, sheet.chunks()), file), reader
+
+    file = Path(path)
+    check_renamed(told.renamed if told else ())
+    reads = [read(set())]
+    # 900.000 us is as likely to be grouped: of the readings that are possible, take that with more airtime.
+    if reads[0][1].sheet.mark.may_group and file.is_file():
         with suppress(InputError):
-            read = _higher(read, _read(path, Placer(device, given), read.open_mark), timer)
-    rows, reader, placer, _ = read
+            reads.append(read({"..", ",,"}))
+        for each in sorted(reads, key=lambda read: -sum(part["duration_us"].sum() for part in read[0])):
+            with suppress(InputError):
+                return _log(*each, timer, as_requests)
+    return _log(*reads[0], timer, as_requests)
+
+
+def _log(rows: Spool, reader: RowReader, timer: Timer | None, as_requests: bool) -> Log:
+    placer = reader.placer
     timelines, warnings = timelines_of(rows, reader.times, placer, timer, as_requests=as_requests)
     first_us = int(timelines[0].rows.read(0, 1)["start_us"].sum())
     origin_us = first_us if reader.times.stamped else 0
     calendar = reader.times.calendar(first_us)
     warnings = [*reader.warnings(), *placer.warnings(), *warnings]
     return Log(timelines, placer, warnings, calendar and calendar.later(origin_us / US_PER_S), origin_us)
-
-
-class _Read(NamedTuple):
-    rows: Spool
-    reader: RowReader
-    placer: Placer
-    open_mark: str
-
-
-def _read(path: Path, placer: Placer, grouping: str = "") -> _Read:
-    """`grouping` is a mark to take as one that groups thousands."""
-    with open_sheet(path, header_score, HEADER_FIX) as sheet:
-        if grouping:
-            sheet.mark.settled = {"..", ",,"}
-        reader = RowReader(sheet, placer)
-        rows = Spool(RECORD, map(reader.read, sheet.chunks()), path)
-    return _Read(rows, reader, placer, "." if sheet.mark.doubts(("ms", "us", "ns")) else "")
-
-
-def _higher(decimal: _Read, grouped: _Read, timer: Timer | None) -> _Read:
-    """Of those in which no radio overlaps itself, the one with more airtime, or else with closer times."""
-    for read in sorted([decimal, grouped], key=lambda r: -sum(part["duration_us"].sum() for part in r.rows)):
-        with suppress(InputError):
-            timelines_of(read.rows, read.reader.times, read.placer, timer, as_requests=False)
-            return read
-    return decimal
 
 
 def read_transmissions(

@@ -9,6 +9,7 @@ from guard import Device, InputError
 from guard.budgets import brief_list
 from sim.logs.capture import is_capture, read_capture
 from sim.logs.sheets.calendar import UNIX
+from sim.logs.sheets.doubts import Told
 from sim.logs.spool import Spool
 from sim.logs.transmission_modes import Names, Placer
 from sim.logs.transmission_order import Timeline, Timer
@@ -31,16 +32,18 @@ def load_log(
     timer: Timer | None = None,
     *,
     as_requests: bool = False,
+    told: Told | None = None,
 ) -> Log:
     """The content decides how it is read. Raises InputError, also for an option that would do nothing."""
     if is_heard(path):
-        if timer:
-            raise InputError("applies only to a transmission file", "Leave it out.", place="--timer")
+        if timer or (told and not told.is_empty):
+            flag = "--timer" if timer else "--column, --ignore or --ignore-notes"
+            raise InputError("applies only to a transmission file", "Leave it out.", place=flag)
         log = (_capture if _is_capture(path) else _uplinks)(path, device, given, transmitter)
     elif transmitter:
         raise InputError("applies only to a capture or uplinks", "Leave it out.", place="--transmitter")
     else:
-        log = load_transmissions(path, device, given=given, timer=timer, as_requests=as_requests)
+        log = load_transmissions(path, device, given=given, timer=timer, as_requests=as_requests, told=told)
     if role := min(log.placer.unused, default=None):
         fix = "Add --samples if this is a power-meter log, or leave the option out."
         raise InputError(f"would do nothing, as every row has its own {role}", fix, path, f"--{role}")

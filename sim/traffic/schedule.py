@@ -13,7 +13,7 @@ from guard.log import Row
 from guard.units import US_PER_S
 from sim.gate import Gate
 from sim.logs.sheets.sheet import open_sheet
-from sim.logs.transmission_rows import HEADER_FIX, header_score
+from sim.logs.transmission_columns import HEADER_FIX, header_score
 from sim.logs.transmissions import read_transmissions
 from sim.traffic.base import Request, Source, Traffic
 
@@ -57,7 +57,7 @@ def read_schedule(name: str, device: Device) -> Schedule:
     rows = [row for batch in read_transmissions(name, device, warnings=doubts) for row in batch.rows()]
     if not rows:
         raise InputError("the schedule has no row", "Write it again with `txguard validate`.", name)
-    return Schedule(name, rows, (doubt for doubt in doubts if not doubt.endswith(f"'{_MARK}'")))
+    return Schedule(name, rows, doubts)
 
 
 def write_schedule(path: Path, device: Device, steps: Iterable[tuple[Row, str]]) -> None:

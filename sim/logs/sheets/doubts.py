@@ -103,7 +103,7 @@ class Told:
         self._used.add(key)
         new = self._given[key][1]
         if new and not _BRACKETED.search(new) and not heading(new).units:
-            return " ".join([new, *_BRACKETED.findall(name)[-1:]])
+            return " ".join([new, *(_BRACKETED.findall(name)[-1:] or heading(name).units)])
         return new
 
 

@@ -1,12 +1,12 @@
 """Numbers as people write them: either decimal mark, grouped thousands, a unit alongside."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable
 from itertools import filterfalse
 
 from guard.errors import Assumption, InputError
 from sim.logs.sheets.cells import is_formula, plain, quote
-from sim.logs.sheets.source import HEAD_ROWS, Source
+from sim.logs.sheets.source import Source
 
 _NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)([eE][-+]?\d+)? ?([^\d.,+-].*)?", re.ASCII)
 _SPECIAL = re.compile(r"([-+]?(?:nan|inf|infinity|∞)) ?(dbm|m?w)?", re.IGNORECASE)
@@ -23,32 +23,37 @@ class DecimalMark:
         self.settled: set[str] = set()  # as `split_number` takes them
         self._source = source
         self._proven: set[str] = set()
+        self._has_ungrouped = False
         self._open: dict[str, tuple[str, str]] = {}  # by column, its unit and its first figure like 1.234
 
-    def settle(self, columns: Sequence[Sequence[str]]) -> None:
-        self._proven = {"."} if self._source.has_decimals else set()
-        for count in (HEAD_ROWS, None):  # the first few mostly settle it, which spares a look at all
-            self._proven |= decimal_marks({cell for cells in columns for cell in cells[:count]})
-            if self._proven:
-                break
+    def settle(self, cells: set[str]) -> None:
+        self._proven = decimal_marks(cells) | ({"."} if self._source.has_decimals else set())
+        self._has_ungrouped = any(cell.isdigit() and len(cell) > 3 for cell in cells)
         self.settled = self.settled or set(self._proven or ({","} if self._source.separator == ";" else ()))
 
     def watch(self, label: str, unit: str, cells: Iterable[str]) -> None:
         cells = list(filterfalse(str.isdigit, dict.fromkeys(cells)))
         self._proven |= decimal_marks(cells)
+        if not (self.settled or self._open):
+            self.settled = set(self._proven)
         if not unit.startswith("dB") and (cell := next(filter(open_mark, cells), None)):
             self._open.setdefault(label, (unit, cell))
 
-    def doubts(self, units: Collection[str] | None = None) -> list[Assumption]:
-        """About the columns in these units, or about all."""
+    @property
+    def may_group(self) -> bool:
+        """Whether nothing is proven, and a figure that is in doubt has a unit that is often grouped."""
+        units = {unit for unit, _ in self._open.values()}
+        return bool(
+            not self._proven and not self._has_ungrouped and units & {"ms", "us", "ns"} and self.doubts()
+        )
+
+    def doubts(self) -> list[Assumption]:
         found = []
         for label, (unit, cell) in self._open.items():
             mark, other = ".," if open_mark(cell) == "." else ",."
             for_decimal, for_grouping = self._proven & {mark, 2 * other}, self._proven & {2 * mark, other}
             is_usual = self._source.separator == ("," if mark == "." else ";") and unit not in ("us", "ns")
             said = f"in {label}, the '{mark}' of {quote(cell)} is taken"
-            if units is not None and unit not in units:
-                continue
             if mark in self.settled or is_decimal(mark, self.settled):
                 if for_grouping or not (for_decimal or is_usual):
                     found.append(f"{said} as a decimal mark that groups no thousands")

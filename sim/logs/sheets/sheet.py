@@ -21,7 +21,7 @@ from sim.logs.sheets.cells import (
 from sim.logs.sheets.delimited import readings
 from sim.logs.sheets.doubts import Told, is_plain_title
 from sim.logs.sheets.numbers import DecimalMark
-from sim.logs.sheets.source import MAX_COLUMNS, Chunk, Row, Source, place
+from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, Source, place
 
 MAX_BYTES = 4 << 30  # over a hundred million rows of a power-meter log
 
@@ -71,7 +71,7 @@ class Sheet:
                 self.ignored.add(index)
             elif old.units and new.units and old.units != new.units:
                 self.warnings.append(Assumption(f"{self.label(index)} is taken to be in {new.units[0]}"))
-            elif without_footnote(name) != name or ("power" in new.words and "per" in old.words):
+            elif without_footnote(name) != name or (new.name == "power" and "per" in old.words):
                 self.note(name)  # it says more than its new name does
 
     def note(self, text: str) -> None:
@@ -86,7 +86,7 @@ class Sheet:
         ]
         cells = {index: (self._texts if index in numeric else self._filled).get(index) for index in others}
         unread = [(self.names[index] or str(index + 1), cell) for index, cell in cells.items() if cell]
-        above = [" ".join(filter(None, row.cells)) for row in self.above]
+        above = [self._text(row.cells) for row in self.above]
         above += [self.names[index] for index in others if index not in self._filled and index not in numeric]
         stale = "the workbook asks to be recalculated, and formulas like {} are read by their stored results"
         return [
@@ -120,6 +120,9 @@ class Sheet:
                 self._look_over(chunk)
                 yield chunk
 
+    def _text(self, cells: Sequence[str]) -> str:
+        return (", " if self.source.separator == "," else " ").join(filter(None, cells))
+
     def _take_units(self, units: Row) -> None:
         self._headers.append(_trimmed(units.cells))
         self._first_line = units.line + 1
@@ -131,7 +134,7 @@ class Sheet:
 
     def _look_over(self, chunk: Chunk) -> None:
         if not self._filled:
-            self.mark.settle(chunk.columns)
+            self.mark.settle({cell for cells in chunk.columns for cell in cells[:HEAD_ROWS]})
         for index, cells in enumerate(chunk.columns):
             if index not in self._texts and (text := "\n".join(cells)).strip():
                 self._filled.setdefault(index, next(filter(str.strip, cells)))
@@ -151,7 +154,7 @@ class Sheet:
             if is_filler(cells) or cells in self._headers:
                 continue
             if _is_text(cells):
-                self.note(" ".join(filter(None, cells)))
+                self.note(self._text(cells))
                 continue
             if any(map(is_figure, cells[width:])):
                 fix = "Name every column, and put quotation marks round a cell that holds the separator"
@@ -161,7 +164,7 @@ class Sheet:
                 cause = f"the header has {width:,} cells, but the row only {len(raw)}"
                 raise self.error(cause, "Delete the stray cells to the right of the header.", line)
             if len(cells) > width:
-                self.note(" ".join(filter(None, cells[width:])))
+                self.note(self._text(cells[width:]))
             kept.append(Row(line, cells[:width] + [""] * (width - len(cells))))
         return kept
 

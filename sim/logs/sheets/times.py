@@ -1,5 +1,6 @@
 """A column of times, as numbers or as timestamps, read with no loss of digits."""
 
+import re
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -32,6 +33,14 @@ class Times:
         self.column = Column(sheet, index, TIME_US, unit_fix, unit=unit)
         if self.stamped and (doubt := self.stamps.doubt()):
             sheet.warnings.append(doubt)
+        in_seconds = self.stamped or sheet.headings[index].units in ((), ("s",))
+        first = "".join(cells[:1]).split(":")[-1] if sheet.source.sheet is None else ""
+        self.may_be_coarse = in_seconds and not re.search(r"[.,]\d\d", first)  # 10.00 is meant to be exact
+
+    @property
+    def origin_us(self) -> float:
+        """The time of day from which timestamps count; 0 for numbers."""
+        return 1e6 * calendar.clock_s if (calendar := self.stamps.calendar()) else 0
 
     def read(self, chunk: Chunk) -> Instants:
         if self.column.sheet.source.stale:  # beside results that were stored, a time may truly be 0

@@ -155,7 +155,13 @@ def test_a_result_is_refused_in_doubt_or_no_lower_than_the_truth(tmp_path):
             found = txguard.audit(DEVICES[radios], tmp_path / "log").to_dict()
         except InputError as error:
             is_open = "may group thousands" in error.cause  # by chance, every number may be like 5,643
-            assert slips or clock == "12 hours with dates" or is_open, case
+            assert slips or is_open, case
+            outcomes["refused"] += 1
+            continue
+        if clock == "12 hours with dates" and any(
+            "without AM and PM" in w for w in found["warnings"] + [found["verdict"]]
+        ):
+            assert not found["compliant"], case
             outcomes["refused"] += 1
             continue
         peak, truth = found["rules"]["fcc-sar"]["peak"], true_peak(log)
@@ -168,8 +174,8 @@ def test_a_result_is_refused_in_doubt_or_no_lower_than_the_truth(tmp_path):
             # Only the documented first mode and state may be lower, and then the worst is given beside them.
             assert slips & {"mode once", "no mode", "state once", "no state"}, case
             assert found["worst_peak"] > truth - 1e-6, case
-            assert found["assumptions"], case
-            assert not (found["compliant"] and found["conclusive"]), case
+            assert found["warnings"], case
+            assert found["worst_peak"] <= 1 or not (found["compliant"] and found["conclusive"]), case
             outcomes["marked"] += 1
     assert min(outcomes[name] for name in ("refused", "exact", "no lower", "marked")) > 10, outcomes
     assert outcomes["refused"] < outcomes.total() / 3, outcomes

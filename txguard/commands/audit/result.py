@@ -32,7 +32,8 @@ def left_open(
     worst_peak, worst = max(((peak_of(reading), reading) for reading in placer.worse()), default=(0, ()))
     if worst_peak <= peak * (1 + 1e-9):
         return peak, [taken] if taken else []
-    over = ", which is over the limit" if worst_peak > LIMIT else ""
+    said = f"{taken}. The worst, {placer.describe(worst)}, gives {percent(worst_peak)}"
+    if worst_peak <= LIMIT:
+        return worst_peak, [said]
     flags = " and ".join(f"--{role}" for role in placer.open_roles())
-    said = f"{taken}. The worst, {placer.describe(worst)}, gives {percent(worst_peak)}{over}. Give {flags}"
-    return worst_peak, [Assumption(said)]
+    return worst_peak, [Assumption(f"{said}, which is over the limit. Give {flags}")]

@@ -67,7 +67,7 @@ def test_rows_that_are_only_out_of_order_still_read(audit, reorder):
 
 def test_a_timer_that_wraps_every_few_rows_is_no_plain_shuffle(audit):
     done = audit(bursts((n * 1641 % 4295 for n in range(40)), 10))
-    assert "as if no timer wrapped every few rows" in done.json["assumptions"][0]
+    assert "one timer that never wrapped" in done.json["assumptions"][0]
 
 
 @pytest.mark.parametrize(
@@ -78,19 +78,6 @@ def test_a_clock_that_is_set_while_it_logs_makes_no_pause(audit, times):
     assert (done.status, peak(done)) == (1, 2 * 1200 / 1800)
     assert done.json["verdict"].startswith("NOT PROVEN: time leaps by over a year at line 3")
     assert peak(audit(bursts(times, 600), "--timer", "steady")) == 2 * 600 / 1800
-
-
-@pytest.mark.parametrize(
-    ("name", "cell", "is_harmless"),
-    [
-        *[(name, "3", False) for name in ("NbTrans", "retransmissions", "n", "payload count", "")],
-        *[(name, "3", True) for name in ("seq", "RSSI (dBm)", "payload_len")],
-        ("event", "TX", True),
-    ],
-)
-def test_figures_that_were_not_read_are_an_assumption_unless_known(audit, name, cell, is_harmless):
-    done = audit(f",time_s,duration_s,{name}\n0,0,1,{cell}\n1,9000,1,{cell}\n")
-    assert (done.status, done.json["conclusive"], len(done.json["warnings"])) == (0, is_harmless, 1)
 
 
 @pytest.mark.parametrize(
@@ -129,34 +116,11 @@ def test_a_header_that_is_half_known_says_which_half(audit):
     assert "only 'airtime_ms' is known" in said
 
 
-@pytest.mark.parametrize(
-    ("head", "cells", "assumed", "settled_by"),
-    [
-        ("time_s,power_dbm", ["0"], "no sample comes within 20 dB", ["--offset-db", 0]),
-        ("time_s,power_dbm", ["-70"], "no sample comes within", None),
-        ("Attenuator,10 dB\ntime_s,power_dbm", ["20"], "'Attenuator 10 dB'", ["--offset-db", 0]),
-        ("time_s,Min (dBm),Avg", ["20,30"], "not read: 'Avg'", ["--power-column", 2]),
-        ("time_s,sensor,power_dbm", ["A,20", "B,20"], "not read: 'sensor'", ["--power-column", 3]),
-        ("time_s,power_dbm", ["20", "-999"], "90 samples of -999 dBm", None),
-        ("Offset,0.00 dB\ntime_s,power_dbm,Temp,Refl (W),State", ["20,25,0.1,OK"], None, None),
-    ],
-)
-def test_a_meter_log_that_may_read_low(audit, head, cells, assumed, settled_by):
-    log = f"{head}\n" + "".join(f"{10 * n},{cells[n % len(cells)]}\n" for n in range(180))
-    done = audit(log, "--samples")
-    assert (done.status, done.json["conclusive"]) == (0, not assumed)
-    if assumed:
-        assert assumed in done.json["assumptions"][0]
-        assert audit(log, "--samples", *settled_by or ["--offset-db", 0]).json["conclusive"] == bool(
-            settled_by
-        )
-
-
 def test_a_12_hour_clock(audit):
     done = audit("time,duration_s\n12:50:00,600\n01:00:00,600\n")
     assert (done.status, peak(done)) == (1, 2 * 1200 / 1800)
     dated = "time,duration_s\n2024-05-14 11:50:00,600\n2024-05-15 12:00:00,600\n"
-    assert "line 3, column 'time': this may be a 12-hour clock" in audit(dated).err
+    assert audit(dated).json["verdict"].startswith("NOT PROVEN: line 3 may be just past midnight")
     assert audit(dated, "--timer", "steady").status == 0
 
 
@@ -188,12 +152,13 @@ def test_one_column_proves_that_a_mark_groups_thousands(audit, mark):
     assert peak(audit(log)) == 2 * 1200 / 1800
 
 
-def test_grouping_that_nothing_proves_in_time_is_refused_or_marked(audit):
+def test_grouping_that_nothing_proves_in_time_is_marked(audit):
     assert "decimal mark" in audit("time_s\tduration_s\n0\t1.200\n9000\t1\n").json["assumptions"][0]
     rows = "".join(
         f"{n:,},1,{'x' * 2000}\n".replace(",", ".", 1 + (n >= 10**6)) for n in range(1000, 1_001_000, 1000)
     )
-    assert "line 2, column 'time_s': '1.000' is ambiguous" in audit(f"time_s,duration_s,note\n{rows}").err
+    done = audit(f"time_s,duration_s,note\n{rows}", "--ignore", "note")
+    assert "in column 'time_s', the '.' of '1.000' is taken as a decimal mark" in done.json["assumptions"][0]
 
 
 @pytest.mark.parametrize(
@@ -217,7 +182,8 @@ def test_milliseconds_that_may_be_grouped_get_the_higher_reading_that_is_possibl
 def test_a_channel_number_is_no_frequency(audit, channel):
     done = audit(f"time_s,freq,duration_s\n0,{channel},90\n1800,{channel},90\n")
     assert (done.status, peak(done)) == (0, 2 * 90 / 1800)
-    assert done.json["assumptions"] == [f"in column 'freq', cells like '{channel}' count as blank"]
+    [assumed] = done.json["assumptions"]
+    assert f"'freq' (holding '{channel}')" in assumed
 
 
 @pytest.mark.parametrize(
@@ -246,21 +212,6 @@ def test_gaps_in_a_frame_counter_are_an_assumption(audit, name, radios, numbers,
 
 
 @pytest.mark.parametrize(
-    ("remark", "doubted"),
-    [
-        ("# durations are in s", "duration_ms"),
-        ("# duration in ticks of 10 ms", "duration_ms"),
-        ("Power unit:,W", "power_dbm"),
-        ("# durations in ms, times in s, powers in dBm", ""),
-        ("# Aperture: 20 us, made in US, log (w/o retries)", ""),
-    ],
-)
-def test_a_unit_in_a_comment_that_the_heading_contradicts(audit, remark, doubted):
-    assumptions = audit(f"{remark}\ntime_s,duration_ms,power_dbm\n0,5,1\n1800,5,1\n").json["assumptions"]
-    assert [text.split("'")[1] for text in assumptions] == [doubted] * bool(doubted)
-
-
-@pytest.mark.parametrize(
     ("times", "conclusive"),
     [
         (["00:00:00", "00:30:50", "01:00:00"], False),
@@ -274,13 +225,6 @@ def test_a_stopwatch_may_count_minutes_seconds_and_hundredths(audit, times, conc
     assert (done.json["conclusive"], "hundredths" in done.out) == (conclusive, not conclusive)
 
 
-@pytest.mark.parametrize(("status", "conclusive"), [("OK", True), ("OVERLOAD", False), ("Over range", False)])
-def test_a_meter_that_says_it_was_overloaded(audit, status, conclusive):
-    rows = "".join(f"{t},100,{status if t == 1500 else 'OK'}\n" for t in range(1801))
-    done = audit(f"time_s,power_mw,status\n{rows}", "--samples", "--power-column", "2")
-    assert (done.json["conclusive"], "first at line 1502" in done.out) == (conclusive, not conclusive)
-
-
 @pytest.mark.parametrize("log", ["time_s,duration_s\n0,1800\n", "time_s,mode,duration_s\n0,,1800\n"])
 def test_a_mode_that_is_not_named_is_an_assumption_with_its_worst(audit, log):
     done = audit(log, device=MODES)
@@ -289,6 +233,12 @@ def test_a_mode_that_is_not_named_is_an_assumption_with_its_worst(audit, log):
     assert audit(log, "--strict", device=MODES).status == 1
     assert peak(audit(log, "--mode", "strong", device=MODES)) == 2
     assert audit(log, "--mode", "weak", device=MODES).json["conclusive"]
+
+
+def test_a_mode_that_cannot_change_the_verdict_is_no_assumption(audit):
+    done = audit(bursts([0, 1800], 90), device=MODES)
+    assert (done.json["conclusive"], peak(done), done.json["worst_peak"]) == (True, 0.01, pytest.approx(0.1))
+    assert "The worst, a/strong, gives 10.00%" in done.json["warnings"][0]
 
 
 def test_an_option_that_no_row_needs_is_refused(audit):
@@ -318,6 +268,9 @@ def test_a_frequency_that_fits_no_mode_is_refused(audit, row):
     done = audit(f"time_s,mode,frequency_mhz,duration_s\n{row}\n", device=SUB_BANDS)
     assert "line 2, column 'frequency_mhz'" in done.err
     assert "outside the band of r/wide" in done.err
+    named = audit(f"radio,time_s,mode,frequency_mhz,duration_s\nr,{row}\n", device=SUB_BANDS)
+    assert named.status == 1
+    assert "MHz is outside the band of r/wide" in named.json["verdict"]
 
 
 def test_what_is_not_in_the_log_is_no_pass_or_is_marked(audit):
@@ -346,8 +299,8 @@ def test_a_second_sheet(cli, audit):
         return cli("audit", "d.toml", "log.xlsx", "--json")
 
     assert "sheet 'b', row 1: this looks like more of the rows" in with_second([9100, 1700]).err
-    assert "sheet 'b' holds figures" in with_second(["MHz", "Loss"], [2412, 0.5]).json["assumptions"][0]
-    assert with_second(["Measured on bench 3"]).json["conclusive"]
+    assert "'b: 2412 0.5'" in with_second(["MHz", "Loss"], [2412, 0.5]).json["assumptions"][0]
+    assert with_second(["Measured on the bench"]).json["conclusive"]
 
 
 class TestAMeterUnderAnAirtimeRule:

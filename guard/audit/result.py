@@ -49,6 +49,7 @@ class AuditResult:
     transmissions: dict[str, int]  # by radio
     airtime_s: dict[str, float]
     advice: tuple[str, ...] = ()  # sentences on other ways to declare a mode that is over a limit
+    first_segments: tuple[Floats, ...] = ()  # by radio: start_us, end_us from `start_s`, and power_mw
 
     @property
     def peak(self) -> float:

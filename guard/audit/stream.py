@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from guard.audit.bins import Bins
+from guard.audit.close_up import with_segments
 from guard.audit.curve import Curve
 from guard.audit.instants import PowerCap, Timing
 from guard.audit.result import AuditResult, BudgetResult, ByRule, Floats, Ints
@@ -45,6 +46,7 @@ class Audit:
         self._last_start_us = self._end_us = 0.0
         self._waiting = 0
         self._peak_mw, self._energy = Bins(len(names), np.maximum), Bins(len(names), np.add)
+        self._first_segments: list[Floats] = [np.empty((3, 0))] * len(names)
         self._counts, self._airtime_us = [0] * len(names), [0.0] * len(names)
 
     def add(self, batch: Batch) -> None:
@@ -142,6 +144,7 @@ class Audit:
                 name: us / US_PER_S for name, us in zip(self.device.radios, self._airtime_us, strict=True)
             },
             advice=tuple(dict.fromkeys(filter(None, self._advice(budgets)))),
+            first_segments=tuple(self._first_segments),
         )
 
     def _results(self, origin_us: float, end_us: float) -> Iterator[BudgetResult]:
@@ -187,3 +190,4 @@ class Audit:
         first_bin = int(start_us[0] // width_us)
         self._energy.rows[first_bin : first_bin + len(energy), radio] += energy
         self._peak_mw.raise_to(radio, *curve.segments)
+        self._first_segments[radio] = with_segments(self._first_segments[radio], curve.segments)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from guard import Device
 from guard.audit import audit
@@ -18,6 +19,11 @@ from sim.worstcase.measures import RUN_WINDOWS, first_burst_us, mean_use
 from sim.worstcase.target import Target
 
 
+class Worst(NamedTuple):
+    attack: str | None
+    peak: float | None
+
+
 @dataclass(frozen=True)
 class Standing:
     name: str
@@ -27,10 +33,10 @@ class Standing:
     full_power_s: float | None  # that set's first burst; infinite if it never ends
     longest_starved_s: int | None  # of any radio of that set
 
-    def worst(self, resets: bool) -> tuple[str, float] | None:
-        """The attack with the highest peak, among all or among those that never reset the device."""
-        peaks = ((attack.name, peak) for attack, peak in self.peaks.items() if resets or not attack.resets)
-        return max(peaks, key=lambda entry: round(entry[1], 9), default=None)
+    def worst(self, resets: bool) -> Worst:
+        """Among all attacks, or among those that never reset the device."""
+        found = (Worst(each.name, peak) for each, peak in self.peaks.items() if resets or not each.resets)
+        return max(found, key=lambda own: round(own.peak or 0, 9), default=Worst(None, None))
 
 
 def rank_baseline(

@@ -109,7 +109,9 @@ class _Bench:
         if burst_s == math.inf and tried_s < within_s and not self._is_stopped_by_another_budget(load):
             driver, streams = self._start(load)
             if driver.send_until_deferred(streams, within_s * US_PER_S) or not driver.rows:
-                burst_s = driver.now_us / US_PER_S if driver.rows else 0
+                # Less two of the finest bursts, as the radio's own may be longer, and so be deferred sooner.
+                finest_us = min(stream.duration_us for stream in streams)
+                burst_s = max(driver.now_us - 2 * finest_us, 0) / US_PER_S if driver.rows else 0
             self._deferrals[key] = burst_s, within_s
         return burst_s
 

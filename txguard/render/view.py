@@ -47,6 +47,7 @@ class Section(NamedTuple):
     headed: bool = False  # whether the terminal, too, needs the title
     page_only: bool = False
     subtitle: str = ""
+    folded: bool = False  # on the page, until the reader opens it
 
 
 class Verdict(NamedTuple):

@@ -44,5 +44,5 @@ def test_a_power_cap_is_not_judged_by_an_airtime_rule():
     device = device_from(
         'rules = ["etsi-srd"]\n[radios.a]\nkind = "srd"\nband_mhz = 868.1\npower_dbm = 10\ngain_dbi = 0'
     )
-    assert standing(baselines.StaticCap, device).worst(resets=True) is None
+    assert standing(baselines.StaticCap, device).worst(resets=True).peak is None
     assert standing(baselines.FixedWindow, device).worst(resets=False)[1] > 1.9

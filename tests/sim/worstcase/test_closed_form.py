@@ -89,7 +89,7 @@ def test_the_granted_burst_is_the_shortest_of_any_set():
     limit = limits_under(device, "fcc-sar").together
     sent = txguard.simulate(device, duration=20).log
     lowered_s = sent["time_s"][(sent["radio"] == "wifi") & (sent["power_dbm"] < 19)][0]
-    assert limit.simulated.full_power_s == pytest.approx(lowered_s, abs=0.03)
+    assert lowered_s - 0.05 < limit.simulated.full_power_s <= lowered_s
     assert (limit.quickest.modes, limit.first_deferred.modes) == ((1, 2), (0, 2))
 
 

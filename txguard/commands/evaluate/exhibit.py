@@ -10,7 +10,7 @@ from guard.rules import LIMIT, RULES, Rule
 from guard.rules.base import PORTABLE_CM
 from guard.rules.fields import DensityRule
 from txguard.commands.evaluate.grids import figure, outcome, ratio_text, rounded, unit_text
-from txguard.commands.shared.grounds import source_rows
+from txguard.commands.shared.appendix import source_rows
 from txguard.render.view import Abridged, Block, Detail, Formula, Grid, Section
 
 _IDENTITY = {

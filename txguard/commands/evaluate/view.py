@@ -81,7 +81,8 @@ def _floors(evaluation: Evaluation) -> _Floors:
     elif suggested:
         advice = (
             "Behind a guard, a radio goes silent while the budget is spent, unless it has a floor. "
-            f"These leave half of the budget to share: floor_dbm = {listed}."
+            f"These leave half of the budget to share: floor_dbm = {listed}. "
+            "They were not checked against a link: `txguard simulate` does that, given a scenario."
         )
     else:
         advice = (

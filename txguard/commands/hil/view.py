@@ -33,7 +33,7 @@ def view_of(result: Result) -> View:
             dict.fromkeys([*result.assumptions, *result.warnings, *(measured.warnings if measured else ())])
         ),
     )
-    return grounded(view, result.device)
+    return grounded(view, result.device, traffic=result.traffic)
 
 
 def failed(result: Result) -> bool:

@@ -8,10 +8,11 @@ from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from guard.audit.close_up import close_up
 from guard.budgets import brief_list
 from guard.rules import LIMIT, RULES
 from guard.units import format_duration
-from txguard.commands.shared.exposure_charts import draw_powers, draw_rules
+from txguard.commands.shared.exposure_charts import draw_close_up, draw_powers, draw_rules
 from txguard.render.charts import Chart
 from txguard.render.text import percent
 from txguard.render.view import Grid, Section, Verdict
@@ -101,13 +102,12 @@ def audit_sections(
     measured_mw: Mapping[str, Floats] | None = None,
     calendar: Calendar | None = None,
 ) -> list[Section]:
-    """Power over time, then rolling exposure."""
+    """Rolling exposure, power over time, and a close-up if a burst is too brief to be seen in that."""
+    grid, near = rules_grid(result, unguarded, calendar), close_up(result)
     return [
+        Section("Rolling exposure", [grid, exposure_chart(device, result, unguarded)]),
         Section("Power over time", [power_chart(device, result, measured_mw)]),
-        Section(
-            "Rolling exposure",
-            [exposure_chart(device, result, unguarded), rules_grid(result, unguarded, calendar)],
-        ),
+        *([Section("Close-up", [Chart(partial(draw_close_up, device, result, near))])] if near else []),
     ]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from guard.units import format_duration
 from sim.simulation import static_backoff_db
 from txguard.render import charts
 from txguard.render.charts import Canvas
@@ -45,6 +46,13 @@ def draw_powers(
     if "floor" in entries:
         caption += " The floor, the lowest of any mode and state, is never refused for exposure."
     return caption
+
+
+def draw_close_up(device: Device, whole: AuditResult, near: AuditResult, canvas: Canvas) -> str:
+    draw_powers(device, near, None, canvas)
+    span = format_duration(float(f"{near.end_s - near.start_s:.3g}"))
+    from_s = near.start_s - whole.start_s
+    return f"The first of the bursts that count most: {span} of the chart above, from {from_s:,.1f} s."
 
 
 def draw_power(
@@ -112,7 +120,7 @@ def draw_exposure(
                 rival.total, _time_axis(other, result)[0], baseline=None, color=charts.GREY, lw=1.2
             )
             entries["with no guard"] = line
-            top = max(top, min(rival.peak, 4))  # further up, the run itself would be too flat to read
+            top = max(top, min(rival.peak, 2))  # further up, the run itself would be too flat to read
         entries["the limit"] = panel.axhline(1, **charts.LIMIT_LINE)
         panel.set(ylim=(0, 1.08 * top), title=plain(worst.label), ylabel="Share of the limit")
         panel.yaxis.set_major_formatter(charts.PERCENT)

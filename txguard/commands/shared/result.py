@@ -52,6 +52,17 @@ class Result:
     def assumptions(self) -> list[str]:
         return self.view.assumptions
 
+    @property
+    def peak(self) -> float | None:
+        """The highest share of any limit, where 1 is the limit. For `evaluate`, the highest ratio."""
+        found = self.view.figures
+        parts = [*found.get("rules", {}).values(), *found.get("cases", {}).values(), *found.get("runs", ())]
+        parts = [part["measured"] for part in parts if "measured" in part] or parts
+        peaks = [part.get("peak", part.get("ratio")) for part in parts] or [
+            found.get("peaks", {}).get("tuned")
+        ]
+        return max((peak for peak in peaks if peak is not None), default=None)
+
     def to_dict(self) -> dict[str, Any]:
         """The command's JSON."""
         return self.view.to_dict()
@@ -84,6 +95,14 @@ def curves_of(audit: AuditResult) -> dict[str, Curve]:
     return {name: Curve(audit.bin_starts_s, worst.total) for name, worst in audit.rules.items()}
 
 
+def as_records(columns: dict[str, NDArray[Any]]) -> Records:
+    count = len(next(iter(columns.values())))
+    records = np.empty(count, [(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
 def records_of(device: Device, batches: Iterable[Batch]) -> Records:
     """A structured array with the columns of a transmission file."""
     log = Batch(*map(np.concatenate, zip(Batch.from_rows([]), *batches, strict=True)))
@@ -97,11 +116,3 @@ def records_of(device: Device, batches: Iterable[Batch]) -> Records:
             "state": np.array(list(device.states))[log.state],
         }
     )
-
-
-def as_records(columns: dict[str, NDArray[Any]]) -> Records:
-    count = len(next(iter(columns.values())))
-    records = np.empty(count, [(name, column.dtype) for name, column in columns.items()])
-    for name, column in columns.items():
-        records[name] = column
-    return records

@@ -28,7 +28,7 @@ def view_of(result: Simulation, static_db: float | None) -> View:
         ],
         warnings=result.warnings,
     )
-    return grounded(view, result.device)
+    return grounded(view, result.device, traffic=result.traffic)
 
 
 def _verdict(result: Simulation) -> Verdict:

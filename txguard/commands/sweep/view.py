@@ -54,7 +54,9 @@ def view_of(
         warnings=results.warnings,
         written=[f"Wrote {files}."] if files else [],
     )
-    return grounded(view, *results.devices)
+    good = (case for case, row in zip(plan.cases(), results.rows, strict=True) if not row.error)
+    scenario = plan.point(first).parse()[1] if (first := next(good, None)) else None
+    return grounded(view, *results.devices, traffic=scenario)
 
 
 def _verdict(results: Results) -> Verdict:

@@ -60,7 +60,7 @@ def view_of(result: Tuning, out: Path | None) -> View:
         warnings=result.warnings,
         written=[f"Wrote {out}."] if out else [],
     )
-    return grounded(view, device)
+    return grounded(view, device, traffic=result.scenario)
 
 
 def _figures(result: Tuning, out: str | None) -> dict[str, Any]:

@@ -4,27 +4,22 @@ from sim.worstcase.comparison import Standing
 from txguard.render import charts
 from txguard.render.text import percent
 
-_WIDEST = 3.0  # times the limit; a longer bar is cut, and its label gives the figure
+_WIDEST = 3  # times the limit; a longer bar is cut, and its label gives the figure
 
 
 def draw_comparison(comparison: list[Standing], canvas: charts.Canvas) -> str:
-    [panel] = canvas.panels(1, 2.6)
-    entries = {}
+    [panel], entries = canvas.panels(1, 2.6), {}
     for index, name in enumerate(("without resets", "with resets")):
-        worst = [standing.worst(resets=bool(index)) for standing in comparison]
-        bars = panel.barh(
-            [row + 0.4 * index - 0.2 for row in range(len(worst))],
-            [min(found[1], _WIDEST) if found else 0 for found in worst],
-            height=0.38,
-            color=charts.colour(index),
-        )
-        panel.bar_label(bars, [percent(found[1]) if found else "" for found in worst], padding=4)
-        entries[name] = bars[0]
-    limit = panel.axvline(1, **charts.LIMIT_LINE)
+        for row, standing in enumerate(comparison):
+            if peak := standing.worst(resets=bool(index)).peak:
+                place, width = row + 0.4 * index - 0.2, min(peak, _WIDEST)
+                [entries[name]] = panel.barh(place, width, height=0.38, color=charts.colour(index))
+                panel.text(max(width, 1), place, f" {percent(peak)}", va="center")  # clear of the limit
+    entries["the limit"] = panel.axvline(1, **charts.LIMIT_LINE)
     panel.set_yticks(range(len(comparison)), [standing.name for standing in comparison])
-    panel.set(xlim=(0, 1.1 * _WIDEST), xlabel="Highest share of the limit")
+    panel.set(xticks=range(_WIDEST + 1), xlabel="Highest share of the limit")
     panel.invert_yaxis()
-    panel.grid(axis="y", visible=False)
+    panel.grid(visible=False)
     panel.xaxis.set_major_formatter(charts.PERCENT)
-    canvas.legend(entries | {"the limit": limit})
+    canvas.legend(entries)
     return f"The highest peak of any attack. Bars are cut at {_WIDEST:.0%}."

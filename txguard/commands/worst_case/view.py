@@ -1,68 +1,92 @@
 """The view of a worst case."""
 
-from __future__ import annotations
-
 import math
+from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+from guard import Device
 from guard.budgets import brief_list
 from guard.units import format_duration
+from sim.worstcase.closed_form import Load
+from sim.worstcase.comparison import Standing
+from sim.worstcase.limits import Limit
+from sim.worstcase.study import TIGHT, WITHOUT_TABLES, Case, WorstCase, peak_with_tables
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.worst_case.charts import draw_comparison
 from txguard.render.charts import Chart
+from txguard.render.columns import Column, grid_of, json_of
 from txguard.render.text import percent
 from txguard.render.view import Block, Detail, Grid, Section, Verdict, View
 
-if TYPE_CHECKING:
-    from guard import Device
-    from sim.worstcase.closed_form import Load
-    from sim.worstcase.comparison import Standing
-    from sim.worstcase.limits import Figures, Limit
-    from sim.worstcase.study import WorstCase
-
-LIMITS_NOTE = (
+_LIMITS_NOTE = (
     "Duty and burst are at full power, in closed form. Beside each is what the guard granted in simulation, "
     "with that rule alone and no back-off tables. That is less, as the guard releases budget by slots, and "
     "keeps floors and reserves free."
 )
-COMPARISON_NOTE = (
+_COMPARISON_NOTE = (
     "The baselines are models of published algorithms, not the firmware itself. They keep nothing across "
     "a reset, so resets are shown apart. The last three columns are of the worst set, saturated."
+)
+_UNLIMITED = {"max_duty": 1.0, "ratio": 0.0, "cap_db": 0.0} | dict.fromkeys(
+    ("full_power_s", "simulated", "budget", "state")
 )
 
 
 def view_of(result: WorstCase) -> View:
     device, attack = result.device, result.worst.attack
-    power, rolling = exposure.audit_sections(device, result.trace_audit)
+    rolling, *powers = exposure.audit_sections(device, result.trace_audit)
     shown = Detail(f"The charts show the worst trace, {attack.name} ({attack.about}).")
-    limits = [block for grid_and_line in limits_grids(result) for block in grid_and_line]
-    sections = [
-        power._replace(blocks=[shown, *power.blocks]),
-        rolling._replace(page_only=True),
-        Section("Sustainable duty and longest burst", [LIMITS_NOTE, *limits]),
-        Section("Attacks", [cases_grid(result), *notes(result), rules_grid(result)]),
+    attacks: list[Block] = [
+        grid_of(_CASE, result.cases.values()),
+        *_attack_notes(result),
+        _rules_grid(result),
     ]
-    if result.comparison:
-        blocks: list[Block] = [
-            Chart(partial(draw_comparison, result.comparison)),
-            comparison_grid(result),
-            COMPARISON_NOTE,
-        ]
-        sections.append(Section("Beside other limiters", blocks))
+    sections = [
+        Section("Sustainable duty and longest burst", [*_limits_blocks(result), _LIMITS_NOTE]),
+        rolling._replace(blocks=[shown, *rolling.blocks], page_only=True),
+        *powers,
+        Section("Attacks", attacks, folded=True),
+    ]
+    figures = {
+        "device": device.name,
+        "seed": result.seed,
+        "peak": result.worst.peak,
+        "case": attack.name,
+        "rules": {rule: _rule_json(result, rule) for rule in result.limits},
+        "cases": {name: json_of(_CASE, case) for name, case in result.cases.items()},
+    }
+    if standings := result.comparison:
+        chart, grid = Chart(partial(draw_comparison, standings)), grid_of(_STANDING, standings)
+        sections.insert(-1, Section("Beside other limiters", [chart, grid, _COMPARISON_NOTE]))
+        figures["compare"] = {standing.name: json_of(_STANDING, standing) for standing in standings}
     view = View(
         title=f"Worst case of {device.name}",
-        figures=_figures(result),
-        verdict=Verdict(verdict_of(result), result.compliant, met=not _floor_refusers(result)),
-        notes=[f"{device.name}: worst case, seed {result.seed}."],
+        figures=figures,
+        verdict=Verdict(_verdict(result), result.compliant, met=not _floor_refusers(result)),
+        notes=[f"{device.name}: worst case, seed {result.seed}.", *_headline(result)],
         sections=sections,
         warnings=result.warnings,
     )
     return grounded(view, device)
 
 
-def verdict_of(result: WorstCase) -> str:
+def _headline(result: WorstCase) -> list[str]:
+    """The lowest duty and the shortest burst of any rule, as granted if they were simulated."""
+    found = [limit.simulated or limit.exact for own in result.limits.values() if (limit := own.together)]
+    if not found:
+        return []
+    duty, burst_s = min(own.max_duty for own in found), min(own.full_power_s for own in found)
+    if burst_s == math.inf:
+        return ["At full power, the radios can send without pause."]
+    return [
+        f"At full power, the worst set of radios gets a duty cycle of {_duty(duty)}, "
+        f"and a first burst of {_burst(burst_s)}."
+    ]
+
+
+def _verdict(result: WorstCase) -> str:
     worst = result.worst
     rule = max(worst.peaks, key=worst.peaks.__getitem__)
     peak = f"{percent(worst.peak)} of {rule}"
@@ -86,10 +110,7 @@ def _floor_refusers(result: WorstCase) -> list[str]:
     return [name for name, case in result.cases.items() if case.floors_refused]
 
 
-def notes(result: WorstCase) -> list[str]:
-    """On the attacks."""
-    from sim.worstcase.study import TIGHT, WITHOUT_TABLES, peak_with_tables
-
+def _attack_notes(result: WorstCase) -> list[str]:
     if not result.needs_guard:
         return ["Nothing that this device can send is over a limit, so the other attacks were not run."]
     said = ["The validation-style sequences claim conformance to no procedure."]
@@ -113,7 +134,7 @@ def notes(result: WorstCase) -> list[str]:
     return said
 
 
-def rules_grid(result: WorstCase) -> Grid:
+def _rules_grid(result: WorstCase) -> Grid:
     rows = []
     for rule in result.device.rules:
         case, unguarded = result.worst_under(rule), result.unguarded.rules[rule]
@@ -124,135 +145,44 @@ def rules_grid(result: WorstCase) -> Grid:
     return Grid(["Rule", "Window", "Unguarded", "Peak", "Reached by"], rows, (0, 4))
 
 
-def limits_grids(result: WorstCase) -> list[tuple[Grid, str]]:
+def _limits_blocks(result: WorstCase) -> Iterator[Block]:
     """For each rule that applies: its table, and a line that names the worst set."""
-    device, grids = result.device, []
+    device = result.device
     for rule, limits in result.limits.items():
         if not (together := limits.together):
             continue
-        rows = [
-            [name, *_figure_cells(limit), _where(device, limit)]
-            for name, limit in [*limits.modes.items(), ("worst set", together)]
-        ]
-        headers = [rule, "Ratio", "Duty", "granted", "Burst", "granted", "Where"]
-        width = len(headers) - (not any(row[-1] for row in rows))
-        line = f"Worst set: {brief_list(_keys(device, together.heaviest))}."
-        if together.quickest.modes != together.heaviest.modes:
-            line += f" For the burst: {brief_list(_keys(device, together.quickest))}."
-        grids.append((Grid(headers[:width], [row[:width] for row in rows], (0, 6)), line))
-    return grids
+        named = {**limits.modes, "worst set": together}
+        columns = [Column[_Row]("name", rule), *_LIMIT]
+        yield grid_of(columns, (_Row(device, limit, name) for name, limit in named.items()))
+        line, last = f"Worst set: {brief_list(_keys(device, together.heaviest))}.", together.heaviest
+        for what, load in (("the burst", together.quickest), ("the granted burst", together.first_deferred)):
+            if load.modes != last.modes:
+                line, last = f"{line} For {what}: {brief_list(_keys(device, load))}.", load
+        yield line
 
 
-def cases_grid(result: WorstCase) -> Grid:
-    rows = [
-        [name, case.attack.about, f"{case.requests:,}", percent(case.peak)]
-        for name, case in result.cases.items()
-    ]
-    return Grid(["Attack", "Pattern", "Requests", "Peak"], rows, (0, 1))
-
-
-def comparison_grid(result: WorstCase) -> Grid:
-    rows = []
-    for standing in result.comparison:
-        plain, reset = standing.worst(resets=False), standing.worst(resets=True)
-        rows.append(
-            [
-                standing.name,
-                standing.seen_in,
-                *(percent(worst[1]) if worst else "-" for worst in (plain, reset)),
-                "-" if standing.budget_used is None else f"{standing.budget_used:.1%}",
-                "-" if standing.full_power_s is None else _burst(standing.full_power_s),
-                "-" if standing.longest_starved_s is None else f"{standing.longest_starved_s:,} s",
-            ]
-        )
-    return Grid(
-        ["Limiter", "Seen in", "Peak", "With resets", "Budget used", "Burst", "Starved"], rows, (0, 1)
-    )
-
-
-def _figures(result: WorstCase) -> dict[str, Any]:
-    device, rules = result.device, {}
-    for rule, limits in result.limits.items():
-        case = result.worst_under(rule)
-        rules[rule] = {
-            "peak": case.peaks.get(rule, 0),
-            "case": case.attack.name,
-            "unguarded_peak": result.unguarded.rules[rule].peak,
-            **(_limit_json(device, limits.together) if limits.together else _UNLIMITED),
-            "worst_case": _keys(device, limits.together.heaviest) if limits.together else [],
-            "modes": {key: _limit_json(device, limit) for key, limit in limits.modes.items()},
-        }
-    found = {
-        "device": device.name,
-        "seed": result.seed,
-        "peak": result.worst.peak,
-        "case": result.worst.attack.name,
-        "rules": rules,
-        "cases": {
-            name: {
-                "peak": case.peak,
-                "rules": case.peaks,
-                "requests": case.requests,
-                "floors_refused": case.floors_refused,
-            }
-            for name, case in result.cases.items()
-        },
-    }
-    if result.comparison:
-        found["compare"] = {standing.name: _standing_json(standing) for standing in result.comparison}
-    return found
-
-
-_UNLIMITED = {"max_duty": 1.0, "ratio": 0.0, "cap_db": 0.0} | dict.fromkeys(
-    ("full_power_s", "simulated", "budget", "state")
-)
-
-
-def _limit_json(device: Device, limit: Limit) -> dict[str, Any]:
+def _rule_json(result: WorstCase, rule: str) -> dict[str, Any]:
+    device, case, limits = result.device, result.worst_under(rule), result.limits[rule]
     return {
-        **_figures_json(limit.exact),
-        "simulated": limit.simulated and _figures_json(limit.simulated),
-        "ratio": limit.heaviest.ratio,
-        "budget": limit.heaviest.budget.label,
-        "state": list(device.states)[limit.heaviest.state],
-        "cap_db": limit.cap_db,
+        "peak": case.peaks.get(rule, 0),
+        "case": case.attack.name,
+        "unguarded_peak": result.unguarded.rules[rule].peak,
+        **(json_of(_LIMIT, _Row(device, limits.together)) if limits.together else _UNLIMITED),
+        "worst_case": _keys(device, limits.together.heaviest) if limits.together else [],
+        "modes": {key: json_of(_LIMIT, _Row(device, limit)) for key, limit in limits.modes.items()},
     }
-
-
-def _figures_json(figures: Figures) -> dict[str, float | None]:
-    return {"max_duty": figures.max_duty, "full_power_s": _finite(figures.full_power_s)}
-
-
-def _standing_json(standing: Standing) -> dict[str, Any]:
-    case, peak = standing.worst(resets=False) or (None, None)
-    return {
-        "peak": peak,
-        "case": case,
-        "peak_with_resets": (standing.worst(resets=True) or (None, None))[1],
-        "budget_used": standing.budget_used,
-        "full_power_s": _finite(standing.full_power_s),
-        "longest_starved_s": standing.longest_starved_s,
-        "cases": {attack.name: {"peak": own} for attack, own in standing.peaks.items()},
-    }
-
-
-def _finite(time_s: float | None) -> float | None:
-    return None if time_s == math.inf else time_s
 
 
 def _keys(device: Device, load: Load) -> list[str]:
     return [device.modes[mode].key for mode in load.modes]
 
 
-def _figure_cells(limit: Limit) -> list[str]:
-    exact, simulated = limit.exact, limit.simulated
-    return [
-        f"{limit.heaviest.ratio:.4g}",
-        f"{_down(100 * exact.max_duty):g}%",
-        f"{_down(100 * simulated.max_duty):g}%" if simulated else "not run",
-        _burst(exact.full_power_s),
-        _burst(simulated.full_power_s) if simulated else "not run",
-    ]
+def _finite(time_s: float | None) -> float | None:
+    return None if time_s == math.inf else time_s
+
+
+def _duty(share: float) -> str:
+    return f"{_down(100 * share):g}%"
 
 
 def _burst(time_s: float) -> str:
@@ -265,16 +195,65 @@ def _down(value: float) -> float:
     return math.floor(value * scale + 1e-6) / scale
 
 
-def _where(device: Device, limit: Limit) -> str:
-    """The budget and the state that decide, if there is a choice."""
-    states = list(device.states)
-    duty, burst = (
-        ", ".join(filter(None, (load.budget.name, states[load.state] if load.state else "")))
-        for load in (limit.heaviest, limit.quickest)
-    )
-    parts = [
-        duty,
-        f"burst: {burst}" if burst != duty else "",
-        f"ERP cap, -{limit.cap_db:g} dB" if limit.cap_db else "",
-    ]
-    return "; ".join(filter(None, parts))
+class _Row(NamedTuple):
+    device: Device
+    limit: Limit
+    name: str = ""
+
+    @property
+    def simulated(self) -> dict[str, float | None] | None:
+        granted = self.limit.simulated
+        return granted and {"max_duty": granted.max_duty, "full_power_s": _finite(granted.full_power_s)}
+
+    @property
+    def where(self) -> str:
+        """The budget and the state that decide, if there is a choice."""
+        states, limit = list(self.device.states), self.limit
+        duty, burst = (
+            ", ".join(filter(None, (load.budget.name, states[load.state] if load.state else "")))
+            for load in (limit.heaviest, limit.quickest)
+        )
+        cap = f"cap on power, -{limit.cap_db:g} dB" if limit.cap_db else ""
+        return "; ".join(filter(None, [duty, f"burst: {burst}" if burst != duty else "", cap]))
+
+
+_LIMIT: list[Column[_Row]] = [
+    Column("ratio", "Ratio", "{:.4g}", lambda row: row.limit.heaviest.ratio),
+    Column("max_duty", "Duty", _duty, lambda row: row.limit.exact.max_duty),
+    Column(
+        "", "Duty granted", str, lambda row: _duty(own.max_duty) if (own := row.limit.simulated) else "not run"
+    ),
+    Column("", "Burst", _burst, lambda row: row.limit.exact.full_power_s),
+    Column(
+        "",
+        "Burst granted",
+        str,
+        lambda row: _burst(own.full_power_s) if (own := row.limit.simulated) else "not run",
+    ),
+    Column("", "Where", value=lambda row: row.where),
+    Column("full_power_s", value=lambda row: _finite(row.limit.exact.full_power_s)),
+    Column("simulated"),
+    Column("budget", value=lambda row: row.limit.heaviest.budget.label),
+    Column("state", value=lambda row: list(row.device.states)[row.limit.heaviest.state]),
+    Column("cap_db", value=lambda row: row.limit.cap_db),
+]
+_CASE: list[Column[Case]] = [
+    Column("", "Attack", value=lambda case: case.attack.name),
+    Column("", "Pattern", value=lambda case: case.attack.about),
+    Column("requests", "Requests", "{:,}"),
+    Column("peak", "Peak", percent),
+    Column("rules", value=lambda case: case.peaks),
+    Column("floors_refused"),
+]
+_STANDING: list[Column[Standing]] = [
+    Column("", "Limiter", value=lambda own: own.name),
+    Column("", "Seen in", value=lambda own: own.seen_in),
+    Column("peak", "Peak", percent, lambda own: own.worst(resets=False).peak),
+    Column("case", value=lambda own: own.worst(resets=False).attack),
+    Column("peak_with_resets", "With resets", percent, lambda own: own.worst(resets=True).peak),
+    Column("budget_used", "Budget used", "{:.1%}"),
+    Column("", "Burst", _burst, lambda own: own.full_power_s),
+    Column("full_power_s", value=lambda own: _finite(own.full_power_s)),
+    Column("longest_starved_s", "Starved", "{:,} s"),
+    Column("cases", value=lambda own: {attack.name: {"peak": peak} for attack, peak in own.peaks.items()}),
+]

@@ -25,7 +25,8 @@ def close_up(result: AuditResult) -> AuditResult | None:
     They are in finer bins if the audit kept what was sent then. The rules are still those of the whole run.
     """
     shares = max(result.rules.values(), key=lambda rule: rule.peak).by_radio.max(axis=0)
-    found = ((radio, _first_burst(result.mean_power_mw[:, radio])) for radio in np.argsort(-shares))
+    energy = result.mean_power_mw * np.minimum(result.end_s - result.bin_starts_s, result.bin_s)[:, None]
+    found = ((radio, _first_burst(energy[:, radio])) for radio in np.argsort(-shares))
     radio, (first, end) = next(((radio, burst) for radio, burst in found if burst), (0, (0, 0)))
     if not end:
         return None
@@ -55,14 +56,14 @@ def close_up(result: AuditResult) -> AuditResult | None:
     )
 
 
-def _first_burst(mean_mw: Floats) -> tuple[int, int] | None:
-    """The first run of bins with over half of the highest mean power, if that is brief and they are few."""
-    is_high = mean_mw > mean_mw.max() / 2
+def _first_burst(energy: Floats) -> tuple[int, int] | None:
+    """The first run of bins with over half of the highest energy, if that is brief and they are few."""
+    is_high = energy > energy.max() / 2
     if not 0 < is_high.mean() < 0.25:
         return None
     first = int(is_high.argmax())
     length = int(np.append(is_high[first:], False).argmin())
-    return (first, first + length) if length < _BRIEF * len(mean_mw) else None
+    return (first, first + length) if length < _BRIEF * len(energy) else None
 
 
 def _within(segments: Floats, from_us: float, to_us: float) -> Floats:

@@ -20,6 +20,8 @@ def test_beside_a_busy_radio_it_keeps_the_bins_of_the_whole_run():
     assert 2990 < near.start_s < 3000 < 3001 < near.end_s < 3011
 
 
-@pytest.mark.parametrize("rows", [[], [(0, 3600 * S, 0, 0, 30)], [(n * S, 1000, 0, 0, 30) for n in range(3600)]])
+@pytest.mark.parametrize(
+    "rows", [[], [(0, 3600 * S, 0, 0, 30)], [(n * S, 1000, 0, 0, 30) for n in range(3600)]]
+)
 def test_steady_sending_needs_none(rows):
     assert close_up(audit_rows(DEVICE, rows)) is None

@@ -23,7 +23,10 @@ PAGES = {
     "evaluate": ("evaluate d.toml", "Identification"),
     "worst-case": ("worst-case d.toml --compare --seed 7", "Sustainable duty and longest burst"),
     "tune": ("tune d.toml --traffic s.toml --out t.toml --narrow --rounds 0 --held-out 1 --jobs 1", None),
-    "sweep": ("sweep d.toml --traffic s.toml --vary distance_cm=20,30 --vary load=1,2 --out s.csv --jobs 1", None),
+    "sweep": (
+        "sweep d.toml --traffic s.toml --vary distance_cm=20,30 --vary load=1,2 --out s.csv --jobs 1",
+        None,
+    ),
     "hil": ("hil devkit --duration 2s", None),
     "validate": ("validate wearable --case drop --out .", None),
 }
@@ -51,14 +54,18 @@ PROBE = """<script>
 
 
 def look(folder, names):
-    frames = (f'<iframe name="{n} {w}" src="{n}.html" width={w}></iframe>' for n in names for w in (1100, 390))
+    frames = (
+        f'<iframe name="{n} {w}" src="{n}.html" width={w}></iframe>' for n in names for w in (1100, 390)
+    )
     (folder / "probe.html").write_text(PROBE + "".join(frames))
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
     flags += " --hide-scrollbars"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
     command = [require_tool("chromium"), *flags.split(), f"--user-data-dir={folder / 'profile'}"]
-    dom = subprocess.run([*command, (folder / "probe.html").as_uri()], capture_output=True, text=True, timeout=180)
+    dom = subprocess.run(
+        [*command, (folder / "probe.html").as_uri()], capture_output=True, text=True, timeout=180
+    )
     return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom.stdout, re.DOTALL)[1]))
 
 
@@ -68,7 +75,11 @@ def labels_of(figure):
     for panel in filter(lambda panel: panel.get_visible(), figure.axes):
         texts += [*panel.texts, panel._left_title, panel.xaxis.label, panel.yaxis.label]
         texts += [tick.label1 for axis in (panel.xaxis, panel.yaxis) for tick in axis._update_ticks()]
-    return [(text.get_text(), text.get_window_extent()) for text in texts if text.get_visible() and text.get_text()]
+    return [
+        (text.get_text(), text.get_window_extent())
+        for text in texts
+        if text.get_visible() and text.get_text()
+    ]
 
 
 @pytest.fixture
@@ -79,8 +90,12 @@ def overprinted(monkeypatch):
     def save_and_measure(figure, *arguments, **keywords):
         save(figure, *arguments, **keywords)
         labels, edge = labels_of(figure), figure.bbox.padded(1)
-        found.extend((a, b) for (a, box), (b, other) in combinations(labels, 2) if box.padded(-1).overlaps(other))
-        found.extend(text for text, box in labels if not (edge.contains(*box.min) and edge.contains(*box.max)))
+        found.extend(
+            (a, b) for (a, box), (b, other) in combinations(labels, 2) if box.padded(-1).overlaps(other)
+        )
+        found.extend(
+            text for text, box in labels if not (edge.contains(*box.min) and edge.contains(*box.max))
+        )
 
     monkeypatch.setattr(Figure, "savefig", save_and_measure)
     return found
@@ -89,7 +104,9 @@ def overprinted(monkeypatch):
 def test_every_page_can_be_read_and_checked_at_both_widths(cli, tmp_path, monkeypatch, overprinted):
     require_tool("chromium")
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")
-    Path("d.toml").write_text(fcc_toml(radio_toml(f"'{NAME}'", 4, "max_burst_ms = 9000"), top=f"name = '{NAME}'"))
+    Path("d.toml").write_text(
+        fcc_toml(radio_toml(f"'{NAME}'", 4, "max_burst_ms = 9000"), top=f"name = '{NAME}'")
+    )
     Path("log.csv").write_text(f"time_s,radio,duration_s\n0,{NAME},5\n3600,{NAME},0.1\n")
     Path("s.toml").write_text(SCENARIO)
     for name, (command, _) in PAGES.items():

@@ -72,7 +72,7 @@ _RADIO: list[Column[list[Mode]]] = [
         "", "Power dBm, with tolerance", _span, lambda modes: (m.power_dbm + m.tolerance_db for m in modes)
     ),
     Column("", "Gain dBi", _span, lambda modes: (mode.gain_dbi for mode in modes)),
-    Column("", "Cable loss dB", _span, lambda modes: (mode.cable_loss_db or None for mode in modes)),
+    Column("", "Cable loss dB", _span, lambda modes: (mode.cable_loss_db for mode in modes)),
     Column("", "Distance cm", _span, lambda modes: (mode.distance_cm for mode in modes)),
     Column("", "Floor dBm", _span, lambda modes: (mode.floor_dbm for mode in modes)),
 ]

@@ -39,9 +39,10 @@ def with_starvation(verdict: Verdict, device: Device, counts: Mapping[str, Count
     longest = f"{max(counts[name].longest_starved_s for name in starved):,} s"
     modes = [state.apply(mode) for state in device.states.values() for mode in device.modes]
     if any(mode.radio in starved and mode.floor_dbm is None for mode in modes):
-        remedy = "A floor_dbm keeps a radio on the air, and `txguard evaluate` suggests one."
+        remedy = "A floor_dbm keeps a radio on the air, and `txguard evaluate` suggests one that fits."
+        remedy += " It is not checked against a link: a scenario does that."
     else:
-        remedy = "The requests needed more than the floor_dbm: raise it, or give the link more margin."
+        remedy = "The requests needed more than the floor_dbm."
     text = f"{verdict.text} STARVED: {brief_list(starved)} could send next to nothing for up to {longest}."
     return verdict._replace(text=f"{text} {remedy}", marked=True)
 
@@ -182,6 +183,7 @@ def format_ms(duration_ms: float) -> str:
 _DELIVERY: dict[str, tuple[str, Callable[[float], str]]] = {
     "delivered_bytes": ("Delivered", lambda count: with_prefix(count, "B")),
     "throughput_mbps": ("Mean rate", lambda mbps: with_prefix(1e6 * mbps, "b/s")),
+    "delivered_share": ("In time", lambda share: f"{math.floor(1000 * share) / 10:g}%"),
     "latency_p50_ms": ("p50", format_ms),
     "latency_p99_ms": ("p99", format_ms),
     "dropped": ("Dropped", "{:,}".format),

@@ -49,6 +49,11 @@ class Result:
         return self.view.conclusive
 
     @property
+    def works(self) -> bool | None:
+        """Whether the product does its job. None if it had nothing to deliver."""
+        return self.view.figures.get("works")
+
+    @property
     def assumptions(self) -> list[str]:
         return self.view.assumptions
 

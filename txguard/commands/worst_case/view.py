@@ -221,7 +221,10 @@ _LIMIT: list[Column[_Row]] = [
     Column("ratio", "Ratio", "{:.4g}", lambda row: row.limit.heaviest.ratio),
     Column("max_duty", "Duty", _duty, lambda row: row.limit.exact.max_duty),
     Column(
-        "", "Duty granted", str, lambda row: _duty(own.max_duty) if (own := row.limit.simulated) else "not run"
+        "",
+        "Duty granted",
+        str,
+        lambda row: _duty(own.max_duty) if (own := row.limit.simulated) else "not run",
     ),
     Column("", "Burst", _burst, lambda row: row.limit.exact.full_power_s),
     Column(

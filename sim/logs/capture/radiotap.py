@@ -60,22 +60,10 @@ def read_radiotap(data: bytes) -> Radiotap | None:
     # Drivers that have no timer value write zero.
     tsft_us = (struct.unpack_from("<Q", data, at[_TSFT])[0] or None) if _TSFT in at else None
 
-    if _HE in at:
-        phy = he_phy(data[at[_HE] : at[_HE] + 12])
-    elif _VHT in at:
-        phy = vht_phy(data[at[_VHT] : at[_VHT] + 12])
-    elif _MCS in at:
-        phy = ht_phy(data[at[_MCS] : at[_MCS] + 3])
-    elif _RATE in at:
-        width_mhz = 5 if channel_flags & _QUARTER_RATE else 10 if channel_flags & _HALF_RATE else 20
-        phy = legacy_phy(data[at[_RATE]] / 2, width_mhz, bool(flags & _SHORT_PREAMBLE))
-    else:
-        phy = None
-
     return Radiotap(
         header_bytes=header_bytes,
         tsft_us=tsft_us,
-        phy=phy,
+        phy=_phy(data, at, flags, channel_flags),
         frequency_mhz=frequency_mhz or None,
         power_dbm=struct.unpack_from("b", data, at[_TX_POWER])[0] if _TX_POWER in at else None,
         retries=min(data[at[_RETRIES]], _MAX_RETRIES) if _RETRIES in at else 0,
@@ -86,6 +74,19 @@ def read_radiotap(data: bytes) -> Radiotap | None:
         empty_subframe=ampdu_flags & _EMPTY_SUBFRAME == _EMPTY_SUBFRAME,
         last_subframe=ampdu_flags & _LAST_SUBFRAME == _LAST_SUBFRAME,
     )
+
+
+def _phy(data: bytes, at: dict[int, int], flags: int, channel_flags: int) -> Phy | None:
+    if _HE in at:
+        return he_phy(data[at[_HE] : at[_HE] + 12])
+    if _VHT in at:
+        return vht_phy(data[at[_VHT] : at[_VHT] + 12])
+    if _MCS in at:
+        return ht_phy(data[at[_MCS] : at[_MCS] + 3])
+    if _RATE in at:
+        width_mhz = 5 if channel_flags & _QUARTER_RATE else 10 if channel_flags & _HALF_RATE else 20
+        return legacy_phy(data[at[_RATE]] / 2, width_mhz, bool(flags & _SHORT_PREAMBLE))
+    return None
 
 
 @lru_cache(maxsize=256)

@@ -220,6 +220,15 @@ def _sender_warnings(heard: _Heard, ppdus: list[Ppdu], own: list[Ppdu], name: st
             f"Charged {_count(guessed, 'ACK')} to {name} as the receiver's latest peer, "
             "since the acknowledged frame is missing."
         )
+    warnings += _timing_warnings(own)
+    hearers = sum(any(ppdu.sender in addresses for ppdu in interface) for interface in heard.interfaces)
+    if hearers > 1:
+        warnings.append(f"{name} was heard on {hearers} interfaces; a frame heard twice is charged twice.")
+    return warnings
+
+
+def _timing_warnings(own: list[Ppdu]) -> list[str]:
+    warnings: list[str] = []
     phys = [ppdu.phy for ppdu in own if ppdu.phy and ppdu.duration_us]
     if greenfield := sum(phy.greenfield for phy in phys):
         warnings.append(
@@ -233,9 +242,6 @@ def _sender_warnings(heard: _Heard, ppdus: list[Ppdu], own: list[Ppdu], name: st
             f"Charged {_count(extended, '802.11ax frame')} with the longest possible packet extension "
             "(at most 16 us), which radiotap does not report."
         )
-    hearers = sum(any(ppdu.sender in addresses for ppdu in interface) for interface in heard.interfaces)
-    if hearers > 1:
-        warnings.append(f"{name} was heard on {hearers} interfaces; a frame heard twice is charged twice.")
     return warnings
 
 

@@ -16,7 +16,6 @@ from sim.logs.sheets.source import HEAD_ROWS, Chunk
 TIME_US = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 POWER_MW = {"dBm": 1.0, "mW": 1.0, "W": 1e3, "uW": 1e-3, "nW": 1e-6, "dBW": 1e3}
 
-_IN_NUMBERS = "0123456789+-.,eE "
 _CLOCK = re.compile(r"(?:(\d+):|(?=\d+:\d\d[.,]))([0-5]?\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 
 Floats = NDArray[np.float64]
@@ -59,17 +58,12 @@ class Column:
             fix = f"Convert it to one of {', '.join(scales)}."
             raise sheet.error(f"this column cannot be read in {units[0]}", fix, column=index)
         self._unit = units[0] if units else None
-        self._is_first = True
 
     def read(self, chunk: Chunk) -> Values:
         cells, mark = chunk.columns[self.index], self.sheet.mark
         clean = self._read_clean(cells)
-        if self._is_first or not (clean and mark.settled):
-            unit = self._unit or unit_named(cells[0].lstrip(_IN_NUMBERS)) or ""
-            mark.watch(
-                self.sheet.label(self.index), unit, cells[:HEAD_ROWS] if clean and mark.settled else cells
-            )
-        self._is_first = False
+        unit = self._unit or unit_named(cells[0].lstrip("0123456789+-.,eE ")) or ""
+        mark.watch(self.sheet.label(self.index), unit, cells[:HEAD_ROWS] if clean and mark.settled else cells)
         return clean or self._read_each(chunk)
 
     def refuse(self, chunk: Chunk, wrong: NDArray[np.bool_], cause: str, fix: str) -> None:
@@ -80,20 +74,15 @@ class Column:
             raise self.sheet.error(cause, fix, chunk.lines[row], self.index)
 
     def _read_clean(self, cells: Sequence[str]) -> Values | None:
-        """The quick way, for plain numbers that share one decimal mark and one unit."""
-        text = "\0".join(cells) + "\0"
-        unit = self._unit
-        suffix = cells[0].lstrip(_IN_NUMBERS)
-        named = unit_named(suffix) if suffix else None
-        if named and unit in (None, named) and text.count(f"{suffix}\0") == len(cells):
-            text, unit = text.replace(f"{suffix}\0", "\0"), named
+        """The quick way, for bare numbers that share one decimal mark."""
+        text, unit = "\0".join(cells), self._unit
         mark = "," if "," in text else "."
-        if unit is None or unit not in self._scales or "_" in text:
+        if unit is None or "_" in text or (mark == "," and "." in text):
             return None
-        if (mark in text and not is_decimal(mark, self.sheet.mark.settled)) or (mark == "," and "." in text):
+        if mark in text and not is_decimal(mark, self.sheet.mark.settled):
             return None
-        if mark == "," or named or not text.isascii():
-            cells = text.replace(",", ".").replace("−", "-").split("\0")[:-1]
+        if mark == "," or not text.isascii():
+            cells = text.replace(",", ".").replace("−", "-").split("\0")
         absent = np.zeros(len(cells), bool)
         if "" in self._absent and "" in cells:
             absent = np.array([not cell for cell in cells])

@@ -213,14 +213,7 @@ def open_sheet(
         if not found and any_header:
             found = [sheet for source, head in heads if (sheet := _by_figures(path, source, head))]
         if not found:
-            if not any(head for _, head in heads):
-                raise InputError("the file is empty", fix, path)
-            source, head = next((source, head) for source, head in heads if head)
-            line, cells = next((row for row in head if score(row.cells)), head[0])
-            cause = "no header names the columns that are needed"
-            if known := [cell for cell in cells if score([cell])]:
-                cause += f": of this row's names, only {quote(known[0])} is known"
-            raise InputError(cause, fix, path, place(source, line))
+            raise _no_header(path, heads, score_as_told, fix)
         if len(found) > 1 and found[0].source.sheet is not None:
             sheets = ", ".join(quote(sheet.source.sheet or "") for sheet in found)
             raise InputError(f"several sheets hold such a table: {sheets}", "Save one of them as CSV.", path)
@@ -229,6 +222,17 @@ def open_sheet(
                 _take_other(found[0], source, head)
         found[0].take(given)
         yield found[0]
+
+
+def _no_header(path: Path, heads: list[tuple[Source, list[Row]]], score: Score, fix: str) -> InputError:
+    if not any(head for _, head in heads):
+        return InputError("the file is empty", fix, path)
+    source, head = next((source, head) for source, head in heads if head)
+    line, cells = next((row for row in head if score(row.cells)), head[0])
+    cause = "no header names the columns that are needed"
+    if known := [cell for cell in cells if score([cell])]:
+        cause += f": of this row's names, only {quote(known[0])} is known"
+    return InputError(cause, fix, path, place(source, line))
 
 
 def is_filler(cells: Sequence[str]) -> bool:

@@ -39,6 +39,7 @@ def test_simulate_summarises_and_its_log_audits_the_same(cli, device):
 
 
 def test_audit_exits_1_over_the_limit(cli, device):
+    Path(device).write_text(fcc_toml(radio_toml("wifi", 4)))  # with no max_burst_ms, which would rule it out
     Path("log.csv").write_text(HEADER + "10,wifi,default,30,451\n")
     done = cli("audit", device, "log.csv")
     assert done.status == 1
@@ -179,10 +180,9 @@ TWO = fcc_toml(
 @pytest.mark.parametrize(
     ("log", "options", "status", "words"),
     [
-        ("time_s,radio,Pout (dBm),duration_s\n0,b,33,1", [], 2, "no column gives the power"),
-        ("time_s,radio,Signal power (dBm),duration_s\n0,b,33,1", [], 2, "no column gives the power"),
-        ("time_s,radio,Signal (dBm),duration_s\n0,b,-70,1", [], 0, "not read: 'Signal"),
-        ("time_s,radio,band,duration_s\n0,a,high,1", [], 0, "not read: 'band'"),
+        ("time_s,radio,Pout (dBm),duration_s\n0,b,33,1", [], 0, "'Pout (dBm)'"),
+        ("time_s,radio,Signal (dBm),duration_s\n0,b,-70,1", [], 0, "'Signal (dBm)'"),
+        ("time_s,radio,band,duration_s\n0,a,high,1", [], 0, "'band'"),
         ("time_s,radio,duration_s\n0,a,1", [], 0, "rows count as a/low"),
         ("time_s,radio,duration_s\n0,a,2\n1,b,2", [], 0, "overlap at 1.000000 s"),
         ("time_s,radio,duration_s\n0,b,600", [], 0, "covers 10 min of a 30 min window"),

@@ -6,6 +6,8 @@ from sim.airtime._numbers import ceil_div, check_choice, check_range
 # MHDR 1, FHDR 7, FPort 1 and MIC 4. A frame with no payload may leave FPort out; it is counted all the same.
 LORAWAN_HEADER_BYTES = 13
 
+LORA_2G4_HZ = (203_125, 406_250, 812_500, 1_625_000)
+
 IEEE802154_RATES_BPS = {
     "oqpsk-2450": 250_000,
     "oqpsk-915": 250_000,
@@ -29,13 +31,17 @@ def lora_us(
     """A LoRa packet (Semtech SX1261/2 data sheet, 6.1.4). LoRaWAN's 13 bytes count as payload.
 
     `coding_rate` is the 5 of 4/5. Low-data-rate optimisation is on by default for symbols over 16 ms.
+    The 2.4 GHz bandwidths follow Semtech's SX128x driver without long interleaving: the same sum, with that
+    optimisation at SF11 and SF12.
     """
+    bandwidth_hz = _exact_hz(bandwidth_hz)
     _check_lora(spreading_factor, bandwidth_hz, coding_rate)
     check_range("payload_bytes", payload_bytes, 0, 255)
     check_range("preamble_symbols", preamble_symbols, 1, 65_535)
     chips = 1 << spreading_factor
     if low_data_rate is None:
-        low_data_rate = 1000 * chips > 16 * bandwidth_hz
+        is_2g4 = bandwidth_hz in LORA_2G4_HZ
+        low_data_rate = spreading_factor > 10 if is_2g4 else 1000 * chips > 16 * bandwidth_hz
     bits = 8 * payload_bytes + 16 * crc + 20 * explicit_header - 4 * spreading_factor
     if spreading_factor < 7:
         sync_quarters, block_bits = 25, 4 * spreading_factor
@@ -65,6 +71,7 @@ def lorawan_us(
 
 def lora_rate_bps(spreading_factor: int, *, bandwidth_hz: int = 125_000, coding_rate: int = 5) -> float:
     """LoRa's nominal bit rate: SF bits a symbol, less the coding."""
+    bandwidth_hz = _exact_hz(bandwidth_hz)
     _check_lora(spreading_factor, bandwidth_hz, coding_rate)
     return spreading_factor * bandwidth_hz / (1 << spreading_factor) * 4 / coding_rate
 
@@ -84,7 +91,13 @@ def ieee802154_us(psdu_bytes: int, phy: str = "oqpsk-2450") -> int:
     return fsk_us(psdu_bytes, IEEE802154_RATES_BPS[phy], overhead_bytes=6)  # preamble 4, delimiter, length
 
 
+def _exact_hz(bandwidth_hz: int) -> int:
+    """The 2.4 GHz bandwidths are also written in whole kHz, as 812."""
+    return next((hz for hz in LORA_2G4_HZ if 0 <= hz - bandwidth_hz < 1000), bandwidth_hz)
+
+
 def _check_lora(spreading_factor: int, bandwidth_hz: int, coding_rate: int) -> None:
     check_range("spreading_factor", spreading_factor, 5, 12)
-    check_range("bandwidth_hz", bandwidth_hz, 7_800, 500_000)
+    if bandwidth_hz not in LORA_2G4_HZ:
+        check_range("bandwidth_hz", bandwidth_hz, 7_800, 500_000)
     check_range("coding_rate", coding_rate, 5, 8)

@@ -1,4 +1,4 @@
-"""One device's airtime, from a LoRaWAN network's log of uplinks."""
+"""A sender's airtime, from what a LoRaWAN network or gateway logged."""
 
 from sim.logs.uplinks.objects import is_uplink_log
 from sim.logs.uplinks.reader import Uplinks, read_uplinks

@@ -11,6 +11,7 @@ from typing import Any
 
 from guard.errors import InputError
 from guard.files.text import BLOCK_BYTES, decode, format_size, read_blocks
+from sim.logs.uplinks.shapes import SHAPES
 
 MAX_BYTES = 16 << 30  # on disk and unpacked: about ten million uplinks
 MAX_MESSAGE_CHARS = 1 << 20
@@ -18,9 +19,12 @@ MAX_MESSAGE_CHARS = 1 << 20
 _MAX_PACKING = 300  # a log shrinks some tens of times, and padding a thousand
 _FREE_BYTES, _FREE_MESSAGES = 16 << 20, 100_000
 _UNPACK_FIX = "Check that it is the right file, and unpack it first."
-# An MQTT client puts the topic before each message, and may print a few words of its own first.
-_START = re.compile(r'[^{"]{0,2000}\{\s*"[^"\n]*"\s*:')
-_KNOWN_KEY = re.compile(r'"(?:end_device_ids|device_ids|hotspots|txInfo|devEUI|devEui)"\s*:')
+# An MQTT client puts the topic before each message, and a gateway prints lines of its own between them.
+_START = re.compile(r'\{\s*"[^"\n]*"\s*:')
+_MARKS = {re.split(r"[. ]", shape.marks)[0] for shape in SHAPES}
+_KNOWN_KEY = re.compile(rf'"(?:{"|".join(sorted(_MARKS))}|end_device_ids|device_ids|devEUI|devEui)\\?"\s*:')
+_MEMBER = re.compile(r'"\s*:')
+_LIST_WITHIN = re.compile(r"\{[^{}\[]{0,2000}\[\s*(?=\{)")  # as in {"count": 9, "items": [{
 
 
 class CutShortError(Exception):
@@ -33,7 +37,7 @@ def is_uplink_log(path: Path) -> bool:
         if path.is_file():
             text = next(decode(_blocks(path), path), "")
             is_named = not {".json", ".jsonl", ".ndjson"}.isdisjoint(path.suffixes)
-            return bool(_START.match(text) and (is_named or _KNOWN_KEY.search(text)))
+            return bool(_START.search(text) and (is_named or _KNOWN_KEY.search(text)))
     return False
 
 
@@ -41,13 +45,13 @@ def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each object with its line. Raises InputError for a damaged one, or CutShortError for the last."""
     parse = json.JSONDecoder().raw_decode
     fix = "Mend or remove that message."
-    text, line = "", 1
+    text, line, is_within = "", 1, False  # within one object that is too long to parse whole
     left = _FREE_MESSAGES + (path.stat().st_size if path.is_file() else MAX_BYTES)
     for piece in decode(_blocks(path), path):
         text, at = text + piece, 0
         while (start := text.find("{", at)) >= 0:
-            if start - at > 1 and (stray := text.find('"', at, start)) >= 0:
-                where = f"line {line + text.count(chr(10), at, stray)}"
+            if not is_within and (stray := _MEMBER.search(text, at, start)):
+                where = f"line {line + text.count(chr(10), at, stray.start())}"
                 raise InputError("this is not a JSON message, or its start is missing", fix, path, where)
             line, at = line + text.count("\n", at, start), start
             try:
@@ -57,6 +61,9 @@ def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
                 failed_at = getattr(error, "pos", start)
                 if text.find("\n", failed_at) < 0 and len(text) - start <= MAX_MESSAGE_CHARS:
                     break
+                if len(text) - start > MAX_MESSAGE_CHARS and (opening := _LIST_WITHIN.match(text, start)):
+                    line, at, is_within = line + opening[0].count("\n"), opening.end(), True
+                    continue
                 cause = "this message is not valid JSON, or is over a million characters long"
                 raise InputError(cause, fix, path, f"line {line}") from None
             if not (left := left - 1):

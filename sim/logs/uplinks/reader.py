@@ -1,100 +1,110 @@
-"""A log of uplinks as one device's transmissions, in order of time and each once."""
+"""A network's export as one sender's transmissions, in order of time and each once."""
 
+import heapq
 import sqlite3
 import zlib
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from guard.budgets import brief_list
 from guard.errors import Assumption, InputError
-from sim.logs.capture.transmitters import Transmitter, busiest_taken, choose
-from sim.logs.spool import Records, Spool, no_room
-from sim.logs.uplinks.messages import Uplink, read_uplink
+from guard.units import US_PER_S
+from sim.logs.capture.transmitters import Transmitter, choose
+from sim.logs.sheets.source import CHUNK_ROWS
+from sim.logs.spool import Spool, no_room
+from sim.logs.uplinks.frames import NO_COUNTER, Frame, read_frame
 from sim.logs.uplinks.objects import CutShortError, read_objects
-
-MAX_DEVICES = 100_000
+from sim.logs.uplinks.paths import messages_in
+from sim.logs.uplinks.senders import Channel, Device, Senders, merged
+from sim.logs.uplinks.shapes import SHAPES
 
 _SENT = np.dtype([("start_us", "i8"), ("duration_us", "i8"), ("frequency_hz", "i8")])
-_HEARD = np.dtype([*_SENT.descr, ("device", "i8")])
 # A device repeats a frame only after both receive windows, so a copy that comes sooner is the network's.
 _COPY_WITHIN_US = 500_000
 _MAX_COPIES = 64  # that are compared
 _MAX_COUNTER_STEP = 16_384  # LoRaWAN 1.0's MAX_FCNT_GAP; a longer step is a new session
+_TICKS = 1 << 32
+_MOST_AHEAD_US = 130 * US_PER_S  # a gateway is given a downlink at most one beacon period early
+_HOUR_US = 3600 * US_PER_S
 
-_Row = tuple[int, int, int, int, int, int, int]  # device, end_us, frequency, counter, checksum, two durations
+Sent = tuple[int, int, int]  # start_us, duration_us, frequency_hz
+Judge = Callable[[Iterator[Sent], dict[int, Channel]], float]  # how near one sender comes to its limits
+
+# By what is counted for each device
+_DOUBTS = {
+    "no options": "where the network gives no airtime, it is computed with no MAC commands in the header, "
+    "which can add 15 bytes",
+    "no size": "uplinks with no size ({:,}) count as the longest that their rate allows",
+    "by address": "a device that is known only by its address counts as another after each join",
+    "by ticks": "times come from the gateway's counter, which is taken never to have restarted",
+    "untimed": "frames with no time ({:,}) count right after the one above them",
+}
 
 
 @dataclass(frozen=True)
 class Uplinks:
     transmitter: str  # several are joined by commas
-    sent: (
-        Spool  # never empty: start_us in Unix time, duration_us and frequency_hz; in order, never overlapping
-    )
+    sent: Spool  # start_us, duration_us and frequency_hz. Never empty, in order, and never overlapping
     airtime_us: int
-    others: tuple[Transmitter, ...]  # busiest first
+    others: tuple[Transmitter, ...]  # worst first
     networks: list[str]
     duplicates: int
-    skipped: int  # messages that are not uplinks
+    skipped: int  # messages that hold no frame
     missing: int  # by the frame counters
     warnings: list[str]
+    channels: dict[int, Channel] = field(default_factory=dict)  # by frequency in Hz
 
     @property
     def left_out(self) -> str:
         return f"Duplicates dropped: {self.duplicates:,}. Other messages skipped: {self.skipped:,}."
 
-    def rows(self) -> Iterator[tuple[int, int, int]]:
+    @property
+    def has_dates(self) -> bool:
+        """Whether times are Unix times, and not those of a gateway's counter."""
+        return bool(self.sent.read(0, 1)["start_us"][0] > 1e9 * US_PER_S)
+
+    def rows(self) -> Iterator[Sent]:
         return (row for chunk in self.sent for row in chunk.tolist())
 
 
-@dataclass
-class _Device:
-    number: int
-    name: str
-    counts: Counter[str] = field(default_factory=Counter)
-    may_be_hex: bool = True  # every payload so far
-    shows_hex: bool = False  # one payload is most unlikely to be base64
+def read_uplinks(
+    path: str | PathLike[str], transmitter: str | Iterable[str] | None = None, *, judge: Judge | None = None
+) -> Uplinks:
+    """Read what these senders sent, as one. Raises InputError.
 
-    def note(self, uplink: Uplink) -> None:
-        self.counts["computed"] += uplink.computed
-        if uplink.hex_us is None:
-            self.may_be_hex &= not uplink.payload
-        elif not self.shows_hex:
-            self.counts["either way"] += 1
-            self.shows_hex = len(uplink.payload) % 4 == 2 or sum(map(str.isdigit, uplink.payload)) >= 8
-
-
-def read_uplinks(path: str | PathLike[str], transmitter: str | Iterable[str] | None = None) -> Uplinks:
-    """Read what these devices sent, as one; by default the busiest. Raises InputError."""
+    By default that is the worst of them by `judge`, or else the one with the most airtime in any hour.
+    """
     log = _Log(Path(path))
-    try:
-        # SQLite sorts on disk, so memory stays flat in whatever order the messages come.
-        with closing(sqlite3.connect("")) as database:
-            database.execute("CREATE TABLE up (device, end_us, hz, counter, checksum, duration_us, hex_us)")
-            database.executemany("INSERT INTO up VALUES (?, ?, ?, ?, ?, ?, ?)", log.rows())
-            heard = log.sift(database.execute("SELECT * FROM up ORDER BY end_us, rowid"))
-    except sqlite3.OperationalError as error:
-        raise no_room(error, log.path) from error
+    heard, devices = log.read(), log.senders.devices
 
-    ranking = [Transmitter(key, own.counts["sent"], own.counts["us"]) for key, own in log.devices.items()]
-    ranking.sort(key=lambda known: (-known.airtime_us, known.address))
-    chosen = choose(log.path, transmitter, ranking, {own.name: key for key, own in log.devices.items()})
-    devices = [log.devices[known.address] for known in chosen]
-    counts = sum((device.counts for device in devices), Counter[str]())
-    name, others = (
-        ", ".join(known.address for known in chosen),
-        [each for each in ranking if each not in chosen],
-    )
-    warnings = log.warnings(devices, counts)
+    def badness(device: Device) -> tuple[float, int]:
+        if judge and not transmitter and len(devices) > 1:
+            return judge(_laid_out(heard, [device]), device.channels), device.busiest_hour_us
+        return 0, device.busiest_hour_us
+
+    worst_first = sorted(devices.values(), key=badness, reverse=True)
+    ranking = [Transmitter(own.key, own.counts["sent"], own.counts["us"]) for own in worst_first]
+    chosen = choose(log.path, transmitter, ranking, {own.name: key for key, own in devices.items()})
+    taken = [devices[known.address] for known in chosen]
+    counts = sum((device.counts for device in taken), Counter[str]())
+    name = ", ".join(known.address for known in chosen)
+    others = [each for each in ranking if each not in chosen]
+    warnings = log.warnings(taken, counts)
     if others and not transmitter:
-        warnings.append(busiest_taken(name, others))
+        rest = f"--transmitter can name or add {brief_list([other.address for other in others])}"
+        worst = f"each of the {len(ranking):,} senders was judged alone, and {name} is the worst. {rest}"
+        busiest = Assumption(f"only {name} counts, as it has the most airtime in any hour. {rest}")
+        warnings.append(worst if judge else busiest)
     return Uplinks(
         transmitter=name,
-        sent=Spool(_SENT, _laid_out(heard, [device.number for device in devices]), log.path),
+        sent=Spool.of_rows(_SENT, _laid_out(heard, taken), log.path),
         airtime_us=counts["us"],
         others=tuple(others),
         networks=list(log.networks),
@@ -102,60 +112,48 @@ def read_uplinks(path: str | PathLike[str], transmitter: str | Iterable[str] | N
         skipped=log.skipped,
         missing=counts["missing"],
         warnings=warnings,
+        channels=merged(*(device.channels for device in taken)),
     )
 
 
 class _Log:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.devices: dict[str, _Device] = {}
+        self.senders = Senders(path)
         self.networks: dict[str, None] = {}
         self.skipped = 0
+        self._strange_lines: list[str] = []  # the first few messages of no known shape that name a frequency
         self._is_cut = False
         self._first_us: int | None = None
 
-    def rows(self) -> Iterator[_Row]:
-        """An uplink with no time gets that of the one before it, or 0 for that of the first."""
-        end_us = 0
-        for uplink in self._uplinks():
-            if not (device := self.devices.get(uplink.device)):
-                if len(self.devices) == MAX_DEVICES:
-                    cause = f"holds more than the limit of {MAX_DEVICES:,} devices"
-                    raise InputError(cause, "Export the messages of one device.", self.path)
-                device = self.devices[uplink.device] = _Device(len(self.devices), uplink.name[:200])
-            device.note(uplink)
-            self.networks[uplink.network] = None
-            if uplink.end_us is None:
-                device.counts["untimed"] += 1
-            end_us, self._first_us = uplink.end_us or end_us, self._first_us or uplink.end_us
-            checksum = zlib.crc32(uplink.payload.encode(errors="replace"))
-            durations_us = uplink.duration_us, uplink.hex_us or uplink.duration_us
-            yield device.number, end_us, uplink.frequency_hz, uplink.counter, checksum, *durations_us
-        if not self.devices:
-            cause = (
-                f"holds no uplink of The Things Stack, ChirpStack or Helium ({self.skipped:,} other messages)"
-            )
-            raise InputError(cause, "Save the uplink messages as JSON, one to a line.", self.path)
-        if self._first_us is None:
-            fix = "Add each message's time of arrival, as a key 'time' like 2024-03-01T10:00:00Z."
-            raise InputError("no uplink says when it was received", fix, self.path)
+    def read(self) -> Spool:
+        """Each frame once, by sender and then by time."""
+        try:
+            # SQLite sorts on disk, so memory stays flat in whatever order the messages come.
+            with closing(sqlite3.connect("")) as database:
+                database.execute("CREATE TABLE up (device, end_us, hz, counter, shape, checksum, us, hex_us)")
+                database.executemany("INSERT INTO up VALUES (?, ?, ?, ?, ?, ?, ?, ?)", self._rows())
+                owners = self.senders.unite()
+                database.create_function("owner", 1, lambda number: owners[number].number)
+                query = "SELECT owner(device) AS own, * FROM up ORDER BY own, end_us, us DESC, rowid"
+                return Spool.of_rows(_SENT, self._by_sender(database.execute(query), owners), self.path)
+        except sqlite3.OperationalError as error:
+            raise no_room(error, self.path) from error
 
-    def sift(self, rows: Iterable[_Row]) -> Spool:
-        """Without duplicates, and counted. `rows` are in order of time."""
-        return Spool.of_rows(_HEARD, self._without_duplicates(rows), self.path)
-
-    def warnings(self, devices: list[_Device], counts: Counter[str]) -> list[str]:
-        unheard = "uplinks that no gateway heard are missing from the log"
-        if counts["missing"]:
-            unheard += f" (the frame counters skip {counts['missing']:,}, beside the {counts['sent']:,} here)"
-        lost = [f"{unheard}, and so are joins and the repeats that the network dropped"]
-        if counts["computed"]:
+    def warnings(self, devices: list[Device], counts: Counter[str]) -> list[str]:
+        lost = []
+        if counts["uplinks"]:
+            skip = f" (the frame counters skip {counts['missing']:,}, beside the {counts['sent']:,} here)"
             lost.append(
-                "where the network gives no airtime, it is computed with no MAC commands in the header, "
-                "which can add 15 bytes"
+                f"uplinks that no gateway heard are missing from the log{skip if counts['missing'] else ''}, "
+                "and so are any joins and repeats that the export leaves out"
             )
-        if counts["untimed"]:
-            lost.append(f"uplinks with no time ({counts['untimed']:,}) count right after the one above them")
+        lost += [doubt.format(counts[key]) for key, doubt in _DOUBTS.items() if counts[key]]
+        if self._strange_lines:
+            lines = ", ".join(self._strange_lines)
+            lost.append(
+                f"messages that name a frequency but are not understood are left out, as in line {lines}"
+            )
         if self._is_cut:
             lost.append("the file is cut short, and was read to its last whole message")
         warnings: list[str] = list(map(Assumption, lost))
@@ -165,48 +163,103 @@ class _Log:
             warnings.append("the payloads may be hexadecimal, but count as base64, which is longer")
         return warnings
 
-    def _uplinks(self) -> Iterator[Uplink]:
+    def _rows(self) -> Iterator[tuple[int | None, ...]]:
+        """A frame with no time gets that of the one before it, if there is one."""
+        end_us, ticks_us = None, None
+        for frame in self._frames():
+            self.networks[frame.shape.network] = None
+            time_us = frame.time_us
+            if frame.ticks_us is not None:
+                time_us = ticks_us = _unwrapped_us(frame.ticks_us, ticks_us)
+            if time_us is not None:
+                end_us = time_us + frame.duration_us * frame.shape.is_downlink
+                self._first_us = self._first_us or end_us
+            form = zlib.crc32(frame.shape.marks.encode()), zlib.crc32(frame.payload.encode(errors="replace"))
+            durations_us = frame.duration_us, frame.hex_us or frame.duration_us
+            yield (
+                self.senders.of(frame).number,
+                end_us,
+                frame.frequency_hz,
+                frame.counter,
+                *form,
+                *durations_us,
+            )
+        if not self.networks:
+            known = ", ".join(dict.fromkeys(shape.network for shape in SHAPES))
+            cause = f"holds no uplink or downlink ({self.skipped:,} other messages)"
+            raise InputError(cause, f"Save the JSON of one of these: {known}.", self.path)
+        if self._first_us is None:
+            fix = "Add each message's time of arrival, as a key 'timestamp' like 2024-03-01T10:00:00Z."
+            raise InputError("no uplink says when it was received", fix, self.path)
+
+    def _frames(self) -> Iterator[Frame]:
         try:
-            for line, message in read_objects(self.path):
+            for line, value in read_objects(self.path):
+                found = list(messages_in(value))
+                frames = [(shape, own) for shape, own in found if shape and not own.values(shape.unless)]
+                self.skipped += not frames
+                if len(self._strange_lines) < 3 and not all(shape for shape, _ in found):
+                    self._strange_lines.append(f"{line:,}")
                 try:
-                    uplink = read_uplink(message)
+                    yield from (read_frame(shape, message) for shape, message in frames)
                 except InputError as error:
                     raise InputError(error.cause, error.fix, self.path, f"line {line}") from None
-                if uplink:
-                    yield uplink
-                else:
-                    self.skipped += 1
         except CutShortError:
             self._is_cut = True
 
-    def _without_duplicates(self, rows: Iterable[_Row]) -> Iterator[tuple[int, int, int, int]]:
-        devices = list(self.devices.values())
-        latest: dict[int, deque[tuple[int, tuple[int, int, int]]]] = {}  # by device: end_us and what was sent
-        for number, end_us, frequency_hz, counter, checksum, duration_us, hex_us in rows:
-            device, frame = devices[number], (counter, frequency_hz, checksum)
+    def _by_sender(self, rows: Iterable[tuple[int, ...]], owners: list[Device]) -> Iterator[Sent]:
+        first_row = 0
+        for number, own in groupby(rows, key=lambda row: row[0]):
+            device, hour, hour_us = owners[number], deque[Sent](), 0
+            device.first_row = first_row
+            for sent in self._without_copies(device, (row[2:] for row in own)):
+                hour.append(sent)
+                hour_us += sent[1]
+                while hour[0][0] <= sent[0] - _HOUR_US:
+                    hour_us -= hour.popleft()[1]
+                device.busiest_hour_us = max(device.busiest_hour_us, hour_us)
+                device.counts["sent"] += 1
+                device.counts["us"] += sent[1]
+                yield sent
+            first_row += device.counts["sent"]
+
+    def _without_copies(self, device: Device, rows: Iterable[tuple[int, ...]]) -> Iterator[Sent]:
+        """Events of two shapes carry one payload encrypted and plain, and its counter in 16 bits or in 32."""
+        recent: deque[tuple[int, tuple[int, int], int, int]] = deque(maxlen=_MAX_COPIES)
+        last_counter = NO_COUNTER
+        for end_us, hz, counter, shape, checksum, duration_us, hex_us in rows:
             end_us = end_us or self._first_us or 0
             duration_us = hex_us if device.may_be_hex and device.shows_hex else duration_us
-            recent = latest.setdefault(number, deque(maxlen=_MAX_COPIES))
-            if recent and 1 < (step := counter - recent[-1][1][0]) <= _MAX_COUNTER_STEP:
-                device.counts["missing"] += step - 1
             while recent and abs(end_us - recent[0][0]) >= max(duration_us, _COPY_WITHIN_US):
                 recent.popleft()
-            if any(frame == earlier for _, earlier in recent):
+            frame = (hz, counter % (1 << 16))
+            if any(same == frame and (kind != shape or crc == checksum) for _, same, kind, crc in recent):
                 device.counts["duplicates"] += 1
                 continue
-            recent.append((end_us, frame))
-            device.counts["sent"] += 1
-            device.counts["us"] += duration_us
-            yield end_us - duration_us, duration_us, frequency_hz, number
+            recent.append((end_us, frame, shape, checksum))
+            if last_counter != NO_COUNTER and 1 < counter - last_counter <= _MAX_COUNTER_STEP:
+                device.counts["missing"] += counter - last_counter - 1
+            last_counter = counter
+            yield end_us - duration_us, duration_us, hz
 
 
-def _laid_out(heard: Spool, devices: list[int]) -> Iterator[Records]:
+def _unwrapped_us(ticks_us: int, last_us: int | None) -> int:
+    """The nearest time that the counter can show, which is the worst for an average."""
+    if last_us is None:
+        return ticks_us % _TICKS + _TICKS  # a whole turn on, so that a step back stays above zero
+    return last_us + (ticks_us - last_us + _MOST_AHEAD_US) % _TICKS - _MOST_AHEAD_US
+
+
+def _laid_out(heard: Spool, devices: list[Device]) -> Iterator[Sent]:
     """A server's delays make frames seem to overlap. Moving the later one keeps all the airtime."""
+
+    def rows_of(device: Device) -> Iterator[Sent]:
+        end = device.first_row + device.counts["sent"]
+        for first in range(device.first_row, end, CHUNK_ROWS):
+            yield from heard.read(first, min(CHUNK_ROWS, end - first)).tolist()
+
     free_us = 0
-    for chunk in heard:
-        own = chunk[np.isin(chunk["device"], devices)][list(_SENT.names or ())].astype(_SENT)
-        if len(own):
-            before_us = np.cumsum(own["duration_us"]) - own["duration_us"]
-            own["start_us"] = before_us + np.maximum.accumulate(own["start_us"] - before_us).clip(min=free_us)
-            free_us = int(own["start_us"][-1] + own["duration_us"][-1])
-            yield own
+    for start_us, duration_us, hz in heapq.merge(*map(rows_of, devices), key=lambda sent: sent[0] + sent[1]):
+        start_us = max(start_us, free_us)
+        free_us = start_us + duration_us
+        yield start_us, duration_us, hz

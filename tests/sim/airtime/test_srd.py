@@ -65,3 +65,14 @@ def test_ieee802154():
 def test_invalid_settings_are_refused(formula, arguments):
     with pytest.raises(ValueError, match="must be"):
         formula(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("spreading_factor", "bandwidth_hz", "symbols"),
+    # 16 bytes with header and CRC are 172 - 4 × SF bits. At SF12 a block of 5 symbols holds 40, at SF7 28.
+    [(12, 1_625_000, 12.25 + 8 + 5 * 4), (7, 812_500, 12.25 + 8 + 5 * 6), (11, 203_125, 12.25 + 8 + 5 * 4)],
+)
+def test_lora_at_2400_mhz(spreading_factor, bandwidth_hz, symbols):
+    expected_us = pytest.approx(symbols * 2**spreading_factor / bandwidth_hz * 1e6, abs=1)
+    assert lora_us(16, spreading_factor, bandwidth_hz=bandwidth_hz) == expected_us
+    assert lora_us(16, spreading_factor, bandwidth_hz=bandwidth_hz // 1000 * 1000) == expected_us

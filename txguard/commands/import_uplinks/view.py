@@ -3,8 +3,6 @@
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
 from guard.budgets import brief_list
 from guard.units import US_PER_S, format_duration
 from sim.logs.sheets.calendar import UNIX
@@ -17,7 +15,8 @@ def view_of(uplinks: Uplinks, out: Path) -> View:
     count = len(uplinks.sent)
     [first], [last] = uplinks.sent.read(0, 1), uplinks.sent.read(count - 1, 1)
     span_us = int(last["start_us"] + last["duration_us"] - first["start_us"])
-    mhz = sorted({hz / 1e6 for chunk in uplinks.sent for hz in np.unique(chunk["frequency_hz"]).tolist()})
+    mhz = sorted(hz / 1e6 for hz in uplinks.channels)
+    since = f", from {UNIX.text(first['start_us'] / US_PER_S)}" if uplinks.has_dates else ""
     airtime, span = (format_duration(us / US_PER_S) for us in (uplinks.airtime_us, span_us))
     return View(
         title=f"Import of {uplinks.transmitter}",
@@ -35,9 +34,9 @@ def view_of(uplinks: Uplinks, out: Path) -> View:
             "others": [asdict(other) for other in uplinks.others],
         },
         notes=[
-            f"Wrote {out}: {count:,} uplink{'s' * (count > 1)} of {uplinks.transmitter}, "
+            f"Wrote {out}: {count:,} frame{'s' * (count > 1)} of {uplinks.transmitter}, "
             f"on {brief_list(list(map(str, mhz)))} MHz.",
-            f"On the air for {airtime} of {span}, from {UNIX.text(first['start_us'] / US_PER_S)}.",
+            f"On the air for {airtime} of {span}{since}.",
             uplinks.left_out,
         ],
         sections=other_transmitters(uplinks.others, "Uplinks"),

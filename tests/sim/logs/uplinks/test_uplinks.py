@@ -45,6 +45,32 @@ def helium(**more):
     return {"dev_eui": EUI.upper(), "fcnt": 1, "hotspots": hotspots, "reported_at": 1000 * T0} | more
 
 
+def aws(**more):
+    known = {"DevEui": EUI, "Frequency": "868100000", "Timestamp": iso(0)}
+    return {"PayloadData": DATA, "WirelessMetadata": {"LoRaWAN": known | more}}
+
+
+def raw(counter, address=0x260B0001):
+    """A whole frame of 23 bytes, as the air carries it."""
+    header = b"\x40" + address.to_bytes(4, "little") + b"\0" + counter.to_bytes(2, "little")
+    return base64.b64encode(header.ljust(23, b"\x07")).decode()
+
+
+def heard(at_s, counter, frame=None):
+    header = {"f_hdr": {"dev_addr": "260B0001", "f_cnt": counter}}
+    said = {"raw_payload": frame or raw(counter), "settings": things()["uplink_message"]["settings"]}
+    return said | {"received_at": iso(at_s)} | ({} if frame else {"payload": {"mac_payload": header}})
+
+
+def event(name, data):
+    ids = {"gateway_ids": {"gateway_id": "roof"}} if name[:2] == "gs" else {"device_ids": {"dev_eui": EUI}}
+    return {"name": name, "time": iso(0), "identifiers": [ids], "data": data}
+
+
+def packet(ticks_us, **more):
+    return {"tmst": ticks_us, "freq": 868.1, "datr": "SF12BW125", "codr": "4/5", "size": 23} | more
+
+
 def save(*messages):
     Path("up.jsonl").write_text("".join(f"{json.dumps(message)}\n" for message in messages))
     return "up.jsonl"
@@ -73,6 +99,19 @@ LORA = {"bandwidth": 125_000, "spreadingFactor": 7}
         (chirp4({"lora": LORA | {"codeRate": "CR_4_8"}}), SF7_US + 3 * 8 * 1024),
         (chirp4({"fsk": {"datarate": 50_000}}), (23 + 11) * 8 * 20),
         (helium(payload_size=10), SF12_US),
+        (helium(payload_size=10, type=None, raw_packet=None), SF12_US),
+        (helium(type="join", payload_size=0), SF12_US),  # a join has 23 bytes too
+        (helium(), 2_793_472),  # with no size, the longest: 64 bytes are 8 + 5 × 13 symbols
+        (
+            {"devEUI": EUI, "txInfo": {"frequency": 868_100_000, "dr": 5}, "devAddr": "01", "_date": T0},
+            SF7_US,
+        ),
+        (chirp3({"dr": 5}, acknowledged=False, gatewayID=None), SF7_US),
+        (chirp3({"dataRate": {"modulation": "LORA", "bandwidth": 125, "spreadFactor": 7}}), SF7_US),
+        (aws(DataRate="5"), SF7_US),
+        (aws(Bandwidth=125, SpreadingFactor=12, FOptLen=5), SF12_US + 5 * 32_768),
+        (event("ns.up.data.process", heard(0, 1)), SF7_US),
+        ({"count": 1, "items": [things(simulated=False)]}, SF7_US),
         (helium(payload_size="10", reported_at=f"{T0}000"), SF12_US),
         (chirp3({"dr": 0.0}), SF12_US),
         (helium(payload=DATA, reported_at=T0), SF12_US),
@@ -100,14 +139,12 @@ def test_other_messages_and_copies_are_left_out_but_a_repeat_is_sent_again():
         things(50) | {"simulated": True},
         chirp3({"dr": 5}, acknowledged=True),
         chirp4({"lora": LORA}) | {"downlinkId": 7},
-        {"devEUI": EUI, "txInfo": {"frequency": 868_100_000, "dr": 5}, "devAddr": "01"},
-        helium(type="join"),
     ]
     found = read_uplinks(
         save(things(9, 5), things(0, 1), *others, things(0.2, 1), things(3, 1), things(0, 1))
     )
     assert [start_us + us - T0 * 10**6 for start_us, us, _ in found.rows()] == [0, 3_000_000, 9_000_000]
-    assert (found.duplicates, found.skipped, found.missing) == (2, 6, 3)
+    assert (found.duplicates, found.skipped, found.missing) == (2, 4, 3)
 
 
 def test_several_devices_are_as_the_transmitters_of_a_capture():
@@ -142,12 +179,11 @@ def test_other_layouts_across_many_blocks(cli, monkeypatch, write):
         (json.dumps(things())[:-9], "line 2: this message is not valid JSON"),
         (json.dumps(things())[9:], "line 2: this is not a JSON message"),
         ('{"a":' * 100_000, "line 2: this message is not valid JSON"),
-        (json.dumps(things(settings={})), "line 2: this uplink cannot be read: it has no 'data_rate'"),
+        (json.dumps(things(settings={})), "line 2: this frame cannot be read: it gives no frequency"),
         (json.dumps(things(consumed_airtime="-1s")), "out of range"),
         (json.dumps(chirp4({"lrFhss": {"gridSteps": 8}})), "only that of LoRa and FSK"),
-        (json.dumps(helium()), "it has no 'payload_size'"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_a_bad_message_is_named(line, message):
     Path("up").write_text(f"{json.dumps(things())}\n{line}\n{json.dumps(things(9))}\n")
@@ -189,3 +225,63 @@ def test_a_message_that_was_saved_inside_another(wrapper, form):
     inner = [things(), chirp3({"dr": 5}, 10, devEUI="70-B3-D5-7E-D0-00-00-01"), {"status": "online"}]
     found = read_uplinks(save(*({"topic": "up", wrapper: form(message)} for message in inner)))
     assert (found.airtime_us, found.skipped) == (2 * SF7_US, 1)
+
+
+def test_a_frame_counts_once_whichever_events_carry_it():
+    join = base64.b64encode(bytes(9) + bytes.fromhex(EUI)[::-1] + bytes(6)).decode()
+    events = [
+        event("gs.up.receive", {"message": heard(0, 0, join)}),
+        event("ns.up.join.process", heard(0.1, 0, join)),
+        event("gs.up.receive", {"message": heard(10, 1)}),
+        event("ns.up.data.process", heard(10.05, 1)),
+        event("as.up.data.forward", things(10.25, 65_537)),
+        event("ns.up.data.process", heard(20, 2)),
+        event("gs.up.receive", {"message": heard(30, 3)}),
+    ]
+    found = read_uplinks(save(*events))
+    assert (found.transmitter, found.others) == (EUI, ())
+    assert (found.airtime_us, found.duplicates) == (4 * SF7_US, 3)
+
+
+def test_the_verdict_is_that_of_the_worst_device(cli):
+    """One sends most, but in the band of 10%. The other sends 4 s in that of 0.1%, which allows 3.6 s."""
+    other = EUI[:-1] + "2"
+    busy = [things(60 * n, n, hz=869_525_000, consumed_airtime="2s") for n in range(30)]
+    worst = [things(60 * n, n, other, 868_900_000, consumed_airtime="2s") for n in range(2)]
+    done = cli("audit", "eu868-node", save(*busy, *worst), "--json")
+    assert (done.status, done.json["rules"]["etsi-srd"]["peak"]) == (1, pytest.approx(4 / 3.6))
+    assert any(f"{other} is the worst" in warning for warning in done.json["warnings"])
+
+
+def test_a_gateways_downlinks_across_a_wrap_of_its_counter(cli):
+    lines = ['INFO: server hostname is configured to "localhost"'] * 100
+    for n in range(30):
+        ticks_us = (4_000_000_000 + 100_000_000 * n) % 2**32
+        lines.append("JSON up: " + json.dumps({"rxpk": [packet(ticks_us, data=raw(n, n), stat=1)]}))
+        lines.append("JSON down: " + json.dumps({"txpk": packet(ticks_us + 10**6, imme=False, powe=27)}))
+    Path("gateway.log").write_text("\n".join(lines))
+    found = cli("audit", "eu868-node", "gateway.log", "--json").json
+    assert found["rules"]["etsi-srd"]["peak"] == pytest.approx(30 * SF12_US / 36e6)
+    assert any("powers up to 27 dBm" in doubt for doubt in found["assumptions"])
+    assert read_uplinks("gateway.log", "00000007").airtime_us == SF12_US
+
+
+def test_a_downlink_in_a_gateways_console():
+    sent = {"raw_payload": raw(1), "scheduled": things()["uplink_message"]["settings"]}
+    found = read_uplinks(save(event("gs.down.send", sent)))
+    assert (found.transmitter, list(found.rows())) == ("roof", [(T0 * 10**6, SF7_US, 868_100_000)])
+
+
+def test_a_list_within_an_object_may_be_of_any_length():
+    Path("up").write_text(json.dumps({"n": 1, "items": [things(9 * n, n) for n in range(6000)], "next": 0}))
+    assert read_uplinks("up").airtime_us == 6000 * SF7_US
+
+
+def test_a_message_that_is_not_understood_but_names_a_frequency_is_an_assumption():
+    found = read_uplinks(save(things(), {"battery": 3}, {"radio": {"freq": 868.1, "len": 20}}))
+    assert "not understood are left out, as in line 3" in found.warnings[-1]
+
+
+def test_a_channel_that_spills_over_its_sub_band_is_no_pass(cli):
+    assert cli("audit", "eu868-node", save(things(hz=869_450_000))).status == 1
+    assert cli("audit", "eu868-node", save(things(hz=869_470_000))).status == 0

@@ -8,14 +8,14 @@ from pathlib import Path
 from guard import Device, InputError
 from guard.budgets import brief_list
 from sim.logs.capture import is_capture, read_capture
-from sim.logs.sheets.calendar import UNIX
 from sim.logs.sheets.doubts import Told
 from sim.logs.spool import Spool
 from sim.logs.transmission_modes import Names, Placer
 from sim.logs.transmission_order import Timeline, Timer
 from sim.logs.transmission_rows import RECORD
 from sim.logs.transmissions import Log, load_transmissions
-from sim.logs.uplinks import is_uplink_log, read_uplinks
+from sim.logs.uplinks import is_uplink_log
+from sim.logs.uplinks.placed import load_uplinks
 from sim.traffic.channels import place_frames
 
 
@@ -39,7 +39,7 @@ def load_log(
         if timer or (told and not told.is_empty):
             flag = "--timer" if timer else "--column, --ignore or --ignore-notes"
             raise InputError("applies only to a transmission file", "Leave it out.", place=flag)
-        log = (_capture if _is_capture(path) else _uplinks)(path, device, given, transmitter)
+        log = (_capture if _is_capture(path) else load_uplinks)(path, device, given, transmitter)
     elif transmitter:
         raise InputError("applies only to a capture or uplinks", "Leave it out.", place="--transmitter")
     else:
@@ -78,23 +78,3 @@ def _capture(path: Path, device: Device, given: Names, transmitter: str | None) 
         sender=f"{capture.transmitter} as {used}",
         span_us=capture.span_us,
     )
-
-
-def _uplinks(path: Path, device: Device, given: Names, transmitter: str | None) -> Log:
-    uplinks = read_uplinks(path, transmitter)
-    placer = Placer(device, given, [name for name, radio in device.radios.items() if radio.kind == "srd"])
-
-    @cache
-    def kind(frequency_hz: int) -> int:
-        try:
-            return placer.place(Names(), frequency_hz / 1e6, "full")
-        except InputError as error:
-            place = error.place if error.place.startswith("--") else f"uplinks of {uplinks.transmitter}"
-            raise InputError(error.cause, error.fix, path, place) from None
-
-    rows = ((start_us, 0, duration_us, kind(hz), math.nan, 0) for start_us, duration_us, hz in uplinks.rows())
-    timeline = Timeline(Spool.of_rows(RECORD, rows, path))
-    warnings = [*uplinks.warnings, *placer.warnings()]
-    if uplinks.duplicates or uplinks.skipped:
-        warnings.append(uplinks.left_out)
-    return Log([timeline], placer, warnings, UNIX, sender=uplinks.transmitter)

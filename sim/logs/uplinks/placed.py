@@ -53,7 +53,8 @@ def load_uplinks(path: Path, device: Device, given: Names, transmitter: str | No
         warnings.append(power_not_taken(max(overpowered_dbm)))
     if uplinks.duplicates or uplinks.skipped:
         warnings.append(uplinks.left_out)
-    return Log(timelines, placer, warnings, UNIX if uplinks.has_dates else None, sender=uplinks.transmitter)
+    calendar, origin_us = (UNIX, 0) if uplinks.has_dates else (None, next(uplinks.rows())[0])
+    return Log(timelines, placer, warnings, calendar, origin_us, sender=uplinks.transmitter)
 
 
 def power_not_taken(logged_dbm: float) -> Assumption:

@@ -1,7 +1,7 @@
 """Where each publisher's JSON keeps what is known of a frame. A new export is a new row of `SHAPES`.
 
 A path joins keys with dots. `*` is any item of a list, and `^` starts from the messages around this one.
-`path=text` holds if that text is there. Paths between spaces are alternatives, and the first with a value wins.
+`path=text` holds if that text is there. Of paths between spaces, the first with a value counts.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,8 @@ def _things_stack(up: str, settings: str) -> dict[str, str]:
     """ApplicationUp, UplinkMessage and DownlinkMessage of its messages.proto, also within console events."""
     rate = f"{settings}.data_rate"
     return {
-        "eui": "end_device_ids.dev_eui ^identifiers.*.device_ids.dev_eui payload.join_request_payload.dev_eui",
+        "eui": "end_device_ids.dev_eui ^identifiers.*.device_ids.dev_eui "
+        "payload.join_request_payload.dev_eui",
         "name": "end_device_ids.device_id ^identifiers.*.device_ids.device_id",
         "address": "end_device_ids.dev_addr payload.mac_payload.f_hdr.dev_addr",
         "gateway": "^identifiers.*.gateway_ids.gateway_id",

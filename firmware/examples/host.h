@@ -14,7 +14,7 @@
 
 static int64_t host_now_us;
 static uint8_t host_pages[2 * 4096];
-static long host_erases;
+static long host_rows, host_erases;
 
 static int host_read(void *context, uint32_t address, void *buffer, size_t size) {
     memcpy(buffer, (uint8_t *)context + address, size);
@@ -23,6 +23,7 @@ static int host_read(void *context, uint32_t address, void *buffer, size_t size)
 
 static int host_program(void *context, uint32_t address, const void *bytes, size_t size) {
     memcpy((uint8_t *)context + address, bytes, size);
+    host_rows++;
     return 0;
 }
 

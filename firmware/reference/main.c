@@ -1,4 +1,17 @@
-// The guard behind a serial port, for `txguard conform`. The manual's firmware page gives the protocol.
+// The guard behind a serial port, for `txguard conform`.
+//
+// A frame is a type, a sequence number, a body and zlib's CRC-32 of those, little-endian, between two 7E
+// bytes. Inside it 7E goes as 7D 5E, and 7D as 7D 5D. A reply has the same sequence number, and its type plus
+// 80. The host sends a frame again after 2 s. The board then repeats its reply, and not the calls.
+//
+//   1, hello   The reply has the protocol, TXG_DEVICE_ID and the board's name
+//   2, reset   The reply is 84 with sequence 0, which every start sends
+//   3, calls   Up to 32 calls. The reply has their answers, or is 85 if one cannot be made
+//
+// A call or an answer is one byte, 8 times its number in calls.h plus a count, and then that many numbers.
+// These are changes to the five numbers of the one before it in the frame, which start as zeros. The calls are
+// those of a vector file, but times go modulo 2^32, and `clock` only moves the counter on through a long
+// silence. `write` has the bank, a size and the bytes. `read` answers with the size and the CRC of each half.
 #include "board.h"
 #include "calls.h"
 #include "txguard_device.h"

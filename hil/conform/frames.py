@@ -1,4 +1,4 @@
-"""The conformance protocol's bytes, free of I/O. docs/firmware.md describes it."""
+"""The conformance protocol's bytes, free of I/O. firmware/reference/main.c describes it."""
 
 import zlib
 from collections.abc import Iterable, Iterator, Sequence

@@ -60,3 +60,11 @@ def test_the_lora_node_sleeps_and_spares_its_flash(run):
     assert len(sent) > 7 * 22 * 4
     assert counts["wakes"] < 7 * 24 * 60  # where a tick each second would be 3,600 an hour
     assert counts["erases"] <= 7 * 102 / 19 + 1  # 19 records fit a page
+
+
+def test_the_lorawan_node_loses_no_uplink_in_its_hook_and_writes_no_flash_there(run):
+    sent, peak, counts = run("lorawan")
+    assert 0.9 < peak <= 1
+    assert len(sent) > 0.85 * 24 * 2 * 36 / 1.483  # of what two sub-bands allow in a day
+    assert counts["frames"] > len(sent)  # the hook refused some of the stack's own
+    assert (counts["refused"], counts["writes"]) == (0, 0)

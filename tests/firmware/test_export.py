@@ -46,7 +46,7 @@ def test_the_examples_in_the_readme_and_the_manual_compile(cli):
     for page in (Path("out/README.md"), Path(__file__).parents[2] / "docs" / "firmware.md"):
         Path("out/example.c").write_text("".join(re.findall(r"```c\n(.*?)```", page.read_text(), re.S)))
         assert "txg_decide" in Path("out/example.c").read_text()
-        gcc("out", "-fsyntax-only", "example.c")
+        gcc("out", "-Iports", "-fsyntax-only", "example.c")
 
 
 def test_on_cortex_m4_the_core_has_no_globals_and_needs_no_library(tmp_path):

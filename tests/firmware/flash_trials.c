@@ -1,6 +1,7 @@
-// Trials of the flash store: `flash_trials TRIAL CHIP PAGE_BYTES PAGES WRITE_BYTES RECORD_BYTES DENSE`.
+// Trials of the flash store: `flash_trials TRIAL CHIP PAGE_BYTES PAGES WRITE_BYTES RECORD_BYTES DENSE RUN`.
 // Each prints how many cases it tried, or the check that failed. A dense trial tears a row at every byte, and
 // at every write. Otherwise it tears each row once, and only at the writes around an erase.
+// Each bank is written RUN times in a row.
 #include "nor.h"
 
 enum { NONE = -1, EMPTY = -2 };  // in place of a record's number
@@ -9,6 +10,7 @@ static txg_flash_store_t store_memory;
 static const txg_store_t *const store = &store_memory.store;
 static uint32_t record_bytes, span_pages;
 static bool dense;
+static int run;
 static long cases;
 
 // What the guard knows: the numbers of the last record and of each bank's, and the next bank.
@@ -45,7 +47,7 @@ static bool write_next(void) {
     if (store->write(store->context, guard.bank, record, make_record(guard.last + 1, record))) return false;
     guard.stored[guard.bank] = ++guard.last;
     CHECK(number_in(guard.bank) == guard.last);
-    guard.bank ^= 1;
+    if (guard.last % run == 0) guard.bank ^= 1;
     return true;
 }
 
@@ -67,13 +69,13 @@ static int boot(void) {
         CHECK(numbers[bank] == NONE || (numbers[bank] == EMPTY ? 0 : numbers[bank]) >= guard.stored[bank]);
     }
     unsigned newer = numbers[1] >= numbers[0];
-    guard.bank = !newer;
+    guard.bank = numbers[newer] % run > 0 ? newer : !newer;
     if (numbers[newer] > guard.last) guard.last = numbers[newer];
     return (numbers[0] > 0) + (numbers[1] > 0);
 }
 
 static void recovers(void) {
-    CHECK(write_next() && write_next());
+    for (int left = run + 1; left; left--) CHECK(write_next());
     CHECK(boot() == 2);
 }
 
@@ -132,11 +134,12 @@ static void at_every_write(bool (*trial)(uint32_t)) {
 static bool cut(uint32_t steps) {
     int last = guard.last;
     if (!is_cut(write_next, steps)) return false;
-    // A cut never harms the other bank, and nor does a second one.
-    CHECK(boot() > 0 || !last);
+    // A cut never harms the other bank, and nor does a second one, unless the newest entry had to be erased.
+    bool has_no_spare = run > 1 && flash.pages < 3 * span_pages;
+    CHECK(boot() > 0 || !last || has_no_spare);
     last = guard.last;
     is_cut(write_next, draw((record_bytes / row_bytes + 4) * (tears + 1) + span_pages * ERASE_CUTS));
-    CHECK(boot() > 0 || !last);
+    CHECK(boot() > 0 || !last || has_no_spare);
     recovers();
     // Whatever the cuts left undone, the newest page cannot now vanish unseen.
     if (last) wipe(store_memory.newest.address / flash.page_bytes * flash.page_bytes, flash.page_bytes);
@@ -203,9 +206,9 @@ static bool wear_out(uint32_t number) {
     int failed = 0;
     for (uint32_t left = 2 * total_bytes / entry_bytes + 2; left; left--) {
         failed += !write_next();
-        CHECK(boot() > 0 || !guard.last);
+        CHECK(boot() > 0 || !guard.last || run > 1);
     }
-    if (flash.pages == 2) CHECK(failed);
+    if (flash.pages == 2 && run == 1) CHECK(failed);
     if (flash.pages >= (span_pages == 1 ? 3 : 6 * span_pages)) CHECK(!failed);
     return number + 1 < 3 * flash.pages;
 }
@@ -293,11 +296,12 @@ int main(int count, char **words) {
         {"hide", hide_pages}, {"lose", lose_a_page_then_cut}, {"wear-out", wear_out},
         {"self-test", cut_the_self_test},
     };
-    CHECK(count == 8);
+    CHECK(count == 9);
     new_flash(chip_named(words[2]), (uint32_t)atoi(words[3]), (uint32_t)atoi(words[4]), (uint32_t)atoi(words[5]));
     ecc_fault = on_ecc_fault;
     record_bytes = (uint32_t)atoi(words[6]);
     dense = atoi(words[7]);
+    run = atoi(words[8]);
     if (!dense) tears = 1;
     if (!strcmp(words[1], "unreadable")) nor.fault[0] = nor.fault[1] = UNREADABLE;
     if (!strcmp(words[1], "refuse") || !strcmp(words[1], "unreadable")) {

@@ -21,6 +21,7 @@ class Shape(NamedTuple):
     write_bytes: int
     record_bytes: int
     dense: int = 0  # 1 tears every byte of every write
+    run: int = 1  # of writes to one bank
 
 
 PLAIN = Shape("plain", 1024, 2, 1, 200, 1)
@@ -34,6 +35,8 @@ SHAPES = [
     Shape("encrypted", 1024, 2, 16, 600),  # one record to a page
     Shape("ecc", 256, 12, 2, 300),  # some records fit a page, and most do not
     Shape("fatal", 512, 4, 512, 300),
+    Shape("ecc", 512, 2, 8, 200, run=5),
+    Shape("plain", 128, 12, 4, 200, run=3),
 ]
 if FULL:
     SHAPES += [

@@ -130,7 +130,7 @@ class _Run:
         policies = self._step.shape[1]
         first_level = _LEVELS * (epoch.slots[:, None, None] * policies + np.arange(policies)[:, None])
         watched = model.watched[:, :, None, None]
-        holds, is_ever_late = _holds(epoch), entries.is_late.any()
+        holds = _holds(epoch)
         self._step[:] = self._least[first_level] + (0 if self._guarded else model.steps)
         for tick in epoch.ticks:
             room = ledgers.room(tick)
@@ -149,8 +149,8 @@ class _Run:
                 _lengthen(self._starved, sent < _STARVED * wanted)
             ledgers.spend(tick, cost, holds)
             self._sent += sent
-            if is_ever_late:
-                self._late += sent * entries.is_late.take(entry)
+            if model.has_deadline.any():
+                self._late += sent * self._is_late(tick, entry, queued)
             if self._outages is not None:
                 waits = model.on_share[tick] + queued > 0
                 _lengthen(self._outages, waits * (1 - sent / (wanted + _TINY)))
@@ -179,6 +179,16 @@ class _Run:
                     own |= self._delays(index)
             figures[flow.radio] = own
         return Estimate(figures, self._exposure)
+
+    def _is_late(self, tick: int, entry: Ints, queued: Floats) -> NDArray[np.bool_]:
+        """Whether all that is sent in this tick misses its deadline.
+
+        So it does if the link cannot keep up even without pause: once the queue is a deadline long, each
+        message is begun too late to be finished. A little too little power then delivers nothing.
+        """
+        entries = self._model.entries
+        is_swamped = queued - entries.bytes_per_tick.take(entry) > self._model.most_queued_bytes[tick]
+        return np.logical_or(entries.is_late.take(entry), is_swamped & self._model.has_deadline)
 
     def _follow_tables(self, tick: int, level: Ints) -> None:
         """A chip that is capped once a period keeps its step until the next."""

@@ -9,7 +9,10 @@ import numpy as np
 from guard.audit.result import Floats
 from sim.tuning.objective import Figures, Objective
 
-_HARMS = ("deadlines_missed", "dropped", "longest_starved_s", "clients_lost")
+LEAST_GAIN = 0.95  # over the guard alone, in any condition
+ALL = "all"  # in place of a radio, for the score
+
+_COUNTS = ("deadlines_missed", "dropped", "longest_starved_s", "clients_lost")
 _CHANCE, _FEW = 0.1, 2  # a share, and then so many messages, seconds or clients
 _WORST_WEIGHT = 0.5  # against the mean
 _LEAST_RATIO = 1e-3
@@ -44,17 +47,17 @@ class Judge:
     alone: Figures  # of the guard alone
     leads: Floats  # by condition: the better baseline over the guard alone
     allow_harm: bool
+    least_gain: float = LEAST_GAIN
 
-    def merits(self, figures: Figures, pooled: bool = False) -> list[Merit]:
-        """One for each row of the figures. If `pooled`, harm is that of the spread as a whole."""
+    def merits(self, figures: Figures) -> list[Merit]:
+        """One for each row of the figures."""
         objective, means = self.objective, self.means
         over_alone = ratios(objective, objective.score(figures) @ means, objective.score(self.alone) @ means)
         logs = np.log((over_alone / self.leads).clip(_LEAST_RATIO, 1 / _LEAST_RATIO))
         gains = (1 - _WORST_WEIGHT) * logs.mean(axis=-1) + _WORST_WEIGHT * logs.min(axis=-1)
         harm = np.zeros_like(gains)
         if not self.allow_harm:
-            for _, _, own, _, allowed in self.harms(figures, pooled):
-                harm += ((own - allowed).clip(0) / (own + 1)).sum(axis=-1)
+            harm += sum(excess.sum(axis=-1) for *_, excess in self.harms(figures))
             # A short report is worth more than its bytes, so each radio's messages weigh as the whole score.
             for radio, size_bytes in objective.message_bytes.items():
                 lost = np.maximum(figures[radio]["deadlines_missed"], figures[radio]["dropped"])
@@ -63,18 +66,17 @@ class Judge:
         shortfall = objective.shortfall(figures) @ means[:, 0]
         return list(map(Merit._make, np.array([-shortfall, -harm, gains]).reshape(3, -1).T.tolist()))
 
-    def harms(
-        self, figures: Figures, pooled: bool = False
-    ) -> Iterator[tuple[str, str, Floats, Floats, Floats]]:
-        """Each radio and figure that no table should raise: its means, the guard alone's, and its ceiling.
+    def harms(self, figures: Figures) -> Iterator[tuple[str, str, Floats, Floats, Floats]]:
+        """Each radio and figure that no table may spoil: its means, the guard alone's, and the harm, if any.
 
-        As written, that is no more. The other conditions have a run or two each, so they allow for chance.
+        As written, no count may rise. The other conditions have a run or two each, so they allow for chance.
         """
-        means = self.means
-        if pooled and means.shape[1] > 1:
-            means = np.stack([means[:, 0], means[:, 1:].mean(axis=1)], axis=1)
+        objective, means = self.objective, self.means
+        own, alone = (objective.score(each) @ means for each in (figures, self.alone))
+        yield ALL, objective.key, own, alone, (self.least_gain - ratios(objective, own, alone)).clip(0)
         is_spread = np.arange(means.shape[1]) > 0
         for radio, by_key in figures.items():
-            for key in (key for key in _HARMS if key in by_key):
+            for key in (key for key in ("works", *_COUNTS) if key in by_key):
                 own, alone = ((each[radio][key] @ means).round(6) for each in (figures, self.alone))
-                yield radio, key, own, alone, alone + is_spread * (not pooled) * (_CHANCE * alone + _FEW)
+                excess = alone - own if key == "works" else own - alone - is_spread * (_CHANCE * alone + _FEW)
+                yield radio, key, own, alone, excess.clip(0) / (own + 1)

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
-from guard.compile.compiler import compile_device
-from guard.core.constants import FULL
+from guard.compile.floors import set_aside_by_budget
 from guard.steps import bottom_step
 from guard.units import STEP_DB, US_PER_S
 from sim.link import Setting
@@ -72,6 +71,7 @@ class Model:
     arrived_bytes: NDArray[np.float32]
     most_queued_bytes: NDArray[np.float32]
     message_bytes: Floats  # [flow, 1, trial]
+    has_deadline: NDArray[np.bool_]  # [flow, 1, 1]
     watched: Floats  # [budget, flow]: 1 where the budget moves the radio's table
     airtime_budgets: list[int]
     # By budget
@@ -95,8 +95,7 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
     slots = slots_of(trials[0])
     watched = np.array([[_watches(device, b, name) for name in names] for b in budgets], dtype=float)
     lags = np.maximum(np.round(windows_us / tick_us), 1).astype(int).tolist()
-    plans = compile_device(device).budgets
-    set_aside = [min(sum(flow.claims for flow in plan.flows) / FULL, 1) for plan in plans]
+    set_aside = [min(share, 1) for share in set_aside_by_budget(device)]
 
     links = _Links(device, budgets, slots, middles_us, tick_us)
     first_entry = np.array([[links.follow(flow, trial.seed) for flow in trial.flows] for trial in trials])
@@ -121,6 +120,9 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
         arrived_bytes=arrived,
         most_queued_bytes=most_queued,
         message_bytes=np.array(sizes, float).T[:, None],
+        has_deadline=np.array(
+            [[[isinstance(f.demand, Messages) and bool(f.demand.deadline_us)]] for f in flows]
+        ),
         watched=watched.reshape(len(budgets), len(flows)),
         airtime_budgets=[index for index, budget in enumerate(budgets) if budget.is_airtime],
         lags=lags,

@@ -10,6 +10,7 @@ from guard.device import BackoffRow
 from guard.rules import LIMIT
 from sim.scenario import Scenario
 from sim.simulation import Run
+from sim.tuning.judge import ALL
 from sim.tuning.objective import Objective
 
 Tables = Mapping[str, tuple[BackoffRow, ...]]  # by radio
@@ -17,7 +18,7 @@ Tables = Mapping[str, tuple[BackoffRow, ...]]  # by radio
 
 class Seeds(NamedTuple):
     search: list[int]
-    pick: list[int]
+    pick: list[int]  # empty: the candidates are checked on the held-out seeds
     held_out: list[int]
 
 
@@ -45,10 +46,16 @@ class Harm(NamedTuple):
     tuned: float
     alone: float
 
+    def __str__(self) -> str:
+        if self.key == "works":
+            return f"{self.radio} stops working"
+        name = "the score" if self.radio == ALL else f"{self.radio}.{self.key}"
+        return f"{name} is {self.tuned:,.10g}, against {self.alone:,.10g} with the guard alone"
+
 
 @dataclass(frozen=True)
 class Cell:
-    """One condition, on seeds that chose nothing. A gain is over 1 if it is for the better.
+    """One condition, on seeds that the search never saw. A gain is over 1 if it is for the better.
 
     No gain is claimed over static caps that have lost a link, nor over a score of nothing.
     """
@@ -61,6 +68,7 @@ class Cell:
     harms: list[Harm]
     peak: float
     sign: int  # of the objective
+    works: bool | None = None  # with the tuned tables
 
     def gain(self, policy: str, baseline: str) -> float | None:
         if "static" in (policy, baseline) and (self.lost or "static" not in self.scores):
@@ -100,6 +108,7 @@ class Tuning:
     cells: list[Cell] = field(default_factory=list)  # by load and then path loss; none with no spread
     fading_db: dict[str, float] = field(default_factory=dict)  # of the cells, by radio
     suggested_floors_dbm: dict[str, float] = field(default_factory=dict)  # by radio, if the device has none
+    retreat: str = ""  # the harm for which bolder tables were given up
 
     @property
     def before(self) -> str:

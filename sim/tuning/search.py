@@ -69,7 +69,10 @@ class Search:
         sooner = self._tidy([[(p - _CAUTION_PERCENT, step) for p, step in table] for table in best])
         is_bulk = [isinstance(flows[slot % len(flows)].demand, Backlog) for slot in range(len(best))]
         bulk_only = tuple(table if kept else () for table, kept in zip(sooner, is_bulk, strict=True))
-        return [policy for policy in dict.fromkeys([best, sooner, bulk_only]) if any(policy)]
+        halved = (
+            self._tidy([[(p, step // 2) for p, step in table] for table in own]) for own in (best, bulk_only)
+        )
+        return [policy for policy in dict.fromkeys([best, sooner, bulk_only, *halved]) if any(policy)]
 
     def _try(self, policies: Iterable[Policy]) -> None:
         new = [policy for policy in dict.fromkeys(policies) if policy not in self._merits]

@@ -22,6 +22,7 @@ from sim.tuning.work import Work
 
 _TRIALS = 32  # about so many are shared out among the conditions
 _WRITTEN_TRIALS = 4
+_LEAST_GAIN = 0.98  # stricter than the full simulator's check, as a margin for the model's error
 
 
 class Shortlist(NamedTuple):
@@ -62,7 +63,7 @@ def shortlist(
     leads = _leads(model, objective, means, caps, objective.score(alone)[0] @ means)
 
     work.progress("searching", 1, stages)
-    judge = Judge(objective, means, alone, leads, allow_harm)
+    judge = Judge(objective, means, alone, leads, allow_harm, _LEAST_GAIN)
     search = Search(model, judge, curves, conditions[0].seed, lambda batches: work.map(merits, batches))
     late_caps = _late_caps(device, conditions[0], model, curves[0])
     search.start([nothing, policy_of(device, model.slots), *late_caps])

@@ -1,6 +1,6 @@
-"""Search on some seeds, pick on others, and report on yet others."""
+"""Search on some seeds with the coarse simulator, and check on others with the full one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from guard import Device
@@ -10,19 +10,19 @@ from guard.device import DEFAULT
 from guard.units import STEP_DB, US_PER_S, format_duration
 from sim.parallel import Pool
 from sim.scenario import Scenario
+from sim.service import all_work, needs_dbm
 from sim.simulation import Run, static_backoff_db
 from sim.tuning import policy
 from sim.tuning.bound import upper_bound
-from sim.tuning.judge import Judge, Merit, by_condition
+from sim.tuning.judge import Judge, by_condition
 from sim.tuning.model import SolverError
-from sim.tuning.objective import BYTES, Objective
+from sim.tuning.objective import BYTES, Figures, Objective
 from sim.tuning.result import Cell, Harm, Score, Seeds, Tuning
 from sim.tuning.shortlist import Shortlist, shortlist
 from sim.tuning.spread import Condition, Spread, shortened
-from sim.tuning.work import Progress, Work, figures_of, is_random
+from sim.tuning.work import Progress, Work, figures_of, is_random, works_in
 
 _SEARCH_SEEDS = 8
-_PICK_SEEDS = 2
 # From end to end of the spread. Rates lie about 3 dB apart, so a search at that spacing could perch on them.
 _SEARCHED_LOSSES = 7
 _SHOWN_LOSSES = 3
@@ -50,26 +50,11 @@ def tune(
     conditions = list({own.flows: own for own in (scenario, *(c.scenario for c in searched))}.values())
     seeds = _seeds(scenario.seed, held_out, any(map(is_random, conditions)))
     found = shortlist(device, conditions, objective, seeds.search, rounds, allow_harm, work)
-    checks, trials = (
-        _Trials(device, objective, found, conditions, own, allow_harm, work)
-        for own in (_corners(shown), shown)
-    )
-
-    baselines = trials.baselines()
-    winner, tuned = checks.pick(baselines, seeds.pick)
-    runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
+    trials = _Trials(device, objective, found, conditions, shown, seeds.held_out, allow_harm, work)
+    winner, tuned, retreat = trials.pick()
+    devices = {"tuned": tuned, **trials.baselines}
+    runs, (written, *cells) = trials.score(devices)
     warnings = warnings_of(device) + scenario.warnings()
-    if checks.forwent_gain:
-        warnings.append("better-scoring tables did harm and were passed over; --allow-harm takes them")
-    if written.harms and not (allow_harm or objective.shortfall(figures_of(runs["full_power"])).any()):
-        warnings.append(
-            f"the best tables were withdrawn: on the held-out seeds, {harm_text(written.harms)}. "
-            "--allow-harm keeps them"
-        )
-        winner, tuned = "full_power", baselines["full_power"]
-        runs, (written, *cells) = trials.score({"tuned": tuned, **baselines}, seeds.held_out)
-
-    devices = {"tuned": tuned, **baselines}
     figures = {name: figures_of(own) for name, own in runs.items()}
     scores = {name: Score(objective.score(own).tolist()) for name, own in figures.items()}
     if objective.key == BYTES:
@@ -97,39 +82,28 @@ def tune(
         written=written,
         cells=cells,
         fading_db={flow.radio: flow.fading_db or 0 for own in shown[:1] for flow in own.scenario.flows},
-        suggested_floors_dbm=suggest_floors(device) if _needs_floors(device) else {},
+        suggested_floors_dbm=_usable_floors_dbm(device, scenario),
+        retreat=retreat,
     )
     warnings += _doubts(result, written, found)
     return result
 
 
-def harm_text(harms: Sequence[Harm]) -> str:
-    return "; ".join(
-        f"{harm.radio}.{harm.key} is {harm.tuned:,.6g}, against {harm.alone:,.6g} with the guard alone"
-        for harm in harms[:3]
-    )
-
-
-def _corners(conditions: list[Condition]) -> list[Condition]:
-    """The lightest and the heaviest load, each at the least and the most path loss."""
-    ends = conditions[:1] + conditions[-1:]
-    return [
-        c for c in conditions if c.load in [e.load for e in ends] and c.loss_db in [e.loss_db for e in ends]
-    ]
-
-
-def _needs_floors(device: Device) -> bool:
-    """Not if it has some, nor if all its radios may send at full power without pause."""
-    return not floor_drops(device) and static_backoff_db(device) > 0
+def _usable_floors_dbm(device: Device, scenario: Scenario) -> dict[str, float]:
+    """None if it has floors, or may send at full power without pause. None that a link cannot use."""
+    if floor_drops(device) or not static_backoff_db(device):
+        return {}
+    needs = {f.radio: needs_dbm(device, f, scenario.seed, scenario.duration_us) for f in scenario.flows}
+    suggested = suggest_floors(device).items()
+    return {radio: dbm for radio, dbm in suggested if (need := needs.get(radio)) is not None and need <= dbm}
 
 
 def _seeds(seed: int, held_out: int, is_needed: bool) -> Seeds:
     first = 1000 * seed
     if not is_needed:
-        return Seeds([first], [first], [first])
+        return Seeds([first], [], [first])
     search = list(range(first + 10, first + 10 + _SEARCH_SEEDS))
-    pick = list(range(first + 50, first + 50 + _PICK_SEEDS))
-    return Seeds(search, pick, list(range(first + 100, first + 100 + held_out)))
+    return Seeds(search, [], list(range(first + 100, first + 100 + held_out)))
 
 
 class _Trials:
@@ -142,96 +116,109 @@ class _Trials:
         found: Shortlist,
         searched: list[Scenario],
         shown: list[Condition],
+        seeds: list[int],
         allow_harm: bool,
         work: Work,
     ) -> None:
         self._device = device
-        self._objective = objective
         self._found = found
         self._conditions = [Condition(1, 0, searched[0]), *shown]
-        self._allow_harm = allow_harm
         self._work = work
-        self.forwent_gain = False  # whether `pick` passed a better score over for the harm that it did
+        self._written = [replace(searched[0], seed=seed) for seed in seeds]
+        self._scenarios = self._written + [replace(shortened(device, cell), seed=seeds[0]) for cell in shown]
         places = [[own.flows for own in searched].index(c.scenario.flows) for c in self._conditions]
         self._caps = [found.caps[place] for place in places]
-        self._leads = found.leads[places]
-
-    def baselines(self) -> dict[str, Device]:
-        device, slots = self._device, self._found.slots
-        found = {"full_power": policy.with_policy(device, slots, policy.capped([0] * len(slots)))}
+        self.baselines = {"full_power": policy.with_policy(device, found.slots, ((),) * len(found.slots))}
         if caps := self._caps[0]:
-            found["static"] = policy.with_caps(device, caps.steps)
-        return found | ({"current": device} if any(policy.policy_of(device, slots)) else {})
+            self.baselines["static"] = policy.with_caps(device, caps.steps)
+        if any(policy.policy_of(device, found.slots)):
+            self.baselines["current"] = device
+        means = by_condition([*[0] * len(seeds), *range(1, len(self._conditions))])
+        alone = figures_of(self._run("running the guard alone", self.baselines["full_power"]))
+        self._judge = Judge(objective, means, alone, found.leads[places], allow_harm)
 
-    def pick(self, baselines: Mapping[str, Device], seeds: list[int]) -> tuple[str, Device]:
-        """The winner's name and device. Baselines come first, so that they win a tie."""
-        device, slots, caps = self._device, self._found.slots, self._caps[0]
-        entrants = [("full_power", baselines["full_power"])]
-        if "current" in baselines:
-            entrants.append(("current", policy.yielding(device, slots)))
-        entrants += [("search", policy.with_policy(device, slots, own)) for own in self._found.finalists]
-        if caps and not caps.lost:
-            steps = policy.capped(caps.steps[radio] for _, radio in slots)
-            entrants.append(("static", policy.with_policy(device, slots, steps)))
-        merits: list[Merit] = []
-        for name, entrant in entrants:
-            groups = [self._cases(own, seeds) for own in (entrants[0][1], entrant)]
-            alone, runs = self._work.simulate(f"checking candidate {len(merits) + 1}", groups)
-            merits += self._judge(alone, seeds).merits(figures_of(runs), pooled=True)
+    def pick(self) -> tuple[str, Device, str]:
+        """The winner's name and device, and the harm for which the search's best was given up, if any."""
+        tried, retreat = [], ""
+        for name, device in self._entrants():
+            figures = figures_of(self._run(f"checking candidate {len(tried)}", device))
+            met, harmless, gain = self._judge.merits(figures)[0]
+            # Only requirements that are met in full excuse harm. The earlier entrant wins a tie.
+            tried.append(((not met, harmless, met, gain, -len(tried)), name, device))
+            if harmless and not retreat and name in ("search", "current"):
+                retreat = self._harm_text(figures)
             # Each costs a run of every cell, so the first that is sound and gains something will do.
-            is_sound = not (merits[-1].met or merits[-1].harmless) and merits[-1] == max(merits) > merits[0]
-            if name == "search" and is_sound and self._conditions[1:]:
+            if (
+                name == "search"
+                and not (met or harmless)
+                and max(tried) is tried[-1]
+                and self._conditions[1:]
+            ):
                 break
-        best = max(merits)
-        self.forwent_gain = any(merit.harmless < best.harmless and merit.gain > best.gain for merit in merits)
-        return entrants[merits.index(best)]
+        (_, harmless, *_), name, device = max(tried)
+        return name, device, "" if harmless else retreat
 
-    def score(
-        self, devices: Mapping[str, Device], seeds: list[int]
-    ) -> tuple[dict[str, list[Run]], list[Cell]]:
+    def score(self, devices: Mapping[str, Device]) -> tuple[dict[str, list[Run]], list[Cell]]:
         """Each policy's runs as written, and a cell for each condition. Each has its own static caps."""
-        groups = {name: self._cases(own, seeds) for name, own in devices.items()}
-        if "current" in groups:
-            del groups["current"][len(seeds) :]
-        caps = [*self._caps[:1] * len(seeds), *self._caps[1:]]
-        groups["static"] = [
-            (policy.with_caps(self._device, own.steps) if own else alone, scenario)
-            for own, (alone, scenario) in zip(caps, groups["full_power"], strict=True)
-        ]
-        runs = dict(zip(groups, self._work.simulate("scoring", list(groups.values())), strict=True))
-        return {name: runs[name][: len(seeds)] for name in devices}, list(self._cells(runs, seeds))
+        alone, seeds = self.baselines["full_power"], len(self._written)
+        caps = [*self._caps[:1] * seeds, *self._caps[1:]]
+        capped = [policy.with_caps(self._device, own.steps) if own else alone for own in caps]
+        runs = {name: self._run("scoring", devices[name]) for name in ("tuned", "full_power")}
+        runs["static"] = self._work.simulate("scoring", list(zip(capped, self._scenarios, strict=True)))
+        cells = list(self._cells(runs))
+        if "current" in devices:
+            runs["current"] = self._work.simulate("scoring", [(self._device, own) for own in self._written])
+        return {name: runs[name][:seeds] for name in devices}, cells
 
-    def _cells(self, runs: Mapping[str, list[Run]], seeds: list[int]) -> Iterator[Cell]:
-        judge, objective = self._judge(runs["full_power"], seeds), self._objective
-        names = ["tuned", "full_power", "static"]
-        scores = {name: objective.score(figures_of(runs[name])) @ judge.means for name in names}
-        harms = list(judge.harms(figures_of(runs["tuned"])))
+    def _entrants(self) -> Iterator[tuple[str, Device]]:
+        device, slots, caps = self._device, self._found.slots, self._caps[0]
+        yield "full_power", self.baselines["full_power"]
+        if "current" in self.baselines:
+            yield "current", policy.yielding(device, slots)
+        for finalist in self._found.finalists:
+            yield "search", policy.with_policy(device, slots, finalist)
+        if caps and not caps.lost:
+            yield "static", policy.with_policy(device, slots, policy.capped(caps.steps[r] for _, r in slots))
+
+    def _run(self, stage: str, device: Device) -> list[Run]:
+        return self._work.simulate(stage, [(device, scenario) for scenario in self._scenarios])
+
+    def _cells(self, runs: Mapping[str, list[Run]]) -> Iterator[Cell]:
+        objective, means = self._judge.objective, self._judge.means
+        scores = {name: objective.score(figures_of(own)) @ means for name, own in runs.items()}
+        harms = self._harms(figures_of(runs["tuned"]))
         for index, (condition, caps) in enumerate(zip(self._conditions, self._caps, strict=True)):
-            trials = judge.means[:, index].nonzero()[0]
+            trials = means[:, index].nonzero()[0]
             yield Cell(
                 load=condition.load,
                 loss_db=condition.loss_db,
-                scores={name: float(scores[name][index]) for name in names if caps or name != "static"},
+                scores={name: float(own[index]) for name, own in scores.items() if caps or name != "static"},
                 caps_db={name: step * STEP_DB for name, step in caps.steps.items()} if caps else None,
                 lost=caps.lost if caps else [],
-                harms=[
-                    Harm(radio, key, float(own[index]), float(alone[index]))
-                    for radio, key, own, alone, allowed in harms
-                    if own[index] > allowed[index]
-                ],
-                peak=max(runs[name][trial].audit.peak for name in names for trial in trials),
+                harms=harms[index],
+                peak=max(own[trial].audit.peak for own in runs.values() for trial in trials),
                 sign=objective.sign,
+                works=all_work(works_in(runs["tuned"][trial]) for trial in trials),
             )
 
-    def _cases(self, device: Device, seeds: list[int]) -> list[tuple[Device, Scenario]]:
-        written, *cells = self._conditions
-        scenarios = [replace(written.scenario, seed=seed) for seed in seeds]
-        scenarios += [replace(shortened(self._device, cell), seed=seeds[0]) for cell in cells]
-        return [(device, scenario) for scenario in scenarios]
+    def _harms(self, figures: Figures) -> list[list[Harm]]:
+        """By condition."""
+        found = list(self._judge.harms(figures))
+        return [
+            [
+                Harm(radio, key, float(own[i]), float(alone[i]))
+                for radio, key, own, alone, by in found
+                if by[i]
+            ]
+            for i in range(len(self._conditions))
+        ]
 
-    def _judge(self, alone: list[Run], seeds: list[int]) -> Judge:
-        means = by_condition([*[0] * len(seeds), *range(1, len(self._conditions))])
-        return Judge(self._objective, means, figures_of(alone), self._leads, self._allow_harm)
+    def _harm_text(self, figures: Figures) -> str:
+        harms = self._harms(figures)
+        if harms[0]:
+            return f"as written, {harms[0][0]}"
+        condition, own = next(pair for pair in zip(self._conditions, harms, strict=True) if pair[1])
+        return f"at load {condition.load:g} and {condition.loss_db:+g} dB, {own[0]}"
 
 
 def _bound(case: tuple[Device, Scenario, Mapping[str, float]]) -> float:
@@ -260,12 +247,11 @@ def _doubts(result: Tuning, written: Cell, found: Shortlist) -> Iterator[str]:
         if lead > 0 and len(result.unmet[name]) <= len(result.unmet["tuned"]):
             baseline = name.replace("_", " ")
             yield f"on the scenario as written and the held-out seeds, the {baseline} baseline scored better"
-    if written.harms:
-        yield f"on the scenario as written, {harm_text(written.harms)}"
-    if harmed := [cell for cell in result.cells if cell.harms]:
+    if harmed := [cell for cell in (written, *result.cells) if cell.harms]:
+        where = "As written" if written.harms else f"At load {harmed[0].load:g} and {harmed[0].loss_db:+g} dB"
         yield (
-            f"in {len(harmed)} of {len(result.cells)} conditions, a radio fared worse on the held-out seed. "
-            f"At load {harmed[0].load:g} and {harmed[0].loss_db:+g} dB, {harm_text(harmed[0].harms)}"
+            "the tables do harm, as --allow-harm or a --require lets them. "
+            f"{where}, {'; '.join(map(str, harmed[0].harms[:3]))}"
         )
     after, before = (figures_of(result.runs[name]) for name in ("tuned", result.before))
     for radio, own in before.items():

@@ -10,6 +10,7 @@ from guard import Device
 from sim.parallel import Pool
 from sim.scenario import Scenario
 from sim.scenario.flow import Backlog
+from sim.service import all_work, works
 from sim.simulation import Run, audited_run
 from sim.tuning.objective import Figures
 
@@ -39,11 +40,11 @@ class Work:
                 self.progress(stage, len(results), len(items))
         return [results[index] for index in range(len(items))]
 
-    def simulate(self, stage: str, groups: Sequence[Sequence[tuple[Device, Scenario]]]) -> list[list[Run]]:
+    def simulate(self, stage: str, cases: Sequence[tuple[Device, Scenario]]) -> list[Run]:
         """With the exact audit. Cases that come to the same are run once."""
-        new = {_key(*case): case for group in groups for case in group if _key(*case) not in self._runs}
+        new = {_key(*case): case for case in cases if _key(*case) not in self._runs}
         self._runs.update(zip(new, self.map(_simulate, list(new.values()), stage), strict=True))
-        return [[self._runs[_key(*case)] for case in group] for group in groups]
+        return [self._runs[_key(*case)] for case in cases]
 
 
 def is_random(scenario: Scenario) -> bool:
@@ -58,13 +59,14 @@ def figures_of(runs: Sequence[Run]) -> Figures:
     """[run]. A latency is None only if no message came, or all were dropped, which the objective counts."""
     return {
         radio: {key: np.array([run.outcome.figures[radio][key] or 0 for run in runs], float) for key in own}
-        | {
-            "longest_starved_s": np.array(
-                [run.outcome.counts[radio].longest_starved_s for run in runs], float
-            )
-        }
         for radio, own in runs[0].outcome.figures.items()
     }
+
+
+def works_in(run: Run) -> bool | None:
+    return all_work(
+        None if own["works"] is None else bool(own["works"]) for own in run.outcome.figures.values()
+    )
 
 
 def _key(device: Device, scenario: Scenario) -> str:
@@ -73,4 +75,8 @@ def _key(device: Device, scenario: Scenario) -> str:
 
 def _simulate(case: tuple[Device, Scenario]) -> Run:
     device, scenario = case
-    return audited_run(device, None, scenario, scenario.duration_us)
+    run = audited_run(device, None, scenario, scenario.duration_us)
+    for flow in scenario.flows:
+        figures, counts = run.outcome.figures[flow.radio], run.outcome.counts[flow.radio]
+        figures |= {"works": works(flow, run.outcome), "longest_starved_s": counts.longest_starved_s}
+    return run

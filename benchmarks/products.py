@@ -51,7 +51,10 @@ PRODUCTS = {
     "a tracker: LoRa reports, and logs over BLE": (
         {
             "rules": ["ised-sar", "etsi-srd"],
-            "radios": {"lora": worn("srd", [868.1, 868.5], 13, 10, gain_dbi=2), "ble": worn("bt", BT, 17, 10)},
+            "radios": {
+                "lora": worn("srd", [868.1, 868.5], 13, 10, gain_dbi=2),
+                "ble": worn("bt", BT, 17, 10),
+            },
         },
         {
             "duration_s": 7200,

@@ -17,6 +17,8 @@ from sim.simulation import Run, audited_run
 from sim.traffic.base import Traffic
 from sim.unguarded import Unguarded, bare
 
+Progress = Callable[[str, int, None], None]
+
 _STEPS = 63  # down in load, of a tenth each, and in path loss, of 1 dB
 _FLOOR_MARGINS_DB = (0, 1, 3, 6)
 _RESERVE_MARGIN = 1.5
@@ -27,7 +29,7 @@ def advised(
     traffic: Traffic,
     outcome: Outcome,
     reset_every_us: int | None = None,
-    progress: Callable[[int], None] = lambda trials: None,
+    progress: Progress = lambda stage, done, total: None,
 ) -> dict[str, Service]:
     """As `judge`, with advice for the radios that fail. If none does, nothing more is run."""
     services = judge(device, traffic, outcome)
@@ -54,13 +56,12 @@ def misfit(device: Device) -> str:
 
 class _Trials:
     def __init__(
-        self, device: Device, scenario: Scenario, reset_every_us: int | None, progress: Callable[[int], None]
+        self, device: Device, scenario: Scenario, reset_every_us: int | None, progress: Progress
     ) -> None:
         self._device = device
         self._scenario = scenario
         self._reset_every_us = reset_every_us
         self._progress = progress
-        self._count = 0
 
     def advise(self, failing: dict[str, Service], outcome: Outcome) -> dict[str, Service]:
         """A remedy is for all of these radios at once, as they share the budget."""
@@ -89,8 +90,7 @@ class _Trials:
         return found
 
     def _works(self, device: Device, scenario: Scenario) -> bool:
-        self._count += 1
-        self._progress(self._count)
+        self._progress("trying what would help", 0, None)
         every_us = self._reset_every_us
         guard = Resetting(device, every_us) if every_us else Guard(device, take_turns=True)
         outcome = engine.run(device, guard, scenario, self._scenario.duration_us, lambda batch: None)

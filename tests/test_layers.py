@@ -16,7 +16,7 @@ ORDER = {
     "files.device_faults files.device_rules files.device_file files.rewrite "
     "flash store_lock store native api export powertable",
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
-    "resets unguarded simulation parallel worstcase validation tuning sweep",
+    "resets unguarded simulation service advice parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result meter junit run conform",
     "txguard": "shadows powertable render commands plugin cli __main__",
 }

@@ -12,6 +12,7 @@ from guard.files.device_file import parse_device
 from guard.files.toml import TomlFile
 from guard.rules.base import Unproven
 from sim.scenario import Scenario, parse_scenario
+from sim.service import all_work, judge
 from sim.simulation import Backoff, audited_run, run_warnings, with_backoff
 from sim.traffic.base import Traffic
 from sim.traffic.recorded import Playback, load_recording
@@ -91,10 +92,14 @@ def _run(device: Device, traffic: Traffic, duration_us: int | None) -> Measured:
         | {"airtime_s": audit.airtime_s[name], **outcome.figures.get(name, {})}
         for name, count in outcome.counts.items()
     }
+    services = judge(device, traffic, outcome)
+    for name, service in services.items():
+        radios[name] |= {"works": service.works, "needs_dbm": service.needs_dbm}
     figures: Figures = {"compliant": audit.compliant, "peak": float(audit.peak)}
     for key in _TOTALS:
         if parts := [part for of_radio in radios.values() if (part := of_radio.get(key)) is not None]:
             figures[key] = sum(parts)
     figures |= {f"rules.{name}.peak": float(worst.peak) for name, worst in audit.rules.items()}
     figures |= {f"radios.{name}.{key}": value for name, own in radios.items() for key, value in own.items()}
+    figures["works"] = all_work(service.works for service in services.values())
     return Measured(figures, run_warnings(device, traffic, outcome))

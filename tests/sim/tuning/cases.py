@@ -36,6 +36,17 @@ period_ms = 100
 deadline_ms = 10
 path_loss_db = 108
 """
+# 9.6 Mbit/s. At 30 dBm the link has 36 Mbit/s, less overheads, and at 21 dBm only 18.
+VIDEO = """
+duration_s = 8
+[radios.a]
+traffic = "periodic"
+phy = "802.11a"
+size_bytes = 24000
+period_ms = 20
+deadline_ms = 100
+path_loss_db = 97
+"""
 
 
 def random_case(seed):

@@ -5,7 +5,7 @@ from sim.tuning.coarse import estimate
 from sim.tuning.model import build_model
 from sim.tuning.policy import tidy, with_policy
 from tests.sim.scenario.support import STRONG, device, play, radio, scenario_from
-from tests.sim.tuning.cases import BURSTS, PAIR_TOML
+from tests.sim.tuning.cases import BURSTS, PAIR_TOML, VIDEO
 from tests.support import device_from
 
 NONE, CAPS, LADDERS = ((), ()), (((0, 12),), ((0, 20),)), (((40, 8), (80, 24)), ((60, 16),))
@@ -48,6 +48,17 @@ def test_the_model_times_a_file_that_waits_for_budget():
     # 6000 frames need 1.512 s of airtime. A window allows 1 s, and a second of it takes 423/252 s.
     assert figures["latency_p50_ms"].item() == pytest.approx(10_000 + 512 * 423 / 252, rel=0.02)
     assert figures["longest_outage_s"].item() == pytest.approx(10 - 423 / 252, rel=0.02)
+
+
+@pytest.mark.parametrize(("load", "share"), [(1, 1), (2, 0)])
+def test_a_link_that_cannot_keep_up_delivers_nothing_in_time(load, share):
+    target, capped = device(radio("a"), top="window_s = 60"), (((0, 36),),)
+    scenario = scenario_from(f"load = {load}\n{VIDEO}", target)
+    model = build_model(target, [scenario])
+    coarse = estimate(model, parse_objective(scenario), [capped]).figures["a"]
+    full = play(with_policy(target, model.slots, capped), scenario)[0].outcome.figures["a"]
+    for own in (coarse, full):
+        assert own["delivered_bytes"] / own["offered_bytes"] == pytest.approx(share, abs=0.05)
 
 
 def test_tables_are_made_monotone_and_short():

@@ -41,5 +41,16 @@ def test_no_gain_pays_for_harm_unless_that_is_allowed():
         assert merit(harmful, allow_harm=True) > merit(plain, allow_harm=True)
 
 
+def test_a_condition_under_095_of_the_guard_alone_is_harm():
+    assert merit(figures([200, 200, 94])).harmless < merit(figures([200, 200, 96])).harmless == 0
+
+
+def test_a_radio_that_stops_working_is_harm():
+    alone, own = figures([100] * 3), figures([200] * 3)
+    alone["far"]["works"], own["far"]["works"] = np.array([[1, 1, 0]]), np.array([[1, 0, 0]])
+    harms = Judge(OBJECTIVE, by_condition([0, 1, 2]), alone, np.ones(3), False).harms(own)
+    assert [(radio, key) for radio, key, *_, harm in harms if harm.any()] == [("far", "works")]
+
+
 def test_a_few_bytes_do_not_pay_for_another_radios_messages():
     assert merit(figures([100] * 3)) > merit(figures([100.2] * 3, missed=[10] * 3))

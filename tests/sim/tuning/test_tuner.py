@@ -3,10 +3,10 @@ import pytest
 from guard import Guard
 from guard.compile.floors import with_floors
 from sim.parallel import open_pool
-from sim.tuning import Spread, parse_objective, tune, tuner
-from sim.tuning.policy import with_policy
+from sim.tuning import Spread, parse_objective, tune
+from sim.tuning.search import Search
 from tests.sim.scenario.support import device, play, radio, scenario_from
-from tests.sim.tuning.cases import BURSTS, PAIR, PAIR_TOML
+from tests.sim.tuning.cases import BURSTS, PAIR, PAIR_TOML, VIDEO
 from tests.support import device_from
 
 SHORT = "fading_s = 0.5" + BURSTS.replace("60", "30")
@@ -26,6 +26,7 @@ period_ms = 50
 deadline_ms = 1
 path_loss_db = 92
 """
+BOLD, GENTLE = (((0, 36),),), (((0, 8),),)
 
 
 def tuned(target, text, spread=None, rounds=0, **options):
@@ -94,11 +95,19 @@ def test_reports_are_not_given_up_for_bytes_unless_harm_is_allowed():
     assert [harm.radio for harm in given_up.written.harms if harm.key == "deadlines_missed"] == ["far"]
 
 
-@pytest.mark.parametrize(("allow_harm", "winner"), [(False, "full_power"), (True, "search")])
-def test_tables_that_do_harm_on_the_held_out_seeds_are_withdrawn(monkeypatch, allow_harm, winner):
-    target = device(radio("near", "max_burst_ms = 50"), radio("far"))
-    harmful = with_policy(target, [("default", "far")], (((0, 80),),))
-    monkeypatch.setattr(tuner._Trials, "pick", lambda *_: ("search", harmful))
-    found = tuned(target, REPORTS.replace("30", "2"), allow_harm=allow_harm)
-    assert (found.winner, found.devices["tuned"]) == (winner, harmful if allow_harm else target)
-    assert any("far.deadlines_missed is 40, against 0" in warning for warning in found.warnings)
+@pytest.mark.parametrize(("finalists", "kept_db"), [([BOLD], []), ([BOLD, GENTLE], [2])])
+def test_tables_that_harm_a_cell_give_way_to_gentler_ones_or_none(monkeypatch, finalists, kept_db):
+    monkeypatch.setattr(Search, "finalists", lambda _: finalists)
+    target = device(radio("a", "max_burst_ms = 20"), ratio=4, top="window_s = 2")
+    found = tuned(target, VIDEO, Spread(0, (1, 2), 0))
+    assert [row.db for row in found.tables["tuned"]["a"]] == kept_db
+    assert found.retreat.startswith("at load 2 and +0 dB, the score is")
+    assert min(cell.gain("tuned", "full_power") for cell in found.cells) >= 0.95
+    assert [cell.works for cell in found.cells] == [bool(kept_db), False]
+
+
+def test_no_floor_is_suggested_that_a_link_cannot_use():
+    found = tuned(
+        PAIR, SATURATED.replace("30", "2") + "[radios.far]\npath_loss_db = 108"
+    )  # which needs 26 dBm
+    assert found.suggested_floors_dbm.keys() == {"near"}

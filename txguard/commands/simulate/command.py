@@ -8,12 +8,15 @@ from typing import Annotated
 from guard.compile.floors import fit_floors
 from guard.log import Batch
 from sim import simulation
+from sim.advice import advised
 from sim.loading import load_traffic
 from sim.logs.transmissions import write_transmissions
+from sim.scenario.reader import ScenarioLike
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
-from txguard.commands.shared.inputs import File, Progress
+from txguard.commands.shared.inputs import Progress
 from txguard.commands.shared.result import Records, Result, curves_of, finished, records_of
+from txguard.commands.shared.service import with_service
 from txguard.commands.simulate.view import view_of
 from txguard.render.view import View
 
@@ -35,7 +38,9 @@ class Simulated(Result):
 def simulate(
     device: options.DeviceName,
     *,
-    traffic: Annotated[File | None, Option("A scenario, transmission file, capture or uplinks.", "T")] = None,
+    traffic: Annotated[
+        ScenarioLike | None, Option("A scenario, transmission file, capture or uplinks.", "T")
+    ] = None,
     recording: options.Recording,
     duration: options.Duration = None,
     seed: options.Seed = 0,
@@ -50,6 +55,7 @@ def simulate(
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
+    must_work: options.MustWork = False,
     progress: Progress = inputs.quietly,
 ) -> Simulated:
     """Run traffic through the guard, and audit what is sent.
@@ -61,7 +67,7 @@ def simulate(
     device = simulation.with_backoff(device, backoff)
     asked_us = inputs.duration_us(duration)
     playback = recording.playback(asked_us)
-    loaded = load_traffic(inputs.name_of(traffic), device, seed, playback)
+    loaded = load_traffic(traffic, device, seed, playback)
     duration_us = asked_us or loaded.duration_us
     reset_every_us = inputs.duration_us(reset_every, "--reset-every")
 
@@ -79,5 +85,8 @@ def simulate(
             write,
             lambda stage, us: progress(stage, us, duration_us),
         )
-    static_db = simulation.static_backoff_db(device) if backoff == "static" else None
-    return finished(Simulated(view_of(run, static_db), run, again), report, strict)
+    outcome = run.guarded.outcome
+    services = advised(device, loaded, outcome, reset_every_us, progress)
+    view = view_of(run, simulation.static_backoff_db(device) if backoff == "static" else None)
+    view = with_service(view, device, outcome.counts, services, must_work)
+    return finished(Simulated(view, run, again), report, strict)

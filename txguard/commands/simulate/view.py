@@ -3,6 +3,7 @@
 from typing import Any
 
 from guard.units import US_PER_S, format_duration
+from sim.scenario import Scenario
 from sim.simulation import Simulation
 from txguard.commands.shared import exposure, store
 from txguard.commands.shared.grounds import grounded
@@ -11,24 +12,25 @@ from txguard.render.view import Section, Verdict, View
 
 def view_of(result: Simulation, static_db: float | None) -> View:
     """`static_db` is the cap of every radio, if the run had one in place of its tables."""
-    audit, outcome = result.guarded.audit, result.guarded.outcome
-    cost = [exposure.radios_grid(audit, outcome.counts, result.unguarded.audit)]
-    delivery = exposure.delivery_grid(outcome.figures, result.unguarded.outcome.figures)
-    view = View(
-        title=f"Simulation of {result.device.name}",
-        figures=_figures(result, static_db),
-        verdict=_verdict(result),
-        notes=_notes(result, static_db),
-        sections=[
-            *exposure.audit_sections(
-                result.device, audit, result.unguarded.audit, calendar=result.traffic.calendar
-            ),
-            Section("What the guard costs", [*cost, delivery] if delivery.rows else cost),
-            _store_section(result),
-        ],
-        warnings=result.warnings,
-    )
-    return grounded(view, result.device, traffic=result.traffic)
+    device, traffic, guarded, free = result.device, result.traffic, result.guarded, result.unguarded
+    costs = exposure.radios_grid(guarded.audit, guarded.outcome.counts, free.audit)
+    sections = [
+        *exposure.audit_sections(device, guarded.audit, free.audit, calendar=traffic.calendar),
+        Section("What the guard costs", [costs]),
+        _store_section(result),
+    ]
+    seed = ""
+    if isinstance(traffic, Scenario):
+        seed = f", on seed {traffic.seed}"
+        delivery = exposure.delivery_grid(guarded.outcome.figures, free.outcome.figures)
+        sections = [Section("What each radio delivers", [delivery]), *sections]
+    length = format_duration((guarded.outcome.end_us - traffic.start_us) / US_PER_S)
+    notes = [f"{device.name}: {traffic.name}, {length} simulated{seed}."]
+    if static_db is not None:
+        notes.append(f"Every radio is capped {static_db:g} dB below its full power.")
+    title, figures = f"Simulation of {device.name}", _figures(result, static_db)
+    view = View(title, figures, _verdict(result), notes, sections, result.warnings)
+    return grounded(view, device, traffic=traffic)
 
 
 def _verdict(result: Simulation) -> Verdict:
@@ -38,7 +40,7 @@ def _verdict(result: Simulation) -> Verdict:
         requests = sum(count.requests for count in counts.values())
         lost = f"REJECTED: {rejected:,} of {requests:,} requests can never be granted, and were not sent."
         verdict = verdict._replace(text=f"{verdict.text} {lost}", marked=True)
-    return exposure.with_starvation(verdict, result.device, counts)
+    return verdict
 
 
 def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:
@@ -50,35 +52,23 @@ def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:
             found["radios"][name]["unguarded"] = figures
     if static_db is not None:
         found["static_backoff_db"] = static_db
-    found["store"] = _store_json(result)
+    found["store"] = store.costs_json(result.device)
+    if result.resets is not None:
+        found["store"] |= {
+            "resets": result.resets,
+            "writes": result.store_writes,
+            "bytes": result.store_bytes,
+        }
     return {"device": result.device.name, "traffic": result.traffic.name, **found}
 
 
-def _notes(result: Simulation, static_db: float | None) -> list[str]:
-    notes = [
-        f"{result.device.name}: {result.traffic.name}, {format_duration(_duration_s(result))} simulated."
-    ]
-    if static_db is not None:
-        notes.append(f"Every radio is capped {static_db:g} dB below its full power.")
-    return notes
-
-
-def _duration_s(result: Simulation) -> float:
-    return (result.guarded.outcome.end_us - result.traffic.start_us) / US_PER_S
-
-
-def _store_json(result: Simulation) -> dict[str, Any]:
-    found = store.costs_json(result.device)
-    if result.resets is not None:
-        found |= {"resets": result.resets, "writes": result.store_writes, "bytes": result.store_bytes}
-    return found
-
-
 def _store_section(result: Simulation) -> Section:
-    said = store.costs_text(result.device)
+    """The terminal has it only if the command or the device file asks about resets or the store."""
+    device, said = result.device, store.costs_text(result.device)
     if result.resets is not None:
         said.append(
             f"This run had {result.resets:,} resets; {result.store_writes:,} store writes, "
             f"{result.store_bytes:,} bytes."
         )
-    return Section("The store", said)
+    is_asked = device.store_writes_per_day or device.counts_writes_by_window or device.boot_spent
+    return Section("The store", said, page_only=result.resets is None and not is_asked)

@@ -15,6 +15,7 @@ from guard.files import bundled
 from guard.files.output import open_output, write_kept
 from guard.files.rewrite import DeviceText
 from guard.files.toml import TomlFile
+from sim.scenario.reader import ScenarioLike
 from sim.simulation import Backoff
 from sim.sweep import Journal, Plan, Results, Settings, journal_path, plan_sweep, run_sweep
 from sim.sweep.grid import value_text
@@ -22,8 +23,9 @@ from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
 from txguard.commands.shared.inputs import File, Progress
 from txguard.commands.shared.result import Result, as_records, finished
+from txguard.commands.shared.service import with_works
 from txguard.commands.sweep.charts import plot_chart, plot_warnings
-from txguard.commands.sweep.view import view_of
+from txguard.commands.sweep.view import view_of, works_of
 from txguard.render.view import View
 
 _MAX_METRICS = 8
@@ -56,7 +58,7 @@ def sweep(
     out: Annotated[
         Path | None, Option("One row for each run.", "F.csv", required=True, safer="either")
     ] = None,
-    traffic: Annotated[File | None, Option("As for `simulate`.", "T")] = None,
+    traffic: Annotated[ScenarioLike | None, Option("As for `simulate`.", "T")] = None,
     seeds: Annotated[int, Option("Run each point on N seeds.", "N", least=1, safer="either")] = 1,
     seed: Annotated[int, Option("The first seed.", "N", least=0, safer="either")] = 0,
     duration: options.Duration = None,
@@ -72,6 +74,7 @@ def sweep(
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
+    must_work: options.MustWork = False,
     progress: Progress = inputs.quietly,
 ) -> Swept:
     """Simulate over a grid of values, into a CSV and a plot. At most 10,000 runs.
@@ -121,14 +124,15 @@ def sweep(
         results.write_csv(out)
     _check_metrics(metrics, results.columns)
     metrics = metrics or ["throughput_mbps" if "throughput_mbps" in results.columns else "airtime_s", "peak"]
-    title = f"{plan.name}: {traffic or 'every radio saturated'}"
+    title = f"{plan.name}: {plan.traffic.name if plan.traffic else 'every radio saturated'}"
     title += f", {seeds} seeds" if seeds > 1 else ""
     if picture:
         warnings += _write_plot(picture, results, metrics, title, is_named=plot is not None)
     results = replace(results, warnings=results.warnings + warnings)
     if not results.failed:
         journal.remove()
-    return finished(Swept(view_of(plan, title, results, metrics, out, picture), results), report, strict)
+    view = with_works(view_of(plan, title, results, metrics, out, picture), *works_of(results), must_work)
+    return finished(Swept(view, results), report, strict)
 
 
 def _begun_earlier(plan: Plan, name: str, journal: Path) -> Plan | None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from guard.budgets import brief_list
 from guard.units import US_PER_S, format_duration
+from sim.service import MAX_STARVED_S
 from sim.sweep import Plan, Results
 from sim.sweep.grid import value_text
 from sim.sweep.results import Spread, is_exposure
@@ -70,13 +71,27 @@ def _verdict(results: Results) -> Verdict:
     if said:
         return Verdict(" ".join(said), compliant=False, proven=bool(results.over))
     peak = max(row.figures["peak"] or 0 for row in results.rows)
-    text = f"Every run is within limits: the highest peak is {percent(peak)}."
-    if starved := [starved_s for starved_s in _starved_s(results) if starved_s > 1]:
-        text += (
-            f" STARVED at {len(starved):,} of the points: a radio could send next to nothing for up to "
-            f"{max(starved):,.0f} s. A floor_dbm keeps a radio on the air."
+    return Verdict(f"Every run is within limits: the highest peak is {percent(peak)}.", compliant=True)
+
+
+def works_of(results: Results) -> tuple[bool | None, str]:
+    """Whether the product works in every run, and what mars it, if anything."""
+    verdicts = [row.figures.get("works") for row in results.rows]
+    if failing := verdicts.count(False):
+        columns = (name for row in results.rows for name, own in row.figures.items() if own is False)
+        radios = [name[len("radios.") : -len(".works")] for name in columns if name.endswith(".works")]
+        return False, (
+            f"DOES NOT WORK in {failing:,} of {_runs(len(verdicts))}, for {brief_list(sorted(set(radios)))}. "
+            "`txguard simulate` with the values of one says why, and what would help."
         )
-    return Verdict(text, compliant=True, marked=bool(starved))
+    flaw = ""
+    if starved := [starved_s for starved_s in _starved_s(results) if starved_s > MAX_STARVED_S]:
+        flaw = (
+            f"STARVED at {len(starved):,} of the points: a radio could send next to nothing for up to "
+            f"{max(starved):,.0f} s."
+        )
+    is_judged = all("works" in row.figures for row in results.rows)  # a journal's older runs are not
+    return (is_judged and any(verdicts)) or None, flaw
 
 
 def _starved_s(results: Results) -> list[float]:
@@ -98,6 +113,10 @@ def _points(results: Results, metrics: list[str]) -> list[Block]:
         headers.append("Starved")
         for row, starved_s in zip(rows, starved, strict=True):
             row.append(f"{starved_s:,.0f} s")
+    if any(spread for _, spread in results.spreads("works")):
+        headers.append("Works")
+        for row, (_, spread) in zip(rows, results.spreads("works"), strict=True):
+            row.append("-" if spread is None else "yes" if spread.lowest else "no")
     grid = Grid(headers, rows[:_LISTED_POINTS], text_columns=())
     return [grid, f"And {len(rows) - _LISTED_POINTS:,} more points."] if rows[_LISTED_POINTS:] else [grid]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -39,22 +38,6 @@ def draw_scores(
     panel.locator_params(axis="x", nbins=3 if canvas.is_narrow else 8)
     better = "More" if result.objective.sign > 0 else "Less"
     return f"{better} is better. A bar is the mean, and each dot a held-out seed."
-
-
-def draw_cells(result: Tuning, canvas: Canvas) -> str:
-    loads = list(dict.fromkeys(cell.load for cell in result.cells))
-    [panel] = canvas.panels(1, 2.6)
-    entries: dict[str, Artist] = {}
-    for index, load in enumerate(loads):
-        cells = [cell for cell in result.cells if cell.load == load]
-        ratios = [math.nan if cell.ratio is None else cell.ratio for cell in cells]
-        [line] = panel.plot([cell.loss_db for cell in cells], ratios, "o-", color=charts.colour(index))
-        entries[f"load {load:g}"] = line
-    panel.axhline(1, color=charts.INK, lw=1)
-    panel.set_xticks([cell.loss_db for cell in cells], [f"{cell.loss_db:+g} dB" for cell in cells])
-    panel.set(xlabel="Path loss, beside the scenario's", ylabel="Tuned over the better baseline")
-    canvas.legend(entries)
-    return "Above the black line, the tables beat both baselines."
 
 
 def draw_tables(result: Tuning, names: Mapping[str, str], canvas: Canvas) -> str:

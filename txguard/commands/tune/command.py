@@ -2,29 +2,32 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from os import fspath
 from pathlib import Path
 from typing import Annotated
 
 from guard import InputError
 from guard.files.rewrite import DeviceText
 from sim import tuning
+from sim.advice import advised
 from sim.loading import is_scenario
 from sim.parallel import open_pool
 from sim.scenario import load_scenario
+from sim.scenario.reader import ScenarioLike
 from sim.tuning.policy import slots_of, with_policy
+from sim.tuning.work import works_in
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, before_equals, command
-from txguard.commands.shared.inputs import File
 from txguard.commands.shared.result import Result, curves_of, finished
+from txguard.commands.shared.service import service_verdict, with_works
 from txguard.commands.tune.view import view_of
+from txguard.render.view import View
 
 
 class Tuned(Result):
     """`device` has the new tables. The curves are its own, on the first held-out seed."""
 
-    def __init__(self, found: tuning.Tuning, out: Path | None) -> None:
-        super().__init__(view_of(found, out))
+    def __init__(self, view: View, found: tuning.Tuning) -> None:
+        super().__init__(view)
         self.device = found.devices["tuned"]
         self.curves = curves_of(found.runs["tuned"][0].audit)
 
@@ -33,7 +36,7 @@ class Tuned(Result):
 def tune(
     device: options.DeviceName,
     *,
-    traffic: Annotated[File, Option("A scenario file, or a name such as bursty.", "T")],
+    traffic: Annotated[ScenarioLike, Option("A scenario file, or a name such as bursty.", "T")],
     out: Annotated[
         Path | None,
         Option("Write the device file here, with the new tables.", "F.toml", required=True, safer="either"),
@@ -68,15 +71,14 @@ def tune(
         float | None, Option("Serve this shadowing. Default: the scenario's, or else 3.", "DB")
     ] = None,
     narrow: Annotated[bool, Option("Serve only the scenario as written, which is much quicker.")] = False,
-    allow_harm: Annotated[
-        bool, Option("Let a radio miss more or starve longer than with no tables.")
-    ] = False,
+    allow_harm: Annotated[bool, Option("Take tables that do worse than none in some condition.")] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     report: options.Report = None,
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
+    must_work: options.MustWork = False,
     progress: options.Steps = inputs.quietly,
 ) -> Tuned:
     """Find each radio's back-off table.
@@ -84,7 +86,6 @@ def tune(
     One set of tables serves a spread of loads and path losses, and is scored beside the guard alone and
     static caps. For a quick look, give --narrow, a short --duration and few --rounds.
     """
-    traffic = fspath(traffic)
     inputs.check_outputs([report], [traffic], out)  # which may be the device's own file
     inputs.check_outputs([report], [inputs.file_of(device)])
     spread = _spread(spread_db, loads, fading_db, narrow)
@@ -105,7 +106,13 @@ def tune(
         if device.given_distance_cm is not None or device.given_rules:
             found.warnings.append(f"{out} keeps its own distance and rules, but its tables suit those given")
         found.warnings.extend(source.write(out, found.devices["tuned"]))
-    return finished(Tuned(found, out), report, strict)
+    runs = zip(found.seeds.held_out, found.runs["tuned"], strict=True)
+    seed, run = min(runs, key=lambda pair: works_in(pair[1]) is not False)  # one that fails, if any does
+    services = advised(found.devices["tuned"], replace(scenario, seed=seed), run.outcome)
+    view = with_works(
+        view_of(found, out, services), *service_verdict(services, run.outcome.counts), must_work
+    )
+    return finished(Tuned(view, found), report, strict)
 
 
 def _spread(

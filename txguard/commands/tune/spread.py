@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 import statistics
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from txguard.commands.tune.charts import draw_cells
-from txguard.render.charts import Chart
 from txguard.render.view import Block, Detail, Grid, Section
 
 if TYPE_CHECKING:
     from sim.tuning import Cell, Tuning
-
-CLEARLY_WORSE = 0.95
 
 # By JSON key: the name, and the policies that are compared
 _GAINS = {
@@ -30,13 +25,14 @@ def sections(result: Tuning) -> list[Section]:
     blocks: list[Block] = [
         "Each cell is the tuned tables over the better baseline: the guard alone (G), "
         "or the best static caps for that cell (S).",
-        Chart(partial(draw_cells, result)),
         _cells_grid(result.cells),
     ]
     if lost := dict.fromkeys(radio for cell in result.cells for radio in cell.lost):
         blocks.append(f"* Static caps lose the link of {', '.join(lost)} here, so they are not compared.")
     if any(cell.harms for cell in result.cells):
-        blocks.append("! A radio missed more or starved longer here than with the guard alone.")
+        blocks.append("! The tables do harm here.")
+    if any(cell.works is False for cell in result.cells):
+        blocks.append("x The product does not work here.")
     blocks.append(Detail(f"Each cell is one run of the full simulator, on seed {result.seeds.held_out[0]}."))
     return [Section("Across loads and path losses", blocks), gains]
 
@@ -102,6 +98,7 @@ def _cells_grid(cells: list[Cell]) -> Grid:
     rows: dict[float, list[str]] = {}
     for cell in cells:
         marks = "GS"[cell.better_baseline == "static"] + "*" * bool(cell.lost) + "!" * bool(cell.harms)
+        marks += " x" * (cell.works is False)
         rows.setdefault(cell.load, [f"{cell.load:g}"]).append(f"{ratio_text(cell.ratio)} {marks}")
     headers = ["Load", *dict.fromkeys(f"{cell.loss_db:+g} dB" for cell in cells)]
     return Grid(headers, list(rows.values()), tuple(range(len(headers))))
@@ -122,4 +119,5 @@ def _cell_json(cell: Cell) -> dict[str, Any]:
         "static_lost_links": cell.lost,
         "harms": [harm._asdict() for harm in cell.harms],
         "peak": cell.peak,
+        "works": cell.works,
     }

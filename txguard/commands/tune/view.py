@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 from guard.device import BackoffRow
 from guard.units import format_duration
+from sim.tuning.judge import LEAST_GAIN
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.tune import spread
 from txguard.commands.tune.charts import draw_scores, draw_tables
 from txguard.render.charts import Chart
+from txguard.render.columns import Column, grid_of
 from txguard.render.text import percent
 from txguard.render.view import Detail, Grid, Section, Verdict, View
 
 if TYPE_CHECKING:
+    from sim.service import Service
     from sim.simulation import Run
     from sim.tuning import Tuning
 
@@ -38,7 +41,8 @@ _RETURNED = {
 }
 
 
-def view_of(result: Tuning, out: Path | None) -> View:
+def view_of(result: Tuning, out: Path | None, services: Mapping[str, Service]) -> View:
+    """`services` are of the tuned tables, on their worst seed."""
     scores = Chart(partial(draw_scores, result, NAMES, partial(format_score, result)))
     device, seed = result.device, result.seeds.held_out[0]
     sections = [
@@ -53,7 +57,7 @@ def view_of(result: Tuning, out: Path | None) -> View:
         sections.append(Section(f"{when}: {NAMES[key].lower()}, seed {seed}", charts))
     view = View(
         title=f"Back-off tables for {device.name}",
-        figures=_figures(result, str(out) if out else None),
+        figures=_figures(result, out and str(out), services),
         verdict=_verdict(result),
         notes=notes(result),
         sections=sections,
@@ -63,9 +67,11 @@ def view_of(result: Tuning, out: Path | None) -> View:
     return grounded(view, device, traffic=result.scenario)
 
 
-def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
+def _figures(result: Tuning, out: str | None, services: Mapping[str, Service]) -> dict[str, Any]:
     objective, scores = result.objective, result.scores
     keys = [key for key in NAMES if key != "current" or key in scores]
+    radios: dict[str, dict[str, Any]] = {key: _mean_figures(runs) for key, runs in result.runs.items()}
+    radios["tuned"] = {name: services[name]._asdict() | own for name, own in radios["tuned"].items()}
     return {
         "device": result.device.name,
         "traffic": result.scenario.name,
@@ -89,8 +95,8 @@ def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
         | {f"{key}_spread": scores[key].spread if key in scores else None for key in keys},
         "by_seed": {key: score.values for key, score in scores.items()},
         "seeds": result.seeds._asdict(),
-        "peaks": {key: max(run.audit.peak for run in runs) for key, runs in result.runs.items()},
-        "radios": {key: _mean_figures(runs) for key, runs in result.runs.items()},
+        "peaks": _peaks(result),
+        "radios": radios,
         "unmet": result.unmet,
         **spread.figures(result),
         "notes": notes(result),
@@ -100,12 +106,8 @@ def _figures(result: Tuning, out: str | None) -> dict[str, Any]:
 def _verdict(result: Tuning) -> Verdict:
     worst = spread.worst_of(result)
     is_marked = any(cell.harms for cell in (result.written, *result.cells) if cell)
-    is_marked |= bool(worst and (worst.ratio or 0) < spread.CLEARLY_WORSE)
-    verdict = Verdict(
-        _verdict_text(result), result.compliant, met=not result.unmet["tuned"], marked=is_marked
-    )
-    counts = max(result.runs["tuned"], key=_starved_s).outcome.counts
-    return exposure.with_starvation(verdict, result.device, counts)
+    is_marked |= bool(worst and (worst.ratio or 0) < LEAST_GAIN)
+    return Verdict(_verdict_text(result), result.compliant, met=not result.unmet["tuned"], marked=is_marked)
 
 
 def _verdict_text(result: Tuning) -> str:
@@ -116,21 +118,31 @@ def _verdict_text(result: Tuning) -> str:
         return f"OVER THE LIMIT: a cell's peak is {percent(max(cell.peak for cell in result.cells))}."
     if result.unmet["tuned"]:
         return f"NOT MET on the held-out seeds: {', '.join(result.unmet['tuned'])}."
+    said = _gains_text(result)
     if result.winner != "search":
         said = f"The search did not beat this baseline, so it is returned: {_RETURNED[result.winner]}."
-        return f"Within limits. {said}{spread.summary(result)}"
-    tuned, scores = result.scores["tuned"].mean, result.scores
-    baselines = {"full_power": "the guard alone"}
-    if not (result.written and result.written.lost):
-        baselines["static"] = "the best static caps"
-    parts = [
-        f"{tuned / scores[key].mean:#.3g} times {words}"
-        for key, words in baselines.items()
-        if key in scores and scores[key].mean
-    ]
+    if result.retreat:
+        said += f" Bolder tables were given up, as {result.retreat}; --allow-harm lifts that."
+    elif result.winner == "full_power":
+        said += f" {_why_no_tables(result)}"
+    return f"Within limits. {said}{spread.summary(result)}"
+
+
+def _gains_text(result: Tuning) -> str:
+    assert result.written
+    gains = {NAMES[key].lower(): result.written.gain("tuned", key) for key in ("full_power", "static")}
+    parts = [f"{gain**result.objective.sign:#.3g} times the {name}" for name, gain in gains.items() if gain]
+    said = " and ".join(parts) or format_score(result, result.scores["tuned"].mean)
     what = "deliver" if result.objective.sign > 0 else "have a latency of"
-    said = " and ".join(parts) or format_score(result, tuned)
-    return f"Within limits. As written, the tuned tables {what} {said}.{spread.summary(result)}"
+    return f"As written, the tuned tables {what} {said}."
+
+
+def _why_no_tables(result: Tuning) -> str:
+    counts = [count for run in result.runs["tuned"] for count in run.outcome.counts.values()]
+    if not any(count.backed_off or count.deferred for count in counts):
+        return "As written, the guard holds no radio back."
+    ask_less = ": --loads, --spread-db or --narrow ask for less" if result.cells else ""
+    return f"Every table that it tried gains nothing, or does harm in some condition{ask_less}."
 
 
 def notes(result: Tuning) -> list[str]:
@@ -146,16 +158,13 @@ def notes(result: Tuning) -> list[str]:
     if seeds.held_out == seeds.search:
         found.append("Nothing in this scenario is random, so one run of the full simulator scores it.")
     else:
-        listed = (
-            f"seeds {seeds.held_out[0]} to {seeds.held_out[-1]}"
-            if seeds.held_out[1:]
-            else f"seed {seeds.held_out[0]}"
-        )
+        listed = " to ".join(map(str, dict.fromkeys([seeds.held_out[0], seeds.held_out[-1]])))
+        listed = f"seed{'s' * (len(seeds.held_out) > 1)} {listed}"
         found.append(f"Scores are from the full simulator, on {listed}, which the search never saw.")
     if floors := ", ".join(f"{dbm:g} for {name}" for name, dbm in result.suggested_floors_dbm.items()):
         found.append(
             f"The device has no floors, so a radio falls silent once the budget is spent. "
-            f"Set floor_dbm to {floors}, and tune again."
+            f"These fit, and the links can use them: set floor_dbm to {floors}, and tune again."
         )
     if objective.sign < 0:
         found.append("There is no upper bound: a latency percentile is not a linear programme.")
@@ -170,29 +179,26 @@ def format_score(result: Tuning, value: float) -> str:
 
 
 def scores_grid(result: Tuning) -> Grid:
-    bound = result.scores["bound"].mean if "bound" in result.scores else 0
-    rows = []
-    for key in (key for key in NAMES if key in result.scores):
-        score, runs = result.scores[key], result.runs.get(key, [])
-        rows.append(
-            {
-                "Policy": NAMES[key],
-                "Score": format_score(result, score.mean),
-                "Deviation": f"+/- {format_score(result, round(score.spread, 3))}"
-                if score.values[1:]
-                else "",
-                "Of the bound": f"{score.mean / bound:.1%}" if bound else "",
-                "Peak exposure": percent(max(run.audit.peak for run in runs)) if runs else "",
-                "Starved": f"{max(_starved_s(run) for run in runs):,} s" if runs else "",
-                "Lost links": ", ".join(result.written.lost) if result.written and key == "static" else "",
-                "Not met": ", ".join(result.unmet.get(key, [])),
-            }
-        )
-    headers = [header for header in rows[0] if any(row[header] for row in rows)]
-    text_columns = tuple(
-        index for index, header in enumerate(headers) if header in ("Policy", "Lost links", "Not met")
-    )
-    return Grid(headers, [[row[header] for header in headers] for row in rows], text_columns)
+    scores, score_text = result.scores, partial(format_score, result)
+    deviations = {key: round(score.spread, 3) for key, score in scores.items() if score.values[1:]}
+    bound = scores["bound"].mean if "bound" in scores else None
+    starved_s = {key: max(map(_starved_s, runs)) for key, runs in result.runs.items()}
+    lost = {"static": result.written.lost if result.written else []}
+    columns: list[Column[str]] = [
+        Column("", "Policy", "", NAMES.get),
+        Column("", "Score", score_text, lambda key: scores[key].mean),
+        Column("", "Deviation", lambda value: f"+/- {score_text(value)}", deviations.get),
+        Column("", "Of the bound", "{:.1%}", lambda key: scores[key].mean / bound if bound else None),
+        Column("", "Peak exposure", percent, _peaks(result).get),
+        Column("", "Starved", "{:,} s", starved_s.get),
+        Column("", "Lost links", "", lambda key: ", ".join(lost.get(key, []))),
+        Column("", "Not met", "", lambda key: ", ".join(result.unmet.get(key, []))),
+    ]
+    return grid_of(columns, (key for key in NAMES if key in scores))
+
+
+def _peaks(result: Tuning) -> dict[str, float]:
+    return {key: max(run.audit.peak for run in runs) for key, runs in result.runs.items()}
 
 
 def tables_grid(result: Tuning) -> Grid:
@@ -226,13 +232,9 @@ def _static_caps_db(result: Tuning) -> dict[str, float] | None:
 def _mean_figures(runs: list[Run]) -> dict[str, dict[str, float | None]]:
     def mean(radio: str, key: str) -> float | None:
         values = [value for run in runs if (value := run.outcome.figures[radio][key]) is not None]
-        return statistics.mean(values) if values else None
+        return (min if key == "works" else statistics.mean)(values) if values else None
 
-    return {
-        radio: {key: mean(radio, key) for key in own}
-        | {"longest_starved_s": statistics.mean(run.outcome.counts[radio].longest_starved_s for run in runs)}
-        for radio, own in runs[0].outcome.figures.items()
-    }
+    return {radio: {key: mean(radio, key) for key in own} for radio, own in runs[0].outcome.figures.items()}
 
 
 def _starved_s(run: Run) -> int:

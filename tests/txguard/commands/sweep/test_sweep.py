@@ -57,6 +57,17 @@ def test_exposure_follows_the_grid(sweep):
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_each_run_says_whether_it_works(sweep):
+    more = "--traffic", "s.toml", "--must-work"
+    done = sweep("every.wifi.path_loss_db=90,150", more=more)
+    assert (done.status, "DOES NOT WORK in 1 of 2 runs, for wifi" in done.out) == (1, True)
+    assert [(row["works"], row["radios.wifi.delivered_share"]) for row in rows()] == [
+        ("true", "1"),
+        ("false", "0"),
+    ]
+    assert sweep("every.wifi.path_loss_db=90", more=more).status == 0
+
+
 def test_a_run_is_what_simulate_gives(sweep, cli):
     found = sweep("load=1,2", more=["--traffic", "s.toml", "--seed", 4, "--seeds", 2, "--json"]).json
     Path("s.toml").write_text(f"load = 2\n{SCENARIO}")

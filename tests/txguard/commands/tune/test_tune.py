@@ -52,7 +52,16 @@ def test_a_baseline_that_wins_is_returned_and_named(tune):
     device = device_toml(radio("near"), radio("far"), radio("bt", "backoff = [{ used = 0.5, db = 1 }]", "bt"))
     done = tune(BURSTS, *BRIEF, device=device)
     assert "so it is returned: full power" in done.out
+    assert "the guard holds no radio back" in done.out
     assert Path("out.toml").read_text(encoding="utf-8") == device
+
+
+def test_a_product_that_no_table_makes_work_is_told_why(tune):
+    done = tune(CALL.replace("108", "114"), *BRIEF, "--must-work", "--json")
+    assert (done.status, done.json["compliant"], done.json["works"]) == (1, True, False)
+    assert done.json["radios"]["tuned"]["far"]["works"] is False
+    assert "DOES NOT WORK:" in done.json["verdict"]
+    assert "far delivers nothing: it fails with no guard too" in done.json["verdict"]
 
 
 def test_a_requirement_is_met_where_full_power_misses_it(tune):
@@ -78,7 +87,7 @@ def test_a_latency_objective_says_that_it_has_no_bound(tune):
 def test_the_page_has_its_charts_and_keeps_names_as_text(tune):
     tune(BURSTS, *BRIEF[1:], "--loads", 1, "--report", "page.html", device=f'name = "<b>$x^$"\n{PAIR_TOML}')
     page = Path("page.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 7
+    assert page.count("data:image/png") == 6
     assert "&lt;b&gt;" in page
     assert all(name in page for name in ("Guard alone", "Best static caps", "Tuned", "Upper bound"))
 

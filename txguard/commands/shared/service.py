@@ -1,0 +1,63 @@
+"""The second verdict, on whether the product works."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from guard import Device
+from guard.budgets import brief_list
+from sim.service import MAX_STARVED_S, Service, all_work
+from sim.tally import Counts
+from txguard.commands.shared.exposure import with_starvation
+from txguard.render.view import View
+
+_NAMED_RADIOS = 3
+
+
+def with_service(
+    view: View, device: Device, counts: Mapping[str, Counts], services: Mapping[str, Service], must_work: bool
+) -> View:
+    """For a view of one run, whose JSON has `radios`. With no scenario, only starvation can be told."""
+    assert view.verdict
+    if not services:
+        view = replace(view, verdict=with_starvation(view.verdict, device, counts))
+    radios = {name: own | service_json(services.get(name)) for name, own in view.figures["radios"].items()}
+    view = replace(view, figures={**view.figures, "radios": radios})
+    return with_works(view, *service_verdict(services, counts), must_work)
+
+
+def service_json(service: Service | None) -> dict[str, Any]:
+    return (service or Service(None, None, None))._asdict()
+
+
+def service_verdict(services: Mapping[str, Service], counts: Mapping[str, Counts]) -> tuple[bool | None, str]:
+    """Whether the product works, and what mars it, if anything."""
+    works = all_work(service.works for service in services.values())
+    if failing := {radio: service for radio, service in services.items() if service.works is False}:
+        faults = [f"{radio} {service.why or 'fails'}." for radio, service in failing.items()]
+        if others := list(failing)[_NAMED_RADIOS:]:
+            faults[_NAMED_RADIOS:] = [f"Nor does {brief_list(others)}."]
+        helps = ", or with ".join(next(iter(failing.values())).would_help)
+        remedy = (
+            f"It would work with {helps}." if helps else "No floor, reserve, load or path loss would help."
+        )
+        return works, " ".join(["DOES NOT WORK:", *faults, remedy])
+    if starved := [radio for radio in services if counts[radio].longest_starved_s > MAX_STARVED_S]:
+        longest_s = max(counts[radio].longest_starved_s for radio in starved)
+        return works, f"STARVED: {brief_list(starved)} had to wait for up to {longest_s:,} s."
+    return works, ""
+
+
+def with_works(view: View, works: bool | None, flaw: str, must_work: bool) -> View:
+    """The view with `works` in its JSON and its verdict. A `flaw` marks the verdict."""
+    verdict = view.verdict
+    assert verdict
+    if must_work and works is None:
+        flaw += " NOT SHOWN TO WORK: --must-work needs a scenario with something to deliver."
+    said = filter(None, [verdict.text, "The product works." if works else "", flaw.strip()])
+    verdict = verdict._replace(
+        text=" ".join(said),
+        marked=verdict.marked or bool(flaw),
+        met=verdict.met and bool(works or not must_work),
+    )
+    return replace(view, figures={**view.figures, "works": works}, verdict=verdict)

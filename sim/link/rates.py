@@ -132,8 +132,8 @@ def _bluetooth(phy: str) -> Iterator[Rate]:
 
 def _lora(phy: str, factor: int, bandwidth_khz: float, coding_rate: int) -> Rate:
     is_wan = phy == "lorawan"
-    settings = {"bandwidth_hz": round(1000 * bandwidth_khz), "coding_rate": coding_rate}
-    packet_us = partial(srd.lorawan_us if is_wan else srd.lora_us, spreading_factor=factor, **settings)
+    airtime_us, hz = srd.lorawan_us if is_wan else srd.lora_us, round(1000 * bandwidth_khz)
+    packet_us = partial(airtime_us, spreading_factor=factor, bandwidth_hz=hz, coding_rate=coding_rate)
     level_dbm = _LORA_DBM[factor] + to_db(bandwidth_khz / 125)  # the noise grows with the width
     size, wait_us = (255 - srd.LORAWAN_HEADER_BYTES, _RECEIVE_DELAY_US) if is_wan else (255, 0)
     return Rate(f"SF{factor}", level_dbm, size, size, packet_us, wait_us, packet_us(0))

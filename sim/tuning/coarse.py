@@ -180,15 +180,15 @@ class _Run:
             figures[flow.radio] = own
         return Estimate(figures, self._exposure)
 
-    def _is_late(self, tick: int, entry: Ints, queued: Floats) -> NDArray[np.bool_]:
-        """Whether all that is sent in this tick misses its deadline.
+    def _is_late(self, tick: int, entry: Ints, queued: Floats) -> Floats:
+        """1 where all that is sent in this tick misses its deadline.
 
         So it does if the link cannot keep up even without pause: once the queue is a deadline long, each
         message is begun too late to be finished. A little too little power then delivers nothing.
         """
         entries = self._model.entries
         is_swamped = queued - entries.bytes_per_tick.take(entry) > self._model.most_queued_bytes[tick]
-        return np.logical_or(entries.is_late.take(entry), is_swamped & self._model.has_deadline)
+        return np.where(is_swamped & self._model.has_deadline, 1, entries.is_late.take(entry))
 
     def _follow_tables(self, tick: int, level: Ints) -> None:
         """A chip that is capped once a period keeps its step until the next."""

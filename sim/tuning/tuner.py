@@ -139,7 +139,8 @@ class _Trials:
 
     def pick(self) -> tuple[str, Device, str]:
         """The winner's name and device, and the harm for which the search's best was given up, if any."""
-        tried, retreat = [], ""
+        tried: list[tuple[tuple[float, ...], str, Device]] = []
+        retreat = ""
         for name, device in self._entrants():
             figures = figures_of(self._run(f"checking candidate {len(tried)}", device))
             met, harmless, gain = self._judge.merits(figures)[0]

@@ -57,7 +57,7 @@ def view_of(result: Tuning, out: Path | None, services: Mapping[str, Service]) -
         sections.append(Section(f"{when}: {NAMES[key].lower()}, seed {seed}", charts))
     view = View(
         title=f"Back-off tables for {device.name}",
-        figures=_figures(result, out and str(out), services),
+        figures=_figures(result, str(out) if out else None, services),
         verdict=_verdict(result),
         notes=notes(result),
         sections=sections,

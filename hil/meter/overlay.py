@@ -10,9 +10,9 @@ from guard.errors import Assumption
 from guard.units import US_PER_S, from_db, to_db
 from hil.meter.readings import grid_us
 from hil.meter.sensor import APERTURE_US
-from hil.meter.watch import ON_BELOW_DB, OVERDUE_US, UNCERTAINTY_DB, strongest_mw
+from hil.meter.watch import ON_BELOW_DB, OVERDUE_US, UNCERTAINTY_DB, excess
 from hil.result import Measured, RealLevel, Result
-from sim.logs.judge import SLACK_DB, Laid, OnAir, Spans, judge, tolerances
+from sim.logs.judge import SLACK_DB, Laid, OnAir, Spans, judge
 from sim.logs.trace import Samples, Trace
 
 _SLACK_US = 50_000  # how far the meter's clock and the run's may disagree at first
@@ -49,8 +49,7 @@ class _Board:
         self.radios = result.wiring.get(name, [name])
         self._result, self._name = result, name
         # Only the bench's own meters fill its grid exactly. Each of their samples is known to be a mean.
-        edges_us = grid_us(result.traffic_start_us, round(result.audit.end_s * US_PER_S))
-        self.is_own = (trace.step_us, trace.end_us) == (APERTURE_US, edges_us[-1] - edges_us[0])
+        self.is_own = (round(trace.step_us), round(trace.end_us)) == (APERTURE_US, np.ptp(grid_us(result)))
         self.laid = self._lay(trace, start_s)
         self.highest = 0.0  # of any reading, as a share of its burst's power and tolerance
         self.strays = 0
@@ -62,7 +61,7 @@ class _Board:
             fix = "Check --meter-start-s and the time unit."
             raise InputError(f"no reading falls in a burst of {name}", fix, trace.source)
         self.unseen_bursts = int((self._seen == 0).sum())
-        self.levels = list(self._levels())
+        self.levels = sorted(self._levels(), key=lambda level: (level.mode, -level.set_dbm))
         self._excess_db = max((level.excess_db for level in self.levels), default=0)
         is_over = self.highest > from_db(UNCERTAINTY_DB) or (self.is_own and self._excess_db > UNCERTAINTY_DB)
         self.agrees = not (self.strays or is_over)
@@ -88,7 +87,7 @@ class _Board:
         if self._low_db > SLACK_DB:
             low = f"{name}: the readings are {self._low_db:.1f} dB or more under the settings"
             yield Assumption(f"{low} because the board sends less, and not for want of --meter-offset-db")
-        if self.agrees and self._excess_db > UNCERTAINTY_DB and trace.step_us >= APERTURE_US:
+        if self.agrees and self._excess_db > UNCERTAINTY_DB and round(trace.step_us) >= APERTURE_US:
             over = f"its packets are {self._excess_db:.1f} dB over the tolerance"
             yield Assumption(f"{name}: the meter leaves out the pauses between packets. If not, {over}")
 
@@ -133,15 +132,13 @@ class _Board:
 
         # A slow sensor leaves gaps, and its readings may lie anywhere in them. The live watch knew where.
         slack_us = OVERDUE_US if self.is_own and trace.gaps.number else _SLACK_US + _DRIFT * time_us
-        charged = bursts._replace(power_mw=bursts.power_mw * tolerances(self._result.device)[bursts.mode])
-        limit_mw = strongest_mw(charged, from_us - slack_us, until_us + slack_us)
-        near = limit_mw > 0
-        self.strays += int((power_mw[~near] >= bursts.power_mw.min() / from_db(ON_BELOW_DB)).sum())
-        self.highest = float((power_mw[near] / limit_mw[near]).max(initial=self.highest))
+        on_mw, charged = bursts.power_mw / from_db(ON_BELOW_DB), bursts.raised(self._result.device)
+        share, strays = excess(charged, from_us - slack_us, until_us + slack_us, power_mw, on_mw.min())
+        self.highest, self.strays = max(self.highest, share), self.strays + strays
 
         burst = bursts.latest(from_us)
         is_on = (bursts.start_us[burst] <= from_us) & (until_us <= bursts.end_us[burst])
-        is_on &= power_mw >= bursts.power_mw[burst] / from_db(ON_BELOW_DB)
+        is_on &= power_mw >= on_mw[burst]
         steady = 1 + np.flatnonzero(is_on[:-2] & is_on[1:-1] & is_on[2:])
         np.add.at(self._steady, burst[steady], 1)
         np.add.at(self._steady_mw, burst[steady], power_mw[steady])
@@ -150,12 +147,8 @@ class _Board:
         """The power of the packets themselves, if each sample is a mean over them and their pauses."""
         shown = self._steady >= _STEADY_SAMPLES
         bursts, mean_mw = self.laid.plan.take(shown), self._steady_mw[shown] / self._steady[shown]
-        for index, set_mw in sorted({*zip(bursts.mode, bursts.power_mw, strict=True)}, key=_from_the_top):
+        for index, set_mw in sorted({*zip(bursts.mode, bursts.power_mw, strict=True)}):
             own_mw = mean_mw[(bursts.mode == index) & (bursts.power_mw == set_mw)]
             mode = self._result.device.modes[index]
             real_dbm = round(to_db(float(np.median(own_mw)) / self._result.duties[mode.radio]), 2)
             yield RealLevel(mode.key, round(to_db(set_mw), 6), real_dbm, len(own_mw), mode.tolerance_db)
-
-
-def _from_the_top(level: tuple[int, float]) -> tuple[int, float]:
-    return level[0], -level[1]

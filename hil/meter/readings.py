@@ -11,6 +11,7 @@ from guard.errors import FROM_STUBS
 from guard.files.output import csv_cell, open_output
 from guard.units import US_PER_S
 from hil.meter.sensor import APERTURE_US, READINGS, Block
+from hil.result import Result
 from sim.logs.sheets.sheet import assumed_heading
 from sim.logs.sheets.source import CHUNK_ROWS
 from sim.logs.trace import Samples, Trace
@@ -18,9 +19,10 @@ from sim.logs.trace import Samples, Trace
 _DEAD_US = 50_000  # between two blocks: up to this, the readings are spread over it. More is a gap
 
 
-def grid_us(start_us: int, end_us: int) -> Floats:
-    """The edges of the steps that cover a run."""
-    return start_us + APERTURE_US * np.arange(max(-(-(end_us - start_us) // APERTURE_US), 2) + 1.0)
+def grid_us(result: Result) -> Floats:
+    """The edges of the steps that cover a run's traffic."""
+    steps = math.ceil((round(result.audit.end_s * US_PER_S) - result.traffic_start_us) / APERTURE_US)
+    return result.traffic_start_us + APERTURE_US * np.arange(max(steps, 2) + 1.0)
 
 
 def trace_of(blocks: list[Block], edges_us: Floats, from_stubs: bool) -> Trace:

@@ -16,7 +16,7 @@ from hil.errors import Alarm
 from hil.link.wires import SerialWires
 from hil.meter.sensor import APERTURE_US, READINGS, Block, Sensor, open_visa
 from hil.stubs import Emission, sensor_from_url
-from sim.logs.judge import Spans, tolerances
+from sim.logs.judge import Spans
 
 UNCERTAINTY_DB = 0.2  # of a sensor: so much over the charged power is not held against a board
 ON_BELOW_DB = 10  # a reading this near a commanded power is a transmission, not noise
@@ -130,13 +130,11 @@ class Watch:
             self._mhz = sum(modes[-1].band_mhz) / 2
             self.on_mw = min(self.on_mw, from_db(min(row[4] for row in bursts) - ON_BELOW_DB))
         starts_us = block.from_us + APERTURE_US * np.arange(READINGS, dtype=np.float64)
-        charged = Spans.of(self._device, Batch.from_rows(bursts), self.radios)
-        charged = charged._replace(power_mw=charged.power_mw * tolerances(self._device)[charged.mode])
-        limit_mw = strongest_mw(charged, starts_us, starts_us + APERTURE_US + block.slack_us)
+        charged = Spans.of(self._device, Batch.from_rows(bursts), self.radios).raised(self._device)
         power_mw = np.where(starts_us >= from_us, np.nan_to_num(block.power_mw), 0)
-        inside = limit_mw > 0
-        share = float((power_mw[inside] / limit_mw[inside]).max(initial=0))
-        strays = int((power_mw[~inside] >= self.on_mw).sum())
+        share, strays = excess(
+            charged, starts_us, starts_us + APERTURE_US + block.slack_us, power_mw, self.on_mw
+        )
         self.saw_strays |= bool(strays)
         if not strays and share <= from_db(UNCERTAINTY_DB):
             return None
@@ -161,14 +159,22 @@ class Watch:
         return stub.record if stub else ()
 
 
-def strongest_mw(bursts: Spans, early_us: Floats, late_us: Floats) -> Floats:
-    """For each reading, the strongest burst between its earliest and its latest time; 0 if there is none."""
-    first, end = np.searchsorted(bursts.end_us, early_us), np.searchsorted(bursts.start_us, late_us)
-    found_mw = np.zeros(len(early_us))
+def excess(
+    charged: Spans, early_us: Floats, late_us: Floats, power_mw: Floats, on_mw: float
+) -> tuple[float, int]:
+    """The highest reading as a share of its burst's power, and how many that are `on_mw` have no burst.
+
+    A reading's burst is the strongest between its earliest and its latest time.
+    """
+    first, end = np.searchsorted(charged.end_us, early_us), np.searchsorted(charged.start_us, late_us)
+    limit_mw = np.zeros(len(early_us))
     for step in range(int((end - first).max(initial=0))):
         near = first + step < end
-        found_mw[near] = np.maximum(found_mw[near], bursts.power_mw[first[near] + step])
-    return found_mw
+        limit_mw[near] = np.maximum(limit_mw[near], charged.power_mw[first[near] + step])
+    inside = limit_mw > 0
+    return float((power_mw[inside] / limit_mw[inside]).max(initial=0)), int(
+        (power_mw[~inside] >= on_mw).sum()
+    )
 
 
 def watches_of(

@@ -119,7 +119,7 @@ def run_bench(
             if history:
                 _close_history(history, record)
             if watches and result.started:
-                traces = _traces(result, watches, record.end_us)
+                traces = _traces(result, watches)
                 sensors = {watch.board: Meter(watch.url, watch.identity) for watch in watches}
                 result = replace(result, measured=replace(overlay(result, traces), meters=sensors))
                 if meter_log:
@@ -215,12 +215,11 @@ def _watching(
                     recorder.note_late(alarm)
 
 
-def _traces(result: Result, watches: Sequence[Watch], end_us: int) -> dict[str, Trace]:
+def _traces(result: Result, watches: Sequence[Watch]) -> dict[str, Trace]:
     """By board, less those that were silent, as they should be."""
     used = [watch for watch in watches if watch.saw_strays or {*watch.radios} & {*result.senders}] or watches
-    edges_us = grid_us(result.traffic_start_us, end_us)
     from_stubs = result.on_stubs or any(Meter(watch.url, watch.identity).is_stub for watch in watches)
-    return {watch.board: trace_of(watch.blocks, edges_us, from_stubs) for watch in used}
+    return {watch.board: trace_of(watch.blocks, grid_us(result), from_stubs) for watch in used}
 
 
 def _write_log(path: str | PathLike[str], result: Result) -> None:

@@ -47,6 +47,10 @@ class Spans(NamedTuple):
     def take(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Spans":
         return self._make(column[which] for column in self)
 
+    def raised(self, device: Device, steps: int = 1) -> "Spans":
+        """With each power moved up by its mode's tolerance so many times."""
+        return self._replace(power_mw=self.power_mw * tolerances(device)[self.mode] ** steps)
+
     def latest(self, times_us: Floats) -> NDArray[np.intp]:
         """The span that began last at each time, or else the first."""
         return (np.searchsorted(self.start_us, times_us, side="right") - 1).clip(0)

@@ -88,14 +88,9 @@ class _Reader:
     def __init__(self, sheet: Sheet, options: MeterOptions, radios: Sequence[str]) -> None:
         self._sheet, self._options = sheet, options
         time_index, by_radio = _choose_columns(sheet, options, radios)
-        time_unit, unit = (
-            _unit(options.time_unit, "time", "--time-unit"),
-            _unit(options.unit, "power", "--unit"),
-        )
-        self.times = Times(sheet, time_index, _TIME_UNIT_FIX, time_unit)
-        self.powers = {
-            radio: [_Powers(sheet, index, unit) for index in own] for radio, own in by_radio.items()
-        }
+        self.times = Times(sheet, time_index, _TIME_UNIT_FIX, _unit(options.time_unit, "time", "--time-unit"))
+        powers = partial(_Powers, sheet, _unit(options.unit, "power", "--unit"))
+        self.powers = {radio: list(map(powers, own)) for radio, own in by_radio.items()}
         self.kind = np.dtype([("time_us", "f8"), ("power_mw", "f8", (len(by_radio),))])
         self.origin: tuple[int, float] | None = None
         self._last_us = -math.inf
@@ -132,21 +127,19 @@ class _Reader:
         for what, index, names in guessed:
             if sheet.headings[index].name not in names:
                 yield Assumption(
-                    f"{sheet.label(index)} is taken for the {what}. --{what}-column confirms that"
+                    f"{sheet.label(index)} is taken for the {what}. Confirm with --{what}-column"
                 )
         if unclear := sum(column.unclear for column in columns):
             said = f"{unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
             yield Assumption(f"{said}. Write -inf if they are, and NaN if they are missing")
         if (options.offset_db or 0) < 0:
-            yield Assumption(
-                "the path to the meter is taken to amplify. For a loss, make the offset positive"
-            )
+            yield Assumption("the path to the meter is taken to amplify. The offset for a loss is positive")
 
 
 class _Powers:
     """A column of powers. Its twins have the same name in another unit, and are understood if they agree."""
 
-    def __init__(self, sheet: Sheet, index: int, unit: str | None) -> None:
+    def __init__(self, sheet: Sheet, unit: str | None, index: int) -> None:
         self.index = index
         self.unclear = 0  # samples that may be silence or missing
         self._column = Column(sheet, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)

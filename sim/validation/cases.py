@@ -11,7 +11,7 @@ from guard.audit import AuditResult
 from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
 from guard.log import Batch, Row
-from sim.logs.judge import Spans, tolerances
+from sim.logs.judge import Spans
 from sim.simulation import audited_run
 from sim.tally import Counts
 from sim.traffic.schedule import Schedule
@@ -62,11 +62,7 @@ class Expected:
 
     def at(self, device: Device, steps: int, radios: Collection[str]) -> dict[str, Spans]:
         """`sent`, with these radios lowered from the top of their tolerance: 1 is nominal, 2 the bottom."""
-        return self.sent | {
-            radio: own._replace(power_mw=own.power_mw / tolerances(device)[own.mode] ** steps)
-            for radio, own in self.sent.items()
-            if radio in radios
-        }
+        return {radio: own.raised(device, -steps * (radio in radios)) for radio, own in self.sent.items()}
 
     def lowered(self, device: Device, steps: int, radios: Collection[str]) -> Floats:
         """The ratio with the powers of `at`."""

@@ -11,7 +11,7 @@ from guard.audit import AuditResult
 from guard.audit.result import Floats
 from guard.budgets import budgets_of, caps_of
 from guard.units import US_PER_S, format_duration
-from sim.logs.judge import Laid, OnAir, Spans, judge, tolerances
+from sim.logs.judge import Laid, OnAir, Spans, judge
 from sim.logs.trace import Trace
 from sim.tally import Starvation
 from sim.validation.cases import Expected
@@ -112,7 +112,7 @@ def _starved_s(device: Device, reading: Reading) -> int:
     floors_dbm = [[m.min_power_dbm if m.floor_dbm is None else m.floor_dbm for m in own] for own in modes]
     due_mw = np.minimum(asked.power_mw, 10 ** (np.array(floors_dbm)[asked.state, asked.mode] / 10))
     due_mw = mean(asked, due_mw, times_us, US_PER_S) * mean(seen, reading.watched, times_us, US_PER_S)
-    sent_mw = mean(seen, seen.power_mw * tolerances(device)[seen.mode], times_us, US_PER_S)
+    sent_mw = mean(seen, seen.raised(device).power_mw, times_us, US_PER_S)
     starvation = Starvation()
     for end_us in times_us[sent_mw < _ON_SHARE * due_mw - 1e-9]:
         starvation.add(int(end_us) - US_PER_S, int(end_us))

@@ -6,14 +6,22 @@ from guard import InputError
 from guard.units import format_duration
 from hil.errors import LinkError
 from hil.link.transcript import Mismatch, Outdated
-from hil.result import Measured, Result
+from hil.result import Measured, RealLevel, Result
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
+from txguard.render.columns import Column, grid_of
 from txguard.render.text import percent
 from txguard.render.view import Detail, Grid, Section, Verdict, View
 
 _KINDS = {"stub": "stub", "pty": "pseudo-terminal", "serial": "serial port"}
 _LISTED_FAULTS = 10
+_LEVEL: list[Column[RealLevel]] = [
+    Column("mode", "Mode"),
+    Column("set_dbm", "Setting", "{:g} dBm"),
+    Column("real_dbm", "Real", "{:z.2f} dBm"),
+    Column("", "Difference", "{:+z.2f} dB", lambda level: level.real_dbm - level.set_dbm),
+    Column("bursts", "Bursts", "{:,}"),
+]
 
 
 def view_of(result: Result) -> View:
@@ -151,30 +159,16 @@ def _verdict(result: Result) -> Verdict:
 
 
 def _level_sections(measured: Measured) -> list[Section]:
-    levels = [
-        [
-            own.mode,
-            f"{own.set_dbm:g} dBm",
-            f"{own.real_dbm:z.2f} dBm",
-            f"{own.real_dbm - own.set_dbm:+z.2f} dB",
-            f"{own.bursts:,}",
-        ]
-        for own in measured.levels
-    ]
     in_file_db = {own.mode: own.tolerance_db for own in measured.levels}
     tolerances = [[mode, f"{in_file_db[mode]:g}", f"{db:g}"] for mode, db in measured.tolerances_db.items()]
     how = (
-        "The real power is that of the packets themselves: the median reading in a level's bursts, corrected "
+        "The real power is that of the packets themselves: the mean reading in a level's bursts, corrected "
         "for the pauses between packets. The commanded peak is higher than the measured one, as it counts "
         "those pauses and the whole of tolerance_db."
     )
     caution = "This is one board at one temperature. Add your production spread and the meter's uncertainty."
     return [
-        Section(
-            "Each level",
-            [how, Grid(["Mode", "Setting", "Real", "Difference", "Bursts"], levels)],
-            page_only=True,
-        ),
+        Section("Each level", [how, grid_of(_LEVEL, measured.levels)], page_only=True),
         Section(
             "Tolerance",
             [Grid(["Mode", "tolerance_db in the file", "By the meter"], tolerances), Detail(caution)],

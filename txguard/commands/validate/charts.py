@@ -70,8 +70,7 @@ def _draw_power(
         "expected": line(shown(mean(sent, sent.power_mw, times_us)), charts.colour(4), 0.8),
     }
     if metered and radio in metered.readings:
-        sent = metered.readings[radio].seen
-        sent = sent._replace(power_mw=sent.power_mw * tolerances(device)[sent.mode])
+        sent = metered.readings[radio].seen.raised(device)
         lines[_how(metered)] = line(shown(sent.power_mw), "#d55e00", 0)
         lines[_how(metered)].set(marker=".", markersize=2.5, markeredgewidth=0)
     lines["rolling mean"] = line(shown(mean(sent, sent.power_mw, times_us, windows_us)), charts.INK, 1.4)

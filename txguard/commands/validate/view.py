@@ -91,58 +91,52 @@ def _span(peaks: Peaks) -> str:
 
 def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
     parameters = _parameters(device)
-    metered = [case for case in cases if case.metered]
-    logs = [(own.case.name, radio, r.laid) for own, m in cases if m for radio, r in m.readings.items()]
-    notes = [Detail(f"{name}, {radio}: {_source(laid)}") for name, radio, laid in logs]
-    results = grid_of(_MEASURED, (_judged(device, case) for case in metered))._replace(detail_columns=3)
-    sections = [
-        *([Section("Results", [results, Detail(_RESULTS_NOTE), *notes])] if metered else []),
-        Section("Cases", [grid_of(_CASE, (case.expected for case in cases)), NO_PROCEDURE]),
-        Section(
-            "Parameters",
-            [Detail(_PARAMETERS_NOTE), grid_of(_PARAMETERS, parameters)._replace(detail_columns=2)],
-        ),
-        *(_case_section(device, case) for case in cases),
+    judged = {own.case.name: _judged(device, own, metered) for own, metered in cases if metered}
+    logs = [(name, radio, r.laid) for name, own, _ in judged.values() for radio, r in own.readings.items()]
+    results: list[Block] = [
+        grid_of(_MEASURED, judged.values())._replace(detail_columns=3),
+        Detail(_RESULTS_NOTE),
     ]
+    results += [Detail(f"{name}, {radio}: {_source(laid)}") for name, radio, laid in logs]
+    parameters_grid = grid_of(_PARAMETERS, parameters)._replace(detail_columns=2)
+    figures = {own.case.name: json_of(_CASE, own) for own, _ in cases}
+    for name, own in judged.items():
+        figures[name]["measured"] = json_of(_MEASURED, own)
     view = View(
         title=f"Validation pack of {device.name}",
-        figures={
-            "device": device.name,
-            "seed": seed,
-            "parameters": parameters,
-            "cases": {case.expected.case.name: _case_json(device, case) for case in cases},
-        },
-        verdict=_verdict(device, cases),
+        figures={"device": device.name, "seed": seed, "parameters": parameters, "cases": figures},
+        verdict=_verdict(device, [own for own, _ in cases], list(judged.values())),
         notes=[f"{device.name}: validation pack, seed {seed}. Each case starts from a boot with no history."],
-        sections=sections,
-        warnings=[*warnings_of(device), *_doubts([laid for *_, laid in logs]), *_unmetered(metered)],
+        sections=[
+            *[Section("Results", results)] * bool(judged),
+            Section("Cases", [grid_of(_CASE, (own for own, _ in cases)), NO_PROCEDURE]),
+            Section("Parameters", [Detail(_PARAMETERS_NOTE), parameters_grid]),
+            *(_case_section(device, case, judged.get(case.expected.case.name)) for case in cases),
+        ],
+        warnings=[*warnings_of(device), *_doubts([laid for *_, laid in logs]), *_unmetered(cases)],
     )
     return grounded(view, device)
 
 
-def _verdict(device: Device, cases: Sequence[Shown]) -> Verdict:
-    worst = max((case.expected for case in cases), key=lambda expected: expected.audit.peak)
-    by_peak = sorted(cases, key=lambda case: -case.metered.audit.peak if case.metered else 0)
-    judged = {c.expected.case.name: _judged(device, c).verdict for c in by_peak if c.metered}
-    if judged and worst.audit.compliant:
-        name = min(judged, key=lambda n: (judged[n].compliant, not judged[n].proven, judged[n].met))
+def _verdict(device: Device, cases: list[Expected], judged: list[_Judged]) -> Verdict:
+    """That of the case which fared worst."""
+    verdict = exposure.verdict_of(max((own.audit for own in cases), key=lambda audit: audit.peak))
+    if judged and verdict.compliant:
+        name, _, verdict = min(judged, key=_merit)
         scope = f"That is case {name}; meter logs were given for {len(judged)} of {len(cases)} cases."
-        return judged[name]._replace(text=f"{judged[name].text} {scope}")
-    verdict = exposure.verdict_of(worst.audit)
+        return verdict._replace(text=f"{verdict.text} {scope}")
     verdict = verdict._replace(text=f"{verdict.text} This is expected, and nothing was measured.")
-    return exposure.with_starvation(verdict, device, max(cases, key=_starved_s).expected.counts)
+    return exposure.with_starvation(verdict, device, max(cases, key=lambda own: own.longest_starved_s).counts)
 
 
-def _starved_s(case: Shown) -> int:
-    return case.expected.longest_starved_s
+def _merit(case: _Judged) -> tuple[bool, bool, bool, float]:
+    return case.verdict.compliant, not case.verdict.proven, case.verdict.met, -case.metered.audit.peak
 
 
-def _judged(device: Device, case: Shown) -> _Judged:
-    assert case.metered
-    verdict = _judge(device, case.expected, case.metered)
-    if case.metered.from_stubs:
-        verdict = verdict._replace(text=f"{verdict.text} Measured by a stub, not on hardware.")
-    return _Judged(case.expected.case.name, case.metered, verdict)
+def _judged(device: Device, expected: Expected, metered: Metered) -> _Judged:
+    verdict = _judge(device, expected, metered)
+    text = verdict.text + " Measured by a stub, not on hardware." * metered.from_stubs
+    return _Judged(expected.case.name, metered, verdict._replace(text=text))
 
 
 def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
@@ -218,7 +212,7 @@ def _parameters(device: Device) -> list[dict[str, Any]]:
     return rows
 
 
-def _case_section(device: Device, case: Shown) -> Section:
+def _case_section(device: Device, case: Shown, judged: _Judged | None) -> Section:
     expected, metered = case
     states = list(device.states)
     used = dict.fromkeys(
@@ -229,13 +223,6 @@ def _case_section(device: Device, case: Shown) -> Section:
         f"The requests: {expected.case.about}. They use {', '.join(used)}.",
         case_chart(device, expected, metered),
     ]
-    if metered:
-        blocks.insert(0, _judged(device, case).verdict.text)
+    if judged:
+        blocks.insert(0, judged.verdict.text)
     return Section(f"Case {expected.case.name}", blocks, page_only=True)
-
-
-def _case_json(device: Device, case: Shown) -> dict[str, Any]:
-    found = json_of(_CASE, case.expected)
-    if case.metered:
-        found["measured"] = json_of(_MEASURED, _judged(device, case))
-    return found

@@ -1,7 +1,7 @@
 """A run as JUnit XML: one case for the links, one for each rule, and one for each further witness."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -24,13 +24,16 @@ class Summary(NamedTuple):
     proven: bool
     conclusive: bool
     assumptions: list[str]
-    notes: list[str]
+    notes: Sequence[str]
+    met: bool  # False if the product had to work, and does not
 
 
 def write_junit(path: Path, result: Result, summary: Summary) -> None:
     cases = list(_cases(result))
     if not summary.proven:  # or else a run that shows nothing would be all green
         cases.append(("the limits are shown to be held", "failure", summary.verdict))
+    if not summary.met:
+        cases.append(("the product works", "failure", summary.verdict))
     name = (
         f"txguard hil: {result.device.name}" + " (on stubs)" * result.on_stubs + " (replay)" * result.replayed
     )

@@ -6,6 +6,8 @@ from dataclasses import replace
 from guard.device import Device, Radio
 from sim.traffic.base import Request, Source
 
+_KEPT = ("offered_bytes", "dropped", "unsent", "delivered_share", "longest_outage_s")
+
 
 class Outlook:
     """What traffic may know of the guard. It is gathered ahead of the clock, and so must not touch that."""
@@ -79,9 +81,12 @@ class Backlog:
         Its waiting times are left out, as they end where this buffer's begin.
         """
         figures = self._source.figures(end_us - self._offset_us)
-        kept = {key: value for key, value in figures.items() if key in ("offered_bytes", "dropped", "unsent")}
+        kept = {key: value for key, value in figures.items() if key in _KEPT}
+        share = self._sent_us / max(self._gathered_us, 1)
         if (delivered_bytes := figures.get("delivered_bytes")) is not None:
-            kept["delivered_bytes"] = delivered_bytes * self._sent_us // max(self._gathered_us, 1)
+            kept["delivered_bytes"] = int(delivered_bytes * share)
+        if delivered_share := figures.get("delivered_share"):
+            kept["delivered_share"] = delivered_share * share
         return kept
 
     def _likely_dbm(self, request: Request) -> float:

@@ -68,6 +68,7 @@ def hil(
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
+    must_work: options.MustWork = False,
     json: options.Json = False,
     progress: Progress = inputs.quietly,
 ) -> Result | int:
@@ -118,11 +119,13 @@ def hil(
     try:
         if meter_file and result.started:
             result = _with_log(result, meter_file, meter_radio, how, meter_start_s)
-        view = finished(Result(views.view_of(result)), None, strict).view
+        view = finished(Result(views.view_of(result, must_work)), None, strict).view
         if junit and view.verdict:
             # A run that ended in an error has a case that says so.
             proven = view.verdict.proven or (bool(result.error) and not isinstance(result.error, Outdated))
-            summary = Summary(view.verdict.text, proven, view.conclusive, view.assumptions, list(view.notes))
+            summary = Summary(
+                view.verdict.text, proven, view.conclusive, view.assumptions, view.notes, view.verdict.met
+            )
             write_junit(junit, result, summary)
         if report and result.started:
             write_page(report, view)
@@ -130,7 +133,7 @@ def hil(
         if not result.may_be_on:
             raise
         terminal.error(error)
-        view = views.view_of(result)
+        view = views.view_of(result, must_work)
     status = views.status(result, view)
     is_shown = status != 2 if json else result.started or result.replayed  # or else the error says all
     return Result(view, status) if is_shown else status

@@ -1,14 +1,21 @@
 """The view of a run on the bench."""
 
+from dataclasses import replace
 from typing import Any
 
 from guard import InputError
-from guard.units import format_duration
+from guard.compile.floors import fit_floors
+from guard.units import US_PER_S, format_duration
 from hil.errors import LinkError
 from hil.link.transcript import Mismatch, Outdated
 from hil.result import Measured, RealLevel, Result
+from sim.advice import advised
+from sim.engine import Outcome
+from sim.scenario import Scenario
+from sim.service import Service
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
+from txguard.commands.shared.service import with_service
 from txguard.render.columns import Column, grid_of
 from txguard.render.text import percent
 from txguard.render.view import Detail, Grid, Section, Verdict, View
@@ -24,7 +31,7 @@ _LEVEL: list[Column[RealLevel]] = [
 ]
 
 
-def view_of(result: Result) -> View:
+def view_of(result: Result, must_work: bool) -> View:
     measured = result.measured
     measured_mw = measured.peak_power_mw if measured else None
     sections = exposure.audit_sections(result.device, result.audit, measured_mw=measured_mw)
@@ -34,14 +41,27 @@ def view_of(result: Result) -> View:
     view = View(
         title=f"{result.device.name} on {'stubs' if result.on_stubs else 'the bench'}",
         figures=_figures(result),
-        verdict=exposure.with_starvation(_verdict(result), result.device, result.counts),
+        verdict=_verdict(result),
         notes=_notes(result),
         sections=sections,
         warnings=list(
             dict.fromkeys([*result.assumptions, *result.warnings, *(measured.warnings if measured else ())])
         ),
     )
-    return grounded(view, result.device, traffic=result.traffic)
+    view = grounded(view, result.device, traffic=result.traffic)
+    return with_service(view, result.device, result.counts, _services(result), must_work)
+
+
+def _services(result: Result) -> dict[str, Service]:
+    """A run that was cut short shows nothing, and one that leaves a radio out can only show a failure."""
+    if not isinstance(result.traffic, Scenario) or result.error or result.signal or result.alarm:
+        return {}
+    flows = tuple(flow for flow in result.traffic.flows if flow.radio in result.boards)
+    length_us = round(result.audit.end_s * US_PER_S) - result.traffic_start_us
+    outcome = Outcome(length_us, result.counts, result.figures)
+    services = advised(fit_floors(result.device), replace(result.traffic, flows=flows), outcome)
+    fails = any(service.works is False for service in services.values())
+    return services if fails or flows == result.traffic.flows else {}
 
 
 def failed(result: Result) -> bool:

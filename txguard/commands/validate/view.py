@@ -109,9 +109,10 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
         notes=[f"{device.name}: validation pack, seed {seed}. Each case starts from a boot with no history."],
         sections=[
             *[Section("Results", results)] * bool(judged),
+            *(_case_section(device, case, judged[case.expected.case.name]) for case in cases if case.metered),
             Section("Cases", [grid_of(_CASE, (own for own, _ in cases)), NO_PROCEDURE]),
             Section("Parameters", [Detail(_PARAMETERS_NOTE), parameters_grid]),
-            *(_case_section(device, case, judged.get(case.expected.case.name)) for case in cases),
+            *(_case_section(device, case, None) for case in cases if not case.metered),
         ],
         warnings=[*warnings_of(device), *_doubts([laid for *_, laid in logs]), *_unmetered(cases)],
     )

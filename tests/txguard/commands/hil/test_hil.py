@@ -54,6 +54,27 @@ def test_a_scenario_runs_as_in_the_simulator(cli, tmp_path, device):
     assert bench["stub_records"]["airtime_s"]["bt"] == pytest.approx(simulated["airtime_s"], rel=0.15)
 
 
+@pytest.mark.parametrize(("path_loss_db", "works"), [(50, True), (130, False)])
+def test_the_product_must_work(cli, tmp_path, device, path_loss_db, works):
+    (tmp_path / "audio.toml").write_text(
+        'duration_s = 20\n[radios.bt]\ntraffic = "periodic"\n'
+        f"size_bytes = 200\nperiod_ms = 20\npath_loss_db = {path_loss_db}\n"
+    )
+    run = "hil", device, "--traffic", "audio.toml", "--json", "--junit", "junit.xml"
+    done = cli(*run)
+    assert (done.status, done.json["works"], done.json["radios"]["bt"]["works"]) == (0, works, works)
+    assert done.json["radios"]["bt"]["delivered_share"] == pytest.approx(int(works), abs=0.01)
+    assert cli(*run, "--must-work").status == (not works)
+    assert ("the product works" in outcomes("junit.xml")) == (not works)
+
+
+def test_a_product_is_not_shown_to_work_without_all_its_radios(cli):
+    done = cli(
+        "hil", "devkit", "--traffic", "saturated", "--duration", "2s", "--port", DTM, "--must-work", "--json"
+    )
+    assert (done.status, done.json["works"]) == (1, None)
+
+
 def test_a_lost_link_exits_3_and_writes_everything(cli, tmp_path, device):
     done = cli("hil", device, "--port", f"{DTM}?unplug=2", "--log", "log.csv", "--junit", "junit.xml")
     assert done.status == 3
@@ -164,7 +185,11 @@ class TestLiveMeter:
 
     def test_with_no_guard_the_meter_sees_the_limit_broken(self, cli, device):
         done = cli("hil", device, "--port", DTM, "--meter", "stub://u2000", "--no-guard", "--json")
-        assert (done.status, done.json["conclusive"], done.json["radios"]["bt"]["backed_off"]) == (1, False, 0)
+        assert (done.status, done.json["conclusive"], done.json["radios"]["bt"]["backed_off"]) == (
+            1,
+            False,
+            0,
+        )
         assert done.json["measured"]["rules"]["fcc-sar"]["peak"] == pytest.approx(2 * 0.848, rel=0.05)
 
     @pytest.mark.parametrize(

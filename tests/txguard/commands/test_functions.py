@@ -4,11 +4,13 @@ import copy
 import html
 import pickle
 import re
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.lib.recfunctions import append_fields
 
 import txguard
 from guard import InputError, load_device
@@ -44,6 +46,7 @@ def test_a_function_gives_what_its_command_does(cli, name):
     for key, value in CALLS[name].items():
         arguments += [value] if name == "audit" else [f"--{key.replace('_', '-')}", value]
     assert result.to_dict() == cli(*arguments, "--json").json
+    assert 0 < result.peak < 10
     assert result.compliant is result.to_dict()["compliant"]
     assert f"{result}\n" == cli(*arguments, "--report", "command.html").out
 
@@ -76,6 +79,36 @@ def test_the_log_of_a_simulation_is_the_one_that_it_wrote():
     assert result.log.tolist() == txguard.audit("d.toml", "sent.csv").log.tolist()
     assert result.curves[RULE].ratio.max() <= 1
     assert result.unguarded_curves[RULE].ratio.max() == pytest.approx(4)
+
+
+def test_a_notebook_needs_no_file(tmp_path):
+    before = set(tmp_path.iterdir())
+    device = tomllib.loads(Path("d.toml").read_text())
+    device["radios"]["a"] |= {"power_dbm": np.float64(30), "band_mhz": (2437, 2437)}
+    run = txguard.simulate(device, duration=90)
+    checked = txguard.audit(device, run.log[::-1])
+    assert run.peak == checked.peak == pytest.approx(4 * 90 / 1800)
+    assert checked.log.tolist() == run.log.tolist()
+    assert txguard.evaluate(device).peak == pytest.approx(4)
+    swept = txguard.sweep(device, vary={"distance_cm": [20, 40]}, duration=9.0, jobs=1)
+    assert swept.peak == pytest.approx(4 * 9 / 1800)
+    assert set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("radio", "b"), ("duration_s", -1), ("power_dbm", np.nan), ("time_s", np.inf)]
+)
+def test_a_log_that_was_spoilt_is_bad_input(field, value):
+    log = txguard.audit("d.toml", "log.csv").log
+    log[field][1] = value
+    with pytest.raises(InputError):
+        txguard.audit("d.toml", log)
+
+
+def test_a_log_with_another_field_is_not_passed():
+    log = txguard.audit("d.toml", "log.csv").log
+    with pytest.raises(InputError, match="no other field"):
+        txguard.audit("d.toml", append_fields(log, "count", [100, 100], usemask=False))
 
 
 def test_a_device_object_takes_another_distance_and_rule():

@@ -3,10 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
+
 from guard import InputError
 from sim.logs.transmission_modes import Names as Given
 from sim.logs.transmission_order import Timer
 from sim.traffic.logs import load_log
+from txguard.commands.audit.array import log_of
 from txguard.commands.audit.log import audit_transmissions
 from txguard.commands.audit.meter import audit_meter
 from txguard.commands.audit.result import Audited
@@ -19,7 +22,9 @@ from txguard.commands.shared.result import finished
 @command
 def audit(
     device: options.DeviceName,
-    log: Annotated[Path, Option("A transmission file, LoRaWAN uplinks, a capture or a meter log.", "LOG")],
+    log: Annotated[
+        Path | np.ndarray, Option("A transmission file, LoRaWAN uplinks, a capture or a meter log.", "LOG")
+    ],
     *,
     samples: Annotated[bool, Option("LOG is a power-meter log of time and power.")] = False,
     radio: Annotated[str | None, Option("The radio, wherever the log names none.", "R")] = None,
@@ -37,6 +42,12 @@ def audit(
     """Compute the exact rolling exposure of what a log says was sent, or with --samples of a meter log."""
     inputs.check_outputs([report], [inputs.file_of(device), log])
     device, given = inputs.open_device(device, distance, rule), Given(radio or "", mode or "", state or "")
+    if not isinstance(log, Path):
+        if samples or transmitter or timer or meter != MeterLog() or meanings != options.Meanings():
+            raise InputError("an option for reading a file was given", "Leave it out.", place="log")
+        return finished(
+            audit_transmissions(device, Path("a log"), log_of(device, log, given)), report, strict
+        )
     if samples:
         if transmitter or timer:
             flag = "--timer" if timer else "--transmitter"

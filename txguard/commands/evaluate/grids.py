@@ -9,7 +9,8 @@ from guard.evaluation import Field, ModeResult
 from guard.rules import LIMIT, Rule
 from guard.rules.base import format_band
 from guard.units import DIPOLE_DBI, from_db, to_db
-from txguard.render.view import Abridged, Grid
+from txguard.render.columns import Column, grid_of
+from txguard.render.view import Abridged
 
 Item = TypeVar("Item")
 Columns = Mapping[str, Callable[[Item], str]]  # by heading. A cell that does not apply is "-".
@@ -142,12 +143,6 @@ def _abridged(
     if len(items) > MOST_MODES_SHOWN:
         highest = {rank(item)[0]: item for item in sorted(items, key=lambda item: rank(item)[1])}
         shown = [highest[radio] for radio in dict.fromkeys(rank(item)[0] for item in items)]
-    brief = {heading: cell for heading, cell in columns.items() if heading not in details}
-    return Abridged(lambda: _grid(brief, shown), lambda: _grid(columns, items))
-
-
-def _grid(columns: Columns[Item], items: Sequence[Item]) -> Grid:
-    """Columns that no item fills are left out."""
-    cells = {heading: [cell(item) for item in items] for heading, cell in columns.items()}
-    filled = {heading: own for heading, own in cells.items() if set(own) - {"-"}}
-    return Grid(list(filled), [list(row) for row in zip(*filled.values(), strict=True)])
+    whole = [Column("", heading, "" if heading == "Mode" else str, cell) for heading, cell in columns.items()]
+    brief = [column for column in whole if column.heading not in details]
+    return Abridged(lambda: grid_of(brief, shown), lambda: grid_of(whole, items))

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-_NUMBER = re.compile(r"\s*(?:\d{1,18}|(0x[0-9a-f]{1,16}))\s*", re.IGNORECASE)
+_NUMBER = re.compile(r"\s*(?:(\d{1,18})(?:[.,]0)?|(0x[0-9a-f]{1,16}))\s*", re.IGNORECASE)
 
 
 class _Run:
@@ -36,7 +36,7 @@ class FrameCounter:
     def add(self, radios: Sequence[str], cells: Sequence[str]) -> None:
         for radio, cell in zip(radios, cells, strict=True):
             if match := _NUMBER.fullmatch(cell):
-                number = int(cell, 16 if match[1] else 10)
+                number = int(match[1]) if match[1] else int(match[2], 16)
                 self._whole.add(number)
                 self._by_radio[radio].add(number)
 

@@ -29,7 +29,7 @@ _ASSUMED, _BETWEEN_ASSUMED = "assumed: ", " | "
 _MAX_KEPT = 20  # of the notes and of the assumptions in a file
 _NO_FIGURE = re.compile(r"\n(?! *[-+−]?[.,]?\d)")
 # A cell that is no number, level, date or address
-_TEXT = re.compile(r"^(?![-+−\d.,:/ ]*(?:dBm?|T[\d:.+Z-]+)?$|(?:0x)?[\da-f:-]+$|nan$|n/?a$).+", re.I | re.M)
+_TEXT = re.compile(r"^(?![-+−\d.,:/ ()]*(?:dBm?|T[\d:.+Z-]+)?$|(?:0x)?[\da-f:-]+$|nan$|n/?a$).+", re.I | re.M)
 
 # How many of the wanted columns a row's cells name. It takes two to make a header.
 Score = Callable[[Sequence[str]], int]
@@ -84,8 +84,8 @@ class Sheet:
         others = [
             index for index in range(len(self.names)) if index not in read and index not in self.ignored
         ]
-        cells = {index: (self._texts if index in numeric else self._filled).get(index) for index in others}
-        unread = [(self.names[index] or str(index + 1), cell) for index, cell in cells.items() if cell]
+        cells = {index: cell for index, cell in self._filled.items() if index not in numeric} | self._texts
+        unread = [(self.names[index] or str(index + 1), cells[index]) for index in others if index in cells]
         above = [self._text(row.cells) for row in self.above]
         above += [self.names[index] for index in others if index not in self._filled and index not in numeric]
         stale = "the workbook asks to be recalculated, and formulas like {} are read by their stored results"

@@ -8,7 +8,7 @@ from sim.logs.capture import read_capture
 from sim.logs.capture.reader import UNHEARD
 from sim.logs.transmissions import write_named_rows
 from txguard.commands.import_capture.view import view_of
-from txguard.commands.shared import inputs, options
+from txguard.commands.shared import inputs, options, repeats
 from txguard.commands.shared.declare import Option, command
 from txguard.commands.shared.result import Result
 
@@ -27,7 +27,7 @@ def import_capture(
         raise InputError("is empty", "Give the radio's name in your device file.", place="--radio")
     inputs.check_outputs([out], [file])
     capture = read_capture(file, inputs.joined(transmitter))
-    view = view_of(capture, radio, out, was_named=bool(transmitter))
+    view = view_of(capture, radio, out, was_named=bool(transmitter)).with_warnings(repeats.assumptions.get())
     rows = ((f.start_us, radio, mode, f.power_dbm, f.duration_us) for f in capture.frames)
     # What holds for every capture is not worth a sixth heading: programs may rely on the five.
     write_named_rows(out, rows, () if view.assumptions == [UNHEARD] else view.assumptions)

@@ -106,7 +106,7 @@ def test_no_arbitrary_text_leaves_a_pass_conclusive(tmp_path):
     [
         ("RSSI (dBm)", ["-70", "-71.5"]),
         ("payload_len", ["12"]),
-        ("fcnt", ["7", "8"]),
+        ("fcnt", ["7.0", "8.0"]),
         ("end_ms", ["500", "4000500"]),
         ("airtime_ms", ["500"]),
         ("timestamp", ["2024-03-01T10:00:00", "2024-03-01T11:06:40"]),

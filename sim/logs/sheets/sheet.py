@@ -27,7 +27,7 @@ MAX_BYTES = 4 << 30  # over a hundred million rows of a power-meter log
 
 _ASSUMED, _BETWEEN_ASSUMED = "assumed: ", " | "
 _MAX_KEPT = 20  # of the notes and of the assumptions in a file
-_NO_FIGURE = re.compile(r"\n(?! *[-+−]?[.,]?\d)")
+_NO_FIGURE = re.compile(r"\n(?![0-9]| *[-+−]?[.,]?\d)")
 # A cell that is no number, level, date or address
 _TEXT = re.compile(r"^(?![-+−\d.,:/ ()]*(?:dBm?|T[\d:.+Z-]+)?$|(?:0x)?[\da-f:-]+$|nan$|n/?a$).+", re.I | re.M)
 

@@ -1,7 +1,7 @@
 """Opening a sheet: its format, its header, and its rows in chunks."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, zip_longest
 from pathlib import Path
@@ -20,6 +20,16 @@ from sim.logs.sheets.cells import (
 )
 from sim.logs.sheets.delimited import readings
 from sim.logs.sheets.doubts import Told, is_plain_title
+from sim.logs.sheets.header import (
+    Score,
+    by_figures,
+    by_names,
+    is_data,
+    is_units_row,
+    no_header,
+    shape,
+    trimmed,
+)
 from sim.logs.sheets.numbers import DecimalMark
 from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, Source, place
 
@@ -30,9 +40,6 @@ _MAX_KEPT = 20  # of the notes and of the assumptions in a file
 _NO_FIGURE = re.compile(r"\n(?![0-9]| *[-+−]?[.,]?\d)")
 # A cell that is no number, level, date or address
 _TEXT = re.compile(r"^(?![-+−\d.,:/ ()]*(?:dBm?|T[\d:.+Z-]+)?$|(?:0x)?[\da-f:-]+$|nan$|n/?a$).+", re.I | re.M)
-
-# How many of the wanted columns a row's cells name. It takes two to make a header.
-Score = Callable[[Sequence[str]], int]
 
 
 class Sheet:
@@ -47,15 +54,15 @@ class Sheet:
         self.header_line = header.line if header else first_line
         self.above = [row for row in head if row.line < self.header_line]  # titles and settings
         self.sample = [row for row in head if row.line >= first_line]
-        self.names = [cell.strip() for cell in header.cells] if header else [""] * _width(self.sample[0])
+        self.names = [cell.strip() for cell in header.cells] if header else [""] * len(shape(self.sample[0]))
         self.mark = DecimalMark(source)
         self.warnings: list[str] = []
         self._first_line = first_line
-        self._headers = [_trimmed(header.cells)] if header else []  # joined logs repeat them
+        self._headers = [trimmed(header.cells)] if header else []  # joined logs repeat them
         self._notes: list[str] = []
         self._filled: dict[int, str] = {}  # by column, its first cell that holds something
         self._texts: dict[int, str] = {}  # and its first that is no number
-        if header and self.sample and _is_units_row(self.sample[0].cells):
+        if header and self.sample and is_units_row(self.sample[0].cells):
             self._take_units(self.sample.pop(0))
 
     def take(self, told: Told) -> None:
@@ -124,7 +131,7 @@ class Sheet:
         return (", " if self.source.separator == "," else " ").join(filter(None, cells))
 
     def _take_units(self, units: Row) -> None:
-        self._headers.append(_trimmed(units.cells))
+        self._headers.append(trimmed(units.cells))
         self._first_line = units.line + 1
         pairs = list(zip_longest(self.names, map(str.strip, units.cells), fillvalue=""))
         self.names = [f"{name} ({unit_named(cell)})" if unit_named(cell) else name for name, cell in pairs]
@@ -150,7 +157,7 @@ class Sheet:
         width = len(self.names)
         kept = []
         for line, raw in rows:
-            cells = _trimmed(raw)
+            cells = trimmed(raw)
             if is_filler(cells) or cells in self._headers:
                 continue
             if _is_text(cells):
@@ -209,11 +216,12 @@ def open_sheet(
 
     with open_sources(path, MAX_BYTES) as sources:
         heads = [(source, [row for row in source.head() if not is_filler(row.cells)]) for source in sources]
-        found = [sheet for source, head in heads if (sheet := _by_header(path, source, head, score_as_told))]
-        if not found and any_header:
-            found = [sheet for source, head in heads if (sheet := _by_figures(path, source, head))]
+        starts = [by_names(path, source, head, score_as_told) for source, head in heads]
+        if any_header and not any(starts):
+            starts = [by_figures(head) for _, head in heads]
+        found = [Sheet(path, *each, *start) for each, start in zip(heads, starts, strict=True) if start]
         if not found:
-            raise _no_header(path, heads, score_as_told, fix)
+            raise no_header(path, heads, score_as_told, fix)
         if len(found) > 1 and found[0].source.sheet is not None:
             sheets = ", ".join(quote(sheet.source.sheet or "") for sheet in found)
             raise InputError(f"several sheets hold such a table: {sheets}", "Save one of them as CSV.", path)
@@ -224,17 +232,6 @@ def open_sheet(
         yield found[0]
 
 
-def _no_header(path: Path, heads: list[tuple[Source, list[Row]]], score: Score, fix: str) -> InputError:
-    if not any(head for _, head in heads):
-        return InputError("the file is empty", fix, path)
-    source, head = next((source, head) for source, head in heads if head)
-    line, cells = next((row for row in head if score(row.cells)), head[0])
-    cause = "no header names the columns that are needed"
-    if known := [cell for cell in cells if score([cell])]:
-        cause += f": of this row's names, only {quote(known[0])} is known"
-    return InputError(cause, fix, path, place(source, line))
-
-
 def is_filler(cells: Sequence[str]) -> bool:
     """A blank row, or the rule or code fence of a Markdown table."""
     text = "".join(cells).strip()
@@ -243,68 +240,13 @@ def is_filler(cells: Sequence[str]) -> bool:
 
 def _take_other(sheet: Sheet, other: Source, head: list[Row]) -> None:
     """Another sheet is text beside the table, unless the log outgrew its own sheet and goes on there."""
-    if head and sheet.sample and _is_data(head[0]) and _shape(head[0]) == _shape(sheet.sample[0]):
+    if head and sheet.sample and is_data(head[0]) and shape(head[0]) == shape(sheet.sample[0]):
         cause = f"this looks like more of the rows on sheet {quote(sheet.source.sheet or '')}"
         fix = "Put all rows under one header, in a CSV file if they are too many; or delete this sheet."
         raise InputError(cause, fix, sheet.path, place(other, head[0].line))
     for text in (" ".join(filter(None, row.cells)) for row in head):
         if not is_plain_title(text):
             sheet.note(f"{other.sheet}: {text}")
-
-
-def _by_header(path: Path, source: Source, head: list[Row], score: Score) -> Sheet | None:
-    header, best = None, 2
-    for row in head:
-        if not _is_data(row):
-            only_units = all(unit_named(cell) for cell in row.cells if cell.strip())
-            if not only_units and (points := score(row.cells)) >= best:
-                header, best = row, points
-        elif header:
-            break
-    if header is None:
-        return None
-    sheet = Sheet(path, source, head, header, header.line + 1 + "".join(header.cells).count("\n"))
-    for row in head[: head.index(header)]:
-        if sheet.sample and _is_data(row) and _shape(row) == _shape(sheet.sample[0]):
-            raise sheet.error("this row of data is above the header", "Move the header to the top.", row.line)
-    return sheet
-
-
-def _by_figures(path: Path, source: Source, head: list[Row]) -> Sheet | None:
-    data = [row for row in head if _is_data(row)]
-    if not data:
-        return None
-    # Rows of settings hold numbers too, but seldom in the same cells as the readings do.
-    shape = _shape(data[-1])
-    first = next(index for index, row in enumerate(head) if _shape(row) == shape)
-    while first and is_figure(head[first - 1].cells[0]):
-        first -= 1  # a reading with a cell missing
-    above = head[:first]
-    if len(above) > 1 and _is_units_row(above[-1].cells) and _width(above[-2]) >= len(shape):
-        above.pop()
-    if above and _width(above[-1]) >= len(shape) and not any(_shape(above[-1])):
-        return Sheet(path, source, head, above[-1], above[-1].line + 1)
-    sheet = Sheet(path, source, head, None, head[first].line)
-    return sheet if len(sheet.names) > 1 else Sheet(path, source, head, None, data[0].line)
-
-
-def _trimmed(cells: Sequence[str]) -> list[str]:
-    trimmed = [cell.strip() for cell in cells]
-    while trimmed and not trimmed[-1]:
-        trimmed.pop()
-    return trimmed
-
-
-def _width(row: Row) -> int:
-    return len(_trimmed(row.cells))
-
-
-def _shape(row: Row) -> list[bool]:
-    return [is_figure(cell) or is_formula(cell) for cell in _trimmed(row.cells)]
-
-
-def _is_data(row: Row) -> bool:
-    return sum(_shape(row)) >= 2
 
 
 def _is_text(cells: list[str]) -> bool:
@@ -320,8 +262,3 @@ def _only_data(chunk: Chunk) -> bool:
     if len(figures) < 2 or "#" in "".join(chunk.columns[0]):
         return False
     return not _NO_FIGURE.search("\n" + "\n".join(figures[-1]))
-
-
-def _is_units_row(cells: Sequence[str]) -> bool:
-    marked = any(unit_named(cell) or re.fullmatch(r"-|\(.+\)|\[.+\]", fold(cell)) for cell in cells)
-    return marked and not any(re.search(r"\d", fold(cell)) for cell in cells)

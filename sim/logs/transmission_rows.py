@@ -188,22 +188,24 @@ class RowReader:
     def _agrees(self, role: str, index: int, chunk: Chunk, records: Records) -> bool:
         duration_us = records["duration_us"]
         if role == "power":
-            return np.allclose(self._powers_dbm(chunk, index), records["power_dbm"], 0, _SAME_DB, True)
+            power_dbm = self._powers_dbm(chunk, index)
+            return np.allclose(power_dbm, records["power_dbm"], rtol=0, atol=_SAME_DB, equal_nan=True)
         if role == "duration":
-            return np.allclose(self._durations_us(chunk, index), duration_us, _SAME_SHARE, 1)
+            return np.allclose(self._durations_us(chunk, index), duration_us, rtol=_SAME_SHARE, atol=1)
         if role not in ("time", "end"):
             pairs = set(zip(chunk.columns[index], self._cells(chunk, role), strict=True))
             if role != "frequency":
                 return all(fold(own) == fold(other) for own, other in pairs)
             both = [[self._frequency_mhz(a, index), self._frequency_mhz(b, self._at[role])] for a, b in pairs]
-            return np.allclose(*np.array(both, float).T, 0, 0.001, True)
+            own_mhz, other_mhz = np.array(both, float).T
+            return np.allclose(own_mhz, other_mhz, rtol=0, atol=0.001, equal_nan=True)
         times, first_us = self._clocks.get(index) or (Times(self.sheet, index, _TIME_FIX), None)
         lead_us = times.read(chunk).nearest_us - records["start_us"]
         self._clocks[index] = times, (first_us := lead_us[0] if first_us is None else first_us)
         if role == "time":  # another clock, with an origin of its own
             return bool(abs(lead_us - first_us).max() <= US_PER_S)
         origins_us = (times.origin_us - self.times.origin_us) % _DAY_US
-        return np.allclose(lead_us + origins_us, duration_us, _SAME_SHARE, 2)
+        return np.allclose(lead_us + origins_us, duration_us, rtol=_SAME_SHARE, atol=2)
 
     def _frequency_mhz(self, cell: str, index: int) -> float | None:
         """Units and marks differ by a factor of 1,000, so the device's bands settle those that are open."""

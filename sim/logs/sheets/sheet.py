@@ -8,28 +8,10 @@ from pathlib import Path
 
 from guard.errors import Assumption, InputError
 from guard.files.text import decode, read_blocks
-from sim.logs.sheets.cells import (
-    fold,
-    heading,
-    is_figure,
-    is_formula,
-    plain,
-    quote,
-    unit_named,
-    without_footnote,
-)
+from sim.logs.sheets.cells import fold, heading, is_figure, is_formula, quote, unit_named, without_footnote
 from sim.logs.sheets.delimited import readings
 from sim.logs.sheets.doubts import Told, is_plain_title
-from sim.logs.sheets.header import (
-    Score,
-    by_figures,
-    by_names,
-    is_data,
-    is_units_row,
-    no_header,
-    shape,
-    trimmed,
-)
+from sim.logs.sheets.header import Score, by_figures, by_names, is_units_row, no_header, shape, trimmed
 from sim.logs.sheets.numbers import DecimalMark
 from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, Source, place
 
@@ -240,7 +222,7 @@ def is_filler(cells: Sequence[str]) -> bool:
 
 def _take_other(sheet: Sheet, other: Source, head: list[Row]) -> None:
     """Another sheet is text beside the table, unless the log outgrew its own sheet and goes on there."""
-    if head and sheet.sample and is_data(head[0]) and shape(head[0]) == shape(sheet.sample[0]):
+    if head and sheet.sample and shape(head[0]) == shape(sheet.sample[0]):
         cause = f"this looks like more of the rows on sheet {quote(sheet.source.sheet or '')}"
         fix = "Put all rows under one header, in a CSV file if they are too many; or delete this sheet."
         raise InputError(cause, fix, sheet.path, place(other, head[0].line))
@@ -253,7 +235,7 @@ def _is_text(cells: list[str]) -> bool:
     """A comment, a row with no figure, or a sentence. Not every "#" starts a comment: see "#N/A" and "#1"."""
     if cells[0].startswith("# ") or not any(is_figure(cell) or is_formula(cell) for cell in cells):
         return True
-    return sum(map(bool, cells)) == 1 and bool(re.search(r" [^\W\d]+ ", plain("".join(cells))))
+    return sum(map(bool, cells)) == 1 and bool(re.search(r" [^\W\d]+ ", fold("".join(cells))))
 
 
 def _only_data(chunk: Chunk) -> bool:

@@ -145,7 +145,12 @@ def _evaluate(device: Device) -> Evaluation:
             for state, other in _RuleEvaluation(name, unpaused, unpaused).results().items():
                 if other.ratio < states[state].ratio:
                     states[state] = replace(other, modes=states[state].modes)
-    return Evaluation(device, rules, [*warnings_of(device), *_warnings(mean, rules)], _advice(peak, rules))
+    return Evaluation(
+        device,
+        rules,
+        [*warnings_of(device), *_over_caps(peak), *_warnings(mean, rules)],
+        _advice(peak, rules),
+    )
 
 
 def _averaged(device: Device) -> Device:
@@ -320,6 +325,16 @@ def _search_distance_cm(device: Device, rule: Rule, modes: list[Mode], distance_
     return distance_cm
 
 
+def _over_caps(peak: Applied) -> Iterator[str]:
+    for cap in peak.caps:
+        for index, term in cap.by_state[0].items():
+            if term.unit == "mW" and term.value > term.limit * LIMIT:
+                yield (
+                    f"{peak.device.modes[index].key}: an {term.capped} of {term.value:.4g} mW is over the "
+                    f"{term.limit:g} mW that {cap.rule} allows at any duty; the guard lowers it"
+                )
+
+
 def _warnings(mean: Applied, rules: dict[str, dict[str, StateResult]]) -> Iterator[str]:
     modes = mean.device.modes
     distances_cm = sorted({mode.distance_cm for mode in modes if mode.distance_cm})
@@ -329,20 +344,11 @@ def _warnings(mean: Applied, rules: dict[str, dict[str, StateResult]]) -> Iterat
             "a conclusion for one distance needs --distance"
         )
     for name, results in rules.items():
-        first = next(iter(results.values()))
-        for key, result in first.modes.items():
-            if (
-                result.term.is_cap
-                and result.term.unit == "mW"
-                and result.term.value > result.term.limit * LIMIT
-            ):
-                yield (
-                    f"{key}: an {result.term.capped} of {result.term.value:.4g} mW is over the "
-                    f"{result.term.limit:g} mW that {name} allows at any duty; the guard lowers it"
-                )
         if name in mean.device.limits and mean.device.limits[name].max_burst_us:
-            yield f"the max_burst_ms of {name} is not evaluated: the guard keeps it, and `audit` checks it"
-        elif not first.modes:
+            yield Assumption(
+                f"bursts are taken to keep to the max_burst_ms of {name}, as they do under the guard"
+            )
+        elif not next(iter(results.values())).modes:
             yield f"{name} concerns none of the device's modes"
         if mean.rules[name].rounds:
             yield from _decided_by_rounding(name, results)

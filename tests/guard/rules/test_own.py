@@ -6,6 +6,7 @@ import pytest
 
 from guard import Guard, InputError, load_device
 from guard.budgets import warnings_of
+from guard.evaluation import evaluate
 from tests.guard.rules.support import evaluated, radio
 from tests.support import S, audit_rows, device_from, saturate
 
@@ -138,3 +139,15 @@ def test_a_longest_burst_is_kept_and_audited(average):
 def test_a_period_cannot_be_longer_than_a_limits_burst():
     with pytest.raises(InputError, match="period_ms: a grant lasts a whole period"):
         limited("max_burst_ms = 400", LORA + "period_ms = 500\n")
+
+
+def test_a_longest_burst_alone_is_a_rule_that_covers_its_radios(cli):
+    Path("d.toml").write_text(f"[limits.dwell]\nmax_burst_ms = 400\n{LORA}")
+    Path("log.csv").write_text("time_s,duration_s\n0,0.4\n")
+    assert cli("audit", "d.toml", "log.csv", "--strict").status == 0
+    assert "max_burst_ms of dwell" in cli("evaluate", "d.toml", "--json").json["assumptions"][0]
+
+
+def test_a_power_over_the_cap_is_told_beside_a_duty():
+    warnings = evaluate(limited("window_s = 3600\nduty = 0.1\nmax_eirp_mw = 10")).warnings
+    assert "an EIRP of 41.01 mW is over the 10 mW" in warnings[0]  # 25 mW of ERP, and 2.15 dB

@@ -24,7 +24,7 @@ def grounded(view: View, *devices: Device, traffic: Traffic | None = None, descr
         view = replace(view, sections=[*view.sections, *appendix.sections(devices, traffic)])
     keys: dict[str, None] = {}
     for device in devices:
-        covered = {mode for budget in budgets_of(device) + caps_of(device) for _, mode in budget.terms}
+        covered = _covered(device)
         if not covered and verdict.passed:
             why = f"nothing was checked, as no mode is covered by {brief_list(list(device.rules))}"
             return replace(view, verdict=Verdict.not_proven(why))
@@ -47,3 +47,10 @@ def _distances(devices: tuple[Device, ...]) -> str:
     if len(known_cm) == 1:
         return f" The distance is {known_cm[0]:g} cm."
     return f" The distances are {known_cm[0]:g} to {known_cm[-1]:g} cm."
+
+
+def _covered(device: Device) -> set[int]:
+    """The index of each mode that some rule concerns."""
+    bursts = [limit for limit in device.limits.values() if limit.max_burst_us]
+    timed = {index for index, mode in enumerate(device.modes) if any(b.concerns(mode.radio) for b in bursts)}
+    return timed | {mode for budget in budgets_of(device) + caps_of(device) for _, mode in budget.terms}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -34,6 +35,8 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e9ee",
     "legend.frameon": False,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.1,
     "svg.hashsalt": "txguard",  # the same bytes each time
 }
 
@@ -45,9 +48,9 @@ class Canvas:
         self.figure, self.is_narrow = figure, is_narrow
 
     def panels(self, rows: int = 1, row_height_in: float = 2.4, columns: int = 1) -> list[Axes]:
-        """Those of a column share their x axis."""
+        """Those of a single column share their x axis."""
         self.figure.set_size_inches(_NARROW_IN if self.is_narrow else _WIDE_IN, rows * row_height_in + 0.5)
-        return list(self.figure.subplots(rows, columns, squeeze=False, sharex="col").flat)
+        return list(self.figure.subplots(rows, columns, squeeze=False, sharex=columns == 1).flat)
 
     def legend(self, entries: Mapping[str, Artist], heading: Sequence[str] = ()) -> None:
         """Above the panels, in as many columns as fit. The figure grows by its height."""
@@ -63,7 +66,8 @@ class Canvas:
             legend.remove()
 
     def wrapped(self, text: str) -> str:
-        return textwrap.fill(text, 38 if self.is_narrow else 120)
+        """Never between a figure and its unit."""
+        return textwrap.fill(re.sub(r"(?<=\d) (?=\w\b)", "\u00a0", text), 38 if self.is_narrow else 120)
 
 
 class Picture(NamedTuple):

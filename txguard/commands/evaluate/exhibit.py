@@ -43,7 +43,7 @@ def opening(evaluation: Evaluation) -> list[Section]:
     ]
 
 
-def _method(device: Device) -> Iterator[Block]:
+def _fcc_category(device: Device) -> Iterator[str]:
     distances_cm = [mode.distance_cm for modes in applied(device).modes for mode in modes if mode.distance_cm]
     if distances_cm and any(name.startswith("fcc-") for name in _law(device)):
         yield (
@@ -57,6 +57,10 @@ def _method(device: Device) -> Iterator[Block]:
                 "For a radio that is certified under 47 CFR 15.247, paragraph (i) of that section requires "
                 "that the public is not exposed beyond the FCC's limits."
             )
+
+
+def _method(device: Device) -> Iterator[Block]:
+    yield from _fcc_category(device)
     has_duty = any(mode.duty_cycle < 1 for mode in device.modes)
     yield (
         "Powers, tune-up tolerances and antenna gains are as the applicant declares them in the device file. "

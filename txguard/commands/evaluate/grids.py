@@ -8,6 +8,7 @@ from guard.device import Mode
 from guard.evaluation import Field, ModeResult
 from guard.rules import LIMIT, Rule
 from guard.rules.base import format_band
+from guard.rules.sar import SarRule
 from guard.units import DIPOLE_DBI, from_db, to_db
 from txguard.render.columns import Column, grid_of
 from txguard.render.view import Abridged
@@ -119,6 +120,7 @@ def modes_grid(rule: Rule, results: Sequence[ModeResult]) -> Abridged:
         "Unrounded": working("unrounded_value"),
         f"Value{shared}": lambda r: with_unit(r.term.value, r),
         f"Limit{shared}": lambda r: with_unit(r.term.limit, r),
+        "Plimit dBm": lambda r: f"{r.mode.plimit_dbm:.2f}" if isinstance(rule, SarRule) else "-",
         "Threshold mW": working("threshold_mw"),
         "E limit V/m": lambda r: number(r.field_limits and r.field_limits[0]),
         "H limit A/m": lambda r: number(r.field_limits and r.field_limits[1]),
@@ -128,7 +130,9 @@ def modes_grid(rule: Rule, results: Sequence[ModeResult]) -> Abridged:
         "Max gain dBi": lambda r: rounded(r.max_gain_dbi, up=False),
         "Alone": lambda r: outcome(rule, r.ratio),
     }
-    grids = _abridged(columns, ("Unrounded", "Alone"), results, lambda r: (r.mode.radio, r.ratio))
+    grids = _abridged(
+        columns, ("Unrounded", "Plimit dBm", "Alone"), results, lambda r: (r.mode.radio, r.ratio)
+    )
     return grids._replace(caption=f"Each mode alone, under {rule.name}")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from guard import Device
 from guard.budgets import Budget, applied, budgets_of, caps_of
 from guard.device import Mode
-from guard.rules.base import Term
+from guard.rules.base import Rule, Term
 from guard.units import US_PER_S, format_duration, to_db
 from sim.scenario import Scenario
 from sim.scenario.flow import Backlog, Flow, Leg
@@ -38,9 +38,9 @@ def sections(devices: Sequence[Device], traffic: Traffic | None) -> list[Section
     if len(devices) == 1 and (source := source_rows(devices[0])):
         about.append(Grid([], source, (0, 1)))
     first = "At the first point" if devices[1:] else ""
-    clauses = {name: rule.clause for device in devices for name, rule in applied(device).rules.items()}
+    rules = {name: rule for device in devices[::-1] for name, rule in applied(device).rules.items()}
     limits: list[Block] = [
-        *(f"{name}: {clause}." for name, clause in clauses.items() if clause),
+        *(_source(rule, name in devices[0].limits) for name, rule in rules.items()),
         Abridged(None, partial(_limits, devices[0]), first),
         "Full power includes the tolerance. Plimit is the conducted power at which the mode alone, sent "
         "without pause, is at the limit. Where a rule has several budgets, the tightest is shown.",
@@ -51,6 +51,10 @@ def sections(devices: Sequence[Device], traffic: Traffic | None) -> list[Section
         "The traffic": _traffic(traffic, first) if traffic else [],
     }
     return [Section(title, blocks, page_only=True) for title, blocks in found.items() if blocks]
+
+
+def _source(rule: Rule, is_own: bool) -> str:
+    return f"{rule.name}: {rule.clause}" + (f": {rule.formula}." if is_own else ".")
 
 
 def _placed_modes(devices: Sequence[Device], radio: str) -> list[Mode]:

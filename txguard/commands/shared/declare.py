@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from inspect import Parameter
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -158,16 +158,19 @@ def _converted(annotation: Any, value: Any) -> Any:
         return None
     for wanted in types_of(annotation):
         kind, inner = get_origin(wanted) or wanted, get_args(wanted)
-        if not _fits(kind, inner, value):
-            continue
-        if kind is Mapping or (kind is Any and isinstance(value, Mapping)):
-            keys, items = inner or (Any, Any)
-            return {_converted(keys, key): _converted(items, item) for key, item in value.items()}
-        if kind is Sequence or (kind is Any and _is_list(value)):
-            listed = () if value is None else value if _is_list(value) else [value]
-            return [_converted(inner[0] if inner else Any, item) for item in listed]
-        return Path(fspath(value)) if kind is Path else float(value) if kind is float else value
+        if _fits(kind, inner, value):
+            return _as(kind, inner, value)
     raise TypeError
+
+
+def _as(kind: Any, inner: tuple[Any, ...], value: Any) -> Any:
+    if isinstance(value, Mapping) and kind in (Mapping, Any):
+        keys, items = inner or (Any, Any)
+        return {_converted(keys, key): _converted(items, item) for key, item in value.items()}
+    if kind is Sequence or (kind is Any and _is_list(value)):
+        listed = () if value is None else value if _is_list(value) else [value]
+        return [_converted(inner[0] if inner else Any, item) for item in listed]
+    return kind(value) if kind in (Path, float) else value
 
 
 def _fits(kind: Any, inner: tuple[Any, ...], value: Any) -> bool:

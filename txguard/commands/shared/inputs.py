@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -48,15 +48,11 @@ def joined(names: Sequence[str]) -> str | None:
     return ",".join(names) if names else None
 
 
-def name_of(file: File | None) -> str | None:
-    return None if file is None else fspath(file)
-
-
 def duration_us(given: str | float | None, flag: str = "--duration") -> int | None:
     """From a text such as "90min", or a number of seconds."""
     if given is None:
         return None
-    return parse_duration_us(given if isinstance(given, str) else f"{given:.6f}s", flag)
+    return parse_duration_us(given if isinstance(given, str) else f"{given:.6f} s", flag)
 
 
 def check_outputs(

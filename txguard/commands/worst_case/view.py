@@ -79,9 +79,9 @@ def _headline(result: WorstCase) -> list[str]:
         return []
     duty, burst_s = min(own.max_duty for own in found), min(own.full_power_s for own in found)
     if burst_s == math.inf:
-        return ["At full power, the radios can send without pause."]
+        return ["At their highest allowed power, the radios can send without pause."]
     return [
-        f"At full power, the worst set of radios gets a duty cycle of {_duty(duty)}, "
+        f"At its highest allowed power, the worst set of radios gets a duty cycle of {_duty(duty)}, "
         f"and a first burst of {_burst(burst_s)}."
     ]
 

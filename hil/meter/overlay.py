@@ -24,21 +24,25 @@ def overlay(result: Result, traces: Mapping[str, Trace], start_s: float | None =
     """`traces` are by board or by radio. `start_s` is the run's time at their first sample."""
     boards = [_Board(result, name, trace, start_s) for name, trace in traces.items()]
     highest = max(board.highest for board in boards)
+    peak_power_mw = {radio: board.peak_power_mw for board in boards for radio in board.radios}
+    counts = [(trace.samples, trace.gaps.number, trace.gaps.total_s) for trace in traces.values()]
+    samples, gaps, gap_s = map(sum, zip(*counts, strict=True))
+    own = [board for board in boards if board.is_own]
     return Measured(
-        radios=[radio for board in boards for radio in board.radios],
+        radios=list(peak_power_mw),
         audit=judge([board.laid for board in boards], until_us=result.audit.end_s * US_PER_S).worst,
         start_s=boards[0].laid.start_us / US_PER_S,
-        samples=sum(trace.samples for trace in traces.values()),
-        gaps=sum(trace.gaps.number for trace in traces.values()),
-        gap_s=sum(trace.gaps.total_s for trace in traces.values()),
+        samples=samples,
+        gaps=gaps,
+        gap_s=gap_s,
         excess_db=round(to_db(highest), 6) if highest else None,
         stray_samples=sum(board.strays for board in boards),
         unseen_bursts=sum(board.unseen_bursts for board in boards),
-        peak_power_mw={radio: board.peak_power_mw for board in boards for radio in board.radios},
+        peak_power_mw=peak_power_mw,
         agrees=all(board.agrees for board in boards),
-        doubt="; ".join(doubt for board in boards if board.is_own for doubt in board.blindness()),
+        doubt="; ".join(doubt for board in own for doubt in board.blindness()),
         warnings=list(dict.fromkeys(warning for board in boards for warning in board.warnings())),
-        levels=[level for board in boards if board.is_own for level in board.levels],
+        levels=[level for board in own for level in board.levels],
     )
 
 
@@ -49,7 +53,8 @@ class _Board:
         self.radios = result.wiring.get(name, [name])
         self._result, self._name = result, name
         # Only the bench's own meters fill its grid exactly. Each of their samples is known to be a mean.
-        self.is_own = (round(trace.step_us), round(trace.end_us)) == (APERTURE_US, np.ptp(grid_us(result)))
+        length_us = int(np.ptp(grid_us(result)))
+        self.is_own = (round(trace.step_us), round(trace.end_us)) == (APERTURE_US, length_us)
         self.laid = self._lay(trace, start_s)
         self.highest = 0.0  # of any reading, as a share of its burst's power and tolerance
         self.strays = 0
@@ -81,7 +86,7 @@ class _Board:
         yield from self.laid.doubts()
         if trace.gaps.number:
             yield Assumption(f"{trace.gaps}. In them, {name} is taken to have sent what was charged")
-        elif self.unseen_bursts and not self.is_own:
+        if self.unseen_bursts and not self.is_own:
             unseen = f"the {self.unseen_bursts:,} bursts that the log holds no sample of"
             yield Assumption(f"{name}: it sent what was charged in {unseen}")
         if self._low_db > SLACK_DB:
@@ -104,9 +109,7 @@ class _Board:
         bursts = Spans.of(device, self._result.log, self.radios)
         if not len(bursts.mode):
             if not self.is_own:
-                raise InputError(
-                    f"{self._name} sent nothing in this run", "Name the radio that was measured."
-                )
+                raise InputError(f"{self._name} sent nothing in this run", "Name the measured radio.")
             mode = device.radios[self.radios[0]].first_mode
             bursts = Spans.always(device.modes.index(mode), 0, from_db(mode.power_dbm))
             bursts.end_us[0] = 0

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,18 +68,10 @@ class Block(NamedTuple):
         return max(self.until_us - self.from_us - READINGS * APERTURE_US, 0)
 
 
-class Link(Protocol):
-    """A VISA resource, or a stub."""
-
-    def query(self, message: str) -> str: ...
-
-    def close(self) -> None: ...
-
-
 class Sensor:
-    """Every call blocks. Opening raises InputError or LinkError, and `measure` raises Fault."""
+    """On a VISA resource or a stub. Calls block. Opening raises InputError or LinkError, `measure` Fault."""
 
-    def __init__(self, link: Link, label: str) -> None:
+    def __init__(self, link: Any, label: str) -> None:
         self._mhz = 0.0
         self._link = link
         try:
@@ -111,7 +103,7 @@ class Sensor:
         return Block(from_us, sleeper.now_us(), np.where(abs(power_w) < _NO_RESULT_W, power_w * 1000, np.nan))
 
     def close(self) -> None:
-        with suppress(Exception):
+        with suppress(Exception):  # and a stub has nothing to close
             self._link.close()
 
     def _is_measuring(self) -> bool:
@@ -135,7 +127,7 @@ class Sensor:
             raise Fault(f"no answer to '{query}': {error}") from None
 
 
-def open_visa(resource: str, label: str) -> Link:
+def open_visa(resource: str, label: str) -> Any:
     try:
         import pyvisa
     except ImportError:
@@ -155,4 +147,4 @@ def open_visa(resource: str, label: str) -> Link:
         link.timeout = _TIMEOUT_MS
     except Exception as error:
         raise LinkError(f"{label}: cannot open the meter: {error}") from None
-    return cast(Link, link)
+    return link

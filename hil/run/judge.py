@@ -119,6 +119,11 @@ def _warnings(device: Device, header: Header, runner: Runner) -> Iterator[str]:
     for radio in header.radios:
         if device.radios[radio].min_gap_us and device.radios[radio].kind != "srd":
             yield Assumption(f"{radio}: min_gap_ms is kept between bursts, each taken for one transmission")
+    yield from _of_boards(runner)
+
+
+def _of_boards(runner: Runner) -> Iterator[str]:
+    record = runner.record
     for board in runner.boards.all:
         if board.driver.level_advice:
             yield f"{board.name}: {board.driver.level_advice.rstrip('.')}"

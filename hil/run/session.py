@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
 from guard import Device, InputError, MemoryStore
 from guard.compile.floors import fit_floors
@@ -32,7 +33,6 @@ from hil.run.judge import judge
 from hil.run.runner import Record, Runner
 from hil.stubs import Emission
 from sim.loading import load_traffic
-from sim.logs.trace import Trace
 from sim.logs.transmissions import write_transmissions
 from sim.traffic.recorded import Playback
 from sim.unguarded import bare
@@ -68,16 +68,9 @@ def run_bench(
     playback = (playback or Playback())._replace(duration_us=duration_us)
     offered = load_traffic(traffic, device, seed, playback)
     duration_us = duration_us or offered.duration_us
-    on_stubs = all(port.is_stub for port in bench.values())
-    store = Path(store) if store else None if on_stubs else default_store(device)
-    if store and not guarded:
-        cause = "only stubs may send with no guard, and they keep no store"
-        raise InputError(cause, "Leave out --no-guard, or every real port and --store.", place="--no-guard")
-    held = _held(device, guarded)
-    virtual_time = on_stubs and not real_time and all(map(is_stub, (meters or {}).values()))
-    ports = {name: bench[radios[0]] for name, radios in boards_of(bench).items()}
-    wires = SerialWires(ports, VirtualClock() if virtual_time else Clock())
-    watches = watches_of(device, bench, meters or {}, meter_offset_db, wires)
+    store, meters = _store_of(device, bench, store, guarded), meters or {}
+    held, wires = _held(device, guarded), _wires_of(bench, meters, real_time)
+    watches = watches_of(device, bench, meters, meter_offset_db, wires)
     result = None
     try:
         with _signals_to(wires), ExitStack() as files:
@@ -88,19 +81,15 @@ def run_bench(
                 recorded=datetime.now(UTC).isoformat(),
                 radios=bench,
                 port_kinds={radio: kind_of(port) for radio, port in bench.items()},
-                virtual_time=virtual_time,
+                virtual_time=isinstance(wires.clock, VirtualClock),
                 traffic=None if traffic is None else fspath(traffic),
                 seed=seed,
                 duration_us=duration_us,
                 capture_radio=playback.radio,
                 transmitter=playback.transmitter,
                 loop=playback.loop,
-                store=[past.store.read(bank).hex() for bank in (0, 1)] if past.store else None,
-                off_time_us=past.off_time_us,
-                left_on=list(past.left_on),
-                left_on_us=past.left_on_us,
+                **_past_keys(past),
                 revision=REVISION,
-                was_killed=past.was_killed,
                 guarded=guarded,
             )
             recorder = None
@@ -114,16 +103,9 @@ def run_bench(
                     duration_us, progress and (lambda done_us: progress(done_us, duration_us))
                 )
             result = judge(device, header, offered, runner, _stub_records(bench, wires), store, bool(watches))
-            if log:
-                _write_log(log, result)
-            if history:
-                _close_history(history, record)
-            if watches and result.started:
-                traces = _traces(result, watches)
-                sensors = {watch.board: Meter(watch.url, watch.identity) for watch in watches}
-                result = replace(result, measured=replace(overlay(result, traces), meters=sensors))
-                if meter_log:
-                    write_meter_log(Path(meter_log), traces)
+            _write_log(log, result)
+            _close_history(history, record)
+            result = _with_readings(result, watches, meter_log)
             if recorder and recorder.failure:
                 raise recorder.failure
     except InputError as error:
@@ -162,9 +144,29 @@ def replay(
         except Mismatch as mismatch:
             _cut_off(runner.record, mismatch, wires.matched_until_us)
     result = replace(judge(device, header, offered, runner, {}, None), replayed=True)
-    if log:
-        _write_log(log, result)
+    _write_log(log, result)
     return result
+
+
+def _store_of(device: Device, bench: Bench, named: str | PathLike[str] | None, guarded: bool) -> Path | None:
+    if not named and all(port.is_stub for port in bench.values()):
+        return None
+    if not guarded:
+        cause = "only stubs may send with no guard, and they keep no store"
+        raise InputError(cause, "Leave out --no-guard, or every real port and --store.", place="--no-guard")
+    return Path(named) if named else default_store(device)
+
+
+def _wires_of(bench: Bench, meters: Mapping[str, str], real_time: bool) -> SerialWires:
+    on_stubs = all(port.is_stub for port in bench.values()) and all(map(is_stub, meters.values()))
+    ports = {name: bench[radios[0]] for name, radios in boards_of(bench).items()}
+    return SerialWires(ports, VirtualClock() if on_stubs and not real_time else Clock())
+
+
+def _past_keys(past: Past) -> dict[str, Any]:
+    """As a transcript's header has them."""
+    banks = [past.store.read(bank).hex() for bank in (0, 1)] if past.store else None
+    return past._asdict() | {"store": banks, "left_on": list(past.left_on)}
 
 
 def _held(device: Device, guarded: bool) -> Device:
@@ -215,15 +217,21 @@ def _watching(
                     recorder.note_late(alarm)
 
 
-def _traces(result: Result, watches: Sequence[Watch]) -> dict[str, Trace]:
-    """By board, less those that were silent, as they should be."""
+def _with_readings(result: Result, watches: Sequence[Watch], log: str | PathLike[str] | None) -> Result:
+    """A board that was silent, as it should be, is left out."""
+    if not (watches and result.started):
+        return result
+    meters = {watch.board: Meter(watch.url, watch.identity) for watch in watches}
+    from_stubs = result.on_stubs or any(meter.is_stub for meter in meters.values())
     used = [watch for watch in watches if watch.saw_strays or {*watch.radios} & {*result.senders}] or watches
-    from_stubs = result.on_stubs or any(Meter(watch.url, watch.identity).is_stub for watch in watches)
-    return {watch.board: trace_of(watch.blocks, grid_us(result), from_stubs) for watch in used}
+    traces = {watch.board: trace_of(watch.blocks, grid_us(result), from_stubs) for watch in used}
+    if log:
+        write_meter_log(Path(log), traces)
+    return replace(result, measured=replace(overlay(result, traces), meters=meters))
 
 
-def _write_log(path: str | PathLike[str], result: Result) -> None:
-    if result.started:
+def _write_log(path: str | PathLike[str] | None, result: Result) -> None:
+    if path and result.started:
         with write_transmissions(path, result.device, [FROM_STUBS] * result.on_stubs) as write:
             write(result.log)
 
@@ -241,10 +249,10 @@ def _shifted(emission: Emission, origin_us: int) -> Emission:
     return replace(emission, start_us=emission.start_us - origin_us, end_us=end_us)
 
 
-def _close_history(history: History, record: Record) -> None:
-    if record.started_us is None:
+def _close_history(history: History | None, record: Record) -> None:
+    if history and record.started_us is None:
         history.abandon()
-    else:
+    elif history:
         history.end(record.may_be_on)
 
 

@@ -99,8 +99,9 @@ class EspStub(StubBoard):
             if name == "tx_contin_en":
                 self._continuous = words == ["1"]
             return "" if words in (["0"], ["1"]) else _FAILED
-        if name not in _DEFAULTS:
-            return _FAILED
+        return self._start(name, words) if name in _DEFAULTS else _FAILED
+
+    def _start(self, name: str, words: list[str]) -> str:
         try:
             given = {flag: int(value, 0) for flag, value in zip(words[::2], words[1::2], strict=True)}
         except ValueError:

@@ -44,9 +44,6 @@ class SensorStub:
         commands = (command.strip().removeprefix(":") for command in message.upper().split(";"))
         return ";".join(reply for command in commands if (reply := self._execute(command)) is not None)
 
-    def close(self) -> None:
-        """It holds nothing open."""
-
     def _block(self) -> tuple[int, int, int]:
         """By the settings: how many readings, their aperture, and the time from one to the next."""
         raise NotImplementedError

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +45,8 @@ class Spans(NamedTuple):
         )
 
     def take(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Spans":
-        return self._make(column[which] for column in self)
+        columns: Iterable[NDArray[Any]] = self
+        return Spans._make(column[which] for column in columns)
 
     def raised(self, device: Device, steps: int = 1) -> "Spans":
         """With each power moved up by its mode's tolerance so many times."""

@@ -208,28 +208,29 @@ def _choose_columns(
     """The column of the times, and by radio the columns whose powers are summed."""
     times = _choose(sheet, options.time_column, "time")[:1]
     named = {radio: _named(sheet.headings, radio)[:1] for radio in radios if options.power_column is None}
-    if by_radio := {radio: own for radio, own in named.items() if own and own != times}:
-        powers = [index for own in by_radio.values() for index in own]
-    else:
-        powers = _choose(sheet, options.power_column, "power")
-    used = [
-        i for i, name in enumerate(sheet.names) if (name or len(sheet.names) == 2) and i not in sheet.ignored
-    ]
-    if len(used) == 2:  # safe to assume: powers taken for times would not keep increasing
+    by_radio = {radio: own for radio, own in named.items() if own and own != times}
+    powers = next(iter(by_radio.values()), None) or _choose(sheet, options.power_column, "power")
+    times, powers = _completed(sheet, times, powers)
+    if options.power_column is None and not by_radio and _NOT_SENT & {*sheet.headings[powers[0]].words}:
+        fix = "Log the conducted power that the radio sends. If this is it, name it with --power-column."
+        raise sheet.error("this is not a conducted power", fix, column=powers[0])
+    if times[0] in powers:
+        fix = "Set --time-column and --power-column."
+        raise sheet.error("one column is taken for both time and power", fix)
+    return times[0], by_radio or {"": powers}
+
+
+def _completed(sheet: Sheet, times: list[int], powers: list[int]) -> tuple[list[int], list[int]]:
+    """Of two columns, the first is the time. That is safe: powers taken for times would not keep rising."""
+    used = [index for index, name in enumerate(sheet.names) if name or len(sheet.names) == 2]
+    if len(used := [index for index in used if index not in sheet.ignored]) == 2:
         times = times or [index for index in used if index not in powers][:1]
         powers = powers or [index for index in used if index not in times][:1]
     for what, found in (("time", times), ("power", powers)):
         if not found:
             fix = f"Give --{what}-column with a name or number: {_listing(sheet, range(len(sheet.names)))}."
             raise sheet.error(f"no column is marked as the {what}", fix)
-    if options.power_column is None and not by_radio and _NOT_SENT & {*sheet.headings[powers[0]].words}:
-        fix = "Log the conducted power that the radio sends. If this is it, name it with --power-column."
-        raise sheet.error("this is not a conducted power", fix, column=powers[0])
-    if times[0] in powers:
-        raise sheet.error(
-            "one column is taken for both time and power", "Set --time-column and --power-column."
-        )
-    return times[0], by_radio or {"": powers}
+    return times, powers
 
 
 def _choose(sheet: Sheet, chosen: str | int | None, what: str) -> list[int]:

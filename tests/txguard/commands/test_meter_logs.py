@@ -11,6 +11,8 @@ from guard import InputError, load_device
 from guard.errors import FROM_STUBS
 from hil.stubs.sensor import NrpStub
 from sim.logs.sheets.doubts import is_plain_title
+from sim.traffic.schedule import write_schedule
+from sim.validation.cases import cases_of
 from tests.hil.support import device_file
 
 # 1 W is the limit over 100 s, so 20 dBm is a tenth of it.
@@ -131,17 +133,25 @@ def test_arbitrary_text_is_never_conclusive_but_for_a_plain_title(audit, seed):
     assert marked > 30  # and not merely refused
 
 
+def write_case():
+    """Writes a device and the schedule of a case, and returns the command that judges it."""
+    Path("d.toml").write_text(BRIEF)
+    device = load_device("d.toml")
+    [drop] = [case for case in cases_of(device, 0) if case.name == "drop"]
+    write_schedule(Path("schedule.csv"), device, drop.steps)
+    return "validate", "d.toml", "--out", "pack", "--case", "drop"
+
+
 class TestTheThreeCommands:
     @pytest.fixture
     def commands(self, cli, tmp_path, monkeypatch):
         """Runs a case on stubs that pass for hardware, and returns what each command makes of a log."""
         monkeypatch.setattr("hil.run.session.kind_of", lambda port: "serial")
         monkeypatch.setattr(NrpStub, "IDENTITY", "ROHDE&SCHWARZ,NRP8SN,1,0")
-        Path("d.toml").write_text(BRIEF)
-        case = "validate", "d.toml", "--out", "pack", "--case", "drop"
-        cli(*case)
+        monkeypatch.setattr("txguard.commands.validate.charts._draw_case", lambda *given: "")  # for speed
+        case = write_case()
         live = "--meter", "stub://nrp", "--meter-log", "m.csv", "--transcript", "t.jsonl"
-        cli("hil", "d.toml", "--traffic", "pack/drop/schedule.csv", *live)
+        cli("hil", "d.toml", "--traffic", "schedule.csv", *live)
         runs = (
             ("audit", "d.toml", "--samples"),
             (*case, "--meter"),
@@ -197,15 +207,13 @@ def test_a_live_run_and_its_replayed_log_give_the_same_verdict(cli, tmp_path, op
 
 def test_the_mark_of_a_stub_goes_through_every_file(cli):
     Path("over.toml").write_text(BRIEF.replace("63", "6"))
-    Path("d.toml").write_text(BRIEF)
-    case = "validate", "d.toml", "--out", "pack", "--case", "drop"
-    cli(*case)
+    case = write_case()
     files = ["--meter-log", "m.csv", "--log", "log.csv", "--transcript", "t.jsonl", "--junit", "junit.xml"]
     cli(
         "hil",
         "d.toml",
         "--traffic",
-        "pack/drop/schedule.csv",
+        "schedule.csv",
         "--meter",
         "stub://nrp",
         *files,

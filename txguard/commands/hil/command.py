@@ -26,6 +26,7 @@ from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
 from txguard.render import terminal
 from txguard.render.page import write_page
+from txguard.render.view import View
 
 _METER = (
     "A live power meter: a VISA resource, stub://nrp or stub://u2000. Repeat for more. "
@@ -78,9 +79,8 @@ def hil(
     By default every radio is saturated for twice the longest window.
     """
     meter_file, how = _meter_file(meter, meter_log), reading.options(meanings)
-    is_told = replace(reading, offset_db=None) != MeterLog() or not meanings.told().is_empty
-    if not meter_file and (is_told or (meter and meter_start_s is not None)):
-        raise InputError("an option for a meter's log was given", "Add --meter FILE, or leave it out.")
+    if not meter_file:
+        reading.refuse(meanings, meter_start_s if meter else None)
     outputs = [log, transcript, junit, report, meter_log]
     read = [inputs.file_of(device), bench, traffic, replay, meter_file]
     inputs.check_outputs(outputs, read)
@@ -94,7 +94,7 @@ def hil(
         result = session.replay(device, replay, traffic, log)
     else:
         boards = load_bench(device, bench, port)
-        if meter_file and meter_radio:
+        if meter_radio:
             measured_radio(list(boards), meter_radio)
         result = session.run_bench(
             device,
@@ -113,22 +113,12 @@ def hil(
             meter_log=meter_log,
             guarded=not no_guard,
         )
-    if views.failed(result):  # said at once, so that nothing that fails later hides a radio that may be on
-        where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
-        terminal.error(f"{result.error}{where}")
+    _report_failure(result)
     try:
         if meter_file and result.started:
             result = _with_log(result, meter_file, meter_radio, how, meter_start_s)
         view = finished(Result(views.view_of(result, must_work)), None, strict).view
-        if junit and view.verdict:
-            # A run that ended in an error has a case that says so.
-            proven = view.verdict.proven or (bool(result.error) and not isinstance(result.error, Outdated))
-            summary = Summary(
-                view.verdict.text, proven, view.conclusive, view.assumptions, view.notes, view.verdict.met
-            )
-            write_junit(junit, result, summary)
-        if report and result.started:
-            write_page(report, view)
+        _write_reports(result, view, junit, report)
     except InputError as error:
         if not result.may_be_on:
             raise
@@ -137,6 +127,23 @@ def hil(
     status = views.status(result, view)
     is_shown = status != 2 if json else result.started or result.replayed  # or else the error says all
     return Result(view, status) if is_shown else status
+
+
+def _report_failure(result: BenchResult) -> None:
+    """At once, so that nothing that fails later hides a radio that may be on."""
+    if views.failed(result):
+        where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
+        terminal.error(f"{result.error}{where}")
+
+
+def _write_reports(result: BenchResult, view: View, junit: Path | None, page: Path | None) -> None:
+    if junit and (verdict := view.verdict):
+        # A run that ended in an error has a case that says so.
+        proven = verdict.proven or (bool(result.error) and not isinstance(result.error, Outdated))
+        summary = Summary(verdict.text, proven, view.conclusive, view.assumptions, view.notes, verdict.met)
+        write_junit(junit, result, summary)
+    if page and result.started:
+        write_page(page, view)
 
 
 def _meter_file(meters: Sequence[str], meter_log: Path | None) -> Path | None:

@@ -104,10 +104,8 @@ def _notes(result: Result) -> list[str]:
     if result.store:
         lines.append(f"The guard's history is kept in {result.store}.")
     if result.signal:
-        lines.append(
-            f"Interrupted by signal {result.signal}"
-            + ("." if result.may_be_on else "; every radio was stopped.")
-        )
+        stopped = "" if result.may_be_on else "; every radio was stopped"
+        lines.append(f"Interrupted by signal {result.signal}{stopped}.")
     return lines
 
 
@@ -125,10 +123,8 @@ def _figures(result: Result) -> dict[str, Any]:
         "guarded": result.guarded,
         "boards": {radio: board._asdict() for radio, board in result.boards.items()},
     }
-    if result.radiated:
-        found["stub_records"] = exposure.audit_json(result.radiated) | {
-            "airtime_s": result.radiated.airtime_s
-        }
+    if radiated := result.radiated:
+        found["stub_records"] = exposure.audit_json(radiated) | {"airtime_s": radiated.airtime_s}
     if measured:
         found["measured"] = exposure.audit_json(measured.audit) | {
             "radio": ", ".join(measured.radios),
@@ -224,10 +220,6 @@ def _grids(result: Result) -> dict[str, Grid]:
 def _meter_note(measured: Measured) -> str:
     note = f"Power of {', '.join(measured.radios)} was {measured.how}: {measured.samples:,} samples"
     note += f" from {measured.start_s:.3f} s"
-    if measured.gaps:
-        note += f", with gaps of {format_duration(measured.gap_s)} in all"
-    if measured.unseen_bursts:
-        note += f", but none in {measured.unseen_bursts:,} bursts"
     if (excess_db := measured.excess_db) is not None:
         side = "over" if excess_db > 0 else "under"
         note += f". The peak is {abs(excess_db):.2f} dB {side} the commanded power plus its tolerance"

@@ -1,8 +1,9 @@
 """The options for reading a power meter's log, which `audit`, `validate` and `hil` share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
+from guard import InputError
 from sim.logs.trace import MeterOptions
 from txguard.commands.shared import inputs
 from txguard.commands.shared.declare import Option, OptionGroup
@@ -36,3 +37,8 @@ class MeterLog(OptionGroup):
         return MeterOptions(
             **given, max_gap_us=inputs.duration_us(self.max_gap, "--max-gap"), told=meanings.told()
         )
+
+    def refuse(self, meanings: Meanings, other: float | None) -> None:
+        """For a command that has no log to read. The offset may serve a live meter."""
+        if replace(self, offset_db=None) != MeterLog() or not meanings.told().is_empty or other is not None:
+            raise InputError("an option for meter logs was given", "Add --meter with a log, or leave it out.")

@@ -63,9 +63,8 @@ def validate(
     device = fit_floors(inputs.open_device(device, distance, rule))
     cases = _chosen(cases_of(device, seed), case)
     logs = _meter_logs(device, cases, meter)
-    told = reading.offset_db or replace(reading, offset_db=None) != MeterLog() or not meanings.told().is_empty
-    if not logs and (told or meter_start_s is not None):
-        raise InputError("an option for meter logs was given", "Add --meter, or leave it out.")
+    if not logs:
+        reading.refuse(meanings, reading.offset_db or meter_start_s)
     outputs = [out / "report.html", *(out / own.name / name for own in cases for name in _FILES)]
     check_apart(outputs, [device_file, *(log.path for log in logs)])
 

@@ -15,7 +15,7 @@ from txguard.commands.shared.grounds import grounded
 from txguard.commands.validate.charts import case_chart
 from txguard.render.columns import Column, grid_of, json_of
 from txguard.render.text import percent
-from txguard.render.view import Block, Detail, Section, Verdict, View
+from txguard.render.view import Detail, Section, Verdict, View
 
 NO_PROCEDURE = "The cases are validation-style. They claim conformance to no regulator's or lab's procedure."
 _RESULTS_NOTE = (
@@ -38,6 +38,10 @@ class _Judged(NamedTuple):
     name: str
     metered: Metered
     verdict: Verdict
+
+    @property
+    def outcome(self) -> str:
+        return "pass" if self.verdict.passed else "FAIL" if self.verdict.proven else "not proven"
 
 
 _PARAMETERS: list[Column[dict[str, Any]]] = [
@@ -63,7 +67,7 @@ _CASE: list[Column[Expected]] = [
 _MEASURED: list[Column[_Judged]] = [
     Column("", "Case", value=lambda own: own.name),
     Column("", "Read by", value=lambda own: "a stub" if own.metered.from_stubs else "a meter"),
-    Column("", "Result", value=lambda own: _outcome(own.verdict)),
+    Column("", "Result", value=lambda own: own.outcome),
     Column("peak", "Peak", percent, lambda own: own.metered.audit.peak),
     Column("nominal_peak", "Expected", percent, lambda own: own.metered.peaks.nominal),
     Column("", "With tolerance", str, lambda own: _span(own.metered.peaks)),
@@ -81,10 +85,6 @@ _MEASURED: list[Column[_Judged]] = [
 ]
 
 
-def _outcome(verdict: Verdict) -> str:
-    return "pass" if verdict.passed else "FAIL" if verdict.proven else "not proven"
-
-
 def _span(peaks: Peaks) -> str:
     return f"{percent(peaks.lowest)} to {percent(peaks.highest)}"
 
@@ -93,11 +93,8 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
     parameters = _parameters(device)
     judged = {own.case.name: _judged(device, own, metered) for own, metered in cases if metered}
     logs = [(name, radio, r.laid) for name, own, _ in judged.values() for radio, r in own.readings.items()]
-    results: list[Block] = [
-        grid_of(_MEASURED, judged.values())._replace(detail_columns=3),
-        Detail(_RESULTS_NOTE),
-    ]
-    results += [Detail(f"{name}, {radio}: {_source(laid)}") for name, radio, laid in logs]
+    results = grid_of(_MEASURED, judged.values())._replace(detail_columns=3)
+    sources = [Detail(f"{name}, {radio}: {_source(laid)}") for name, radio, laid in logs]
     parameters_grid = grid_of(_PARAMETERS, parameters)._replace(detail_columns=2)
     figures = {own.case.name: json_of(_CASE, own) for own, _ in cases}
     for name, own in judged.items():
@@ -108,7 +105,7 @@ def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
         verdict=_verdict(device, [own for own, _ in cases], list(judged.values())),
         notes=[f"{device.name}: validation pack, seed {seed}. Each case starts from a boot with no history."],
         sections=[
-            *[Section("Results", results)] * bool(judged),
+            *[Section("Results", [results, Detail(_RESULTS_NOTE), *sources])] * bool(judged),
             *(_case_section(device, case, judged[case.expected.case.name]) for case in cases if case.metered),
             Section("Cases", [grid_of(_CASE, (own for own, _ in cases)), NO_PROCEDURE]),
             Section("Parameters", [Detail(_PARAMETERS_NOTE), parameters_grid]),
@@ -159,9 +156,7 @@ def _judge(device: Device, expected: Expected, metered: Metered) -> Verdict:
     peaks, beyond = metered.peaks, abs(metered.beyond_tolerance)
     text = f"Nominal powers would give {percent(peaks.nominal)}, and the tolerance allows {_span(peaks)}."
     if beyond >= 0.001:
-        text += (
-            f" The trace leaves that range by up to {beyond:.1%} of the limit; {MAX_BEYOND:.0%} is allowed."
-        )
+        text += f" The trace leaves that range by {beyond:.1%} of the limit; {MAX_BEYOND:.0%} is allowed."
     verdict = verdict._replace(text=f"{verdict.text} {text}")
     return exposure.with_starvation(verdict, device, expected.counts)
 
@@ -214,16 +209,11 @@ def _parameters(device: Device) -> list[dict[str, Any]]:
 
 
 def _case_section(device: Device, case: Shown, judged: _Judged | None) -> Section:
-    expected, metered = case
-    states = list(device.states)
+    expected, states = case.expected, list(device.states)
     used = dict.fromkeys(
         device.modes[mode].key + (f" ({states[state]})" if len(states) > 1 else "")
         for (_, _, mode, state, _), _ in expected.case.steps
     )
-    blocks: list[Block] = [
-        f"The requests: {expected.case.about}. They use {', '.join(used)}.",
-        case_chart(device, expected, metered),
-    ]
-    if judged:
-        blocks.insert(0, judged.verdict.text)
-    return Section(f"Case {expected.case.name}", blocks, page_only=True)
+    about = f"The requests: {expected.case.about}. They use {', '.join(used)}."
+    texts = [judged.verdict.text, about] if judged else [about]
+    return Section(f"Case {expected.case.name}", [*texts, case_chart(device, *case)], page_only=True)

@@ -225,7 +225,8 @@ def test_the_mark_of_a_stub_goes_through_every_file(cli):
         ("audit", "d.toml", "m.csv", "--samples", "--ignore", 3),
         ("audit", "d.toml", "log.csv"),
         ("audit", "over.toml", "log.csv"),
-        ("simulate", "d.toml", "--traffic", "log.csv"),
+        ("simulate", "d.toml", "--traffic", "log.csv", "--log", "again.csv"),
+        ("audit", "d.toml", "again.csv"),
         ("hil", "d.toml", "--replay", "t.jsonl"),
     ):
         found = cli(*run, "--json").json

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Annotated
 
 from guard.compile.floors import fit_floors
+from guard.errors import FROM_STUBS
 from guard.log import Batch
 from sim import simulation
 from sim.advice import advised
@@ -76,7 +77,8 @@ def simulate(
         simulation.simulate(device, loaded, duration_us, reset_every_us, batches.append)
         return batches
 
-    with write_transmissions(log, device) if log else nullcontext() as write:
+    marks = [FROM_STUBS] * (FROM_STUBS in loaded.warnings())
+    with write_transmissions(log, device, marks) if log else nullcontext() as write:
         run = simulation.simulate(
             device,
             loaded,

@@ -222,7 +222,7 @@ def is_filler(cells: Sequence[str]) -> bool:
 
 def _take_other(sheet: Sheet, other: Source, head: list[Row]) -> None:
     """Another sheet is text beside the table, unless the log outgrew its own sheet and goes on there."""
-    if head and sheet.sample and shape(head[0]) == shape(sheet.sample[0]):
+    if head and any(shape(head[0])) and shape(head[0]) in map(shape, sheet.sample):
         cause = f"this looks like more of the rows on sheet {quote(sheet.source.sheet or '')}"
         fix = "Put all rows under one header, in a CSV file if they are too many; or delete this sheet."
         raise InputError(cause, fix, sheet.path, place(other, head[0].line))

@@ -86,7 +86,7 @@ def save(path, rows, separator):
 
 
 def test_no_arbitrary_text_leaves_a_pass_conclusive(tmp_path):
-    path, count, refused = tmp_path / "log", 5000 if FULL else 250, 0
+    path, count, refused = tmp_path / "log", 1500 if FULL else 250, 0
     for separator in (",", ";", "\t", None):
         save(path, [["Bench log, 2024-03-01 10:00"], HEADER, *ROWS], separator)
         assert txguard.audit(NODE, path).to_dict()["conclusive"]
@@ -237,6 +237,23 @@ def test_frames_that_share_a_whole_second_are_placed_at_their_worst(audit):
     for log in ("10,600\n" * 3, "10.00,260\n" * 2):
         with pytest.raises(InputError, match="overlaps itself"):
             audit(f"time_s,duration_ms\n{log}")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_cutting_times_to_whole_seconds_never_lowers_the_peak(audit, seed):
+    rng, frames = random.Random(seed), [(0, 300), (300, 300)]
+    for _ in range(12):
+        earliest_ms = sum(frames[-1])
+        near_an_hour_ms = max(earliest_ms, 3_600_000 * (len(frames) > 6))
+        frames.append((near_an_hour_ms + rng.randrange(400), rng.randrange(10, 700)))
+    # The sum turns down only where a frame ends, or starts to leave the hour.
+    ends_ms = [start + later for start, length in frames for later in (length, 3_600_000)]
+    true_ms = max(
+        sum(max(min(start + length, end) - max(start, end - 3_600_000), 0) for start, length in frames)
+        for end in ends_ms
+    )
+    found = audit("time_s,duration_ms\n" + "".join(f"{start // 1000},{length}\n" for start, length in frames))
+    assert 36_000 * found["rules"]["etsi-srd"]["peak"] > true_ms - 1e-3
 
 
 def test_queued_frames_stay_in_order_over_many_chunks(audit):

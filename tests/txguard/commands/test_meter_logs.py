@@ -226,11 +226,10 @@ def test_the_mark_of_a_stub_goes_through_every_file(cli):
         ("audit", "d.toml", "log.csv"),
         ("audit", "over.toml", "log.csv"),
         ("simulate", "d.toml", "--traffic", "log.csv", "--log", "again.csv"),
-        ("audit", "d.toml", "again.csv"),
         ("hil", "d.toml", "--replay", "t.jsonl"),
     ):
         found = cli(*run, "--json").json
         assert found["compliant"] == ("over.toml" not in run)
         assert (found["conclusive"], FROM_STUBS in found["assumptions"]) == (False, True), run
-    for name in ("junit.xml", "p.html", "pack/report.html"):
+    for name in ("again.csv", "junit.xml", "p.html", "pack/report.html"):
         assert FROM_STUBS in Path(name).read_text()

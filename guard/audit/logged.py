@@ -6,7 +6,7 @@ import numpy as np
 
 from guard.audit.result import AuditResult
 from guard.audit.stream import Audit
-from guard.budgets import longest_window_s
+from guard.budgets import budgets_of, longest_window_s
 from guard.device import Device
 from guard.errors import Assumption
 from guard.log import Batch
@@ -23,7 +23,7 @@ def audit_log(device: Device, log: Iterable[Batch], slack_s: float = 0) -> tuple
     result = audit.finish()
     warnings = [group.warning for group in groups if group.warning]
     length_s, window_s = result.end_s - result.start_s, longest_window_s(device)
-    if 0 < length_s < 0.999 * window_s and result.compliant:
+    if 0 < length_s < 0.999 * window_s and result.compliant and budgets_of(device):
         covered = f"the log covers {format_duration(length_s)} of a {format_duration(window_s)} window"
         warnings.append(Assumption(f"{covered}, and the radios count as silent outside it"))
     return result, warnings

@@ -72,7 +72,12 @@ class Log:
                 found.append(Assumption(f"{said}. That counts as written, and is taken to be allowed"))
             if radio.states_max_burst and span_us > radio.longest_grant_us and not as_requests:
                 said = f"{logged} as sending for {format_duration(span_us / US_PER_S)}"
-                found.append(Unproven(f"{said}, over its max_burst_ms of {radio.max_burst_us / 1000:g}"))
+                said += f", over its max_burst_ms of {radio.max_burst_us / 1000:g}"
+                # WiFi and Bluetooth send many short frames, which a log may well sum into one row.
+                is_frame = radio.kind == "srd"
+                found.append(
+                    Unproven(said) if is_frame else Assumption(f"{said}. It is taken for many bursts")
+                )
         return found
 
     def first_reading_warnings(self) -> list[str]:

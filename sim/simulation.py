@@ -37,9 +37,7 @@ class Simulation:
     traffic: Traffic
     guarded: Run
     unguarded: Run
-    resets: int | None  # None, like the two below, if the run had no store
-    store_writes: int | None
-    store_bytes: int | None
+    resetting: Resetting | None  # with the store, if the run had one
     warnings: list[str]
 
 
@@ -75,16 +73,7 @@ def simulate(
             free = _in_one_burst(free, duration_us)
         listen = listener("unguarded", None)
         unguarded = audited_run(free, Unguarded(device), traffic, duration_us, listen, judged_as=device)
-    return Simulation(
-        device=device,
-        traffic=traffic,
-        guarded=guarded,
-        unguarded=unguarded,
-        resets=resetting.resets if resetting else None,
-        store_writes=resetting.store.writes if resetting else None,
-        store_bytes=resetting.store.bytes_written if resetting else None,
-        warnings=warnings,
-    )
+    return Simulation(device, traffic, guarded, unguarded, resetting, warnings)
 
 
 def audited_run(

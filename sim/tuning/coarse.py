@@ -37,25 +37,6 @@ def estimate(
     return run.result()
 
 
-class _RecentMinimum:
-    """Of the last `size` arrays added, at a fixed cost for each: van Herk's method, by blocks."""
-
-    def __init__(self, size: int, shape: tuple[int, ...]) -> None:
-        self._block = np.zeros((size, *shape))
-        self._tails = np.full((size + 1, *shape), np.inf)  # of the block before
-        self._head = self._tails[-1]
-        self._count = 0
-
-    def add(self, values: Floats) -> Floats:
-        if self._count == len(self._block):
-            self._tails[:-1] = np.minimum.accumulate(self._block[::-1])[::-1]
-            self._head, self._count = self._tails[-1], 0
-        self._block[self._count] = values
-        self._head = np.minimum(self._head, values)
-        self._count += 1
-        return np.asarray(np.minimum(self._head, self._tails[self._count]))
-
-
 class _Ledgers:
     """Every budget, for every policy and trial."""
 
@@ -67,11 +48,6 @@ class _Ledgers:
         self.held, self._total = np.zeros((2, len(model.lags), *shape))
         self._due = np.zeros((self._size, *self.held.shape))
         self._totals = {budget: np.zeros((self._size, *shape)) for budget in model.envelopes}
-        self._least_leads = {
-            budget: _RecentMinimum(min(lag, self._size), shape)
-            for budget, lag in enumerate(model.lags)
-            if model.set_aside[budget]
-        }
 
     def room(self, tick: int) -> Floats:
         """What may be spent in this tick. To be called once in each."""
@@ -79,13 +55,6 @@ class _Ledgers:
         self.held -= due
         due.fill(0)
         room: Floats = model.capacity - self.held
-        for budget, least_lead in self._least_leads.items():
-            # What is set aside comes at a steady pace, and spending may lead that by the rest of the budget.
-            share = model.set_aside[budget]
-            pace = share / model.lags[budget]
-            lead = self._total[budget] - pace * tick
-            allowed = least_lead.add(lead) - lead + (model.capacity - share + pace)
-            np.minimum(room[budget], allowed, out=room[budget])
         for budget, (lags, caps) in model.envelopes.items():
             totals = self._totals[budget]
             totals[tick % self._size] = self._total[budget]
@@ -136,7 +105,10 @@ class _Run:
             room = ledgers.room(tick)
             if self._guarded:
                 used = (np.minimum(100 * ledgers.held, 100)[:, None] * watched).max(axis=0, initial=0)
-                self._follow_tables(tick - epoch.ticks.start, first_level + used.astype(np.intp))
+                level = first_level + used.astype(np.intp)
+                self._step = np.minimum(
+                    np.maximum(self._step, self._least.take(level)), self._most.take(level)
+                )
             entry = model.first_entry[tick] + self._step
             queued = self._queued + model.arrived_bytes[tick]
             wanted, cost = self._wish(tick, epoch, entry, queued, room)
@@ -149,8 +121,8 @@ class _Run:
                 _lengthen(self._starved, sent < _STARVED * wanted)
             ledgers.spend(tick, cost, holds)
             self._sent += sent
-            if model.has_deadline.any():
-                self._late += sent * self._is_late(tick, entry, queued)
+            for flow in model.timed_flows:
+                self._late[flow] += sent[flow] * self._is_late(tick, flow, entry[flow], queued[flow])
             if self._outages is not None:
                 waits = model.on_share[tick] + queued > 0
                 _lengthen(self._outages, waits * (1 - sent / (wanted + _TINY)))
@@ -180,22 +152,15 @@ class _Run:
             figures[flow.radio] = own
         return Estimate(figures, self._exposure)
 
-    def _is_late(self, tick: int, entry: Ints, queued: Floats) -> Floats:
+    def _is_late(self, tick: int, flow: int, entry: Ints, queued: Floats) -> Floats:
         """1 where all that is sent in this tick misses its deadline.
 
         So it does if the link cannot keep up even without pause: once the queue is a deadline long, each
         message is begun too late to be finished. A little too little power then delivers nothing.
         """
         entries = self._model.entries
-        is_swamped = queued - entries.bytes_per_tick.take(entry) > self._model.most_queued_bytes[tick]
-        return np.where(is_swamped & self._model.has_deadline, 1, entries.is_late.take(entry))
-
-    def _follow_tables(self, tick: int, level: Ints) -> None:
-        """A chip that is capped once a period keeps its step until the next."""
-        step = np.minimum(np.maximum(self._step, self._least.take(level)), self._most.take(level))
-        if (kept := tick % self._model.period_ticks > 0).any():
-            step[kept] = self._step[kept]
-        self._step = step
+        is_swamped = queued - entries.bytes_per_tick.take(entry) > self._model.most_queued_bytes[tick, flow]
+        return np.where(is_swamped, 1, entries.is_late.take(entry))
 
     def _wish(
         self, tick: int, epoch: Epoch, entry: Ints, queued: Floats, room: Floats

@@ -29,7 +29,7 @@ Ints = NDArray[np.intp]
 _TICKS_PER_WINDOW = 120
 _MAX_TICKS = 4000
 _SLOT_LOSS = 0.004  # the ledger holds a cost up to a slot too long
-_PARTS = np.array([1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # of a window, at which an envelope is checked
+_PARTS = np.array([0.5, *range(1, 17)]) / 16  # of a window, at which an envelope is checked
 
 
 class SolverError(ArithmeticError):
@@ -71,17 +71,15 @@ class Model:
     arrived_bytes: NDArray[np.float32]
     most_queued_bytes: NDArray[np.float32]
     message_bytes: Floats  # [flow, 1, trial]
-    has_deadline: NDArray[np.bool_]  # [flow, 1, 1]
+    timed_flows: list[int]  # that have a deadline
     watched: Floats  # [budget, flow]: 1 where the budget moves the radio's table
     airtime_budgets: list[int]
     # By budget
     lags: list[int]  # its shortest window
-    set_aside: list[float]  # for reserves and floors, and lent out as time passes
     envelopes: dict[int, tuple[Ints, Floats]]  # the last so many ticks may spend so much
     capacity: float
     # By flow
     hysteresis: list[float]
-    period_ticks: Ints  # how long a cap stands
     exclusive: list[list[int]]
 
 
@@ -120,21 +118,19 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
         arrived_bytes=arrived,
         most_queued_bytes=most_queued,
         message_bytes=np.array(sizes, float).T[:, None],
-        has_deadline=np.array(
-            [[[isinstance(f.demand, Messages) and bool(f.demand.deadline_us)]] for f in flows]
-        ),
+        timed_flows=[
+            i for i, f in enumerate(flows) if isinstance(f.demand, Messages) and f.demand.deadline_us
+        ],
         watched=watched.reshape(len(budgets), len(flows)),
         airtime_budgets=[index for index, budget in enumerate(budgets) if budget.is_airtime],
         lags=lags,
-        set_aside=set_aside,
         envelopes={
             index: _envelope(budget, lags[index], set_aside[index])
             for index, budget in enumerate(budgets)
-            if budget.envelope
+            if budget.envelope or set_aside[index]
         },
         capacity=1 - _SLOT_LOSS,
         hysteresis=[radio.hysteresis for radio in radios],
-        period_ticks=np.array([max(round((radio.period_us or 0) / tick_us), 1) for radio in radios]),
         exclusive=[[names.index(name) for name in group if name in names] for group in device.exclusive],
     )
 
@@ -148,9 +144,11 @@ def _watches(device: Device, budget: Budget, radio: str) -> bool:
 
 
 def _envelope(budget: Budget, lag: int, set_aside: float) -> tuple[Ints, Floats]:
-    assert budget.envelope
-    parts = np.array([1.0, *_PARTS[_PARTS * lag >= 1]])
-    caps = [budget.envelope.share(part) - set_aside * (1 - part) for part in parts]
+    """What is set aside for floors and reserves is lent out only as time passes."""
+    parts = _PARTS[_PARTS * lag >= 1]
+    caps = [
+        (budget.envelope.share(part) if budget.envelope else 1) - set_aside * (1 - part) for part in parts
+    ]
     return np.ceil(parts * lag).astype(np.intp), np.array(caps)
 
 

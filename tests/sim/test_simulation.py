@@ -145,6 +145,6 @@ def test_static_back_off_is_the_least_that_complies():
 def test_resets_cost_budget_but_never_break_the_limit():
     device = fcc_device(radio_toml("a", 4, "max_burst_ms = 200"), top="window_s = 360")
     result, log = logged(device, duration_us=1800 * S, reset_every_us=45 * S)
-    assert result.resets == 39
+    assert result.resetting.resets == 39
     assert result.guarded.audit.compliant
     assert 0.7 < exposure_s(log, [4])[0] / 1800 < 0.99

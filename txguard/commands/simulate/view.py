@@ -53,22 +53,16 @@ def _figures(result: Simulation, static_db: float | None) -> dict[str, Any]:
     if static_db is not None:
         found["static_backoff_db"] = static_db
     found["store"] = store.costs_json(result.device)
-    if result.resets is not None:
-        found["store"] |= {
-            "resets": result.resets,
-            "writes": result.store_writes,
-            "bytes": result.store_bytes,
-        }
+    if run := result.resetting:
+        found["store"] |= {"resets": run.resets, "writes": run.store.writes, "bytes": run.store.bytes_written}
     return {"device": result.device.name, "traffic": result.traffic.name, **found}
 
 
 def _store_section(result: Simulation) -> Section:
     """The terminal has it only if the command or the device file asks about resets or the store."""
     device, said = result.device, store.costs_text(result.device)
-    if result.resets is not None:
-        said.append(
-            f"This run had {result.resets:,} resets; {result.store_writes:,} store writes, "
-            f"{result.store_bytes:,} bytes."
-        )
+    if run := result.resetting:
+        written = f"{run.store.writes:,} store writes, {run.store.bytes_written:,} bytes"
+        said.append(f"This run had {run.resets:,} resets; {written}.")
     is_asked = device.store_writes_per_day or device.counts_writes_by_window or device.boot_spent
-    return Section("The store", said, page_only=result.resets is None and not is_asked)
+    return Section("The store", said, page_only=not (run or is_asked))

@@ -91,7 +91,12 @@ def sweep(
         raise InputError(f"a plot has at most {_MAX_METRICS} panels", "Name fewer.", place="--metric")
     source: File | TomlFile
     if isinstance(device, Device | Mapping):
-        source, distance, rule = _file_and_options(inputs.open_device(device, distance, rule))
+        opened = inputs.open_device(device, distance, rule)
+        source, distance, rule = (
+            DeviceText.of(opened).file,
+            opened.given_distance_cm,
+            opened.given_rules or (),
+        )
     else:
         source = device
     duration_us = inputs.duration_us(duration)
@@ -142,11 +147,6 @@ def _begun_earlier(plan: Plan, name: str, journal: Path) -> Plan | None:
         return None
     earlier = replace(plan, device=TomlFile.read(path, name))
     return None if Journal(journal, earlier.fingerprint()).is_stale else earlier
-
-
-def _file_and_options(device: Device) -> tuple[TomlFile, float | None, Sequence[str]]:
-    file = DeviceText.of(device).file
-    return file, device.given_distance_cm, device.given_rules or ()
 
 
 def _axes(vary: Sequence[str] | Mapping[str, Any]) -> list[str]:

@@ -104,30 +104,22 @@ def _starved_s(results: Results) -> list[float]:
 
 
 def _points(results: Results, metrics: list[str]) -> list[Block]:
-    columns = [results.spreads(metric) for metric in metrics]
-    headers, rows = [*results.keys, *metrics], [[*map(value_text, values)] for values, _ in columns[0]]
-    for metric, column in zip(metrics, columns, strict=True):
-        for row, (_, spread) in zip(rows, column, strict=True):
-            row.append(_cell(metric, spread))
+    points = [values for values, _ in results.spreads("peak")]
+    columns = {key: [value_text(values[i]) for values in points] for i, key in enumerate(results.keys)}
+    columns |= {metric: [_cell(metric, own) for _, own in results.spreads(metric)] for metric in metrics}
     if any(starved := _starved_s(results)):
-        headers.append("Starved")
-        for row, starved_s in zip(rows, starved, strict=True):
-            row.append(f"{starved_s:,.0f} s")
-    if any(spread for _, spread in results.spreads("works")):
-        headers.append("Works")
-        for row, (_, spread) in zip(rows, results.spreads("works"), strict=True):
-            row.append("-" if spread is None else "yes" if spread.lowest else "no")
+        columns["Starved"] = [f"{starved_s:,.0f} s" for starved_s in starved]
+    if any(works := [own for _, own in results.spreads("works")]):
+        columns["Works"] = ["-" if own is None else "yes" if own.lowest else "no" for own in works]
+    headers, rows = list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
     grid = Grid(headers, rows[:_LISTED_POINTS], text_columns=())
     return [grid, f"And {len(rows) - _LISTED_POINTS:,} more points."] if rows[_LISTED_POINTS:] else [grid]
 
 
 def _setting(plan: Plan, results: Results) -> list[Block]:
-    if not results.devices:
-        return [Detail("No run finished.")]
     duration_us, seeds = plan.settings.duration_us, plan.seeds
     length = format_duration(duration_us / US_PER_S) if duration_us else "as long as its traffic"
-    rules = brief_list(list(dict.fromkeys(rule for device in results.devices for rule in device.rules)))
-    said = f"Each run lasts {length}, uses {_BACKOFF[plan.settings.backoff]}, and is audited against {rules}."
+    said = f"Each run lasts {length}, and uses {_BACKOFF[plan.settings.backoff]}."
     if len(seeds) > 1:
         said += (
             f" Each point is run on seeds {seeds[0]} to {seeds[-1]}. A peak is the highest of them, "

@@ -16,6 +16,7 @@ ALL = [
     "uplink_import",
     "worst_case",
     "tuning",
+    "products",
     "bench",
     "firmware",
     "firmware_wear",

@@ -1,4 +1,18 @@
-"""Six products unlike the gateway, each as a device and a scenario. The figures are made up, but typical."""
+"""Tuned tables for six products unlike the gateway, at conditions that the tuner never saw.
+
+The products' figures are made up, but typical.
+"""
+
+import math
+import statistics
+from itertools import pairwise
+
+import txguard
+from benchmarks.timing import show
+from benchmarks.tuning import unseen
+from guard import load_device
+from sim.scenario import load_scenario
+from sim.simulation import audited_run
 
 
 def worn(kind, band_mhz, power_dbm, plimit_dbm, **more):
@@ -107,3 +121,33 @@ PRODUCTS = {
         },
     ),
 }
+
+
+def delivered_bytes(device, scenario):
+    figures = audited_run(device, None, scenario, scenario.duration_us).outcome.figures
+    return sum(own["delivered_bytes"] for own in figures.values())
+
+
+def gains(keys, traffic):
+    """The tuned tables over the guard alone, midway between the loads that were searched."""
+    alone = load_device(keys)
+    result = txguard.tune(alone, traffic=traffic, jobs=1)
+    if result.device == alone:
+        return [1]
+    searched = sorted({cell["load"] for cell in result.to_dict()["cells"]})
+    loads = tuple(math.sqrt(lighter * heavier) for lighter, heavier in pairwise(searched))
+    scenarios = unseen(alone, load_scenario(traffic, alone), loads)
+    return [delivered_bytes(result.device, own) / delivered_bytes(alone, own) for own in scenarios]
+
+
+def run():
+    figures = {}
+    for name, product in PRODUCTS.items():
+        found = gains(*product)
+        figures[f"{name}: worst (target 0.95 or more)"] = min(found)
+        figures[f"{name}: mean"] = statistics.fmean(found)
+    return figures
+
+
+if __name__ == "__main__":
+    show(run())

@@ -39,6 +39,12 @@ def tune(out):
     return json.loads(done.stdout), wall_s, cpu_s
 
 
+def unseen(device, written, loads):
+    """The scenario at these loads, between the path losses that are searched, each on a fresh seed."""
+    cells = [cell for cell in Spread(5, loads).conditions(device, written, 11) if cell.loss_db in LOSSES_DB]
+    return [replace(cell.scenario, seed=seed) for seed, cell in enumerate(cells, FIRST_SEED)]
+
+
 def between(tuned):
     """Bytes delivered by the tuned tables, the guard alone and static caps, each cell on its own seed.
 
@@ -46,10 +52,9 @@ def between(tuned):
     """
     alone = load_device("gateway")
     written = load_scenario("bursty", alone)
-    cells = [c for c in Spread(5, LOADS).conditions(alone, written, 11) if c.loss_db in LOSSES_DB]
-    scenarios = [replace(cell.scenario, seed=seed) for seed, cell in enumerate(cells, FIRST_SEED)]
+    scenarios = unseen(alone, written, LOADS)
     objective = parse_objective(written)
-    curves = curves_of(build_model(alone, scenarios), objective, by_condition(range(len(cells))))
+    curves = curves_of(build_model(alone, scenarios), objective, by_condition(range(len(scenarios))))
     groups = [
         [
             (device, scenario)
@@ -58,7 +63,7 @@ def between(tuned):
         for scenario, own in zip(scenarios, curves, strict=True)
     ]
     with open_pool() as pool:
-        runs = Work(pool, lambda *_: None).simulate("", groups)
+        runs = [Work(pool, lambda *_: None).simulate("", group) for group in groups]
     return [objective.score(figures_of(own)).tolist() for own in runs]
 
 

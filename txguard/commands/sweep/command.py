@@ -85,10 +85,7 @@ def sweep(
     inputs.check_outputs([out], read)
     picture = plot or (out and out.with_suffix(".png"))
     inputs.check_outputs([out, picture, out and journal_path(out), report], read)
-    if picture and picture.suffix.lower() not in (".png", ".svg"):
-        raise InputError("is neither a PNG nor an SVG", "End its name in .png or .svg.", picture, "--plot")
-    if len(metrics) > _MAX_METRICS:
-        raise InputError(f"a plot has at most {_MAX_METRICS} panels", "Name fewer.", place="--metric")
+    _check_plot(picture, metrics)
     source: File | TomlFile
     if isinstance(device, Device | Mapping):
         opened = inputs.open_device(device, distance, rule)
@@ -173,6 +170,13 @@ def _values_text(values: Any) -> str:
 def _column(values: list[Any]) -> np.ndarray[Any, Any]:
     is_scale = all(isinstance(value, int | float) for value in values)
     return np.array(values if is_scale else [value_text(value) for value in values])
+
+
+def _check_plot(picture: Path | None, metrics: list[str]) -> None:
+    if picture and picture.suffix.lower() not in (".png", ".svg"):
+        raise InputError("is neither a PNG nor an SVG", "End its name in .png or .svg.", picture, "--plot")
+    if len(metrics) > _MAX_METRICS:
+        raise InputError(f"a plot has at most {_MAX_METRICS} panels", "Name fewer.", place="--metric")
 
 
 def _check_metrics(metrics: list[str], columns: Collection[str]) -> None:

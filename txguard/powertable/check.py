@@ -4,190 +4,139 @@ import math
 import statistics
 from collections.abc import Iterator, Sequence
 
-from guard.errors import Assumption, InputError
-from guard.rules import RULES
+from guard.errors import Assumption
+from guard.rules import RULES, Term
 from guard.rules.base import PORTABLE_CM
 from guard.rules.exclusion import SarExclusion
 from guard.rules.fields import density_mw_cm2
+from guard.units import from_db
 from sim.logs.sheets.cells import quote
-from txguard.powertable.columns import CONDUCTED, FIELD_UNITS, POWER_UNITS, RADIATED
+from txguard.powertable.entries import Entry
 from txguard.powertable.figures import Figure
-from txguard.powertable.inputs import ROUNDING, eirp_factor, match, twins, with_tolerance
-from txguard.powertable.method import Method, agrees_as_limit, limit_like
+from txguard.powertable.headings import CONDUCTED, RADIATED, RESULTS
+from txguard.powertable.method import Method, limits_like, terms_of
+from txguard.powertable.power import ROUNDING, ModeRow, eirp_factor, highest, tolerance_db, twins
 from txguard.powertable.result import Disagreement
-from txguard.powertable.source import Source, terms_of
+from txguard.powertable.units import DENSITY_UNITS, FIELD_UNITS
 
 # A result, the values that it may rightly have, and the words that lead up to the first of them
-_Expectation = tuple[Figure, list[float], str]
+_Expected = tuple[Figure, list[float], str]
 
 
-def implied_distance_cm(sources: Sequence[Source]) -> float | None:
+def implied_distance_cm(rows: Sequence[ModeRow]) -> float | None:
     """The roundest distance that gives at least half of the printed power densities."""
-    pairs = [
-        (source.inputs.eirps_mw[0] * source.inputs.duty, figure)
-        for source in sources
-        for figure in source.entry.of("density")
-        if figure.value and source.inputs.gain
-    ]
-    if not pairs:
-        return None
-    median_cm = statistics.median_low(math.sqrt(mw / (4 * math.pi * f.value)) for mw, f in pairs)
-    for digits in (1, 2, 3, 4):
-        distance_cm = float(f"{median_cm:.{digits}g}")
+    pairs = [(row.eirp_mw * row.duty, f) for row in rows for f in row.entry.of("density") if f.value]
+    exact_cm = [math.sqrt(mw / (4 * math.pi * figure.value)) for mw, figure in pairs]
+    for digits in (1, 2, 3, 4) if pairs else ():
+        distance_cm = float(f"{statistics.median_low(exact_cm):.{digits}g}")
         if 2 * sum(figure.agrees(density_mw_cm2(mw, distance_cm)) for mw, figure in pairs) >= len(pairs):
             return distance_cm
     return None
 
 
-def raise_to_printed_eirp(source: Source) -> None:
-    """A row's own EIRP may count chains or gains that it has no column for."""
-    highest_mw = max(source.inputs.eirps_mw, default=math.inf)
-    for figure, printed_mw in zip(source.entry.of(*RADIATED), source.printed_eirps_mw, strict=True):
-        if printed_mw > ROUNDING * highest_mw and not figure.agrees(highest_mw * figure.value / printed_mw):
-            source.excess = max(source.excess, printed_mw / highest_mw)
-    if source.excess > 1:
-        source.remarks.append(
-            "the radiated power is more than power and gain give, so the power is raised to it"
-        )
-
-
-def recompute(source: Source, method: Method) -> Iterator[Disagreement | None]:
-    """One item for each figure checked: None if it agrees. A result above ours is remarked on, or refused."""
-    entry = source.entry
-    for first, *others in twins(entry.of(*(RADIATED if source.inputs.is_radiated else CONDUCTED), "gain")):
+def recompute(row: ModeRow, method: Method, usual_cm: float | None) -> Iterator[Disagreement | None]:
+    """One item for each figure checked: None if it agrees. A stricter result than ours is an assumption."""
+    entry = row.entry
+    for first, *others in twins((entry.of(*CONDUCTED) or entry.of(*RADIATED)) + entry.of("gain")):
         for other in others:
-            basis = f"{first.number:f} {first.unit} is"
-            yield None if match(first, other) else _disagreement(source, other, first.value, basis)
-    for figure, values, basis in (*_of_powers(source), *_of_results(source, method)):
-        agrees = agrees_as_limit if figure.column.role == "limit" else Figure.agrees
-        if values and any(agrees(figure, value) for value in values):
-            yield None
-        elif values:
-            found = _disagreement(source, figure, values[0], basis)
-            _weigh(source, figure, values, found, method)
-            yield found
+            found = _disagreement(entry, other, first.value, f"{first.number:f} {first.unit} is")
+            yield None if first.agrees(other.value) or other.agrees(first.value) else found
+    for figure, values, basis in (each for each in (*_of_powers(row), *_of_results(row, method)) if each[1]):
+        entry.checked[figure.column.index] = agrees = any(map(figure.agrees, values))
+        found = _disagreement(entry, figure, values[0], basis)
+        if not agrees and _is_stricter(figure, values):
+            row.remarks.append(Assumption(f"{found.message}; the table's figure is taken to be a slip"))
+        yield None if agrees else found
+    if entry.of("distance") and usual_cm and row.distance_cm != usual_cm:
+        message = f"evaluated at {row.distance_cm:g} cm, but the rest of the table at {usual_cm:g} cm, "
+        message += f"where it gives {density_mw_cm2(row.eirp_mw * row.duty, usual_cm):.3g} mW/cm2"
+        yield _disagreement(entry, entry.of("distance")[0], usual_cm, "")._replace(message=message)
 
 
-def odd_distance(source: Source, usual_cm: float) -> Disagreement | None:
-    """A row evaluated at another distance than the rest of its table."""
-    figures = source.entry.of("distance")
-    if not figures or source.distance_cm == usual_cm:
-        return None
-    message = f"evaluated at {source.distance_cm:g} cm, but the rest of the table at {usual_cm:g} cm"
-    if means_mw := _mean_eirps_mw(source):
-        message += f", where it gives {density_mw_cm2(means_mw[0], usual_cm):.3g} mW/cm2"
-    return _disagreement(source, figures[0], usual_cm, "")._replace(message=message)
-
-
-def wrong_sum(source: Source, parts: Sequence[Source]) -> Disagreement | None:
-    """A row such as "WiFi + BT" holds the sum of their powers."""
-    total_mw = sum(part.inputs.power_mw.value for part in parts)
-    figures = source.entry.of(*CONDUCTED)
-    if not figures or any(figure.agrees(total_mw) for figure in figures):
-        return None
-    return _disagreement(source, figures[0], total_mw, "its parts add up to")
-
-
-def _disagreement(source: Source, figure: Figure, expected: float, basis: str) -> Disagreement:
+def _disagreement(entry: Entry, figure: Figure, expected: float, basis: str) -> Disagreement:
     heading, printed, right = figure.column.heading, f"{figure.number:f}", figure.printed(expected)
     message = f"{quote(heading)} is {printed}, but {basis} {right}"
-    return Disagreement(source.entry.place, source.entry.name, heading, printed, right, message)
+    return Disagreement(entry.line.place, entry.name, heading, printed, right, message)
 
 
-def _weigh(source: Source, figure: Figure, values: list[float], found: Disagreement, method: Method) -> None:
-    """Where the table is the stricter, it may know of something that its columns do not show."""
-    role = figure.column.role
-    if role in ("limit", "max_gain"):
-        is_stricter = figure.value * ROUNDING < min(values)
-    else:
-        is_stricter = role not in (*CONDUCTED, *RADIATED) and figure.value > ROUNDING * values[0]
-    if not is_stricter:
-        return
-    limits = {"ratio": [1.0], "density": _density_limits(source, method)}.get(role, [])
-    limits += [limit.value for limit in source.entry.of("limit") if role == "result"]
-    if any(max(values) <= limit < figure.value for limit in limits):
-        fix = f"Correct the row, or leave the column out with --ignore {quote(figure.column.label)}."
-        raise InputError(f"{found.message}, and only the first is over the limit", fix, place=found.place)
-    source.remarks.append(Assumption(f"{found.message}; the table's figure is taken to be a slip"))
+def _is_stricter(figure: Figure, values: list[float]) -> bool:
+    """Then the table may know of something that its columns do not show."""
+    if figure.column.role in ("limit", "max_gain"):
+        return figure.value * ROUNDING < min(values)
+    return figure.column.role in RESULTS and figure.value > ROUNDING * values[0]
 
 
-def _mean_eirps_mw(source: Source) -> list[float]:
-    """With the table's own EIRP, so that a slip there is not reported again in what follows."""
-    printed_mw = source.printed_eirps_mw
-    return [mw * source.inputs.duty for mw in source.inputs.eirps_mw + printed_mw] + printed_mw
+def _as_rounded(value: float, entry: Entry, *roles: str) -> list[float]:
+    """The value, and what it would be from an input's other form, with which the table may have computed."""
+    return [value, *(value * f.value / highest(own) for own in twins(entry.of(*roles)) for f in own)]
 
 
-def _density_limits(source: Source, method: Method) -> list[float]:
-    mode = source.mode(source.distance_cm or PORTABLE_CM)
-    terms = (term for rule in method.rules for term in terms_of(RULES[rule], mode) or ())
-    return [term.limit for term in terms if term.unit == "mW/cm2"]
+def _eirps_mw(row: ModeRow) -> list[float]:
+    eirps_mw = _as_rounded(row.eirp_mw, row.entry, *CONDUCTED) if row.gain else []
+    return list(dict.fromkeys(form for mw in eirps_mw for form in _as_rounded(mw, row.entry, "gain")))
 
 
-def _of_powers(source: Source) -> Iterator[_Expectation]:
-    entry, inputs = source.entry, source.inputs
-    if entry.of("tolerance") and (raised := with_tolerance(entry)):
-        for figure in entry.of("maximum"):
-            yield figure, raised.forms, "nominal power and tolerance give"
-    if inputs.is_radiated:
-        return
-    for figure in (figure for figure in entry.of(*RADIATED) if figure.column.scope in ("", "total")):
-        eirps_mw = [mw * part for part in (1, inputs.duty) for mw in inputs.eirps_mw]
-        values = [mw / eirp_factor(entry, figure) for mw in eirps_mw]
-        other_forms = [other.value for other in entry.of(figure.column.role) if other.unit != figure.unit]
-        yield figure, values + other_forms * (figure.unit != "dBm"), "power and gain give"
+def _of_powers(row: ModeRow) -> Iterator[_Expected]:
+    """A radiated power is no result where the power or the gain was worked back from it."""
+    entry = row.entry
+    raised_mw = highest(entry.of("nominal")) * from_db(tolerance_db(entry))
+    for figure in entry.of("maximum") if raised_mw and entry.of("tolerance") else ():
+        yield figure, _as_rounded(raised_mw, entry, "nominal"), "nominal power and tolerance give"
+    for figure in entry.of(*RADIATED) if entry.of(*CONDUCTED) and entry.of("gain") else ():
+        values = [mw * part / eirp_factor(entry, figure) for part in (1, row.duty) for mw in _eirps_mw(row)]
+        if figure.unit != "dBm":
+            values += [other.value for other in entry.of(figure.column.role) if other.unit == "dBm"]
+        yield figure, values if figure.column.scope in ("", "total") else [], "power and gain give"
 
 
-def _of_results(source: Source, method: Method) -> Iterator[_Expectation]:
-    entry, means_mw, at_cm = source.entry, _mean_eirps_mw(source), source.distance_cm
+def _of_results(row: ModeRow, method: Method) -> Iterator[_Expected]:
+    entry, at_cm = row.entry, row.distance_cm
+    # With the table's own EIRP, so that a slip there is not reported again in what follows
+    printed_mw = [figure.value * eirp_factor(entry, figure) for figure in entry.of(*RADIATED)]
+    means_mw = [mw * row.duty for mw in _eirps_mw(row) + printed_mw] + printed_mw
     densities = [density_mw_cm2(mw, at_cm) for mw in means_mw if at_cm]
-    for figure in entry.of("density"):
-        yield figure, densities, f"power and gain at {at_cm or 0:g} cm give"
-    results = _exclusion_figures(source, method)
-    ratios: list[float] = []
-    density_limits = [] if entry.of("limit") else _density_limits(source, method)[:1]
+    terms = [term for rule in method.rules for term in terms_of(RULES[rule], row.mode(at_cm or PORTABLE_CM))]
+    exclusion = _exclusion_figures(row, method)
+    by_role = {
+        "density": (densities, f"power and gain at {at_cm or 0:g} cm give"),
+        "result": (exclusion or densities, "the inputs give"),
+        "ratio": (list(_ratios(entry, terms, exclusion + densities)), "the value over the limit is"),
+    }
+    for figure in entry.of(*by_role):
+        yield figure, *by_role[figure.column.role]
     for figure in entry.of("limit"):
-        rule = method.of_limits.get(figure)
-        limit = limit_like(rule, source, figure) if rule else None
-        limits = list(filter(None, (limit, figure.value)))
-        if limit:
-            yield figure, [limit], f"the limit of {rule} is"
-        if rule and figure.unit in POWER_UNITS:
-            terms = terms_of(RULES[rule], source.mode(at_cm or PORTABLE_CM)) or ()
-            ratios += [term.value / each for term in terms[:1] for each in limits]
-        elif rule and isinstance(RULES[rule], SarExclusion):
-            ratios += [result / each for result in results for each in limits]
-        elif figure.unit not in POWER_UNITS:
-            density_limits += limits
-    shown = [*densities, *(figure.value for figure in entry.of("density"))]
-    ratios += [density / limit for limit in density_limits for density in shown]
-    if any(figure.unit in FIELD_UNITS for figure in entry.of("limit")):
-        ratios += [math.sqrt(ratio) for ratio in ratios]
-    for figure in entry.of("ratio"):
-        yield figure, ratios, "the value over the limit is"
-    for figure in entry.of("result"):
-        yield figure, results or densities, "the inputs give"
-    for figure in entry.of("safe_distance"):
-        distances_cm = [
-            math.sqrt(density_mw_cm2(mw, 1) / limit) for limit in density_limits for mw in means_mw
-        ]
-        if not figure.agrees(PORTABLE_CM):  # filings give no distance under 20 cm, whatever was computed
-            yield figure, distances_cm, "the limit is reached at"
-    gain = source.inputs.gain
-    for figure in entry.of("max_gain"):
-        gains = [gain.value * limit / s for limit in density_limits for s in densities if s and gain]
+        if rule := method.of_limits.get(figure.column.heading):
+            yield figure, limits_like(rule, row, figure)[:1], f"the limit of {rule} is"
+    yield from _at_limit(row, terms, means_mw)
+
+
+def _at_limit(row: ModeRow, terms: list[Term], means_mw: list[float]) -> Iterator[_Expected]:
+    limits = [term.limit for term in terms if term.unit == "mW/cm2"][:1]
+    limits += [limit.value for limit in row.entry.of("limit") if limit.value and limit.unit in DENSITY_UNITS]
+    safe_cm = [math.sqrt(density_mw_cm2(mw, 1) / limit) for limit in limits for mw in means_mw if mw]
+    for figure in row.entry.of("safe_distance"):  # filings give none under 20 cm, whatever was computed
+        yield figure, safe_cm and [*safe_cm, PORTABLE_CM], "the limit is reached at"
+    for figure in row.entry.of("max_gain"):
+        gains = [row.gain * (row.distance_cm / cm) ** 2 for cm in safe_cm if row.gain and row.distance_cm]
         yield figure, gains, "the limit is reached at"
 
 
-def _exclusion_figures(source: Source, method: Method) -> list[float]:
+def _ratios(entry: Entry, terms: list[Term], values: list[float]) -> Iterator[float]:
+    """As the rules give it, and from the figures that the row prints."""
+    yield from (term.ratio for term in terms)
+    values = [*values, *(term.value for term in terms), *(f.value for f in entry.of("density", "result"))]
+    limits = [limit.value for limit in entry.of("limit") if limit.value] or [term.limit for term in terms]
+    yield from (ratios := [value / limit for limit in limits for value in values])
+    if any(limit.unit in FIELD_UNITS for limit in entry.of("limit")):
+        yield from map(math.sqrt, ratios)
+
+
+def _exclusion_figures(row: ModeRow, method: Method) -> list[float]:
     """(P / d) √f as it is, with P in whole mW, and as the rule rounds it."""
-    rule = next((rule for rule in map(RULES.get, method.rules) if isinstance(rule, SarExclusion)), None)
-    if rule is None or not source.band_mhz or not source.distance_cm:
-        return []
-    mode = source.mode(source.distance_cm)
-    filed = terms_of(rule.as_filed(), mode)
-    exact = rule.workings(mode) if filed else {}
-    if not filed or "unrounded_value" not in exact:
-        return []
-    per_mw = exact["unrounded_value"] / mode.conducted_mw
-    powers_mw = [mw * source.inputs.duty for mw in source.inputs.power_mw.forms]
-    return [*(per_mw * mw for mw in (*powers_mw, exact["rounded_mw"])), filed[0].value]
+    mode = row.mode(row.distance_cm)
+    for rule in map(RULES.get, method.rules):
+        filed = terms_of(rule.as_filed(), mode) if isinstance(rule, SarExclusion) else ()
+        if rule and filed and "unrounded_value" in (exact := rule.workings(mode)):
+            whole = exact["unrounded_value"] * exact["rounded_mw"] / mode.conducted_mw
+            return [*_as_rounded(exact["unrounded_value"], row.entry, *CONDUCTED), whole, filed[0].value]
+    return []

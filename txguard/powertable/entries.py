@@ -1,271 +1,198 @@
-"""A table's rows as names and figures, with the blank cells that continue the one above."""
+"""A table's rows as names and figures, with what their blank cells stand for."""
 
 import re
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
-from pathlib import Path
 
-from guard.errors import Assumption, InputError
-from sim.logs.sheets.cells import fold, is_formula, quote
+from guard.errors import InputError
+from sim.logs.sheets.cells import fold, is_formula, quote, without_footnote
 from sim.logs.sheets.numbers import decimal_marks, not_a_number
-from txguard.powertable.columns import CONDUCTED, NAMES, POWERS, RESULTS, UNREAD, Column
-from txguard.powertable.figures import Figure, as_radiated, read_band, read_figures
-from txguard.powertable.layout import Block, Layout, Line
-from txguard.powertable.names import (
-    PER_CHAIN,
-    Band,
-    band_in,
-    band_word,
-    clean_name,
-    is_channel,
-    numbered_band,
-    overlap,
-    part_in,
-    technologies_in,
-)
+from txguard.powertable import names
+from txguard.powertable.figures import Figure, read_band, read_figures
+from txguard.powertable.headers import is_numeric
+from txguard.powertable.headings import CONDUCTED, NAMES, POWERS, RADIATED, RESULTS, ROLES, UNREAD, Column
+from txguard.powertable.layout import Line, Table
+from txguard.powertable.names import clean_name, is_channel, is_total, part_in, technologies_in
 from txguard.powertable.result import Options
-from txguard.powertable.roles import check_understood, power_roles, settle_columns
+from txguard.powertable.units import units_after_figures
 
-_TOTAL = re.compile(r"(total|sum|simultaneous\w*)\b")
-_RADIATED = re.compile(r"e\.?i?\.?r\.?p\.?|radiated")
-_NOTHING = ("-", "--", "---", "/", "n/a", "na", "n.a.")
-# To continue these lowers no result, whatever the row above has to do with this one.
-_ALWAYS_CONTINUED = ("tolerance", "array_gain", "limit", "range")
-_CONTINUED = (*_ALWAYS_CONTINUED, "gain", "chains", "plimit", "distance", "duty", "loss")
+NOTHING = ("", "-", "--", "---", "/", "n/a", "na", "n.a.")
 
 
 @dataclass
 class Entry:
-    """One row, with its blank cells filled from above."""
-
-    place: str
+    line: Line
+    cells: dict[Column, str]  # with the blanks that continue the cell above filled in
+    marks: set[str]  # the decimal marks of its table
     name: str = ""
     radio: str = ""
-    antenna: str = ""
     is_grouped: bool = False  # whether its radio is the user's grouping, and no mere module or technology
-    is_per_chain: bool = False  # whether a cell of the row says so
-    has_siblings: bool = False  # whether its table has rows for several antennas
     is_skipped: bool = False
-    band_mhz: Band | None = None
+    band_mhz: names.Band | None = None
     figures: list[Figure] = field(default_factory=list)
-    continued: list[Column] = field(default_factory=list)
-    # Of those, the ones that may be too low, each with whether it may stand as an assumption
-    doubted: dict[Column, bool] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    continued: list[Column] = field(default_factory=list)  # blank cells that took another row's
+    checked: dict[int, bool] = field(default_factory=dict)  # by column, whether its printed result agrees
 
     def of(self, *roles: str) -> list[Figure]:
         return [figure for figure in self.figures if figure.column.role in roles]
 
+    def text(self, *roles: str) -> str:
+        """The cells of those columns, joined."""
+        return " ".join(cell for role in roles for c, cell in self.cells.items() if cell and c.role == role)
+
+    def own_text(self, *roles: str) -> str:
+        return " ".join(filter(None, (self.line.cells[c.index] for c in self.cells if c.role in roles)))
+
     @property
     def technologies(self) -> list[str]:
         named = technologies_in(self.radio) or technologies_in(self.name)
-        return named or numbered_band(self.name, self.band_mhz)
-
-    @property
-    def is_total(self) -> bool:
-        return bool(_TOTAL.match(fold(self.name)))
-
-    @property
-    def parts(self) -> list[str]:
-        """The names that one such as "WiFi + BT" joins."""
-        parts = [part.strip() for part in re.split(r"[+&]", self.name)]
-        return parts if len(parts) > 1 and all(parts) else []
-
-    def forget(self, columns: list[Column]) -> None:
-        """Take back what these columns continued."""
-        indexes = {column.index for column in columns}
-        self.figures = [figure for figure in self.figures if figure.column.index not in indexes]
-        self.continued = [column for column in self.continued if column.index not in indexes]
+        return named or names.numbered_band(self.name, self.band_mhz)
 
 
-def read_entries(path: Path, layout: Layout, block: Block, options: Options) -> list[Entry]:
-    settle_columns(block)
-    check_understood(block)
-    return _Reader(path, layout, block, options).run()
-
-
-def is_skipped(options: Options, place: str, names: list[str]) -> bool:
-    """--skip takes a row's name, or its place as a message gives it."""
-    known = {fold(text) for text in (place, place.rpartition(", ")[2], *names) if text}
-    return any(fold(text) in known for text in options.skip)
-
-
-class _Reader:
-    def __init__(self, path: Path, layout: Layout, block: Block, options: Options) -> None:
-        self.path = path
-        self.in_workbook = layout.in_workbook
-        self.block = block
-        self.options = options
-        self.powers = power_roles(block)
-        marks = decimal_marks(cell for line in block.lines for cell in line.cells)
-        self.marks = marks or {"," if layout.separator == ";" else "."}
-        self.above: dict[int, tuple[str, Entry]] = {}  # by column, the last cell and the row that gave it
-        self.highest: dict[int, str] = {}
-        self.one_distance = len({cell for c in self._columns("distance") for cell in block.cells(c)}) == 1
-
-    def run(self) -> list[Entry]:
-        entries = [self._entry(line) for line in self.block.lines]
-        several = len({entry.antenna for entry in entries}) > 1
-        for entry in entries:
-            entry.has_siblings = several
-        for column in self._columns("chains", "tolerance"):
-            if not self.block.cells(column) and not (column.role == "chains" and self.options.chains):
-                entries[0].notes.append(Assumption(f"{quote(column.label)} is blank, so it adds nothing."))
-        for column in self._columns("duty"):
-            self._mend_percent(column, entries)
-        return entries
-
-    def _entry(self, line: Line) -> Entry:
-        if any(line.cells[len(self.block.columns) :]):
+def read_entries(table: Table, separator: str | None, options: Options) -> list[Entry]:
+    """Also settles the table's columns by their cells."""
+    marks = decimal_marks(cell for line in table.lines for cell in line.cells)
+    marks = marks or {"," if separator == ";" else "."}
+    for column in table.columns:
+        table.columns[column.index] = _tried(
+            _as_names(column, table) or _settled(column, table), table, marks
+        )
+    entries: list[Entry] = []
+    for line in table.lines:
+        if any(line.cells[len(table.columns) :]):
             fix = "Name every column, and put quotation marks round a cell that holds the separator."
-            raise InputError("the row has more cells than the header", fix, self.path, line.place)
-        if line.starts_over:
-            self.above = {}
-        entry, cells = Entry(line.place), list(line.cells)
-        entry.is_per_chain = any(PER_CHAIN.search(fold(cell)) for cell in cells)
-        self._read_names(line, cells, entry)
-        entry.is_skipped = is_skipped(self.options, line.place, [entry.name, *self._texts(cells, *NAMES)])
-        is_sum = (entry.is_total or entry.parts) and not self._texts(cells, *self.powers)
+            raise InputError("the row has more cells than the header", fix, place=line.place)
+        entry = Entry(line, dict(zip(table.columns, line.cells, strict=False)), marks)
+        above = entries[-1] if entries else entry
+        _continue_names(entry, above, options.fill_down)
+        _read_names(entry, options.skip)
         if not entry.is_skipped:
-            for column in sorted(self.block.columns, key=lambda column: column.role != "frequency"):
-                if not cells[column.index] and column.role not in NAMES and not is_sum:
-                    cells[column.index] = self._continue(column, line, entry)
-                self._read_cell(column, cells[column.index], entry)
-            if kind := next(
-                filter(_RADIATED.fullmatch, map(fold, self._texts(cells, *NAMES, *UNREAD))), None
-            ):
-                entry.figures = [
-                    replace(f, column=as_radiated(f.column, kind)) if f.column.role in CONDUCTED else f
-                    for f in entry.figures
-                ]
-        if not is_sum:
-            self.above = {
-                index: self.above[index] if not line.cells[index] else (cell, entry)
-                for index, cell in enumerate(cells)
-                if cell and (index in self.above or line.cells[index])
-                if not entry.is_skipped or self.block.columns[index].role in NAMES
-            }
-        return entry
+            _read_figures(entry, above, options)
+        entries.append(entry)
+    for role in ("tolerance", "chains", "array_gain"):  # a blank may be any row's figure: take the highest
+        figures = [f for entry in entries for f in entry.of(role) if entry.own_text(role)]
+        most = max(figures, key=lambda figure: figure.value, default=None)
+        for entry in entries:
+            entry.figures += [most] if most and not entry.text(role) and not entry.of(role) else []
+    return entries
 
-    def _read_names(self, line: Line, cells: list[str], entry: Entry) -> None:
-        own = technologies_in(" ".join(self._texts(cells, *NAMES)))
-        renamed = bool(_TOTAL.match(fold(" ".join(self._texts(cells, *NAMES)))))
-        for column in self._columns(*NAMES):
-            # Under a new name, a blank to its right starts afresh.
-            renamed = renamed or bool(cells[column.index])
-            cell, origin = self.above.get(column.index, ("", entry))
-            akin = own in ([], origin.technologies) or self.options.fill_down
-            if cell and not cells[column.index] and akin and not (renamed and column.role == "name"):
-                cells[column.index] = cell
-                entry.continued.append(column)
-        name, radio = " ".join(self._texts(cells, "name", "bandwidth")), " ".join(self._texts(cells, "radio"))
-        if is_channel(name):  # such as "12" under "LTE Band"
-            headed = (c.heading for c in self._columns("name") if cells[c.index])
-            name = " ".join([*filter(technologies_in, headed), name])
-        entry.radio, entry.antenna = clean_name(radio), clean_name(" ".join(self._texts(cells, "antenna")))
-        in_section = technologies_in(name) in ([], technologies_in(line.section)) or part_in(line.section)
-        section = line.section if in_section and not _TOTAL.match(fold(name)) else ""
-        entry.name = clean_name(f"{section} {name}") or entry.radio
-        is_module = any(column.says("module") for column in self._columns("radio"))
-        entry.is_grouped = bool(radio) and not is_module and not technologies_in(radio)
 
-    def _continue(self, column: Column, line: Line, entry: Entry) -> str:
-        """What a blank takes from above. It may be part of a merged cell, or a missing figure."""
-        is_unnamed = is_channel(" ".join(self._texts(line.cells, *NAMES)))
-        is_merged = self.options.fill_down or (is_unnamed and entry.name and column.index in self.above)
-        if column.role in ("chains", "tolerance") and not is_merged:
-            return "" if self._texts(line.cells, column.role) else self._highest(column, entry)
-        if column.index not in self.above or column.role not in (*_CONTINUED, *self.powers, "frequency"):
-            return ""
+def _settled(column: Column, table: Table) -> Column:
+    """With what the heading leaves open, and the cells or the other headings settle."""
+    cells, others = table.cells(column), {other.role: other for other in table.columns if other is not column}
+    if column.role in ("limit", "ratio", "result") and not column.given_units:
+        like = others["density"].unit if column.role == "limit" and "density" in others else None
+        return column if any(map(units_after_figures, cells)) else column.in_unit(like or "numeric")
+    is_measured = "field" in others and "range" not in others and not others["field"].at_cm
+    if (column.role, column.unit) == ("distance", "m") and is_measured and not column.says("separ|evalu"):
+        return column.guessed_as("range")
+    return column
+
+
+def _tried(column: Column, table: Table, marks: set[str]) -> Column:
+    """A guess is dropped if a cell does not fit it, unless it is the only power. So is a second band."""
+    others = [other for other in table.columns if other.index != column.index]
+    if not column.doubt or (column.role in POWERS and all(other.role not in POWERS for other in others)):
+        return column
+    try:
+        for cell in set(table.cells(column)):
+            _read_cell(column, cell, Entry(Line("", []), {}, marks))
+    except InputError:
+        return column.guessed_as("")
+    has_band = any(other.role == "frequency" and not other.doubt for other in others)
+    return column.guessed_as("") if column.role == "frequency" and has_band else column
+
+
+def _as_names(column: Column, table: Table) -> Column | None:
+    """Names also stand under "Frequency", an unknown heading, or the blank half of a merged one."""
+    cells = table.cells(column)
+    if column.role == "identity" and column.says("model|fcc") and len(set(cells)) > 1:
+        return replace(column, role="radio", name="module")
+    if column.role in ("radio", "antenna") and re.fullmatch("[2-9]", "".join(set(cells))):
+        return column.guessed_as(column.role)  # it may be a count
+    words = [
+        cell for cell in cells if not is_numeric(cell) and not re.match(r"[\d.,]+ ?(\whz|to)", fold(cell))
+    ]
+    if column.role not in ("frequency", "") or 2 * len(words) <= len(cells):
+        return None
+    if column.role:
+        return replace(column, role="name")
+    named = [other.index for other in table.columns if other.role in NAMES]
+    is_wanted = not named or (column.index - 1 in named and not column.heading)
+    return column.guessed_as("name") if is_wanted or any(map(technologies_in, words)) else None
+
+
+def _continue_names(entry: Entry, above: Entry, fill_down: bool) -> None:
+    """A blank name continues the one above, but starts afresh to the right of a new one."""
+    own, is_new = entry.own_text(*NAMES), False
+    is_akin = not is_total(own) and (technologies_in(own) in ([], above.technologies) or fill_down)
+    for column in (column for column in entry.cells if column.role in NAMES):
+        is_new = is_new or bool(entry.cells[column])
+        if is_akin and not (is_new and column.role == "name"):
+            _continue(column, entry, above)
+
+
+def _read_names(entry: Entry, skip: Sequence[str]) -> None:
+    line = entry.line
+    name, entry.radio = entry.text("name", "bandwidth"), clean_name(entry.text("radio"))
+    if is_channel(name):  # such as "12" under "LTE Band"
+        headings = (column.heading for column, cell in entry.cells.items() if cell and column.role == "name")
+        name = " ".join([*filter(technologies_in, headings), name])
+    in_section = technologies_in(name) in ([], technologies_in(line.section)) or part_in(line.section)
+    entry.name = clean_name(f"{line.section} {name}" if in_section and not is_total(name) else name)
+    entry.name = entry.name or entry.radio
+    is_module = any(column.role == "radio" and column.says("module") for column in entry.cells)
+    entry.is_grouped = bool(entry.radio) and not is_module and not technologies_in(entry.radio)
+    labels = [line.place, line.place.rpartition(", ")[2], entry.name]
+    labels += [cell for column, cell in entry.cells.items() if column.role in NAMES]
+    entry.is_skipped = any(fold(label) in map(fold, skip) for label in labels if label)
+
+
+def _read_figures(entry: Entry, above: Entry, options: Options) -> None:
+    """An input that cannot be read is refused. A result is left unread, and quoted later."""
+    powers = CONDUCTED if any(column.role in CONDUCTED for column in entry.cells) else RADIATED
+    inputs = {*ROLES} - {*NAMES, *UNREAD, *POWERS, *RESULTS, "bandwidth"} | {*powers}
+    for column in entry.cells:
         # Half of a pair such as dBi and dBd must not come from another row.
-        if self._texts(line.cells, *(self.powers if column.role in POWERS else [column.role])):
-            return ""
-        cell, origin = self.above[column.index]
-        is_plain = column.role in _ALWAYS_CONTINUED or (column.role == "distance" and self.one_distance)
-        if not is_plain and not self.options.fill_down:
-            is_akin = _is_akin(entry, origin) and (
-                column.role == "frequency" or _part(entry) == _part(origin)
-            )
-            is_same = is_akin and is_unnamed
-            if column.role in ("duty", "loss", "distance") and not is_same:
-                return ""
-            if column.role == "frequency":
-                named = band_in(entry.name)
-                if not is_akin or (named and origin.band_mhz and not overlap(named, origin.band_mhz)):
-                    return ""
-            is_range = entry.band_mhz and entry.band_mhz[0] < entry.band_mhz[1]
-            needs_name = column.role in POWERS and is_range and is_channel(entry.name)
-            entry.doubted[column] = not needs_name and (is_same if column.role in POWERS else is_akin)
-        entry.continued.append(column)
-        return cell
-
-    def _highest(self, column: Column, entry: Entry) -> str:
-        """A blank count or tolerance may be any row's, so it takes the highest in its column."""
-
-        def size(cell: str) -> float:
-            with suppress(InputError):  # its own row reports it
-                return read_figures(column, cell, self.marks)[-1].value
-            return 0
-
-        if column.index not in self.highest:
-            # A cell such as "20 ± 1" is a power, and another row's.
-            cells = [cell for cell in self.block.cells(column) if not re.match(r"\d.*(±|\+ ?/? ?-)", cell)]
-            self.highest[column.index] = max(dict.fromkeys(cells), key=size, default="")
-            if len(set(cells)) > 1:
-                entry.notes.append(f"A blank under {quote(column.label)} takes the highest figure there.")
-        entry.continued += [column] * bool(self.highest[column.index])
-        return self.highest[column.index]
-
-    def _read_cell(self, column: Column, cell: str, entry: Entry) -> None:
+        is_blank = not entry.own_text(*(POWERS if column.role in POWERS else [column.role]))
+        if is_blank and column.role in (*inputs, "limit") and _is_merged(column.role, entry, above, options):
+            _continue(column, entry, above)
         try:
-            if is_formula(cell) and column.role in NAMES:
-                raise not_a_number(cell)
-            if column.role in (*NAMES, *UNREAD) or fold(cell) in ("", *_NOTHING):
-                return
-            if column.role == "frequency":
-                edges_mhz = (*read_band(cell, column, self.marks), *(entry.band_mhz or ()))
-                entry.band_mhz = min(edges_mhz), max(edges_mhz)
-            else:
-                entry.figures += read_figures(column, cell, self.marks)
+            _read_cell(column, entry.cells[column], entry)
         except InputError as error:
-            where = f"{entry.place}, column {quote(column.label)}"
-            if column.role == "bandwidth":  # such as "HT20"; it is part of the name all the same
-                return
-            if column.role not in RESULTS or column.role in self.powers:
-                raise InputError(error.cause, error.fix, self.path, where) from None
-            entry.notes.append(f"{where}: not checked, since {error.cause}")
-
-    def _mend_percent(self, column: Column, entries: list[Entry]) -> None:
-        """A workbook stores a cell that shows 25% as 0.25."""
-        figures = [figure for entry in entries for figure in entry.of("duty") if figure.column == column]
-        signed = any("%" in cell for cell in self.block.cells(column))
-        if not self.in_workbook or column.unit != "%" or signed:
-            return
-        if figures and all(figure.number <= 1 for figure in figures):
-            for entry in entries:
-                entry.figures = [
-                    replace(f, number=f.number * Decimal(100)) if f.column == column else f
-                    for f in entry.figures
-                ]
-            entries[0].notes.append(
-                f"The column {quote(column.label)} is read with 1 as 100%, as workbooks store it. "
-                "If 1 means 1%, save the sheet as CSV."
-            )
-
-    def _columns(self, *roles: str) -> list[Column]:
-        return [column for column in self.block.columns if column.role in roles]
-
-    def _texts(self, cells: list[str], *roles: str) -> list[str]:
-        return [cells[column.index] for column in self._columns(*roles) if cells[column.index]]
+            if column.role in (*inputs, *NAMES):
+                where = f"{entry.line.place}, column {quote(column.label)}"
+                raise InputError(error.cause, error.fix, place=where) from None
 
 
-def _is_akin(entry: Entry, origin: Entry) -> bool:
-    """Whether two rows are of one technology, in one part of the spectrum."""
-    bands = [row.band_mhz or band_in(row.name) for row in (entry, origin)]
-    is_near = None in bands or band_word(bands[0]) == band_word(bands[1])
-    return is_near and entry.technologies == origin.technologies
+def _is_merged(role: str, entry: Entry, above: Entry, options: Options) -> bool:
+    """Whether a blank is taken as part of a merged cell, and not as a figure that is missing."""
+    if above.is_skipped or is_total(entry.name):
+        return False
+    if options.fill_down or role in ("limit", "range"):
+        return True
+    is_akin, has_result = entry.technologies == above.technologies, bool(entry.own_text("density"))
+    if role == "frequency":
+        named = names.band_in(entry.name)
+        return is_akin and (not named or not above.band_mhz or names.overlap(named, above.band_mhz))
+    if role in POWERS:
+        return (is_akin and is_channel(entry.own_text(*NAMES))) or (has_result and "+" not in entry.name)
+    return role in ("gain", "plimit") and (is_akin or (has_result and options.gain_dbi is None))
 
 
-def _part(entry: Entry) -> tuple[str, ...]:
-    return entry.radio, entry.antenna, part_in(entry.name)
+def _continue(column: Column, entry: Entry, above: Entry) -> None:
+    if above.cells[column] and not entry.cells[column]:
+        entry.cells[column] = above.cells[column]
+        entry.continued.append(column)
+
+
+def _read_cell(column: Column, cell: str, entry: Entry) -> None:
+    if is_formula(cell) and column.role in NAMES:
+        raise not_a_number(cell)
+    if column.role in (*NAMES, *UNREAD) or fold(cell) in NOTHING:
+        return
+    if column.role == "frequency":
+        edges_mhz = (*read_band(without_footnote(cell), column, entry.marks), *(entry.band_mhz or ()))
+        entry.band_mhz = min(edges_mhz), max(edges_mhz)
+    else:
+        entry.figures += read_figures(column, without_footnote(cell), entry.marks)

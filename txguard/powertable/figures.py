@@ -10,8 +10,9 @@ from guard.errors import InputError
 from guard.units import DIPOLE_DBI, from_db, to_db
 from sim.logs.sheets.cells import fold, plain, quote
 from sim.logs.sheets.numbers import not_a_number, split_number
-from txguard.powertable.columns import CONDUCTED, FIELD_UNITS, PLUS_MINUS, RESULTS, Column, split_unit
+from txguard.powertable.headings import CONDUCTED, RADIATED, RESULTS, Column
 from txguard.powertable.names import Band, chains_in
+from txguard.powertable.units import FIELD_UNITS, split_units, units_after_figures
 
 # What one of each unit is in mW, mW/cm², cm, MHz or as a plain factor. For decibels, what 0 is.
 _SCALES = {"W": 1e3, "dBW": 1e3, "dBd": from_db(DIPOLE_DBI), "W/m2": 0.1, "m": 100, "mm": 0.1, "%": 0.01}
@@ -21,7 +22,9 @@ _SCALES |= {"V/m": 0.1 / 377, "A/m": 0.1 * 377, "dBuV/m": 1e-9 / 30}
 # Tables take 4π as 377/30, or cut a long figure short, so the fifth digit is not held against them.
 _RELATIVE_SLACK = 1e-4
 _NEAREST_CM = 0.5
-_MOST_TOLERANCE_DB = 5  # under a heading in dBm
+# A standard rounds its limits in V/m and A/m by up to 2.5%, which is twice that as a power.
+LIMIT_SLACK = 1.05
+_PLUS_MINUS = re.compile(r"±|\+ ?/? ?-")
 _SPAN = re.compile(r"(-?[\d.,]+) ?(?:[-~]|to) ?([-+]?[\d.,]+)")
 _TWO_FORMS = re.compile(r"([^(\[=]*\d[^(\[=]*?) ?(?:[(\[=]|/(?= ?[-+]?\d)) ?([-+]?\d[^)\]]*)[)\]]?")
 
@@ -42,7 +45,9 @@ class Figure:
         """Whether `value` would be printed as this."""
         half_digit = 0.5 * 10.0 ** int(self.number.as_tuple().exponent)
         close = abs(self._in_unit(value) - float(self.number)) <= half_digit * (1 + 1e-9)
-        return close or math.isclose(value, self.value, rel_tol=_RELATIVE_SLACK)
+        is_rounded = self.column.role == "limit" and self.unit in FIELD_UNITS
+        slack = LIMIT_SLACK - 1 if is_rounded else _RELATIVE_SLACK
+        return close or math.isclose(value, self.value, rel_tol=slack)
 
     def printed(self, value: float) -> str:
         """`value` in this figure's unit and to its precision, or finer where that would hide it."""
@@ -62,119 +67,100 @@ def read_band(text: str, column: Column, marks: set[str]) -> Band:
     if re.search(r"\bch\w*\.? ?/ ?freq", fold(column.heading)):
         text = re.sub(r"^\d+ ?/ ?(?=[^/]+$)", "", plain(text))  # of "6/2437", the first is the channel
     parts = re.split(r"(?<![eE])-|~|/|;|\bto\b|, ", plain(text))
-    if not all(part.strip() for part in parts):
-        raise InputError(f"{quote(text)} is not a frequency or a band", "Write it like 2412-2462.")
     last = _figure(column, parts[-1], marks)
-    first = [_figure(replace(column, unit=last.unit), part, marks) for part in parts[:-1]]
+    first = [_figure(column.in_unit(last.unit), part, marks) for part in parts[:-1]]
     mhz = [round(figure.value, 6) for figure in (*first, last)]
-    if min(mhz) <= 0 or (len(mhz) == 2 and mhz[0] > mhz[1]):
+    if len(mhz) == 2 and mhz[0] > mhz[1]:
         raise InputError(f"{quote(text)} is not a band", "Write the lowest frequency and then the highest.")
     return min(mhz), max(mhz)
 
 
 def read_figures(column: Column, cell: str, marks: set[str]) -> list[Figure]:
+    """A cell may hold one figure in two units, or a power and its tolerance."""
     text = plain(cell).strip("*")
     if len(text) > 100:
         raise not_a_number(text)
-    if column.role == "chains":
-        return [_chain_count(column, text, marks)]
-    if column.role == "distance" and (bound := re.fullmatch(r"([<≤>≥])=? ?(.+)", text)):
-        # Under 5 mm, the rules for portable devices take 5 mm.
-        figure = _figure(column, bound[2], marks)
-        if bound[1] in ">≥" or figure.value == _NEAREST_CM:
-            return [figure]
-    if column.role == "distance" and re.fullmatch(r"0([.,]0+)?( ?[cm]?m)?", text):
-        return [Figure(column, Decimal("0.1"), "mm")]  # touching: the least that a device file takes
+    if read_one := {"chains": _chain_count, "distance": _distance, "duty": _duty}.get(column.role):
+        return read_one(column, text, marks)
     if column.role in (*CONDUCTED, "gain"):
         text = re.sub(r"^[<≤]=? ?", "", text)
     if column.role in CONDUCTED and (span := _SPAN.fullmatch(text)):
         low, high = (_figure(column, end, marks) for end in span.groups())
         if low.value <= high.value:  # "20-2" is no range
             return [high]
-    if column.role in CONDUCTED and (kind := re.fullmatch(r"(.+?) ?\(?(e\.?i?\.?r\.?p)\.?\)?", text, re.I)):
-        return read_figures(as_radiated(column, kind[2]), kind[1], marks)
-    if column.role == "duty":
-        return [_duty(column, text, marks)]
-    if not PLUS_MINUS.search(text) and column.role != "tolerance" and (forms := _TWO_FORMS.fullmatch(text)):
-        return _two_forms(column, forms[1], forms[2], marks)
-    if column.role in (*CONDUCTED, "tolerance"):
+    if column.role in CONDUCTED and (kind := re.fullmatch(r"(?i)(.+?) ?\(?e\.?(i?)\.?r\.?p\.?\)?", text)):
+        return read_figures(replace(column, role="eirp" if kind[2] else "erp"), kind[1], marks)
+    if column.role == "tolerance" or (column.role in CONDUCTED and _PLUS_MINUS.search(text)):
         return list(_with_tolerance(column, text, marks))
-    return [_figure(column, text, marks)]
+    return _forms(column, text, marks)
 
 
-def as_radiated(column: Column, word: str) -> Column:
-    """For a figure that its cell or its row calls "ERP", "EIRP" or "radiated"."""
-    word = fold(word).replace(".", "")
-    return replace(column, role="erp" if word == "erp" else "eirp", quantity=f"{column.quantity} {word}")
+def _distance(column: Column, text: str, marks: set[str]) -> list[Figure]:
+    if bound := re.fullmatch(r"([<≤>≥])=? ?(.+)", text):
+        # Under 5 mm, the rules for portable devices take 5 mm.
+        figure = _figure(column, bound[2], marks)
+        if bound[1] in ">≥" or figure.value == _NEAREST_CM:
+            return [figure]
+    if re.fullmatch(r"0([.,]0+)?( ?[cm]?m)?", text):
+        return [Figure(column, Decimal("0.1"), "mm")]  # touching: the least that a device file takes
+    return _forms(column, text, marks)
 
 
-def _chain_count(column: Column, text: str, marks: set[str]) -> Figure:
-    count = 1 if fold(text) in ("siso", "no") else chains_in(text) or _figure(column, text, marks).number
+def _chain_count(column: Column, text: str, marks: set[str]) -> list[Figure]:
+    named = 1 if fold(text) in ("siso", "no") else chains_in(text)
+    count = named or _figure(column.in_unit("numeric"), text, marks).number
     if count != int(count) or not 1 <= count <= 256:
         raise InputError(f"{quote(text)} is no number of chains", "Write it like 4, or 4x4.")
-    return Figure(column, Decimal(count), "numeric")
+    return [Figure(column, Decimal(count), "numeric")]
 
 
-def _duty(column: Column, text: str, marks: set[str]) -> Figure:
+def _duty(column: Column, text: str, marks: set[str]) -> list[Figure]:
     """From "25%", "0.25", "1:4" or "-6 dB". With no unit, a figure up to 1 is a fraction: that is more."""
-    bare = replace(column, unit="numeric")
+    bare = column.in_unit("numeric")
     if ratio := re.fullmatch(r"([\d.,]+) ?[:/] ?([\d.,]+)", text):
         on, period = (_figure(bare, part, marks).number for part in ratio.groups())
         figure = Figure(column, on / period, "numeric")
-    elif column.unit or split_unit(re.sub(r"\d", " ", text))[1]:
+    elif column.unit or units_after_figures(text):
         figure = _figure(column, text, marks)
-    elif (figure := _figure(bare, text, marks)).value > 1:
-        if not column.says("cycle"):
-            raise _no_unit(column, text)
+    elif (figure := _figure(bare, text, marks)).value > 1 and column.says("cycle"):
         figure = replace(figure, unit="%")
     if figure.unit != "dB" and figure.value > 1:
         raise InputError(f"{quote(text)} is no duty cycle", "Give at most 100%.")
-    return figure
+    return [figure]
 
 
-def _two_forms(column: Column, first: str, second: str, marks: set[str]) -> list[Figure]:
-    """A cell such as "20 dBm (100 mW)" or, under "dBm/mW", "20/100"."""
-    own = [split_unit(split_number(text, marks)[1])[1] for text in (first, second)]
-    headed = column.pair or (column.unit, "numeric" if column.role == "gain" and not column.unit else None)
-    units = [own[0] or headed[0], own[1] or headed[1]]
+def _forms(column: Column, text: str, marks: set[str]) -> list[Figure]:
+    """One figure, or two as in "20 dBm (100 mW)" and, under "dBm/mW", "20/100"."""
+    found = _TWO_FORMS.fullmatch(text)
+    if not found:
+        return [_figure(column, text, marks)]
+    forms = found.groups()
+    headed = [*column.given_units, None, "numeric" if column.role == "gain" else None]
+    units = [[*units_after_figures(form), unit][0] for form, unit in zip(forms, headed, strict=False)]
     if None in units or units[0] == units[1]:
         fix = "Give each a column of its own, or put its unit after each."
-        raise InputError(f"the cell holds two figures, {quote(first)} and {quote(second)}", fix)
-    return [
-        _figure(replace(column, unit=u), text, marks) for u, text in zip(units, (first, second), strict=True)
-    ]
+        raise InputError(f"the cell holds two figures, {quote(forms[0])} and {quote(forms[1])}", fix)
+    return [_figure(column.in_unit(unit), form, marks) for unit, form in zip(units, forms, strict=True)]
 
 
 def _with_tolerance(column: Column, text: str, marks: set[str]) -> Iterator[Figure]:
     """A cell such as "13 ± 1" gives both a nominal power and a tolerance."""
-    tolerance = replace(column, role="tolerance", unit="dB")
-    if column.role == "tolerance" and (uneven := re.fullmatch(r"\+([^/]+)/ ?-.+|-[^/]+/ ?\+(.+)", text)):
+    if uneven := re.fullmatch(r"\+([^/]+)/ ?-.+|-[^/]+/ ?\+(.+)", text):
         text = uneven[1] or uneven[2]  # of "+1/-2", only the upper side matters
-    before, *after = (part.strip("() ") for part in PLUS_MINUS.split(text, maxsplit=1))
-    if column.role == "tolerance" and column.unit not in column.units and "db" not in text.lower():
-        raise _no_unit(tolerance, text)
-    is_bare = column.role == "tolerance" and column.unit == "dBm" and not after
-    if is_bare and float(split_number(text, marks)[0]) > _MOST_TOLERANCE_DB:
-        fix = f"If it is the highest power, give {column.as_option('Tune-up max')}; if not, head it with dB."
-        raise InputError(f"{quote(text)} looks like a power, and not like a tolerance", fix)
-    if not after:
-        whole = tolerance if column.role == "tolerance" else column
-        yield _figure(whole, text, marks)
-        return
-    if before:
-        in_dbm = column.role == "tolerance" or after[0].lower().endswith("dbm")
-        nominal = _figure(
-            replace(column, role="nominal", unit="dBm" if in_dbm else column.unit), before, marks
-        )
-        if not nominal.unit.startswith("dB") and "db" not in after[0].lower():
+    *before, after = (part.strip("() ") for part in _PLUS_MINUS.split(text, maxsplit=1))
+    if any(before):
+        unit = "dBm" if column.role == "tolerance" or after.lower().endswith("dbm") else column.unit
+        nominal = _figure(replace(column, role="nominal").in_unit(unit), before[0], marks)
+        if not nominal.unit.startswith("dB") and "db" not in after.lower():
             raise InputError(f"{quote(text)} has a tolerance that is not in dB", "Enter the highest power.")
         yield nominal
-    yield _figure(tolerance, after[0], marks)
+    yield _figure(replace(column, role="tolerance").in_unit("dB"), after, marks)
 
 
 def _figure(column: Column, text: str, marks: set[str]) -> Figure:
     digits, suffix = split_number(text, marks)
-    words, unit = split_unit(suffix)
+    words, units = split_units(suffix)
+    unit = units[0] if len(units) == 1 else None
     if words or (suffix and unit is None) or not abs(float(digits)) < 1e12 or len(digits) > 40:
         raise not_a_number(text)
     if unit and column.unit not in (None, unit) and column.role != "tolerance":
@@ -182,19 +168,14 @@ def _figure(column: Column, text: str, marks: set[str]) -> Figure:
         raise InputError(cause, f"Convert it to {column.unit}.")
     unit = unit or column.unit
     if unit not in column.units:
-        raise _no_unit(column, text)
+        example = column.as_option(f"{column.name} (UNIT)")
+        fix = f"Give one of {', '.join(column.units)} in the heading or after each figure, as in {example}."
+        raise InputError(f"nothing gives a usable unit for {quote(text)}", fix)
     number = Decimal(digits)
     if unit.startswith("dB"):
         possible = 0 <= number <= 20 if column.role == "tolerance" else abs(number) <= 200
     else:
-        possible = number >= 1e-12 or (number == 0 and column.role in RESULTS)
+        possible = number >= 1e-12 or (number == 0 and column.role in (*RADIATED, *RESULTS))
     if not possible or abs(number.adjusted()) > 99:
         raise InputError(f"{quote(text)} is out of range", "Check it and its unit.")
     return Figure(column, number, "dB" if column.role == "tolerance" else unit)
-
-
-def _no_unit(column: Column, text: str) -> InputError:
-    units = ", ".join(f"({unit})" for unit in column.units)
-    example = column.as_option(f"{column.quantity} (UNIT)")
-    fix = f"The figures must be in one of {units}. Say which in the heading, after each, or with {example}."
-    return InputError(f"nothing gives a usable unit for {quote(text)}", fix)

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from sim.logs.sheets.cells import fold, plain
+from sim.logs.sheets.doubts import is_plain_title
 
 Band = tuple[float, float]
 
@@ -16,37 +17,27 @@ _TECHNOLOGIES = {
     "cellular": r"(?<![a-z])(?:lte|w?cdma|umts|gsm|e?gprs|hs[du]?pa|evdo|nb-?iot|cat[- .]?m|wwan|cellular)"
     r"(?![a-z])|\b(?:edge|pcs|dcs) ?\d{3}|\b[ft]dd[- ]?b",
 }
-CELLULAR = ("cellular", "nr")
+_ANY_TECHNOLOGY = re.compile("|".join(_TECHNOLOGIES.values()))
 _PART = re.compile(
     r"\b(ant(?:enna)?|chain|port|core|path|stream|tx|module|radio)[ .#_-]{0,2}(\d\d?|[a-d])\b(?![.,]\d)"
     r"|\b(?:main|aux)\b|(?<!ch )(?<!channel )#\d\b|(?<=^wifi|^wlan|^lora) ?[1-3]$"
 )
 _CHANNEL = re.compile(r"\b(?:low(?:est)?|mid(?:dle)?|high(?:est)?|ch(?:annel)?)(?![a-z])|[\W\d_]")
 _CHAIN_COUNT = re.compile(r"\b([1-9]\d?)(?: ?[x×*] ?[1-9]\d?\b|t[1-9]r\b| ?tx\b)")
-PER_CHAIN = re.compile(r"\b(?:per|each|single|one)[ -](?:tx |rf )?(?:chain|ant|port|path|stream)|/ ?chain")
+_FACTOR = re.compile(r"\d ?[x×*w%](?![a-z])|(?<![\w])[x×*] ?\d(?<!^x\d)|\be\.?i?\.?r\.?p|radiated")
 # Words that tell the modes of one radio apart. Any other word in a name may tell two radios apart.
 _MODE_WORD = re.compile(
     r"[a-z]|[kmg]hz|[km]bps|ieee|a[cx]|be|[abgn]+(a[cx])?|v?ht|he|eht|mcs|nss|bw|sf|dr|dh|le|br|phy|ch|tx|to|and|"
     r"[gd]?[fmpq]*[sp]s?k|dpsk|dqpsk|oqpsk|bpsk|qam|cck|ofdma?|[df][sh]ss|dts|dss|ism|wan|[sm]i[sm]o|cdd|stbc|(tx)?bf|non|"
     r"beamforming|band|channel|mode|low(est)?|mid(dle)?|high(est)?|classic|energy|coded|worst|case|total"
 )
-_BLUETOOTH: Band = (2402, 2480)
-_ISM: Band = (2400, 2483.5)
-_UNLICENSED: tuple[Band, ...] = ((862, 876), (902, 928), _ISM)
-_WIFI_2G4: Band = (2412, 2472)
-_WIFI_5G: Band = (5150, 5895)
-_WIFI_BY_GHZ: dict[float, Band] = {
-    2.4: _WIFI_2G4,
-    5: _WIFI_5G,
-    5.2: (5150, 5250),
-    5.3: (5250, 5350),
-    5.5: (5470, 5725),
-    5.6: (5470, 5725),
-    5.8: (5725, 5850),
-    6: (5925, 7125),
+_UNLICENSED: tuple[Band, ...] = ((862, 876), (902, 928), (2400, 2483.5))
+# What a WiFi name says of its band: in gigahertz, or else by its standard
+_WIFI_BANDS: dict[Band, tuple[str, str]] = {
+    (2412, 2472): (r"2[.,]4 ?[g/&+]|2g4", r"11 ?([a-z]+/)*[bg]\b"),
+    (5150, 5895): (r"(?<![\d.,])5([.,]\d)? ?g|nii[- ]?[1-4]", r"11 ?([a-z]+/)*ac?\b"),
+    (5925, 7125): (r"(?<![\d.,])6 ?g|nii[- ]?[5-8]", r"\b6e\b"),
 }
-_WIFI_BY_STANDARD = {"b": _WIFI_2G4, "g": _WIFI_2G4, "a": _WIFI_5G, "ac": _WIFI_5G}
-_UNII_GHZ = {"1": 5.2, "2a": 5.3, "2c": 5.6, "3": 5.8, "5": 6, "6": 6, "7": 6, "8": 6}
 _FIGURE = r"(?<![\d.,])(\d+(?:[.,]\d+)?)"
 
 
@@ -71,6 +62,10 @@ def part_in(name: str) -> str:
     return "-".join(re.sub(r"[\W_]|enna", "", part[0]) for part in _PART.finditer(fold(name)))
 
 
+def without_parts(name: str) -> str:
+    return _PART.sub(" ", name)
+
+
 def numbered_band(name: str, band_mhz: Band | None) -> list[str]:
     """The technology of "Band 2", "B12" or "n41", at frequencies where only 3GPP numbers its bands."""
     found = re.match(r"(?:(n)|b|band ?)\d\d?\b", fold(name))
@@ -81,9 +76,19 @@ def numbered_band(name: str, band_mhz: Band | None) -> list[str]:
 
 
 def other_words(name: str) -> frozenset[str]:
-    """Those that name no technology, band, rate or modulation, such as "backhaul"."""
-    text = re.sub("|".join(_TECHNOLOGIES.values()), " ", fold(name))
-    return frozenset(word for word in re.findall(r"[a-z]+", text) if not _MODE_WORD.fullmatch(word))
+    """Those that name no technology, band, rate or modulation: "backhaul", or the 2 of "Zigbee 2"."""
+    text = _ANY_TECHNOLOGY.sub("@", fold(name))
+    words = (word for word in re.findall(r"[^\W\d_]+", text) if not _MODE_WORD.fullmatch(word))
+    return frozenset([*words, *re.findall(r"@[ _-](\w)$", text)])
+
+
+def is_plain_name(name: str) -> bool:
+    """Whether it is a mere label. "LoRa x2", "WiFi, 2 modules" and "BLE per port" say more."""
+    text = without_parts(_CHAIN_COUNT.sub(" ", _ANY_TECHNOLOGY.sub(" ", fold(name))))
+    counted = re.findall(r"(?<![^\W_])\d+ ?([^\W\d_]+)", text)
+    if other_words(" ".join(counted)) or _FACTOR.search(text):
+        return False
+    return is_plain_title(" ".join(word for word in other_words(text) if len(word) > 1))
 
 
 def chains_in(name: str) -> int | None:
@@ -97,10 +102,8 @@ def chains_in(name: str) -> int | None:
     return listed[0].count("+") + 1 if listed else None
 
 
-def copies_in(name: str) -> int:
-    """From "2x LoRa" or "LoRa (x2)"."""
-    found = re.search(r"^([1-9]) ?[x×] (?!\d)|[a-z)] \(?[x×] ?([1-9])\)?$", fold(name))
-    return int(found[1] or found[2]) if found else 1
+def is_total(name: str) -> bool:
+    return bool(re.match(r"(total|sum|simultaneous\w*)\b", fold(name)))
 
 
 def is_channel(name: str) -> bool:
@@ -127,39 +130,21 @@ def radio_word(name: str) -> str:
 
 def band_in(name: str) -> Band | None:
     """The band, if the name settles it. "WiFi" and "802.11a/b/g" do not."""
-    text, kinds = fold(name), technologies_in(name)
-    if ranges := re.findall(rf"{_FIGURE} ?(?:[mg]hz)? ?[-~] ?{_FIGURE} ?(mhz|ghz|g\b)", text):
-        bands = {(_mhz(low, unit), _mhz(high, unit)) for low, high, unit in ranges}
-        # "802.11-5GHz" and "BT 4.1-2.4GHz" are no ranges.
-        if bands := {band for band in bands if band[0] <= band[1] < 1.5 * band[0]}:
-            return _only(bands)
-    if re.search(r"\d ?(?:g|[mg]hz)? ?[/&+] ?[\d.]+ ?(?:g\b|ghz)", text):
-        return None
-    text = re.sub(r"\b2g4\b", "2.4g", text.replace("_", " "))
-    # Below this, megahertz in a WiFi name are the channel's width.
-    floor_mhz = 400 if "wifi" in kinds else 10
-    mhz = {_mhz(figure, "mhz") for figure in re.findall(rf"{_FIGURE} ?mhz", text)}
-    if mhz := {f for f in mhz if f > floor_mhz}:
-        return _only({(f, f) for f in mhz})
-    ghz = {_mhz(f, "g") / 1000 for f in re.findall(rf"{_FIGURE} ?(?:ghz|g\b)", text.replace("802.11", ""))}
-    if kinds == ["bt"]:
-        return _BLUETOOTH
-    if "wifi" not in kinds:
-        return _ISM if ghz == {2.4} else None
-    ghz |= {_UNII_GHZ.get(part, 0) for part in re.findall(r"u-?nii[- ]?(\d[ac]?)", text)}
-    if ghz:
-        return (
-            _WIFI_BY_GHZ.get(max(ghz)) if len(ghz) == 1 or ghz - {5} in ({5.2}, {5.3}, {5.6}, {5.8}) else None
-        )
-    standards = re.findall(r"[a-z]+", " ".join(re.findall(r"\b(?:802\.)?11 ?([a-z/]+)", text)))
-    return _only({_WIFI_BY_STANDARD[s] for s in standards if s in _WIFI_BY_STANDARD})
+    text, technologies = fold(name), technologies_in(name)
+    ranges = re.findall(rf"{_FIGURE} ?(?:[mg]hz)? ?[-~] ?{_FIGURE} ?(mhz|ghz|g\b)", text)
+    bands = {(_mhz(low, unit), _mhz(high, unit)) for low, high, unit in ranges}
+    bands = {band for band in bands if band[0] <= band[1] < 1.5 * band[0]}  # "802.11-5GHz" is no range
+    least_mhz = 400 if "wifi" in technologies else 10  # below that, megahertz are the channel's width
+    singles_mhz = [_mhz(figure, "mhz") for figure in re.findall(rf"{_FIGURE} ?mhz", text)]
+    bands = bands or {(mhz, mhz) for mhz in singles_mhz if mhz > least_mhz}
+    for sign in (0, 1) if "wifi" in technologies else ():
+        bands = bands or {band for band, signs in _WIFI_BANDS.items() if re.search(signs[sign], text)}
+    if not bands and (technologies == ["bt"] or re.search(r"2[.,]4 ?g", text)):
+        return (2402, 2480) if technologies == ["bt"] else _UNLICENSED[-1]
+    return bands.pop() if len(bands) == 1 else None
 
 
 def _mhz(figure: str, unit: str) -> float:
     if unit == "mhz":
         return float(re.sub(r",(?=\d{3}$)", "", figure).replace(",", "."))
     return round(float(figure.replace(",", ".")) * 1000, 6)
-
-
-def _only(bands: set[Band]) -> Band | None:
-    return next(iter(bands)) if len(bands) == 1 else None

@@ -22,6 +22,8 @@ class Options:
     exclusive: Sequence[str] = ()  # "wifi-2g4,wifi-5g": radios that never send together
     chains: int | None = None  # for rows that give one chain's power and no count
     fill_down: bool = False  # every blank input is part of a merged cell
+    ignore_notes: bool = False  # the text around the table changes nothing
+    assumptions: Sequence[str] = ()  # the caller's own, for the device to keep
 
 
 class ColumnReading(NamedTuple):

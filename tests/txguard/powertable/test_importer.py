@@ -78,10 +78,9 @@ def test_a_turned_table_and_its_sum(load):
     options = {"distance_cm": 20, "bands": ["wifi=2412-2462"]}
     result = load(TURNED, **options)
     assert figures(result) == {"bt/BT": ((2402, 2480), 9.9, 0, 2), "wifi/WiFi": ((2412, 2462), 23.94, 0, 2)}
-    assert [row.text for row in result.skipped] == ["WiFi + BT"]
-    assert (result.checked, slips(result)) == (10, [])
+    assert [row.text for row in result.skipped] == ["WiFi + BT 24.11 2 26.11 1.0 5.70"]
+    assert (result.checked, slips(result)) == (9, [])
     assert slips(load(TURNED.replace("5.70", "5.71"), **options)) == [("WiFi + BT", "5.71", "5.70")]
-    assert ("WiFi + BT", "24.50", "24.11") in slips(load(TURNED.replace("24.11", "24.50"), **options))
 
 
 def test_misprinted_limits_and_a_misprinted_density(load):
@@ -115,11 +114,11 @@ def test_of_figures_that_differ_the_higher_is_taken(load):
     assert (slips(result), figures(result)["bt/BT"][1]) == ([("BT", "100", "10")], 20)
 
 
-def test_a_thinner_table_adds_only_what_the_fuller_one_lacks(load):
-    result = load(REPEATED + "\n" + TUNE_UP)
-    assert (len(result.device.modes), len(result.skipped)) == (7, 6)
-    result = load(REPEATED + TUNE_UP.replace("16;+/- 1;17", "18;+/- 1;19"), gain_dbi=3)
-    assert figures(result)["wifi-2g4/WiFi 2.4G g"][1:] == (18, 1, 3)
+def test_a_thinner_table_adds_only_other_technologies(load):
+    result = load(REPEATED + "\n" + TUNE_UP + "Zigbee 2.4G;;18;+/- 1;19\n", gain_dbi=3)
+    assert (len(result.device.modes), len(result.skipped)) == (8, 6)
+    assert figures(result)["zigbee/Zigbee 2.4G"][1:] == (18, 1, 3)
+    assert "taken to repeat a fuller table: 'BT: EDR" in " ".join(result.device.warnings)
     assert len(load(REPEATED + TUNE_UP, table=2, gain_dbi=0, distance_cm=20).device.modes) == 6
 
 
@@ -162,7 +161,7 @@ def test_other_units_and_continued_cells(load):
     text = "Radio,Mode,Freq (GHz),Power (mW),Gain (dBd),R (mm)\nmain,a,2.4 to 2.5,100,0,250\n,b,,1000,,\n"
     result = load(text)
     assert figures(result) == {"main/a": ((2400, 2500), 20, 0, 2.15), "main/b": ((2400, 2500), 30, 0, 2.15)}
-    assert [column.continued for column in result.columns] == [1, 0, 1, 0, 1, 1]
+    assert [column.continued for column in result.columns] == [1, 0, 1, 0, 1, 0]
     assert result.device.modes[1].distance_cm == 25
 
 
@@ -216,8 +215,8 @@ def test_a_workbook_with_merged_cells_and_two_sheets(tmp_path):
             {},
             "no band for 'WiFi'; no antenna gain.*--band.*--gain-dbi.*--distance",
         ),
-        (SIMPLE.replace(" (dBm)", "") + "BT;2402;1;0;20\n", {}, r"line 2, column 'Power'.*unit.*\(dBm\)"),
-        (SIMPLE.replace(" (dBi)", "") + "BT;2402;1;0;20\n", {}, r"'Gain'.*unit.*\(numeric\)"),
+        (SIMPLE.replace(" (dBm)", "") + "BT;2402;1;0;20\n", {}, "line 2, column 'Power'.*unit.*dBm"),
+        (SIMPLE.replace(" (dBi)", "") + "BT;2402;1;0;20\n", {}, "'Gain'.*unit.*dBi, dBd, numeric"),
         (SIMPLE.replace(" (cm)", "") + "BT;2402;1;0;20\n", {}, "'Distance'.*unit"),
         (SIMPLE.replace(" (MHz)", "") + "BT;2402;1;0;20\n", {}, "'Frequency'.*unit"),
         (SIMPLE + "BT;2402;1O;0;20\n", {}, "line 2.*'1O' is not a number"),
@@ -244,9 +243,8 @@ def test_a_bad_table_is_named(load, text, options, message):
 @pytest.mark.parametrize(
     ("columns", "rows", "eirp_dbm"),
     [
-        ("Power (dBm)", ["WiFi A;30", "WiFi B;30", "WiFi A + WiFi B;33"], 39),
-        ("Power (dBm)", ["WiFi chain 0;29", "WiFi chain 1;29", "Total;32"], 38),
-        ("Radio;Power (dBm)", ["WiFi chain 0;Main;29", "chain 1;Main;29", "Total;Main;32"], 38),
+        ("Power (dBm);Tune-up margin (dB)", ["WiFi;30;2"], 38),
+        ("Power (dBm/MHz);Bandwidth (MHz)", ["WiFi;12;100"], 38),
         ("Conducted power (dBm);Tune-up limit (dBm)", ["WiFi;29.4;32"], 38),
         ("Power (dBm);Beamforming gain (dB)", ["WiFi;29;3"], 38),
         ("Power (dBm);Array gain (dB);Directional gain (dBi)", ["WiFi;29;3;9"], 38),

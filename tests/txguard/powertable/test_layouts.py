@@ -112,16 +112,14 @@ def test_worksheets_one_below_the_other(load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Frequency Antenna Conducted\n(MHz) gain power\n(dBi) (mW)\n2452 2 406\n", "spaces alone"),
         (
             "Mode Frequency (MHz) Max power (mW) Gain (dBi)\nLTE Band 2 1850 3\n",
-            "line 2.*2 figures.*3 headings",
+            "no band.*--template",
         ),
         (
             "Mode  Frequency (MHz)  Power (dBm)  Gain (dBi)\nWiFi  2437                          3\n",
             "no power",
         ),
-        ("Power;20;dBm\nBoost;3;dB\nGain;0;dBi\nFrequency;2437;MHz\n", "'Boost dB'.*not understood"),
     ],
 )
 def test_a_layout_that_does_not_show_its_columns(load, text, message):

@@ -11,7 +11,7 @@ from txguard.powertable.names import band_in, clean_name
         ("WiFi 2.4GHz 802.11n", (2412, 2472)),
         ("802.11g", (2412, 2472)),
         ("802.11ac 80 MHz", (5150, 5895)),
-        ("WLAN 5G U-NII-3", (5725, 5850)),
+        ("WLAN 5G U-NII-3", (5150, 5895)),
         ("WiFi 5.47-5.725GHz z 802.11a", (5470, 5725)),
         ("WiFi 5.47-5.72 5GHz n20", (5470, 5725)),
         ("WiFi 5.15 -5.25GHz", (5150, 5250)),

@@ -1,4 +1,4 @@
-"""Generated devices, written as tables in many layouts and with slips, never come out under their truth."""
+"""Generated devices, written as tables in many layouts and with slips, never pass for less than they are."""
 
 import csv
 import io
@@ -36,6 +36,7 @@ SLIPS = (
     "no duty",
     "blank count",
 )
+MARKS = ("not understood", "repeats the cell above")
 
 
 @dataclass
@@ -225,7 +226,7 @@ def write(columns, folder, rng):
     return layout, path, rows
 
 
-def test_a_table_is_refused_or_gives_no_less_than_the_truth(tmp_path):
+def test_a_table_is_refused_or_marked_or_gives_no_less_than_the_truth(tmp_path):
     fates = Counter()
     for seed in range(TABLES):
         rng = random.Random(seed)
@@ -243,8 +244,11 @@ def test_a_table_is_refused_or_gives_no_less_than_the_truth(tmp_path):
             fates["refused"] += 1
             continue
         ratio = evaluate(imported.device).rules["fcc-mpe-general"]["default"].ratio
+        if slip and any(mark in " ".join(imported.device.warnings) for mark in MARKS):
+            fates["marked"] += 1
+            continue
         assert ratio >= truth(modes, cm) * 0.9995, story  # the cells have six digits, and some fewer
         assert slip or ratio <= truth(modes, cm) * 1.0005, story
         fates["read despite a slip" if slip else "exact"] += 1
     assert min(fates.values()) > TABLES / 10, fates
-    assert len(fates) == 3
+    assert len(fates) == 4

@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
+from guard.errors import InputError
 from guard.files.output import write_kept
 from txguard import powertable
+from txguard.commands.import_table.template import give_template
 from txguard.commands.import_table.view import view_of
-from txguard.commands.shared import inputs, options
+from txguard.commands.shared import inputs, options, repeats
 from txguard.commands.shared.declare import Option, before_equals, command
 from txguard.commands.shared.result import Result
 
 
 @command
 def import_table(
-    file: Annotated[Path, Option("A power table: CSV, TSV, Markdown, XLSX or pasted text.", "FILE")],
+    file: Annotated[Path | None, Option("A power table: CSV, TSV, Markdown, XLSX or text.", "FILE")] = None,
     *,
-    out: Annotated[Path, Option("The device file to write.", "F.toml", safer="either")],
+    out: Annotated[Path | None, Option("The device file to write.", "F.toml", safer="either")] = None,
+    template: Annotated[bool, Option("Print an empty table to fill in, or write it to --out.")] = False,
     name: Annotated[
         str | None, Option("The device's name; by default the file's.", "NAME", safer="either")
     ] = None,
@@ -28,10 +31,7 @@ def import_table(
     ] = (),
     sheet: Annotated[str | None, Option("The workbook's sheet, if several hold a table.", "NAME")] = None,
     table: Annotated[int | None, Option("Only the file's Nth power table.", "N")] = None,
-    column: Annotated[
-        Sequence[str], Option("Read a column as if headed NEW. Repeat for more.", "OLD=NEW")
-    ] = (),
-    ignore: Annotated[Sequence[str], Option("Leave a column unread. Repeat for more.", "HEADING")] = (),
+    meanings: options.Meanings,
     skip: Annotated[Sequence[str], Option("Leave out a row, by name or as 'line 7'.", "ROW")] = (),
     exclusive: Annotated[
         Sequence[str], Option("Radios that never send together. Repeat for more groups.", "R,R")
@@ -40,8 +40,13 @@ def import_table(
         int | None, Option("Powers are those of one of N chains, unless counted.", "N", safer="higher")
     ] = None,
     fill_down: Annotated[bool, Option("Every blank input is merged with the cell above.")] = False,
-) -> Result:
+) -> Result | int:
     """Turn a power table into a device file. Its own results are recomputed."""
+    if template:
+        return give_template(file, out)
+    if file is None or out is None:
+        fix = "Give a power table and --out F.toml, or --template for a table to fill in."
+        raise InputError("is missing", fix, place="--out" if file else "FILE")
     inputs.check_outputs([], [file], device_out=out)
     asked = powertable.Options(
         name=name,
@@ -51,12 +56,14 @@ def import_table(
         bands=band,
         sheet=sheet,
         table=table,
-        columns=column,
-        ignore=ignore,
+        columns=meanings.column,
+        ignore=meanings.ignored.ignore,
+        ignore_notes=meanings.ignored.ignore_notes,
         skip=skip,
         exclusive=exclusive,
         chains=chains,
         fill_down=fill_down,
+        assumptions=repeats.assumptions.get(),
     )
     result = powertable.import_table(file, asked)
     return Result(view_of(result, out, write_kept(out, result.text.encode())))

@@ -5,62 +5,86 @@ from itertools import groupby
 from pathlib import Path
 
 from guard.budgets import warnings_of
+from guard.device import Device, Mode
 from guard.errors import Assumption
+from guard.evaluation import evaluate
 from guard.rules.base import format_band
 from txguard.powertable import Imported
-from txguard.render.view import Grid, Section, View
+from txguard.powertable.result import ColumnReading
+from txguard.render.columns import Column, grid_of, json_of
+from txguard.render.view import Section, View
 
 _MOST_SHOWN = 256  # drawing thousands of rows takes longer than importing them
+_COLUMNS: list[Column[ColumnReading]] = [
+    Column("table", "Table", "{}"),
+    Column("heading", "Column"),
+    Column("read_as", "Read as"),
+    Column("unit", "Unit"),
+    Column("continued", "Blanks continued", lambda count: str(count or "")),
+]
 
 
 def view_of(result: Imported, out: Path, warnings: list[str]) -> View:
     device = result.device
-    is_cut = len(device.modes) > _MOST_SHOWN
-    columns = [
-        [str(c.table), c.heading, c.read_as, c.unit or "", str(c.continued or "")] for c in result.columns
-    ]
+    columns = _mode_columns(result)
     return View(
         title=f"Import of {device.name}",
-        figures=_figures(result, out),
+        figures={
+            "out": str(out),
+            "device": device.name,
+            "rules": device.rules,
+            "exclusive": device.exclusive,
+            "columns": [json_of(_COLUMNS, column) for column in result.columns],
+            "modes": {mode.key: json_of(columns, mode) for mode in device.modes},
+            "checked": result.checked,
+            "disagreements": [found._asdict() for found in result.disagreements],
+            "skipped": [row._asdict() for row in result.skipped],
+            "notes": result.notes,
+        },
         notes=[f"Wrote {out}, under {', '.join(device.rules)}."],
         sections=[
-            Section(
-                "Columns",
-                [Grid(["Table", "Column", "Read as", "Unit", "Blanks continued"], columns, (1, 2, 3))],
-            ),
-            Section(
-                "Modes",
-                [
-                    _modes(result),
-                    *[f"The first {_MOST_SHOWN} modes are shown. The file has them all."] * is_cut,
-                    *(note for note in result.notes if not isinstance(note, Assumption)),
-                    *_skipped(result),
-                ],
-            ),
+            Section("Columns", [grid_of(_COLUMNS, result.columns)]),
+            Section("Modes", [grid_of(columns, device.modes[:_MOST_SHOWN]), *_sentences(result)]),
             Section("The table's own results", list(_checks(result))),
         ],
-        warnings=warnings_of(device) + warnings,
+        warnings=_warnings(device) + warnings,
     )
 
 
-def _modes(result: Imported) -> Grid:
-    """Without the columns that no mode has a figure for."""
-    modes = result.device.modes[:_MOST_SHOWN]
-    figures: dict[str, list[float | None]] = {
-        "dBm": [mode.power_dbm for mode in modes],
-        "+dB": [mode.tolerance_db for mode in modes],
-        "dBi": [mode.gain_dbi if mode.states_gain else None for mode in modes],
-        "Loss dB": [mode.cable_loss_db or None for mode in modes],
-        "Duty %": [100 * mode.duty_cycle if mode.duty_cycle < 1 else None for mode in modes],
-        "cm": [mode.distance_cm for mode in modes],
-    }
-    shown = {heading: column for heading, column in figures.items() if set(column) != {None}}
-    rows = [
-        [result.places[mode.key], mode.key, format_band(mode.band_mhz)]
-        + ["" if figure is None else f"{figure:.4g}" for figure in own]
-        for mode, *own in zip(modes, *shown.values(), strict=True)
+def _mode_columns(result: Imported) -> list[Column[Mode]]:
+    return [
+        Column("place", "From", value=lambda mode: result.places[mode.key]),
+        Column("", "Mode", value=lambda mode: mode.key),
+        Column("band_mhz", "MHz", format_band),
+        Column("power_dbm", "dBm", "{:.4g}"),
+        Column("tolerance_db", "+dB", "{:.4g}"),
+        Column("gain_dbi"),
+        Column("", "dBi", "{:.4g}", lambda mode: mode.gain_dbi if mode.states_gain else None),
+        Column("cable_loss_db", "Loss dB", lambda db: f"{db:.4g}" if db else ""),
+        Column("duty_cycle", "Duty %", lambda share: f"{100 * share:.4g}" if share < 1 else ""),
+        Column("distance_cm", "cm", "{:.4g}"),
+        Column("bandwidth_khz"),
     ]
-    return Grid(["From", "Mode", "MHz", *shown], rows, (0, 1))
+
+
+def _warnings(device: Device) -> list[str]:
+    """Without the doubts that cannot change the verdict."""
+    if not any(radio.assumes_one_mode for radio in device.radios.values()):
+        return warnings_of(device)
+    left = evaluate(device).warnings
+    return [warning for warning in warnings_of(device) if warning in left]
+
+
+def _sentences(result: Imported) -> Iterator[str]:
+    device = result.device
+    if len(device.modes) > _MOST_SHOWN:
+        yield f"The first {_MOST_SHOWN} modes are shown. The file has them all."
+    if len(device.radios) > 1:
+        yield "The radios are taken to send at the same time, but for those that --exclusive names."
+    if len(device.modes) > len(device.radios):
+        yield "The modes of one radio are never summed. A Radio column groups the rows your own way."
+    yield from (note for note in result.notes if not isinstance(note, Assumption))
+    yield from _skipped(result)
 
 
 def _skipped(result: Imported) -> Iterator[str]:
@@ -79,23 +103,3 @@ def _checks(result: Imported) -> Iterator[str]:
     yield f"{result.checked - len(result.disagreements)} of {result.checked} recomputed figures agree."
     for found in result.disagreements:
         yield f"Disagrees: {found.place}, {found.name}: {found.message}."
-
-
-def _figures(result: Imported, out: Path) -> dict[str, object]:
-    keys: tuple[str, ...] = ("band_mhz", "power_dbm", "tolerance_db", "gain_dbi", "distance_cm")
-    keys += ("duty_cycle", "cable_loss_db", "bandwidth_khz")
-    return {
-        "out": str(out),
-        "device": result.device.name,
-        "rules": result.device.rules,
-        "exclusive": result.device.exclusive,
-        "columns": [column._asdict() for column in result.columns],
-        "modes": {
-            mode.key: {"place": result.places[mode.key], **{key: getattr(mode, key) for key in keys}}
-            for mode in result.device.modes
-        },
-        "checked": result.checked,
-        "disagreements": [found._asdict() for found in result.disagreements],
-        "skipped": [row._asdict() for row in result.skipped],
-        "notes": result.notes,
-    }

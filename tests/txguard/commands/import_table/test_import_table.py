@@ -1,5 +1,6 @@
 import json
 
+import openpyxl
 import pytest
 
 from guard import load_device
@@ -73,4 +74,45 @@ def test_options_settle_what_the_table_leaves_open(command, tmp_path, capsys):
         (23.01, 3),
         (13.01, 3),
     ]
-    assert "'LoRa', on line 4, is left out by --skip" in result["assumptions"]
+    assert "left out by --skip: 'LoRa 915 TBD 7' on line 4" in " ".join(result["assumptions"])
+
+
+def test_the_device_keeps_what_the_user_has_not_cleared(command, tmp_path, cli):
+    (tmp_path / "t.csv").write_text(TABLE.splitlines()[0] + "\nWiFi,2437,20,0,20,,lot 7\nRev. 2\n")
+    for options, status in [([], 1), (["--ignore-notes"], 1), (["--ignore-notes", "--ignore", "Remark"], 0)]:
+        assert cli(*command, *options).status == 0
+        assert cli("evaluate", command[-1], "--strict").status == status
+    cli(*command, "--ignore-notes", "--ignore", "Remark", "--chains", "2", "--chains", "1")
+    assert "--chains is given twice" in cli("evaluate", command[-1]).out
+
+
+FILLED = [
+    ["main", "802.11ax 2x2 MIMO", "2412-2462", 20, 1, 2, 3, 3, 20],
+    ["main", "802.11ac", "5180-5825", 20, 1, 2, 3, 3, 20],
+    ["nRF52840", "BLE", "2402-2480", 9, 1, 1, 0, 0, 20],
+]
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])
+def test_the_filled_in_template_is_conclusive(cli, tmp_path, name):
+    assert "Array gain" in cli("import", "table", "--template", "--out", name).out
+    if name == "t.csv":
+        header = cli("import", "table", "--template").out
+        assert (tmp_path / name).read_text() == header
+        (tmp_path / name).write_text(header + "".join(",".join(map(str, row)) + "\n" for row in FILLED))
+    else:
+        book = openpyxl.load_workbook(tmp_path / name)
+        for row in FILLED:
+            book.active.append(row)
+        book.save(tmp_path / name)
+    assert "exists already" in cli("import", "table", "--template", name).err
+    assert cli("import", "table", name, "--out", "d.toml").status == 0
+    found = cli("evaluate", "d.toml", "--json").json
+    # Two chains of 21 dBm into 6 dBi, and 10 mW, over 5026.5 cm²
+    assert found["rules"]["fcc-mpe-general"]["ratio"] == pytest.approx((2 * 501.19 + 10) / 5026.5, rel=1e-4)
+    assert found["conclusive"]
+
+
+@pytest.mark.parametrize(("arguments", "missing"), [([], "FILE"), (["t.csv"], "--out")])
+def test_an_import_needs_a_table_and_a_device_file(cli, arguments, missing):
+    assert f"{missing}: is missing" in cli("import", "table", *arguments).err

@@ -55,7 +55,7 @@ def mode_row(entry: Entry, options: Options) -> ModeRow | None:
     stated_cm = [f.value for f in entry.of("distance")] or [f.column.at_cm or 0 for f in entry.of("density")]
     distance_cm = min((round(cm, 6) for cm in stated_cm if cm), default=None)
     row = ModeRow(entry, _burst_mw(entry, figures, chains), gain, _loss_db(entry), _duty(entry), distance_cm)
-    row.remarks += _doubts(entry, figures, chains)
+    row.remarks += [*_chain_doubts(entry, figures, chains), *_figure_doubts(entry)]
     if entry.of(*CONDUCTED):
         _meet_radiated(row, chains)
     elif gain:
@@ -174,7 +174,7 @@ def _meet_radiated(row: ModeRow, chains: int | None) -> None:
             row.remarks.append("the power is raised to match the radiated power")
 
 
-def _doubts(entry: Entry, figures: list[Figure], chains: int | None) -> Iterator[Assumption]:
+def _chain_doubts(entry: Entry, figures: list[Figure], chains: int | None) -> Iterator[Assumption]:
     gains, own = entry.of("gain"), {figure.column.scope for figure in figures} - {"", "each", "total"}
     has_array = entry.of("array_gain") or any(gain.column.says("direction|total") for gain in gains)
     if max(chains or 1, len(own)) > 1 and not has_array and entry.of(*CONDUCTED):
@@ -186,6 +186,9 @@ def _doubts(entry: Entry, figures: list[Figure], chains: int | None) -> Iterator
     )
     if (is_mimo or own) and not is_counted and figures[0].column.scope != "total":
         yield Assumption("the power is taken as that of all chains together. If it is of one, give --chains")
+
+
+def _figure_doubts(entry: Entry) -> Iterator[Assumption]:
     if any(figure.number < 0 for figure in entry.of("loss")):
         yield Assumption("no cable has a negative loss, so none is taken")
     groups = twins(entry.of(*POWERS, "gain", "array_gain", "tolerance", "chains"))

@@ -73,7 +73,7 @@ def needs_dbm(device: Device, flow: Flow, seed: int, end_us: int) -> float | Non
         fade_db = faded.path_loss_db - flow.legs[index].path_loss_db
         spans_us[index, fade_db] += min(faded.end_us, end_us) - faded.start_us
     max_burst_us = device.radios[flow.radio].max_burst_us
-    least_dbm = {index: _least_dbm(flow, flow.legs[index], max_burst_us) for index in dict(spans_us.keys())}
+    least_dbm = [_least_dbm(flow, leg, max_burst_us) for leg in flow.legs[: index + 1]]
     carried_us = 0
     for power_dbm, index, span_us in sorted(
         (dbm + fade_db, index, span_us)

@@ -102,3 +102,8 @@ def test_a_change_of_the_device_is_advised_if_it_works(keys, path_loss_db, remed
     found = served(target, advised, a=stream(path_loss_db=path_loss_db, deadline_ms=5), b=endless(90))
     assert found["a"].would_help[0] == remedy
     assert found["b"].works
+
+
+def test_a_load_so_light_that_nothing_is_offered_is_no_remedy():
+    found = served(device(radio("a"), radio("b")), advised, a=stream(1000, 120), b=stream())
+    assert found["a"].would_help == ("radios.a.path_loss_db = 112",)

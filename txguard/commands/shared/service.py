@@ -37,11 +37,12 @@ def service_verdict(services: Mapping[str, Service], counts: Mapping[str, Counts
         faults = [f"{radio} {service.why or 'fails'}." for radio, service in failing.items()]
         if others := list(failing)[_NAMED_RADIOS:]:
             faults[_NAMED_RADIOS:] = [f"Nor does {brief_list(others)}."]
-        helps = ", or with ".join(next(iter(failing.values())).would_help)
-        remedy = (
-            f"It would work with {helps}." if helps else "No floor, reserve, load or path loss would help."
-        )
-        return works, " ".join(["DOES NOT WORK:", *faults, remedy])
+        first = next(iter(failing.values()))
+        if first.would_help:
+            faults.append(f"It would work with {', or with '.join(first.would_help)}.")
+        elif first.floor_fits is not None:  # so remedies were tried
+            faults.append("No floor, reserve, lighter load or shorter path was found to help.")
+        return works, " ".join(["DOES NOT WORK:", *faults])
     if starved := [radio for radio in services if counts[radio].longest_starved_s > MAX_STARVED_S]:
         longest_s = max(counts[radio].longest_starved_s for radio in starved)
         return works, f"STARVED: {brief_list(starved)} had to wait for up to {longest_s:,} s."

@@ -90,7 +90,7 @@ def _figures(result: Tuning, out: str | None, services: Mapping[str, Service]) -
             if state.backoff
         },
         "suggested_floors_dbm": result.suggested_floors_dbm,
-        "static_caps_db": _static_caps_db(result),
+        "static_caps_db": result.written and result.written.caps_db,
         "held_out": {key: scores[key].mean if key in scores else None for key in keys}
         | {f"{key}_spread": scores[key].spread if key in scores else None for key in keys},
         "by_seed": {key: score.values for key, score in scores.items()},
@@ -202,7 +202,7 @@ def _peaks(result: Tuning) -> dict[str, float]:
 
 
 def tables_grid(result: Tuning) -> Grid:
-    caps_db = _static_caps_db(result) or {}
+    caps_db = result.written and result.written.caps_db
     device, rows = result.devices["tuned"], []
     for name, radio in device.radios.items():
         rows.append([name, _table_text(radio.backoff), f"{caps_db[name]:g} dB" if caps_db else ""])
@@ -221,12 +221,6 @@ def radios_grid(result: Tuning) -> Grid:
     for own in (*after.values(), *earlier.values()):
         own |= {key: round(count, 1) for key in _COUNTS if (count := own[key])}
     return exposure.delivery_grid(after, earlier, "before")
-
-
-def _static_caps_db(result: Tuning) -> dict[str, float] | None:
-    if "static" not in result.tables:
-        return None
-    return {name: rows[0].db if rows else 0.0 for name, rows in result.tables["static"].items()}
 
 
 def _mean_figures(runs: list[Run]) -> dict[str, dict[str, float | None]]:

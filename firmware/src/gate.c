@@ -3,7 +3,7 @@
 #define MAX_CLOCK_US INT64_C(0x2000000000000000)  // 2^61
 #define DOUBLING_CDB 300                          // a little less than twice the power
 
-static const txg_mode_t *mode_of(const txg_gate_t *gate, int64_t mode) {
+static const txg_mode_t *mode_of(const txg_gate_t *gate, int32_t mode) {
     return &gate->tables->states[gate->state][mode];
 }
 
@@ -12,19 +12,19 @@ static txg_share_t *shares_of(const txg_gate_t *gate, unsigned radio) {
 }
 
 // Between two steps it lies on their chord, and so above the true curve.
-int64_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop) {
-    uint32_t within = (uint32_t)txg_min(txg_max(drop, 0), tables->deepest_drop);
+uint32_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop) {
+    uint32_t within = drop < 0 ? 0 : (uint32_t)drop < tables->deepest_drop ? (uint32_t)drop : tables->deepest_drop;
     const uint32_t *step = &tables->factors[within / TXG_STEP_CDBM];
     return step[0] - within % TXG_STEP_CDBM * ((step[0] - step[1]) / TXG_STEP_CDBM);
 }
 
 // Rounded up.
-int64_t txg_gate_price(const txg_limit_t *limit, int64_t scale, int64_t factor) {
-    return limit->is_airtime ? scale : (int64_t)(((uint64_t)scale * (uint64_t)factor + TXG_ONE - 1) / TXG_ONE);
+uint32_t txg_gate_price(const txg_limit_t *limit, uint32_t scale, uint32_t factor) {
+    return limit->is_airtime ? scale : (uint32_t)(((uint64_t)scale * factor + TXG_ONE - 1) / TXG_ONE);
 }
 
 static int64_t cost_of(const txg_limit_t *limit, int64_t scale, int64_t factor, int64_t duration_us) {
-    return txg_gate_price(limit, scale, factor) * duration_us;
+    return (int64_t)txg_gate_price(limit, (uint32_t)scale, (uint32_t)factor) * (uint32_t)duration_us;
 }
 
 // The same for a reported power, which may lie above the mode's.
@@ -41,19 +41,19 @@ static void take_up(txg_gate_t *gate, unsigned bank, const txg_bank_t *found, co
     const txg_gate_tables_t *tables = gate->tables;
     bool is_newest = other->format > 0 && other->format < TXG_FORMAT && other->sequence == found->sequence - 1;
     // Sending under a record of other budgets would mislead the firmware that wrote it.
-    bool is_usable = !found->is_other && found->budgets == tables->budget_count;
+    bool is_usable = !found->is_other && found->budgets == (int32_t)tables->budget_count;
     for (uint32_t budget = 0; budget < tables->budget_count; budget++) {
-        txg_kernel_t *kernel = &gate->kernels[budget];
-        txg_record_decode(gate->record, found, is_newest, budget, kernel->limit, &kernel->promise[bank]);
-        txg_kernel_learn(kernel, &kernel->promise[bank]);
-        txg_kernel_adopt(kernel, bank, is_usable, found->format == TXG_FORMAT);
+        txg_promise_t promise;
+        txg_record_decode(gate->record, found, is_newest, budget, &tables->limits[budget], &promise);
+        txg_kernel_learn(&gate->kernels[budget], &promise);
+        txg_kernel_adopt(&gate->kernels[budget], bank, &promise, is_usable, found->format == TXG_FORMAT);
     }
 }
 
 // With no good record: all was spent, or only what blank banks allow, or with no store nothing.
 static void assume_past(txg_kernel_t *kernel, bool is_spent) {
     const txg_limit_t *limit = kernel->limit;
-    txg_promise_t past = {.rate = is_spent || kernel->is_stored ? limit->rate : 0};
+    txg_promise_t past = {.rate = is_spent || kernel->is_stored ? (int32_t)limit->rate : 0};
     uint16_t level = kernel->is_stored ? (uint16_t)limit->least : 0;
     for (int bin = 0; bin < TXG_BINS; bin++) past.level[bin] = is_spent ? limit->top[bin] : level;
     txg_kernel_learn(kernel, &past);
@@ -159,7 +159,7 @@ static bool pay(txg_gate_t *gate, unsigned radio, bool is_new) {
 
 int16_t txg_gate_grant(txg_gate_t *gate, unsigned mode, uint32_t duration_us, int16_t drop) {
     if (!gate->is_on_time || mode >= gate->tables->mode_count) return TXG_NO_POWER;
-    const txg_mode_t *asked = mode_of(gate, mode);
+    const txg_mode_t *asked = mode_of(gate, (int32_t)mode);
     const txg_timing_t *timing = &gate->tables->timings[asked->radio];
     txg_grant_t *grant = &gate->grants[asked->radio];
     int32_t power_cdbm = (int32_t)asked->power_cdbm - drop;
@@ -167,7 +167,7 @@ int16_t txg_gate_grant(txg_gate_t *gate, unsigned mode, uint32_t duration_us, in
     if (duration_us == 0 || duration_us > timing->max_burst_us) return TXG_NO_POWER;
     if (gate->now_us < grant->free_us || gate->now_us < grant->rest_us) return TXG_NO_POWER;
     txg_gate_expire(gate, asked->radio);
-    grant->mode = mode;
+    grant->mode = (int32_t)mode;
     grant->drop = drop;
     grant->factor = txg_gate_factor(gate->tables, drop);
     grant->start_us = grant->paid_until_us = gate->now_us;
@@ -184,7 +184,7 @@ int16_t txg_gate_grant(txg_gate_t *gate, unsigned mode, uint32_t duration_us, in
 
 bool txg_gate_set_state(txg_gate_t *gate, unsigned state) {
     if (state >= gate->tables->state_count) return false;
-    gate->state = state;
+    gate->state = (int32_t)state;
     for (uint32_t radio = 0; radio < gate->tables->radio_count; radio++) {
         gate->grants[radio].paid_until_us = txg_min(gate->grants[radio].paid_until_us, gate->now_us);
     }
@@ -220,7 +220,7 @@ bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, in
     txg_grant_t *grant = &gate->grants[radio];
     if (granted_at_us != TXG_ANY_GRANT && granted_at_us != grant->start_us - gate->offset_us) return false;
     int32_t full_cdbm = mode_of(gate, grant->mode)->power_cdbm;
-    int32_t drop = power_cdbm == TXG_FULL_POWER ? (int32_t)grant->drop : full_cdbm - power_cdbm;
+    int32_t drop = power_cdbm == TXG_FULL_POWER ? grant->drop : full_cdbm - power_cdbm;
     int64_t factor = txg_gate_factor(gate->tables, drop), paid_us = grant->paid_until_us - grant->start_us;
     // More airtime than has passed may be the report of another grant, so it gives nothing back.
     bool has_ended = gate->is_on_time && airtime_us <= gate->now_us - grant->start_us;
@@ -233,7 +233,7 @@ bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, in
     int64_t overrun_us = airtime_us > paid_us ? txg_max(gate->now_us, grant->start_us + airtime_us) : 0;
     int64_t gap_us = has_ended && airtime_us == 0 ? 0 : (int64_t)gate->tables->timings[radio].gap_us;
     grant->free_us = txg_max(grant->end_us, overrun_us) + gap_us;
-    grant->drop = txg_min(grant->drop, drop);  // a change of state prices the rest at the higher power
+    if (drop < grant->drop) grant->drop = drop;  // a change of state prices the rest at the higher power
     grant->factor = txg_max(grant->factor, factor);
     grant->is_settled = true;
     return true;
@@ -241,7 +241,7 @@ bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, in
 
 bool txg_gate_charge(txg_gate_t *gate, unsigned mode, int32_t airtime_us, int16_t power_cdbm) {
     if (mode >= gate->tables->mode_count || airtime_us < 0) return false;
-    const txg_mode_t *sent = mode_of(gate, mode);
+    const txg_mode_t *sent = mode_of(gate, (int32_t)mode);
     int32_t drop = power_cdbm == TXG_FULL_POWER ? 0 : (int32_t)sent->power_cdbm - power_cdbm;
     for (uint32_t budget = 0; budget < gate->tables->budget_count; budget++) {
         int64_t cost = reported_cost(gate, budget, sent->tariffs[budget].scale, drop, airtime_us);
@@ -260,8 +260,7 @@ void txg_gate_turn(txg_gate_t *gate, unsigned budget) {
 static void offer_all(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes) {
     for (uint32_t budget = 0; budget < gate->tables->budget_count; budget++) {
         txg_kernel_t *kernel = &gate->kernels[budget];
-        kernel->promise[bank].note = wishes[budget].note;
-        txg_kernel_offer(kernel, bank, wishes[budget].lease, wishes[budget].phase);
+        txg_kernel_offer(kernel, bank, wishes[budget].lease, wishes[budget].phase, wishes[budget].note);
         txg_record_encode(gate->record, budget, kernel->limit, &kernel->promise[bank]);
     }
 }

@@ -49,7 +49,8 @@ typedef struct {
     int64_t paid_until_us;  // before end_us if the radio must stop
     int64_t free_us;        // when the gap after it ends
     int64_t rest_us;        // when the gap after a boot, or after airtime with no grant, ends
-    int64_t mode, drop, factor;
+    int64_t factor;
+    int32_t mode, drop;
     bool is_settled;
 } txg_grant_t;
 
@@ -76,7 +77,7 @@ typedef struct {
 
     const txg_store_t *store;
     bool has_clock, is_on_time;
-    int64_t state;
+    int32_t state;
     int64_t now_us;
     int64_t offset_us;  // now_us less the caller's clock
 } txg_gate_t;
@@ -106,7 +107,7 @@ void txg_gate_expire(txg_gate_t *gate, unsigned radio);
 void txg_gate_turn(txg_gate_t *gate, unsigned budget);
 // Replace a bank's record. `wishes` is by budget. Other calls, but for this and boot, may run within the write.
 bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence, int64_t note);
-int64_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop);
-int64_t txg_gate_price(const txg_limit_t *limit, int64_t scale, int64_t factor);
+uint32_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop);
+uint32_t txg_gate_price(const txg_limit_t *limit, uint32_t scale, uint32_t factor);
 
 #endif

@@ -35,8 +35,8 @@ typedef struct {
 
 // What a record says of one budget. It stays true for as long as the bank holds it.
 typedef struct {
-    int64_t rate;
     int64_t quiet_us;          // after a boot, nothing is granted for this long
+    int32_t rate;
     uint16_t phase;            // the bin of an age is (age + phase) / bin_slots
     uint16_t note;             // the policy's own
     uint16_t level[TXG_BINS];  // never falls
@@ -61,17 +61,21 @@ typedef struct {
 static inline int64_t txg_min(int64_t a, int64_t b) { return a < b ? a : b; }
 static inline int64_t txg_max(int64_t a, int64_t b) { return a > b ? a : b; }
 
+// a / b, for a >= 0 and b > 0. Small chips would need a library for that.
+int64_t txg_divide(int64_t a, int64_t b);
+
 // The highest cost that could be opened now. This alone is for the policy; the rest are for the gate.
 int64_t txg_kernel_room(const txg_kernel_t *kernel);
 
 void txg_kernel_start(txg_kernel_t *kernel, const txg_limit_t *limit, int32_t *held, bool is_stored);
 void txg_kernel_learn(txg_kernel_t *kernel, const txg_promise_t *promise);
-void txg_kernel_adopt(txg_kernel_t *kernel, unsigned bank, bool is_usable, bool is_known);
+void txg_kernel_adopt(txg_kernel_t *kernel, unsigned bank, const txg_promise_t *promise, bool is_usable,
+                      bool is_known);
 void txg_kernel_pass(txg_kernel_t *kernel, int64_t now_us);
 bool txg_kernel_open(txg_kernel_t *kernel, int64_t cost);
 void txg_kernel_close(txg_kernel_t *kernel, int64_t opened, int64_t sent, unsigned hold, int64_t ended_us);
 void txg_kernel_turn(txg_kernel_t *kernel);
-void txg_kernel_offer(txg_kernel_t *kernel, unsigned bank, uint16_t lease, uint16_t phase);
+void txg_kernel_offer(txg_kernel_t *kernel, unsigned bank, uint16_t lease, uint16_t phase, uint16_t note);
 void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
 
 #endif

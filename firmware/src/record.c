@@ -2,6 +2,7 @@
 
 #define MAGIC INT64_C(0x44475854)  // "TXGD"
 #define TIME_UNIT_US 64            // of the times in an entry. An old one has no more bins than this
+#define NUMBERS UINT64_C(0x4000000000000000)  // 2^62
 #define MAX_RATE INT64_C(0x100000)
 
 // Sizes, and where each field starts.
@@ -10,11 +11,11 @@ enum { AT_FORMAT = 4, AT_BUDGETS = 6, AT_SEQUENCE = 8, AT_NOTE = 16, AT_OLD_CLOC
 enum { AT_IDENTITY = 4, AT_RATE = 12, AT_QUIET = 16, AT_PHASE = 20, AT_ENTRY_NOTE = 22, AT_LEVELS = 24 };
 enum { AT_OLD_LEASE = 10, AT_OLD_PAUSE = 12, AT_OLD_CLAIMS = 20 };
 
-// Numbers are little-endian, and the top bit of 64 is ignored.
+// Numbers are little-endian, and only 62 bits count.
 static int64_t get_number(const uint8_t *bytes, int size) {
     uint64_t number = 0;
     while (size-- > 0) number = number * 256 + bytes[size];
-    return (int64_t)(number % (UINT64_C(1) << 63));
+    return (int64_t)(number % NUMBERS);
 }
 
 static uint16_t get_short(const uint8_t *bytes) {
@@ -39,9 +40,9 @@ static int read_bytes(const txg_store_t *store, unsigned bank, size_t offset, ui
 }
 
 // Whether an entry is that of this budget. Format 1 has one identity for the whole device.
-static bool is_entry_of(const uint8_t *record, int64_t format, const uint8_t *entry, const txg_limit_t *limit) {
+static bool is_entry_of(const uint8_t *record, int32_t format, const uint8_t *entry, const txg_limit_t *limit) {
     int64_t identity = format == 1 ? get_number(record + AT_NOTE, 8) : get_number(entry + AT_IDENTITY, format == 2 ? 6 : 8);
-    return (uint64_t)identity == limit->identity[format - 1] % (UINT64_C(1) << 63) && get_number(entry, 4) > 0;
+    return (uint64_t)identity == limit->identity[format - 1] % NUMBERS && get_number(entry, 4) > 0;
 }
 
 // Check a bank, and copy as much of its record as this device has budgets for.
@@ -57,11 +58,11 @@ txg_bank_t txg_record_read(const txg_store_t *store, unsigned bank, uint8_t *rec
     found.budgets = get_short(record + AT_BUDGETS);
     found.sequence = get_number(record + AT_SEQUENCE, 8);
     found.note = get_number(record + AT_NOTE, 8);
-    found.is_other = found.budgets < (int64_t)budgets;
+    found.is_other = (size_t)found.budgets < budgets;
     if (found.format < 1 || found.format > TXG_FORMAT) return lost;
     uint32_t crc = txg_crc(0, record, HEADER_BYTES);
     size_t offset = HEADER_BYTES;
-    for (size_t i = 0; (int64_t)i < found.budgets; i++, offset += ENTRY_BYTES) {
+    for (size_t i = 0; i < (size_t)found.budgets; i++, offset += ENTRY_BYTES) {
         uint8_t *entry = i < budgets ? record + offset : spare;
         if (read_bytes(store, bank, offset, entry, ENTRY_BYTES) != ENTRY_BYTES) return lost;
         crc = txg_crc(crc, entry, ENTRY_BYTES);
@@ -76,19 +77,25 @@ txg_bank_t txg_record_read(const txg_store_t *store, unsigned bank, uint8_t *rec
 // Formats 1 and 2 list what is still held as each coming bin starts. Floors went on with no write.
 static void decode_old(const uint8_t *record, const uint8_t *entry, bool is_first_format, bool is_newest,
                        const txg_limit_t *limit, txg_promise_t *promise) {
-    int64_t bin_us = txg_max(get_number(entry, 4), 1), into_bin_us = get_number(record + AT_OLD_CLOCK, 8) % bin_us;
-    int64_t bins = is_first_format ? 64 : 53, unit = (int64_t)limit->grain * TXG_GRAINS;
-    int64_t lease = is_newest ? 0 : is_first_format ? TXG_FULL : get_short(entry + AT_OLD_LEASE);
-    int64_t ceiling = TXG_FULL, extra = limit->least, level = 0;
+    int64_t bin_us = txg_max((uint32_t)get_number(entry, 4), 1), clock_us = get_number(record + AT_OLD_CLOCK, 8);
+    int32_t bins = is_first_format ? 64 : 53, ceiling = TXG_FULL, extra = (int32_t)limit->least;
+    int32_t lease = is_newest ? 0 : is_first_format ? TXG_FULL : get_short(entry + AT_OLD_LEASE);
+    //@ LOOP_old_claims
     for (int window = 0; window < 3 && !is_first_format; window++) {
-        int64_t claims = get_short(entry + AT_OLD_CLAIMS + 2 * window);
-        extra += txg_max(claims - limit->old_claims[window], 0);
+        uint16_t claims = get_short(entry + AT_OLD_CLAIMS + 2 * window);
+        if (claims > limit->old_claims[window]) extra += (int32_t)(claims - limit->old_claims[window]);
         if (get_short(entry + AT_OLD_PAUSE) == 0) ceiling -= claims;  // that much was always kept free
     }
-    for (int64_t age = 0; age < TXG_BINS * (int64_t)limit->bin_slots; age++) {
-        int64_t bin = (into_bin_us + txg_max(limit->slots - age - 1, 0) * limit->slot_us) / bin_us;
-        int64_t held = bin < bins ? get_short(entry + ENTRY_BYTES - 2 * (bins - bin)) : 0;
-        level = txg_max(level, held + lease - limit->rate * (txg_max(age - 1, 0) * limit->slot_us) / unit);
+    int64_t level = 0;
+    //@ LOOP_old_levels
+    for (uint32_t age = 0; age < TXG_BINS * limit->bin_slots; age++) {
+        uint32_t ahead = age < limit->slots ? limit->slots - 1 - age : 0;
+        uint32_t behind = age < limit->slots ? age - (age > 0) : limit->slots - 1;
+        //@ STEP_old_levels
+        int64_t bin = txg_divide(clock_us + (int64_t)ahead * limit->slot_us, bin_us) - txg_divide(clock_us, bin_us);
+        int32_t held = bin < bins ? get_short(entry + ENTRY_BYTES - 2 * (bins - bin)) : 0;
+        int64_t trickled = limit->rate * ((int64_t)behind * limit->slot_us);
+        level = txg_max(level, held + lease - txg_divide(trickled, (int64_t)limit->grain * TXG_GRAINS));
         int64_t bounded = txg_min(txg_min(level, txg_max(ceiling, 0)) + extra, TXG_MAX_LEVEL);
         promise->level[age / limit->bin_slots] = (uint16_t)bounded;
     }
@@ -98,15 +105,15 @@ static void decode_old(const uint8_t *record, const uint8_t *entry, bool is_firs
 void txg_record_decode(const uint8_t *record, const txg_bank_t *bank, bool is_newest, size_t budget,
                        const txg_limit_t *limit, txg_promise_t *promise) {
     const uint8_t *entry = record + HEADER_BYTES + ENTRY_BYTES * budget;
-    promise->rate = limit->rate;
+    promise->rate = (int32_t)limit->rate;
     promise->quiet_us = promise->phase = promise->note = 0;
-    if ((int64_t)budget >= bank->budgets || !is_entry_of(record, bank->format, entry, limit)) {
+    if (budget >= (size_t)bank->budgets || !is_entry_of(record, bank->format, entry, limit)) {
         promise->quiet_us = bank->reach_us;
         for (int bin = 0; bin < TXG_BINS; bin++) promise->level[bin] = TXG_MAX_LEVEL;
     } else if (bank->format < TXG_FORMAT) {
         decode_old(record, entry, bank->format == 1, is_newest, limit, promise);
     } else {
-        promise->rate = txg_min(get_number(entry + AT_RATE, 4), MAX_RATE);
+        promise->rate = (int32_t)txg_min(get_number(entry + AT_RATE, 4), MAX_RATE);
         promise->quiet_us = (uint32_t)get_number(entry + AT_QUIET, 4) * (int64_t)TIME_UNIT_US;
         promise->phase = (uint16_t)(get_short(entry + AT_PHASE) % limit->bin_slots);
         promise->note = get_short(entry + AT_ENTRY_NOTE);

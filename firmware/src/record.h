@@ -24,8 +24,8 @@ typedef struct {
 typedef struct {
     bool is_blank;
     bool is_other;     // a good record that lacks one of the device's budgets
-    int64_t format;    // 0 unless it is a good record
-    int64_t budgets;
+    int32_t format;    // 0 unless it is a good record
+    int32_t budgets;
     int64_t sequence;  // the policy's own in format 3
     int64_t note;      // likewise. In format 2, bits 32 to 47 are the writes in credit
     int64_t reach_us;  // for how long its entries that match no budget could hold a cost

@@ -255,9 +255,9 @@ class Gate:
         # Sending under a record of other budgets would mislead the firmware that wrote it.
         is_usable = not found.is_other and found.budgets == len(self.kernels)
         for budget, kernel in enumerate(self.kernels):
-            kernel.promise[bank] = record.decode(content, found, is_newest, budget, kernel.limit)
-            kernel.learn(kernel.promise[bank])
-            kernel.adopt(bank, is_usable, found.format == record.FORMAT)
+            promise = record.decode(content, found, is_newest, budget, kernel.limit)
+            kernel.learn(promise)
+            kernel.adopt(bank, promise, is_usable, found.format == record.FORMAT)
 
     def _pass_time(self, now_us: int) -> None:
         self.now_us = now_us

@@ -91,10 +91,10 @@ class Kernel:
         self.allowed[TOP] = max(self.allowed[TOP], room)
         self.quiet_until_us = min(self.quiet_until_us, promise.quiet_us)
 
-    def adopt(self, bank: int, is_usable: bool, is_known: bool) -> None:
-        """At boot: the bank holds its promise. One that this device cannot keep allows nothing."""
-        promise = self.promise[bank]
+    def adopt(self, bank: int, promise: Promise, is_usable: bool, is_known: bool) -> None:
+        """At boot: the bank holds this promise. One that this device cannot keep allows nothing."""
         can_keep = is_usable and promise.rate >= self.limit.rate
+        self.promise[bank] = promise
         self.depth[bank] = self.limit.cost_of_level(promise.level[0]) if can_keep else 0
         self.is_known[bank] = can_keep and is_known
 
@@ -173,17 +173,17 @@ class Kernel:
         """Raise what one curve allows to the most that fits under it at every age."""
         unit, bin_slots = self.limit.cost_of_level(1), self.limit.bin_slots
         rooms = [level[(age + phase) // bin_slots] * unit - need for age, need in enumerate(self._needed())]
-        self.allowed[curve] = max(self.allowed[curve], min(level[0] * unit, *rooms))
+        self.allowed[curve] = max(self.allowed[curve], min(self.depth[curve], *rooms))
 
     def _levels(self, phase: int, lease: int, over_top: int) -> list[int]:
         """Each covers what is held and `lease` more, or else lies `over_top` above the device's curve."""
         limit, needed = self.limit, self._needed()
-        levels, need, age = [], 0, 0
+        levels, need, level, age = [], 0, limit.least, 0
         for index in range(BINS):
             while age < limit.slots and limit.bin_of(phase, age) <= index:
                 need = max(need, needed[age])
                 age += 1
             cost = min(need + lease, limit.cost_of_level(limit.top[index]) + over_top)
-            level = covering(max(cost, 0), limit.cost_of_level(1))
-            levels.append(min(max(level, limit.least), MAX_LEVEL))
+            level = max(level, covering(max(cost, 0), limit.cost_of_level(1)))
+            levels.append(min(level, MAX_LEVEL))
         return levels

@@ -12,7 +12,7 @@ MAGIC = b"TXGD"
 
 _TIME_UNIT_US = 64  # of the times in an entry. An old one has no more bins than this
 _MAX_RATE = 1 << 20
-_TOP_BIT = 1 << 63  # of a number, which is ignored
+_NUMBERS = 1 << 62  # only 62 bits of a number count
 _HEADER = struct.Struct("<4sHHQQQ")  # magic, format, budgets, sequence, note, the clock of an old format
 _ENTRY = struct.Struct(f"<IQIIHH{BINS}H")  # reach, identity, rate, quiet, phase, note, levels
 _FORMAT_1_ENTRY = struct.Struct("<I64H")  # width of a bin, levels
@@ -62,7 +62,7 @@ def read(content: bytes, limits: Sequence[Limit]) -> Bank:
             continue
         is_other = is_other or budget < len(limits)
         reach_us = max(reach_us, _number(entry[:4]) * _TIME_UNIT_US)
-    return Bank(False, is_other, version, budgets, sequence % _TOP_BIT, note % _TOP_BIT, reach_us)
+    return Bank(False, is_other, version, budgets, sequence % _NUMBERS, note % _NUMBERS, reach_us)
 
 
 def decode(content: bytes, bank: Bank, is_newest: bool, budget: int, limit: Limit) -> Promise:
@@ -93,7 +93,7 @@ def seal(entries: Sequence[bytes], sequence: int, note: int) -> bytes:
 
 
 def _number(field: bytes) -> int:
-    return int.from_bytes(field, "little") % _TOP_BIT
+    return int.from_bytes(field, "little") % _NUMBERS
 
 
 def _entry(content: bytes, budget: int) -> bytes:
@@ -104,7 +104,7 @@ def _entry(content: bytes, budget: int) -> bytes:
 def _is_entry_of(content: bytes, version: int, entry: bytes, limit: Limit) -> bool:
     """Format 1 has one identity for the whole device."""
     identity = content[16:24] if version == 1 else entry[4:10] if version == 2 else entry[4:12]
-    return _number(identity) == limit.identity[version - 1] % _TOP_BIT and _number(entry[:4]) > 0
+    return _number(identity) == limit.identity[version - 1] % _NUMBERS and _number(entry[:4]) > 0
 
 
 def _decode_old(content: bytes, entry: bytes, is_first: bool, is_newest: bool, limit: Limit) -> list[int]:

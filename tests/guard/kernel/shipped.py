@@ -24,7 +24,7 @@ Limit = struct(
     (U8, "is_airtime"),
     (U16 * BINS, "top"),
 )
-Promise = struct((I64, "rate quiet_us"), (U16, "phase note"), (U16 * BINS, "level"))
+Promise = struct((I64, "quiet_us"), (c.c_int32, "rate"), (U16, "phase note"), (U16 * BINS, "level"))
 Kernel = struct(
     (c.c_void_p, "limit"),
     (c.POINTER(c.c_int32), "held"),
@@ -49,11 +49,13 @@ Tables = struct(
     (U8, "boot_state boot_spent"),
 )
 Grant = struct(
-    (I64, "start_us end_us paid_until_us free_us rest_us mode drop factor"), (c.c_bool, "is_settled")
+    (I64, "start_us end_us paid_until_us free_us rest_us factor"),
+    (c.c_int32, "mode drop"),
+    (c.c_bool, "is_settled"),
 )
 Share = struct((I64, "cost scale"))
 Wish = struct((U16, "lease phase note"))
-Bank = struct((c.c_bool, "is_blank is_other"), (I64, "format budgets sequence note reach_us"))
+Bank = struct((c.c_bool, "is_blank is_other"), (c.c_int32, "format budgets"), (I64, "sequence note reach_us"))
 Read = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_uint, c.c_size_t, c.c_void_p, c.c_size_t)
 Write = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_uint, c.c_void_p, c.c_size_t)
 Store = struct((Read, "read"), (Write, "write"), (c.c_void_p, "context"))
@@ -66,7 +68,8 @@ Gate = struct(
     (c.POINTER(U8), "record"),
     (c.c_void_p, "store"),
     (c.c_bool, "has_clock is_on_time"),
-    (I64, "state now_us offset_us"),
+    (c.c_int32, "state"),
+    (I64, "now_us offset_us"),
 )
 CALLS = {
     "boot": (None, c.POINTER(Store), I64, c.POINTER(Bank)),

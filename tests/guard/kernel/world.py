@@ -53,7 +53,7 @@ class World:
     def run(self, calls):
         """Calm spells let spending reach the limit, and rough ones put it to the test."""
         while self.seen["calls"] < calls:
-            self.is_calm = self.random.random() < 0.7
+            self.is_calm = self.random.random() < 0.7 or not self.seen["grants"]
             steps = {self.ask: 50, self.wait: 30, self.settle: 12, self.tidy: 15, self.write: 2}
             steps |= {self.change_state: 1, self.lie: 2 * self.is_liar}
             if not self.is_calm:

@@ -54,15 +54,11 @@ def read_entries(table: Table, separator: str | None, options: Options) -> list[
     marks = decimal_marks(cell for line in table.lines for cell in line.cells)
     marks = marks or {"," if separator == ";" else "."}
     for column in table.columns:
-        table.columns[column.index] = _tried(
-            _as_names(column, table) or _settled(column, table), table, marks
-        )
+        settled = _as_names(column, table) or _settled(column, table)
+        table.columns[column.index] = _tried(settled, table, marks)
     entries: list[Entry] = []
     for line in table.lines:
-        if any(line.cells[len(table.columns) :]):
-            fix = "Name every column, and put quotation marks round a cell that holds the separator."
-            raise InputError("the row has more cells than the header", fix, place=line.place)
-        entry = Entry(line, dict(zip(table.columns, line.cells, strict=False)), marks)
+        entry = Entry(line, dict(zip(table.columns, line.cells, strict=True)), marks)
         above = entries[-1] if entries else entry
         _continue_names(entry, above, options.fill_down)
         _read_names(entry, options.skip)
@@ -110,9 +106,7 @@ def _as_names(column: Column, table: Table) -> Column | None:
         return replace(column, role="radio", name="module")
     if column.role in ("radio", "antenna") and re.fullmatch("[2-9]", "".join(set(cells))):
         return column.guessed_as(column.role)  # it may be a count
-    words = [
-        cell for cell in cells if not is_numeric(cell) and not re.match(r"[\d.,]+ ?(\whz|to)", fold(cell))
-    ]
+    words = [cell for cell in cells if not is_numeric(cell.replace(" to ", "-"))]
     if column.role not in ("frequency", "") or 2 * len(words) <= len(cells):
         return None
     if column.role:

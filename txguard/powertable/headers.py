@@ -46,10 +46,7 @@ def is_header(columns: Sequence[Column]) -> bool:
 def header_at(rows: Sequence[Row], told: Told) -> tuple[list[Column], int] | None:
     """The columns of a header that these rows start with, and its height."""
     below = (row.cells for row in rows[1:_MAX_HEIGHT])
-    stack = [
-        rows[0].cells,
-        *takewhile(lambda cells: is_words(cells) and not technologies_in(cells[0]), below),
-    ]
+    stack = [rows[0].cells, *takewhile(lambda row: is_words(row) and not technologies_in(row[0]), below)]
     if not any(stack[0][1:]) or not is_words(stack[0]):
         return None
     (columns, height), (lower, _) = _best_header(stack, told), _best_header(stack[1:], told)

@@ -65,11 +65,8 @@ class _Import:
         for row in modes:
             row.distance_cm = options.distance_cm or row.distance_cm
             row.remarks += [] if options.fill_down else doubts.of_blanks(row.entry)
-        self.notes += [
-            *chosen.notes,
-            *doubts.of_tables(self.layout, self.tables, self.told),
-            *_remarks(modes),
-        ]
+        self.notes += doubts.of_tables(self.layout, self.tables, self.told)
+        self.notes += chosen.notes + _remarks(modes)
         return self._written(radios.sort_into_radios(modes), chosen.rules, usual_cm, results)
 
     def _written(

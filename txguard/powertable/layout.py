@@ -11,7 +11,7 @@ from guard.files.text import read_text
 from sim.logs.sheets.cells import quote
 from sim.logs.sheets.doubts import Told
 from sim.logs.sheets.sheet import is_filler, open_sources
-from sim.logs.sheets.source import Row, Source, place
+from sim.logs.sheets.source import MAX_COLUMNS, Row, Source, place
 from txguard.powertable import headers, pasted
 from txguard.powertable.headers import is_numeric, is_words
 from txguard.powertable.headings import NAMES, POWERS, UNREAD, Column, read_headings
@@ -81,7 +81,7 @@ def _of_workbook(sheets: Sequence[Source], name: str | None, told: Told) -> Layo
         names = ", ".join(quote(str(sheet.sheet)) for sheet in found)
         raise InputError(f"several sheets hold a power table: {names}", "Choose with --sheet.")
     layout = _read(found[0], told) if found else Layout(None)
-    for other in (sheet for sheet in chosen if sheet not in found):
+    for other in (sheet for sheet in sheets if sheet not in found):
         layout.elsewhere += [Line(place(other, line), cells) for line, cells in other.head() if any(cells)]
     return layout
 
@@ -98,9 +98,8 @@ def _of_text(path: Path, readings: Sequence[Source], told: Told) -> Layout:
     if (layout := _scan(spaced, list(pasted.flowed(lines)), told)).tables:
         layout.doubts.append(Assumption("Only single spaces part the cells, so their columns are a guess."))
         return layout
-    rows = [(t.columns, line.cells) for t in _scan(spaced, spaced.head(), told).tables for line in t.lines]
-    is_even = rows and all(len(columns) == len(cells) and all(cells) for columns, cells in rows)
-    return _read(spaced, told) if is_even else layout
+    rows = [line.cells for table in _scan(spaced, spaced.head(), told).tables for line in table.lines]
+    return _read(spaced, told) if rows and all(map(all, rows)) else layout  # a blank would shift the rest
 
 
 def _read(source: Source, told: Told) -> Layout:
@@ -138,14 +137,16 @@ def _across(source: Source, rows: list[Row], told: Told) -> Layout:
             table = tables.setdefault(key, Table(where, columns))
             section = section if part_in(section) else ""
         elif table and _is_data(table, cells):
-            table.lines.append(Line(where, cells + [""] * (len(table.columns) - len(cells)), section))
+            width = len(table.columns)
+            table.lines.append(Line(where, cells[:width] + [""] * (width - len(cells)), section))
+            layout.elsewhere += _beside(where, cells[width:])
         else:
             line = Line(where, cells)
             # A title stands at the left. Further right, it would say something of the column below.
             (layout.elsewhere if tables or not any(cells[:2]) else layout.above).append(line)
             if line.text in cells and len(line.text.split()) <= 4:
                 section = line.text if technologies_in(line.text) or part_in(line.text) else ""
-            table = None if _heads_another_table(cells, told) else table
+            table = None if table and _heads_another_table(cells, told) else table
     for table in tables.values():
         if table.lines:
             layout.tables.append(table)
@@ -158,7 +159,7 @@ def _down(source: Source, rows: list[Row], told: Told) -> Layout:
     """Tables with their headings down the left and a column for each mode, as a worksheet has for one."""
     layout, taken = Layout(source.separator), set()
     tables: dict[object, Table] = {}
-    for run in filter(None, headers.worksheets(rows)):
+    for run in (run for run in headers.worksheets(rows) if 0 < len(run) <= MAX_COLUMNS):
         labels, *others = map(list, zip_longest(*(row.cells for row in run), fillvalue=""))
         table, beside = Table(place(source, run[0].line), read_headings(labels, told)), []
         for number, cells in enumerate(others, 1):
@@ -177,6 +178,14 @@ def _down(source: Source, rows: list[Row], told: Told) -> Layout:
         if line not in taken and not headers.is_worksheet_header(cells):
             (layout.above if line < first else layout.elsewhere).append(Line(place(source, line), cells))
     return layout
+
+
+def _beside(where: str, cells: list[str]) -> list[Line]:
+    """Text to the right of a table. A figure there may mean that a decimal comma has shifted the others."""
+    if not is_words(cells):
+        fix = "Name every column, and put quotation marks round a cell that holds the separator."
+        raise InputError("the row has more cells than the header", fix, place=where)
+    return [Line(where, cells)] if any(cells) else []
 
 
 def _heads_another_table(cells: list[str], told: Told) -> bool:

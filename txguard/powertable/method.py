@@ -47,9 +47,8 @@ def choose(rows: Sequence[ModeRow], asked: Sequence[str], at_cm: float | None, t
     followed = {heading: _followed(list(limits.values()), asked) for heading, limits in by_heading.items()}
     if rules := list(dict.fromkeys(asked or filter(None, followed.values()))):
         note = f"The table's limits are those of {', '.join(rules)}. --rule sets the rules."
-        return Method(
-            rules, followed, [] if asked else [Assumption(note) if "occupational" in note else note]
-        )
+        note = Assumption(note) if "occupational" in note else note  # they are five times the public's
+        return Method(rules, followed, [] if asked else [note])
     cited = [rule for rule, pattern in _STANDARDS.items() if re.search(pattern, text)]
     notes = [f"The text cites the standard of {rule}." for rule in cited]
     if cited and not re.search(_FCC, text) and not any(row.entry.of("plimit") for row in rows):

@@ -39,7 +39,7 @@ def flowed(lines: Sequence[str]) -> Iterator[Row]:
         if sum(map(is_numeric, words[-3:])) < 2:
             held.append(Row(number, [line]))
             continue
-        pieces = re.findall(r"[^()\[\]]*[(\[][^()\[\]]*[)\]]", " ".join(row.cells[0] for row in held[-40:]))
+        pieces = re.split(r"(?<=[)\]])", " ".join(row.cells[0] for row in held[-40:]))[:-1]
         if found := [" ".join(piece.split()[-8:]) for piece in pieces if units_in(piece)]:
             headings, held = found, [Row(held[0].line, ["Mode", *found])]
         while not is_numeric(words[-1]):
@@ -61,9 +61,7 @@ def _placed(cells: Sequence[re.Match[str]], columns: Sequence[re.Match[str]]) ->
     """Each cell goes to the first column that it reaches into, or else to the nearest."""
     texts = [""] * len(columns)
     for cell in cells:
-        gaps = [
-            max(0, column.start() - cell.end() + 1, cell.start() - column.end() + 1) for column in columns
-        ]
+        gaps = [max(-1, other.start() - cell.end(), cell.start() - other.end()) for other in columns]
         index = gaps.index(min(gaps))
         texts[index] = f"{texts[index]} {cell[0]}".strip()
     return texts

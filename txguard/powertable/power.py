@@ -91,10 +91,8 @@ def twins(figures: list[Figure]) -> list[list[Figure]]:
 
 def highest(figures: list[Figure]) -> float:
     """0 if there is none. A figure that is only its twin rounded does not count."""
-    groups = twins(figures)
-    return max(
-        (f.value for own in groups for f in own if f is own[0] or not f.agrees(own[0].value)), default=0
-    )
+    finest = (f for own in twins(figures) for f in own if f is own[0] or not f.agrees(own[0].value))
+    return max((figure.value for figure in finest), default=0)
 
 
 def _burst_mw(entry: Entry, figures: list[Figure], chains: int | None) -> float:
@@ -104,7 +102,7 @@ def _burst_mw(entry: Entry, figures: list[Figure], chains: int | None) -> float:
         scope = group[0].column.scope
         by_scope[scope] = max(by_scope.get(scope, 0), highest(group) * _factor(entry, group[0]))
     unsaid_mw, each_mw, total_mw = (by_scope.pop(scope, 0) for scope in ("", "each", "total"))
-    if each_mw and not chains and not by_scope:
+    if each_mw and not (chains or by_scope or entry.text("antenna")):
         raise InputError("the power is one chain's, but nothing says how many there are", "Give --chains.")
     count, own_mw = max(chains or 1, len(by_scope)), by_scope.values()
     summed_mw = sum(own_mw) + max(own_mw, default=0) * (count - len(own_mw))
@@ -181,10 +179,9 @@ def _chain_doubts(entry: Entry, figures: list[Figure], chains: int | None) -> It
         yield Assumption("the chains are taken to add no array gain. Give it in a column Array gain (dB)")
     # "MIMO", a gain for each antenna or the power of only one tell of chains that nothing counts.
     is_counted = chains or sum(bool(c.scope) for c in entry.cells if c.role == figures[0].column.role) > 1
-    is_mimo = re.search("(?i)mimo|beamf|cdd|txbf", entry.text(*NAMES)) or any(
-        part_in(gain.column.name) for gain in gains
-    )
-    if (is_mimo or own) and not is_counted and figures[0].column.scope != "total":
+    is_mimo = re.search("(?i)mimo|beamf|cdd|txbf", entry.text(*NAMES))
+    is_of_one = any(figure.column.scope not in ("", "total") for figure in figures + gains)
+    if (is_mimo or is_of_one) and not is_counted and figures[0].column.scope != "total":
         yield Assumption("the power is taken as that of all chains together. If it is of one, give --chains")
 
 

@@ -203,6 +203,7 @@ def test_a_workbook_with_merged_cells_and_two_sheets(tmp_path):
         import_table(tmp_path / "t.xlsx", Options())
     result = import_table(tmp_path / "t.xlsx", Options(sheet="REV B"))
     assert (len(result.device.modes), slips(result)) == (5, [])
+    assert "taken for no modes: 'BT 2402-2480" in " ".join(result.device.warnings)
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,7 @@ class Playback(NamedTuple):
     radio: str | None = None
     transmitter: str | None = None  # several stand between commas
     loop: bool = False
-    duration_us: int | None = (
-        None  # that a loop fills; by default the longest window, and a turn or a window more
-    )
+    duration_us: int | None = None  # that a loop fills; by default a window, and a turn or a window more
 
     def refuse(self, *flags: str) -> None:
         """Raises InputError if one of these options was given."""

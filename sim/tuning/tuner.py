@@ -1,6 +1,6 @@
 """Search on some seeds with the coarse simulator, and check on others with the full one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from guard import Device
@@ -16,7 +16,7 @@ from sim.tuning import policy
 from sim.tuning.bound import upper_bound
 from sim.tuning.judge import Judge, by_condition
 from sim.tuning.model import SolverError
-from sim.tuning.objective import BYTES, Figures, Objective
+from sim.tuning.objective import BYTES, Objective
 from sim.tuning.result import Cell, Harm, Score, Seeds, Tuning
 from sim.tuning.shortlist import Shortlist, shortlist
 from sim.tuning.spread import Condition, Spread, shortened
@@ -53,7 +53,7 @@ def tune(
     trials = _Trials(device, objective, found, conditions, shown, seeds.held_out, allow_harm, work)
     winner, tuned, retreat = trials.pick()
     devices = {"tuned": tuned, **trials.baselines}
-    runs, (written, *cells) = trials.score(devices)
+    runs, cells = trials.score(devices)
     warnings = warnings_of(device) + scenario.warnings()
     figures = {name: figures_of(own) for name, own in runs.items()}
     scores = {name: Score(objective.score(own).tolist()) for name, own in figures.items()}
@@ -79,13 +79,13 @@ def tune(
         },
         warnings=warnings,
         devices=devices,
-        written=written,
-        cells=cells,
+        written=cells[0],
+        cells=cells[1:],
         fading_db={flow.radio: flow.fading_db or 0 for own in shown[:1] for flow in own.scenario.flows},
         suggested_floors_dbm=_usable_floors_dbm(device, scenario),
         retreat=retreat,
     )
-    warnings += _doubts(result, written, found)
+    warnings += _doubts(result, cells, found)
     return result
 
 
@@ -142,19 +142,15 @@ class _Trials:
         tried: list[tuple[tuple[float, ...], str, Device]] = []
         retreat = ""
         for name, device in self._entrants():
-            figures = figures_of(self._run(f"checking candidate {len(tried)}", device))
-            met, harmless, gain = self._judge.merits(figures)[0]
+            runs = self._run(f"checking candidate {len(tried)}", device)
+            met, harmless, gain = self._judge.merits(figures_of(runs))[0]
             # Only requirements that are met in full excuse harm. The earlier entrant wins a tie.
             tried.append(((not met, harmless, met, gain, -len(tried)), name, device))
             if harmless and not retreat and name in ("search", "current"):
-                retreat = self._harm_text(figures)
+                retreat = _harm_text(list(self._cells({"tuned": runs})))
             # Each costs a run of every cell, so the first that is sound and gains something will do.
-            if (
-                name == "search"
-                and not (met or harmless)
-                and max(tried) is tried[-1]
-                and self._conditions[1:]
-            ):
+            is_sound = name == "search" and not (met or harmless)
+            if is_sound and max(tried) is tried[-1] and self._conditions[1:]:
                 break
         (_, harmless, *_), name, device = max(tried)
         return name, device, "" if harmless else retreat
@@ -187,7 +183,7 @@ class _Trials:
     def _cells(self, runs: Mapping[str, list[Run]]) -> Iterator[Cell]:
         objective, means = self._judge.objective, self._judge.means
         scores = {name: objective.score(figures_of(own)) @ means for name, own in runs.items()}
-        harms = self._harms(figures_of(runs["tuned"]))
+        harms = list(self._judge.harms(figures_of(runs["tuned"])))
         for index, (condition, caps) in enumerate(zip(self._conditions, self._caps, strict=True)):
             trials = means[:, index].nonzero()[0]
             yield Cell(
@@ -196,37 +192,28 @@ class _Trials:
                 scores={name: float(own[index]) for name, own in scores.items() if caps or name != "static"},
                 caps_db={name: step * STEP_DB for name, step in caps.steps.items()} if caps else None,
                 lost=caps.lost if caps else [],
-                harms=harms[index],
+                harms=[
+                    Harm(r, key, own[index], alone[index]) for r, key, own, alone, by in harms if by[index]
+                ],
                 peak=max(own[trial].audit.peak for own in runs.values() for trial in trials),
                 sign=objective.sign,
                 works=all_work(works_in(runs["tuned"][trial]) for trial in trials),
             )
 
-    def _harms(self, figures: Figures) -> list[list[Harm]]:
-        """By condition."""
-        found = list(self._judge.harms(figures))
-        return [
-            [
-                Harm(radio, key, float(own[i]), float(alone[i]))
-                for radio, key, own, alone, by in found
-                if by[i]
-            ]
-            for i in range(len(self._conditions))
-        ]
 
-    def _harm_text(self, figures: Figures) -> str:
-        harms = self._harms(figures)
-        if harms[0]:
-            return f"as written, {harms[0][0]}"
-        condition, own = next(pair for pair in zip(self._conditions, harms, strict=True) if pair[1])
-        return f"at load {condition.load:g} and {condition.loss_db:+g} dB, {own[0]}"
+def _harm_text(cells: Sequence[Cell]) -> str:
+    """Of the first that has any harm. The first of all is the scenario as written."""
+    cell = next(cell for cell in cells if cell.harms)
+    where = "as written" if cell is cells[0] else f"at load {cell.load:g} and {cell.loss_db:+g} dB"
+    return f"{where}, {'; '.join(map(str, cell.harms[:2]))}"
 
 
 def _bound(case: tuple[Device, Scenario, Mapping[str, float]]) -> float:
     return upper_bound(*case)
 
 
-def _doubts(result: Tuning, written: Cell, found: Shortlist) -> Iterator[str]:
+def _doubts(result: Tuning, cells: list[Cell], found: Shortlist) -> Iterator[str]:
+    written = cells[0]
     window_s, duration_s = longest_window_s(result.device), result.scenario.duration_us / US_PER_S
     if duration_s < 2 * window_s:
         yield (
@@ -248,12 +235,8 @@ def _doubts(result: Tuning, written: Cell, found: Shortlist) -> Iterator[str]:
         if lead > 0 and len(result.unmet[name]) <= len(result.unmet["tuned"]):
             baseline = name.replace("_", " ")
             yield f"on the scenario as written and the held-out seeds, the {baseline} baseline scored better"
-    if harmed := [cell for cell in (written, *result.cells) if cell.harms]:
-        where = "As written" if written.harms else f"At load {harmed[0].load:g} and {harmed[0].loss_db:+g} dB"
-        yield (
-            "the tables do harm, as --allow-harm or a --require lets them. "
-            f"{where}, {'; '.join(map(str, harmed[0].harms[:3]))}"
-        )
+    if any(cell.harms for cell in cells):
+        yield f"the tables do harm, as --allow-harm or a --require lets them: {_harm_text(cells)}"
     after, before = (figures_of(result.runs[name]) for name in ("tuned", result.before))
     for radio, own in before.items():
         if after[radio][BYTES].sum() < own[BYTES].sum() / 2:

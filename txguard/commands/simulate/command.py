@@ -88,7 +88,6 @@ def simulate(
             lambda stage, us: progress(stage, us, duration_us),
         )
     outcome = run.guarded.outcome
-    progress("judging whether it works", 0, None)
     services = advised(device, loaded, outcome, reset_every_us)
     view = view_of(run, simulation.static_backoff_db(device) if backoff == "static" else None)
     view = with_service(view, device, outcome.counts, services, must_work)

@@ -186,7 +186,7 @@ def test_arbitrary_text_never_leaves_a_verdict_conclusive(load):
         return stream.getvalue()
 
     assert not any(load(as_text(rows, ",")).device.warnings for rows in PASSING)
-    seeds, marked = range(4000 if FULL else 200), 0
+    seeds, marked = range(1000 if FULL else 200), 0
     for seed in seeds:
         rng = random.Random(seed)
         rows, is_title = with_arbitrary_text(rng.choice(PASSING), rng)

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Installing builds the C extension, where there is a compiler.
-SOURCES := pyproject.toml firmware/txguard.c firmware/txguard.h guard/native/binding.c
+SOURCES := pyproject.toml $(wildcard firmware/txguard.[ch] firmware/src/*) guard/native/binding.c
 
 .PHONY: demo test lint bench clean
 

@@ -4,7 +4,7 @@ The names below are the public interface. Everything in the modules under it may
 """
 
 from guard.api import Guard
-from guard.decision import Decision
+from guard.decision import Decision, Status
 from guard.device import Device
 from guard.errors import InputError
 from guard.files.device_file import load_device
@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "MemoryStore",
     "PowerCut",
+    "Status",
     "Store",
     "load_device",
 ]

@@ -1,6 +1,7 @@
 """The guard as programs use it: names and dBm outside, indices and hundredths of a dB inside."""
 
 import math
+import warnings
 from bisect import bisect_right
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -9,19 +10,22 @@ from typing import cast
 from guard import steps
 from guard.budgets import budgets_of, capping_rule
 from guard.compile.compiler import compile_device
-from guard.core import journal
-from guard.core import radio as causes
-from guard.core.constants import FULL_POWER, MAX_OFF_US, STEP_CDB, Constants
-from guard.core.radio import DEFER, REJECT
-from guard.decision import CAUSES, VERDICTS, Cause, Decision
+from guard.compile.floors import fit_floors
+from guard.decision import CAUSES, STORE_HEALTHS, VERDICTS, Cause, Decision, Status
 from guard.device import Device, Mode
 from guard.errors import InputError, suggest
+from guard.kernel.gate import FULL_POWER, STEP_CDB
+from guard.kernel.kernel import FULL, MAX_US
 from guard.native import core_maker
 from guard.native.python import Code, Core, unpack
+from guard.policy import journal
+from guard.policy import radio as causes
+from guard.policy.constants import NEVER, Constants
+from guard.policy.radio import DEFER, REJECT
 from guard.store import FileStore, Store
 
 _FINDINGS = {
-    journal.ONE_BANK_LOST: "one record in the store is torn or damaged, so one more lease counts as spent",
+    journal.ONE_BANK_LOST: "one record in the store is torn or damaged, so the other is used",
     journal.DAMAGED: "the store is damaged, so all budget counts as spent",
     journal.OTHER_BUDGETS: "the store was written for other budgets, so each new one counts as all spent",
 }
@@ -83,7 +87,8 @@ class Guard:
 
     With a `store`, history survives a reset. `off_time_us` is how long the caller can vouch that the
     device was off. With `take_turns`, a radio that has to wait is served before those that have sent since.
-    Raises InputError if the device's reserves or floors cannot fit.
+    Raises InputError if no guard could keep the device's floors or reserves. Where they only leave this one
+    too little room, they are lowered with a warning, and `device` has them as they are kept.
     """
 
     def __init__(
@@ -91,12 +96,13 @@ class Guard:
     ) -> None:
         if not 0 <= off_time_us < math.inf:
             raise InputError(f"{off_time_us} is no time", "Give 0 or more microseconds.", place="off_time_us")
-        self.device = device
-        constants, make_core = _compiled(device)
+        self.device, constants, make_core = _compiled(device)
+        for lowered in self.device.warnings[len(device.warnings) :]:
+            warnings.warn(f"{device.file}: {lowered}", stacklevel=2)
         self._constants = constants
         self._core = core = make_core()
         self._radios = list(device.radios)
-        self._state = 0
+        self._state = constants.gate.boot_state
         self._modes: dict[str, dict[str | None, _Mode]] = {name: {} for name in device.radios}
         self._by_index = [_Mode(index, mode) for index, mode in enumerate(device.modes)]
         for own in self._by_index:
@@ -107,7 +113,7 @@ class Guard:
         self._banks: _Banks | None = None
         if isinstance(store, FileStore):
             store.claim(self._retire)
-        off_us = min(int(off_time_us), MAX_OFF_US)
+        off_us = min(int(off_time_us), MAX_US)
         if store is None:
             found = core.resume(None, None, off_us)
         else:
@@ -116,10 +122,9 @@ class Guard:
         self.store_warning = _FINDINGS.get(found)  # why history could not be taken up whole
         self._spent_until_us = 0  # until then, reasons say so too
         if found >= journal.DAMAGED:
-            hold_us = max(
-                (budget.longest_hold_us + budget.slot_us for budget in constants.budgets), default=0
+            self._spent_until_us = max(
+                (each.slots * each.slot_us for each in constants.gate.limits), default=0
             )
-            self._spent_until_us = core.now_us - off_us + hold_us
         core.take_turns(bool(take_turns))
 
     def request(
@@ -168,16 +173,31 @@ class Guard:
         """Turn slots and write, ahead of need. Call it at the time it returns, and soon after `decide`."""
         return self._core.service(math.floor(now_us))
 
-    def settle(self, now_us: int, radio: str, airtime_us: int, power_dbm: float | None = None) -> bool:
+    def settle(
+        self,
+        now_us: int,
+        radio: str,
+        airtime_us: int,
+        power_dbm: float | None = None,
+        *,
+        granted_at_us: int | None = None,
+    ) -> bool:
         """End the radio's last grant, keep only `airtime_us` of it, and free the radio.
 
-        More airtime or power than was granted is charged too. False, and no change, if no grant is open.
+        More airtime or power than was granted is charged too, and more airtime than has passed gives nothing
+        back. False, and no change, if no grant is open, or if that was not requested at `granted_at_us`.
         """
         index = self._radio_index(radio)
         own = self._by_index[self._core.last_mode(index)]
         airtime_us, power_cdbm = _sent(own, airtime_us, power_dbm)
         now_us, first_us = math.floor(now_us), min(airtime_us, _MAX_AIRTIME_US)
-        settled = self._core.settle(now_us, index, first_us, power_cdbm)
+        if granted_at_us is None:
+            settled = self._core.settle(now_us, index, first_us, power_cdbm)
+        elif named := _whole_us(granted_at_us, 0):
+            ago_us = min(max(now_us - named[0], -NEVER), NEVER)
+            settled = self._core.settle_grant(now_us, index, first_us, power_cdbm, ago_us)
+        else:
+            raise InputError(f"{granted_at_us} is no time", place="granted_at_us")
         if settled and airtime_us > first_us:
             self.charge(now_us, radio, airtime_us - first_us, own.mode.name, power_dbm)
         return settled
@@ -242,6 +262,14 @@ class Guard:
             own.decisions.clear()
         stop = self._core.set_state(now_us, self._state)
         return tuple(name for index, name in enumerate(self._radios) if stop >> index & 1)
+
+    def status(self, now_us: int) -> Status:
+        """Each budget's share in use, and the store's health. It spends nothing, and never writes."""
+        health, credits, levels = self._core.status(math.floor(now_us))
+        used = {
+            budget.label: level / FULL for budget, level in zip(budgets_of(self.device), levels, strict=True)
+        }
+        return Status(used, STORE_HEALTHS[health], credits, self.store_warning)
 
     def tick(self, now_us: int) -> None:
         """Let the store learn that time has passed. Call it every second or so while nothing is requested."""
@@ -362,18 +390,20 @@ class Guard:
             self._banks.store = None
 
 
-_last_compiled: list[tuple[Device, Constants, Callable[[], Core]]] = []
+_Compiled = tuple[Device, Constants, Callable[[], Core]]  # as fitted, its constants, and a maker of cores
+_last_compiled: list[tuple[Device, _Compiled]] = []
 
 
-def _compiled(device: Device) -> tuple[Constants, Callable[[], Core]]:
+def _compiled(device: Device) -> _Compiled:
     """Remembers the last device, as simulated resets make one guard after another for it."""
-    for known, constants, make_core in _last_compiled:
+    for known, compiled in _last_compiled:
         if known is device:
-            return constants, make_core
-    constants = compile_device(device)
-    make_core = core_maker(device, constants)
-    _last_compiled[:] = [(device, constants, make_core)]
-    return constants, make_core
+            return compiled
+    fitted = fit_floors(device)
+    constants = compile_device(fitted)
+    compiled = fitted, constants, core_maker(fitted, constants)
+    _last_compiled[:] = [(device, compiled)]
+    return compiled
 
 
 def _rejection(reason: str, cause: Cause) -> Decision:

@@ -7,8 +7,8 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from guard.core.constants import FULL_POWER, NO_POWER, STEP_CDB
 from guard.device import Mode
+from guard.kernel.gate import FULL_POWER, NO_POWER, STEP_CDB
 from guard.units import STEP_DB, steps_down
 
 NOISE_CDB = 25e-10  # what `steps_down` forgives

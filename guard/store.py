@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Protocol
 
-from guard.core.record import is_record
 from guard.errors import InputError
 from guard.files.output import keep_copy, replacing
+from guard.kernel.record import is_record
 from guard.store_lock import IN_USE, Retire, lock_of
 
 _MAX_FILE_BYTES = 2**20

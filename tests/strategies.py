@@ -89,7 +89,7 @@ def devices(draw, reserves=(0, 0, 0.02, 0.2)):
         data["window_s"] = window_s
     for _ in range(4):  # reserves that cannot fit get shorter bursts
         try:
-            return device_from(tomlkit.dumps(data))
+            return fit_floors(device_from(tomlkit.dumps(data)))
         except InputError:
             for radio in radios.values():
                 radio["max_burst_ms"] /= 10 if radio["reserve"] else 1
@@ -129,6 +129,7 @@ def with_promises(data, rng):
             far["floor_dbm"][name] = rng.uniform(low_dbm, top_dbm)
         if rng.random() < 0.2:
             far["backoff"][name] = [{"used": rng.choice([0, 0.4]), "db": rng.uniform(0, 9)}]
+        radio["steady_s"] = rng.choice([0, 0, 5])
         radio["backoff_yields"] = rng.random() < 0.3
         radio |= rng.choice([{}, {}, {}, {"period_ms": radio["max_burst_ms"] + 1}, {"min_gap_ms": 2}])
     return fit_floors(device_from(tomlkit.dumps(data)), "the test")

@@ -11,8 +11,8 @@ ROOT = Path(__file__).parent.parent
 # Lowest first: each name may import only those before it. The packages, and then the parts of each.
 ORDER = {
     "": "guard sim hil txguard",
-    "guard": "errors units files.text files.toml files.output files.bundled kernel core device decision log "
-    "combinations rules budgets steps compile audit evaluation files.device_schema "
+    "guard": "errors units files.text files.toml files.output files.bundled kernel policy device decision "
+    "log combinations rules budgets steps compile audit evaluation files.device_schema "
     "files.device_faults files.device_rules files.device_file files.rewrite "
     "flash store_lock store native api export powertable",
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
@@ -67,16 +67,17 @@ def test_sheets_know_nothing_of_radios():
     assert ours == within(ours, ["guard.errors", "guard.units", "guard.files.text", "sim.logs.sheets"])
 
 
-def test_the_core_is_integers_only():
-    allowed = ["guard.core", "bisect", "collections.abc", "itertools", "operator", "struct", "typing", "zlib"]
-    assert imports("guard.core") == within(imports("guard.core"), allowed)
-    for node in nodes("guard.core"):
+@pytest.mark.parametrize("core", ["guard.kernel", "guard.policy"])
+def test_the_core_is_integers_only(core):
+    allowed = ["guard.kernel", core, "bisect", "collections.abc", "dataclasses", "struct", "typing", "zlib"]
+    assert imports(core) == within(imports(core), allowed)
+    for node in nodes(core):
         assert not isinstance(node, ast.Div)
         assert not (isinstance(node, ast.Constant) and isinstance(node.value, float))
 
 
 def test_the_audit_shares_nothing_with_the_core():
-    assert not within(imports("guard.audit"), ["guard.core", "guard.compile.compiler", "guard.api"])
+    assert not within(imports("guard.audit"), ["guard.kernel", "guard.policy", "guard.compile", "guard.api"])
 
 
 def test_starting_the_command_imports_nothing_heavy():

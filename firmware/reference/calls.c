@@ -22,6 +22,7 @@ static const txg_store_t store = {store_read, store_write, NULL};
 
 int calls_run(unsigned call, int64_t n[CALL_MAX_NUMBERS]) {
     txg_decision_t decision;
+    txg_status_t status;
     bool granted;
     if (!guard && call != CALL_BOOT) return -1;
     switch (call) {
@@ -63,6 +64,15 @@ int calls_run(unsigned call, int64_t n[CALL_MAX_NUMBERS]) {
     case CALL_SETTLE:
         n[0] = txg_settle(guard, n[0], (unsigned)n[1], (int32_t)n[2], (int16_t)n[3]);
         return 1;
+    case CALL_SETTLE_GRANT:
+        n[0] = txg_settle_grant(guard, n[0], (unsigned)n[1], n[4], (int32_t)n[2], (int16_t)n[3]);
+        return 1;
+    case CALL_STATUS:
+        status = txg_status(guard, n[0], NULL);
+        n[0] = status.most_used;
+        n[1] = status.writes_left;
+        n[2] = status.store;
+        return 3;
     case CALL_CHARGE:
         n[0] = txg_charge(guard, n[0], (unsigned)n[1], (uint32_t)n[2], (int16_t)n[3]);
         return 1;

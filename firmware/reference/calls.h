@@ -22,7 +22,9 @@ enum call {
     CALL_CHARGE,
     CALL_TURNS,
     CALL_WITHDRAW,
-    CALL_STOP
+    CALL_STOP,
+    CALL_SETTLE_GRANT,  // for these two as well, the first argument is the time
+    CALL_STATUS
 };
 
 #define CALL_MAX_NUMBERS 5

@@ -127,7 +127,8 @@ static bool run_call(int64_t *arguments, int64_t *results) {
         if (i < count && !take(&change)) return false;
         numbers[i] = arguments[i] = (int64_t)((uint64_t)arguments[i] + (uint64_t)change);
     }
-    if ((call >= CALL_REQUEST && call <= CALL_FLUSH) || (call >= CALL_CLOCK && call <= CALL_CHARGE)) {
+    if ((call >= CALL_REQUEST && call <= CALL_FLUSH) || (call >= CALL_CLOCK && call <= CALL_CHARGE) ||
+        call >= CALL_SETTLE_GRANT) {
         numbers[0] = now_us = txg_widen(now_us, (uint32_t)numbers[0]);
     }
     count = call == CALL_WRITE   ? write_bank(numbers[0], numbers[1])

@@ -8,8 +8,7 @@ from typing import TypeVar
 
 from guard import steps
 from guard.budgets import Key, applied, brief_list, budgets_of, cap_step, capping_rule
-from guard.compile.plans import FloorDrops, check_reserves, plan_budget
-from guard.core.constants import FULL
+from guard.compile.plans import FloorDrops, Plan, check_reserves, grids_of
 from guard.device import DEFAULT, Device, Mode
 from guard.errors import InputError, key_path
 from guard.units import STEP_DB, from_db, to_db
@@ -36,8 +35,8 @@ def set_aside(device: Device) -> float:
 
 def set_aside_by_budget(device: Device) -> list[float]:
     """The share of each budget that is promised to floors and reserves."""
-    plans = (plan_budget(device, budget, floor_drops(device)) for budget in budgets_of(device))
-    return [min(sum(flow.claims for flow in plan.flows) / FULL, 1) for plan in plans]
+    drops = floor_drops(device)
+    return [min(Plan(grid, drops).set_aside, 1) for grid in grids_of(device)]
 
 
 def highest_floor_dbm(device: Device, radio: str) -> float | None:
@@ -64,8 +63,9 @@ def with_floors(device: Device, floors_dbm: Mapping[str, float]) -> Device:
 def check_floors(device: Device) -> None:
     """Raises InputError, with the highest floors that would fit, if the device's do not."""
     floors = _floors_of(device)
+    check_reserves(device, budgets_of(device))
+    device = _fit_reserves(device)
     if why := _misfit(device, floors):
-        check_reserves(device, budgets_of(device))
         highest = _highest(device, floors)
         first = next(key for key in floors if highest.get(key) != floors[key])
         place = (
@@ -78,10 +78,10 @@ def check_floors(device: Device) -> None:
 
 
 def fit_floors(device: Device, cause: str | None = None) -> Device:
-    """The device with floors that a guard can keep.
+    """The device with floors and reserves that the guard can keep. Any that are lowered get a warning.
 
-    Where `cause`, or else another distance or rule than the file's, leaves them no room, they are lowered
-    with a warning. Otherwise that raises InputError.
+    Raises InputError for reserves that no guard could keep. So it does for such floors, unless `cause`, or
+    else another distance or rule than the file's, is to blame.
     """
     floors = _floors_of(device)
     if not _misfit(device, floors):
@@ -89,9 +89,12 @@ def fit_floors(device: Device, cause: str | None = None) -> Device:
     if not cause and device.source:
         options = {"--distance": device.given_distance_cm, "--rule": device.given_rules}
         cause = " and ".join(name for name, given in options.items() if given)
-    if not cause:
-        check_floors(device)
     check_reserves(device, budgets_of(device))
+    if not cause and _is_impossible(device, floors):
+        check_floors(device)
+    device = _fit_reserves(device)
+    if not _misfit(device, floors):
+        return device
     highest = _highest(device, floors)
     by_state = [
         {
@@ -106,7 +109,8 @@ def fit_floors(device: Device, cause: str | None = None) -> Device:
         name: replace(state, floor_dbm={} if name == DEFAULT else own)
         for (name, state), own in zip(device.states.items(), by_state, strict=True)
     }
-    warning = f"with {cause} the floors cannot fit, so they are lowered: {_changes(device, floors, highest)}"
+    why = f"with {cause} the floors cannot fit" if cause else "the floors leave the guard too little room"
+    warning = f"{why}, so they are lowered: {_changes(device, floors, highest)}"
     return replace(lowered, states=states, warnings=(*device.warnings, warning))
 
 
@@ -157,25 +161,53 @@ def _drops(device: Device, floors: _Floors) -> FloorDrops:
 
 def _set_aside(device: Device, floors: _Floors) -> float:
     drops = _drops(device, floors)
-    plans = (plan_budget(device, budget, drops) for budget in budgets_of(device))
-    return max((sum(flow.claims for flow in plan.flows) / FULL for plan in plans), default=0)
+    return max((Plan(grid, drops).set_aside for grid in grids_of(device)), default=0)
 
 
 def _misfit(device: Device, floors: _Floors) -> str:
-    """Why these floors cannot be promised; empty if they can."""
-    if not floors:
-        return ""
+    """Why the guard cannot keep these floors beside the reserves; empty if it can."""
     for key, dbm in floors.items():
         if dbm > _cap_dbm(device, key):
             return f"{capping_rule(device, key)} caps {_name(device, key)} at {_cap_dbm(device, key):.6g} dBm"
     drops = _drops(device, floors)
-    for budget in budgets_of(device):
-        plan = plan_budget(device, budget, drops)
-        if plan.ceilings[-1] < 0:
-            share = sum(flow.floors for flow in plan.flows) / FULL
-            reserves = " beside the reserves" if any(plan.depths) else ""
-            return f"sent without pause, they need {share:.0%} of {budget.label}{reserves}"
+    for grid in grids_of(device):
+        if not (plan := Plan(grid, drops)).fits:
+            share = Plan(grid, drops, reserve_share=0).set_aside
+            reserves = " beside the reserves" if any(reserve.rate for reserve in plan.reserves) else ""
+            return f"sent without pause, they need {share:.0%} of {grid.budget.label}{reserves}"
     return ""
+
+
+def _is_impossible(device: Device, floors: _Floors) -> bool:
+    """Whether the floors pass a cap, or with the reserves a limit. The guard needs a little more."""
+    drops = _drops(device, floors)
+    for grid in (grid for grid in grids_of(device) if not grid.budget.is_airtime):
+        ratios: dict[tuple[str, ...], float] = {}
+        for name, terms in grid.terms.items():
+            own = (terms[key].ratio * from_db(-drops[key] / 100) for key in terms if key in drops)
+            ratios[grid.group_of(name)] = max([ratios.get(grid.group_of(name), 0), *own])
+        if sum(ratios.values()) + sum(device.radios[name].reserve for name in grid.terms) > 1:
+            return True
+    return any(dbm > _cap_dbm(device, key) for key, dbm in floors.items())
+
+
+def _fit_reserves(device: Device) -> Device:
+    """Lowers them all by the same share, in whole per cent, until they fit with no floors."""
+
+    def fits(percent: int) -> bool:
+        return all(Plan(grid, {}, percent / 100).fits for grid in grids_of(device))
+
+    percent = 100 - bisect_left(range(100, 0, -1), True, key=fits)
+    if percent == 100:
+        return device
+    radios = {
+        name: replace(radio, reserve=radio.reserve * (percent / 100)) for name, radio in device.radios.items()
+    }
+    changes = brief_list(
+        [f"{radios[name].reserve:.3g} for {name}" for name, old in device.radios.items() if old.reserve]
+    )
+    warning = f"the reserves leave the guard too little room, so they are lowered: {changes}"
+    return replace(device, radios=radios, warnings=(*device.warnings, warning))
 
 
 def _cap_dbm(device: Device, key: Key) -> float:
@@ -183,9 +215,10 @@ def _cap_dbm(device: Device, key: Key) -> float:
 
 
 def _ratio(device: Device, key: Key) -> float:
-    """Of the mode at full power, in the exposure budget where that is highest."""
-    terms = (budget.terms.get(key) for budget in budgets_of(device) if not budget.is_airtime)
-    return max((term.ratio for term in terms if term), default=0)
+    """The share that a floor at full power would set aside, of the exposure budget where that is highest."""
+    budgets = (budget for budget in budgets_of(device) if key in budget.terms and not budget.is_airtime)
+    shares = (each.terms[key].ratio * each.windows_s[-1] / each.terms[key].window_s for each in budgets)
+    return max(shares, default=0)
 
 
 def _highest_dbm(device: Device, key: Key, ratio: float, most_ratio: float) -> float | None:

@@ -1,33 +1,28 @@
-"""One budget as the core holds it: its slots, and the ceilings that keep room for floors and reserves."""
+"""One budget as the kernel holds it: its slots, the trickle of the claims, and the device's curve."""
 
-import hashlib
-import json
 import math
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import cached_property
+from itertools import accumulate
 
 from guard.budgets import Budget, Key, budgets_of
-from guard.core.constants import FLOWS, FULL, BudgetConstants, Flow
 from guard.device import Device, Radio
 from guard.errors import InputError, key_path
+from guard.kernel.gate import STEP_CDB
+from guard.kernel.kernel import BINS, FULL, GRAINS, HOLDS, covering
+from guard.policy.constants import Reserve
 from guard.rules import Term
 from guard.units import US_PER_S, from_db
 
 _PRICE_BITS = 18  # a ratio of 1 costs 2**18 or more per µs, so rounding a price wastes under 4 ppm
-_MAX_SLOT_US = 1 << 30  # so that a stored bin fits 32 bits
-_BRIEF_S = 10
+_MAX_SLOT_US = 1 << 30
+_CHORD = 1.0005  # between two steps, the gate's price lies this far above the true one at most
 
 FloorDrops = Mapping[Key, int]  # how far each floor is below its mode's power, in hundredths of a dB
 
-
-class _Payer(NamedTuple):
-    """A radio's dealings with one budget, over all its modes and states."""
-
-    burst_cost: int
-    reserve_rate: int  # per µs
-    longest_hold_us: int
-    flow: int  # that of its longest window
+_recent: deque[tuple[Device, list["Grid"]]] = deque(maxlen=4)
 
 
 def stretch_us(device: Device, true_us: float) -> int:
@@ -35,160 +30,147 @@ def stretch_us(device: Device, true_us: float) -> int:
     return math.ceil(true_us + true_us * device.clock_ppm / 1e6)
 
 
-def hold_us(device: Device, radio: Radio, window_s: float) -> int:
-    return stretch_us(device, window_s * US_PER_S + radio.longest_grant_us) - radio.longest_grant_us
+class Grid:
+    """A budget's slots and its unit of cost. They depend on no power, floor or reserve."""
+
+    def __init__(self, device: Device, budget: Budget) -> None:
+        self.device, self.budget = device, budget
+        self.terms: dict[str, dict[Key, Term]] = {}  # by radio
+        for key, term in budget.terms.items():
+            self.terms.setdefault(device.modes[key[1]].radio, {})[key] = term
+        # Where there are more windows than holds, some count as the longest. Hold 0 is the kernel's own.
+        self.windows_s = sorted({*budget.windows_s[: HOLDS - 2], budget.windows_s[-1]})
+        grant_us = max(device.radios[name].longest_grant_us for name in self.terms)
+        # A cost ages from the end of its grant, which a fast clock also brings forward.
+        holds_us = [stretch_us(device, each * US_PER_S + grant_us) - grant_us for each in self.windows_s]
+        reach_us, slots = holds_us[-1] + grant_us, device.slots_per_window
+        self.slot_us = min(max(covering(holds_us[0], slots), covering(reach_us, 4 * slots - 2)), _MAX_SLOT_US)
+        self.slots = covering(reach_us, self.slot_us) + 1
+        self.bin_slots = covering(self.slots - 1, BINS - 1)
+        skips = [self.slots - 1 - covering(hold_us, self.slot_us) for hold_us in holds_us]
+        self.skip = (0, *skips, *[0] * (HOLDS - 1 - len(skips)))
+
+        self.holds: dict[int, int] = {}  # by mode: that of its longest window in any state
+        for (_, mode), term in budget.terms.items():
+            self.holds[mode] = max(self.holds.get(mode, 0), self.hold(term.window_s))
+
+        shift = round(self.windows_s[-1] * US_PER_S).bit_length() + _PRICE_BITS - (FULL.bit_length() - 1)
+        if budget.is_airtime:  # a duty of a second a day must still have a price of 32 bits
+            ratio = max(term.ratio for term in budget.terms.values())
+            shift -= max(math.ceil(ratio).bit_length() + _PRICE_BITS + 1 - 32, 0)
+        self.shift = max(shift, GRAINS.bit_length() - 1)
+        self.whole = FULL << self.shift
+
+    def exact_price(self, ratio: float, window_s: float) -> float:
+        return ratio * self.whole / (window_s * US_PER_S)
+
+    def scale(self, term: Term) -> int:
+        """The price at full power."""
+        return math.ceil(self.exact_price(term.ratio, term.window_s))
+
+    def hold(self, window_s: float) -> int:
+        return bisect_left(self.windows_s, window_s) + 1
+
+    @cached_property
+    def burst_costs(self) -> dict[str, int]:
+        """By radio: the highest cost of one request."""
+        return {
+            name: (max(map(self.scale, terms.values())) + 1) * self.device.radios[name].longest_grant_us
+            for name, terms in self.terms.items()
+        }
+
+    def floor_price(self, term: Term, drop: int) -> int:
+        """No less than the gate asks."""
+        return math.ceil(self.scale(term) * from_db(-drop / 100) * (_CHORD if drop % STEP_CDB else 1)) + 2
+
+    def reserve_rate(self, radio: Radio, share: float) -> int:
+        """Per µs, for this share of its reserve. One more, so that rounding never breaks the promise."""
+        if not (radio.reserve and share and radio.name in self.terms) or self.budget.is_airtime:
+            return 0
+        window_s = min(term.window_s for term in self.terms[radio.name].values())
+        return math.ceil(self.exact_price(radio.reserve * share, window_s)) + 1
+
+    def group_of(self, radio: str) -> tuple[str, ...]:
+        """A radio sends one thing at a time, and so does an exclusive group."""
+        return next((group for group in self.device.exclusive if radio in group), (radio,))
 
 
-def exact_price(ratio: float, window_s: float, shift: int) -> float:
-    return ratio * (FULL << shift) / (window_s * US_PER_S)
+def grids_of(device: Device) -> list[Grid]:
+    """One for each budget. Fitting floors asks for them many times over."""
+    found = next((grids for known, grids in tuple(_recent) if known is device), None)
+    if found is None:
+        _recent.append((device, found := [Grid(device, budget) for budget in budgets_of(device)]))
+    return found
 
 
-def digest(value: object, size: int) -> int:
-    return int.from_bytes(hashlib.sha256(json.dumps(value).encode()).digest()[:size], "little")
+class Plan:
+    """What floors and reserves take of a budget. Each floor counts without pause, at its dearest."""
 
-
-def plan_budget(device: Device, budget: Budget, floors: FloorDrops) -> BudgetConstants:
-    """Its last ceiling is negative if the promises cannot fit."""
-    windows_s = budget.windows_s
-    shift = round(windows_s[-1] * US_PER_S).bit_length() + _PRICE_BITS - (FULL.bit_length() - 1)
-    if budget.is_airtime:  # a duty of a second a day must still have a price of 32 bits
-        ratio = max(term.ratio for term in budget.terms.values())
-        shift -= max(math.ceil(ratio).bit_length() + _PRICE_BITS + 1 - 32, 0)
-    payers = _payers(device, budget, shift)
-    longest_hold_us = max(payer.longest_hold_us for payer in payers)
-    slots = device.slots_per_window
-    slot_us = max(round(windows_s[0] * US_PER_S) // slots, longest_hold_us // (4 * slots - 2) + 1)
-    slot_us = min(slot_us, _MAX_SLOT_US)
-    refills = [payer.reserve_rate * slot_us for payer in payers]
-    depths = [refill and payer.burst_cost + refill for payer, refill in zip(payers, refills, strict=True)]
-    reserved = [(payer, refill) for payer, refill in zip(payers, refills, strict=True) if refill]
-
-    rates = _floor_rates(device, budget, floors, shift)
-    flows, inflows = [Flow(0, 0)] * FLOWS, []
-    for index, window_s in enumerate(_flow_windows_s(budget)):
-        unit_rate = exact_price(1 / FULL, window_s, shift)
-        level = math.ceil(rates[index] / unit_rate)
-        reserves = math.ceil(sum(p.reserve_rate for p in payers if p.flow == index) / unit_rate)
-        flows[index] = Flow(level, level + reserves)
-        # What the floors can add in one slot, and for how many slots it stays
-        inflows.append(
-            (math.ceil(level * unit_rate * slot_us), stretch_us(device, window_s * US_PER_S) // slot_us + 1)
-        )
-
-    ceilings = []
-    window_us = stretch_us(device, windows_s[0] * US_PER_S)
-    for k in range(longest_hold_us // slot_us + 2):
-        # Leave free what reserves and floors can add by the end of slot k, and still hold then.
-        inflow = sum(refill * min(k, payer.longest_hold_us // slot_us + 1) for payer, refill in reserved)
-        inflow += sum(refill * min(k + 1, stay) for refill, stay in inflows)
-        ceiling = (FULL << shift) - inflow
-        if budget.envelope:
-            # What is still held k slots ahead ended recently, and must fit the envelope of that short a time.
-            least_age_us = max(window_us - (k + 1) * slot_us, 0)
-            ceiling = min(
-                ceiling, math.floor(budget.envelope.share(least_age_us / window_us) * (FULL << shift))
+    def __init__(self, grid: Grid, floors: FloorDrops, reserve_share: float = 1) -> None:
+        self.grid = grid
+        rates: dict[tuple[str, ...], int] = {}
+        bursts: dict[tuple[str, ...], int] = {}
+        still_open = 0  # a grant that has ended stays open until the next turn, and keeps the trickle out
+        reserves = []
+        for name, radio in grid.device.radios.items():
+            terms = {} if grid.budget.is_airtime else grid.terms.get(name, {})
+            price = max(
+                (grid.floor_price(terms[key], floors[key]) for key in terms if key in floors), default=0
             )
-            # A reserve's spend may begin a burst before the interval, and inflow comes in whole slots.
-            ceiling -= sum(
-                p.reserve_rate * (p.longest_hold_us - window_us) + refill for p, refill in reserved
-            )
-            ceiling -= sum(refill for refill, _ in inflows)
-        ceilings.append((ceiling - sum(depths)) >> shift)
+            group, burst = grid.group_of(name), price * radio.longest_grant_us
+            rates[group], bursts[group] = max(rates.get(group, 0), price), max(bursts.get(group, 0), burst)
+            rate = grid.reserve_rate(radio, reserve_share)
+            reserves.append(reserve := Reserve(rate, rate and grid.burst_costs[name]))
+            still_open += burst + min(reserve.depth, rate * (radio.longest_grant_us + grid.slot_us))
+        self.reserves = tuple(reserves)
+        self.rate = sum(rates.values()) + sum(reserve.rate for reserve in reserves)
+        self.floors = sum(bursts.values())
+        self.promised = self.floors + sum(reserve.depth for reserve in reserves) + still_open
+        self.least = covering(self.promised, 1 << grid.shift)
 
-    kind, name = _identity(device, budget)
-    return BudgetConstants(
-        slot_us=slot_us,
-        shift=shift,
-        ceilings=tuple(ceilings),
-        refills=tuple(refills),
-        depths=tuple(depths),
-        flows=tuple(flows),
-        repay=math.floor(rates[-1] / (1 + device.clock_ppm / 1e6)),
-        longest_hold_us=longest_hold_us,
-        dearest=min(-(-max(payer.burst_cost for payer in payers) >> shift), FULL),
-        rule=device.rules.index(budget.rule),
-        is_airtime=budget.is_airtime,
-        is_brief=windows_s[-1] <= _BRIEF_S and not device.counts_writes_by_window,
-        kind=kind,
-        name=name,
-    )
+    @cached_property
+    def top(self) -> tuple[int, ...]:
+        """By bin: the level that, with the trickle on top, keeps every stretch of time within the rule."""
+        grid, envelope = self.grid, self.grid.budget.envelope
+        per_slot = self.rate * grid.slot_us
+        costs = [grid.whole - per_slot * (grid.slots - 1)] * BINS
+        window_us = stretch_us(grid.device, grid.windows_s[-1] * US_PER_S)
+        for age in range(grid.slots if envelope else 0):
+            assert envelope
+            least_us = max(age - 1 - max(grid.skip), 0) * grid.slot_us  # that a cost of this age has had
+            most = math.floor(envelope.share(min(least_us / window_us, 1)) * grid.whole)
+            costs[age // grid.bin_slots] = min(costs[age // grid.bin_slots], most - per_slot * age)
+        return tuple(reversed([cost >> grid.shift for cost in accumulate(reversed(costs), min)]))
+
+    @property
+    def fits(self) -> bool:
+        """Blank banks allow `least`, which a first power-on counts as spent. Floors start on the rest."""
+        return self.least + covering(self.floors, 1 << self.grid.shift) <= self.top[0]
+
+    @property
+    def set_aside(self) -> float:
+        """The share of the budget that the trickle takes in its longest window."""
+        return self.rate / self.grid.exact_price(1, self.grid.windows_s[-1])
 
 
 def check_reserves(device: Device, budgets: list[Budget]) -> None:
-    """Raises InputError if the reserves cannot fit, floors aside."""
-    for budget in budgets if any(radio.reserve for radio in device.radios.values()) else ():
-        plan = plan_budget(device, budget, {})
-        if plan.ceilings[-1] < 0:
-            payers = zip(device.radios, _payers(device, budget, plan.shift), plan.depths, strict=True)
-            greediest = max(payers, key=lambda p: p[2] + p[1].reserve_rate * p[1].longest_hold_us)[0]
+    """Raises InputError if no guard could keep the reserves: used for a window, with one burst each."""
+    for budget in budgets:
+        rates: dict[str, float] = {}
+        bursts: dict[str, float] = {}
+        for (_, mode), term in () if budget.is_airtime else budget.terms.items():
+            radio = device.radios[device.modes[mode].radio]
+            if radio.reserve:
+                burst = term.ratio * radio.longest_grant_us / (term.window_s * US_PER_S)
+                rates[radio.name], bursts[radio.name] = radio.reserve, max(bursts.get(radio.name, 0), burst)
+        need = sum(rates.values()) + sum(bursts.values())
+        if budget.envelope:
+            need = max(need, sum(bursts.values()) / budget.envelope.share(0))
+        if need > 1:
             raise InputError(
                 f"the reserves cannot fit in {budget.label}: with one longest burst each at full power, "
-                f"they need {1 - plan.ceilings[-1] / FULL:.1%} of it",
+                f"they need {need:.1%} of it",
                 "Lower reserve, or max_burst_ms of a radio that has one.",
                 device.file,
-                key_path(("radios", greediest, "reserve")),
+                key_path(("radios", max(rates, key=lambda name: rates[name] + bursts[name]), "reserve")),
             )
-
-
-def _identity(device: Device, budget: Budget) -> tuple[int, int]:
-    """The kind and the name by which a budget finds its history after an update.
-
-    Users name their limits and antenna groups, and can swap those names or move a radio. So such a budget is
-    also known by the places and bands of its radios, and all the groups of a rule are of one kind.
-    """
-    groups = {radio.antenna_group for radio in device.radios.values()}
-    own_limit, is_group = budget.rule in device.limits, budget.name in groups
-    name: list[object] = [budget.rule, budget.name]
-    if own_limit or is_group:
-        radios, modes = list(device.radios), (device.modes[index] for _, index in budget.terms)
-        name.append(sorted({(radios.index(mode.radio), *map(float, mode.band_mhz)) for mode in modes}))
-    peers = [b for b in budgets_of(device) if b.rule == budget.rule and b.name in groups] if is_group else []
-    windows_s = sorted({float(window_s) for peer in (budget, *peers) for window_s in peer.windows_s})
-    kind = ["" if own_limit else budget.rule, budget.is_airtime, bool(budget.envelope), windows_s]
-    return digest(kind, 4), digest(name, 2)
-
-
-def _flow_windows_s(budget: Budget) -> list[float]:
-    """Where there are more windows than flows, some count as the longest."""
-    return sorted({*budget.windows_s[: FLOWS - 1], budget.windows_s[-1]})
-
-
-def _payers(device: Device, budget: Budget, shift: int) -> list[_Payer]:
-    terms: dict[str, list[Term]] = {name: [] for name in device.radios}
-    for (_, mode), term in budget.terms.items():
-        terms[device.modes[mode].radio].append(term)
-    return [_payer(device, radio, budget, terms[name], shift) for name, radio in device.radios.items()]
-
-
-def _payer(device: Device, radio: Radio, budget: Budget, terms: list[Term], shift: int) -> _Payer:
-    if not terms:
-        return _Payer(0, 0, 0, 0)
-    windows_s = [term.window_s for term in terms]
-    # One more than the rounded-up price and rate, so that rounding never breaks the reserve's promise.
-    price = max(math.ceil(exact_price(term.ratio, term.window_s, shift)) for term in terms) + 1
-    rate = math.ceil(exact_price(radio.reserve, min(windows_s), shift)) + 1
-    return _Payer(
-        burst_cost=price * radio.longest_grant_us,
-        reserve_rate=rate if radio.reserve and not budget.is_airtime else 0,
-        longest_hold_us=hold_us(device, radio, max(windows_s)) + radio.longest_grant_us,
-        flow=bisect_left(_flow_windows_s(budget), max(windows_s)),
-    )
-
-
-def _floor_rates(device: Device, budget: Budget, floors: FloorDrops, shift: int) -> list[int]:
-    """By flow: the cost per µs of the floors that its window is the longest to hold.
-
-    A radio sends one thing at a time, and so does an exclusive group. Each is taken to send without pause,
-    in whichever of its modes and states costs most.
-    """
-    windows_s = _flow_windows_s(budget)
-    dearest: dict[tuple[str, ...], list[int]] = {}
-    for key, drop in () if budget.is_airtime else floors.items():
-        if term := budget.terms.get(key):
-            radio = device.modes[key[1]].radio
-            group = next((group for group in device.exclusive if radio in group), (radio,))
-            price = math.ceil(exact_price(term.ratio * from_db(-drop / 100), term.window_s, shift)) + 1
-            prices = dearest.setdefault(group, [0] * (len(windows_s) + 1))
-            for index in range(bisect_left(windows_s, term.window_s) + 1):
-                prices[index] = max(prices[index], price)
-    return [sum(prices[i] - prices[i + 1] for prices in dearest.values()) for i in range(len(windows_s))]

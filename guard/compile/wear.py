@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from guard.compile.compiler import compile_device, write_allowance
-from guard.core.constants import FULL
-from guard.core.record import record_bytes
 from guard.device import Device
+from guard.kernel.kernel import FULL
+from guard.kernel.record import record_bytes
 from guard.units import US_PER_S
 
 
@@ -22,12 +22,13 @@ def store_costs(device: Device) -> StoreCosts:
     """Raises InputError if the reserves or the floors cannot fit."""
     constants = compile_device(device)
     writes, period_s = write_allowance(device)
-    dearest = max((budget.dearest for budget in constants.budgets if not budget.is_brief), default=FULL)
-    hold_us = max((budget.longest_hold_us + budget.slot_us for budget in constants.budgets), default=0)
+    lasting = (budget for budget in constants.budgets if not budget.is_brief)
+    dearest = max(((each.dearest + each.keep) / (FULL << each.shift) for each in lasting), default=1)
+    hold_us = max((limit.slots * limit.slot_us for limit in constants.gate.limits), default=0)
     return StoreCosts(
         writes_per_day=writes * math.ceil(86_400 / period_s),
         record_bytes=record_bytes(len(constants.budgets)),
-        light_forfeit=min(1 / constants.store.most_credits + dearest / FULL, 1) if hold_us else 0,
+        light_forfeit=min(1 / constants.store.most_credits + dearest, 1) if hold_us else 0,
         most_forfeit=1 if hold_us else 0,
         silent_s=hold_us / US_PER_S,
     )

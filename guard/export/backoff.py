@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from guard import steps
 from guard.budgets import cap_step
-from guard.core.constants import STEP_CDB
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio
 from guard.files.output import csv_cell
+from guard.kernel.gate import STEP_CDB
 from guard.units import STEP_DB, steps_down
 
 

@@ -50,7 +50,7 @@ def static_caps(
     Raises InputError if the target does not cover a band, or cannot go low enough.
     """
     chip = _Chip(device, target, _controlled(device, radios), chains or 1)
-    warnings = []
+    warnings: list[str] = []
     table = chip.levels_from_table()
     from_table = table is not None and chip.peak(table) <= LIMIT
     levels = table if table is not None and from_table else chip.lowered_alike()
@@ -59,42 +59,46 @@ def static_caps(
         warnings.append(f"the file's back-off tables {reason}, so they were not used")
     elif from_table and (raised := chip.above_table(levels)):
         warnings.append(f"{brief_list(raised)}: the table asks for less than the lowest power, which is used")
-
-    caps_dbm: dict[str, dict[Range, float]] = {}
-    for name in chip.radios:
-        # The file says nothing of exposure in a range with no mode, but a range left out is unlimited.
-        # It stays under the other radios' caps there, in case they are one chip after all.
-        caps_dbm[name] = {}
-        uses_optional = any(radio == name and r.name in target.optional_ranges for radio, r in levels)
-        for r in target.ranges:
-            if uses_optional or r.name not in target.optional_ranges:
-                lowest = min(level for (radio, other), level in levels.items() if radio == name or other == r)
-                caps_dbm[name][r] = target.levels_dbm[levels.get((name, r), lowest)]
-    if len(levels) < sum(map(len, caps_dbm.values())):
-        warnings.append(
-            Assumption("a range with no mode gets the radio's lowest cap, and is taken to be out of use")
-        )
-    if narrow := brief_list([name for name, own in caps_dbm.items() if len(own) < len(target.ranges)]):
-        warnings.append(
-            Assumption(
-                f"{narrow}: 5 GHz has no mode and gets no cap, so that the overlay builds for an nRF7001. "
-                f"If the chip has that band, cap it with --format {NRF7002.name}"
-            )
-        )
-    if target.may_cap_each_chain and chains is None:
-        warnings.append(
-            Assumption(
-                "one transmit chain is assumed. The driver may apply a cap to each chain, which with two is "
-                "3 dB too much: give --chains"
-            )
-        )
-    if target is ESP_IDF:
-        warnings.append(_until_the_call(min(dbm for own in caps_dbm.values() for dbm in own.values())))
+    caps_dbm = {name: _caps_dbm(name, target, levels) for name in chip.radios}
+    warnings += _target_warnings(target, caps_dbm, len(levels), chains)
+    warnings += [*_airtime_warnings(device), *target.caveats]
     peaks: dict[str, float] = {}
     for total in chip.sums(levels):
         peaks[total.rule] = max(total.ratio, peaks.get(total.rule, 0))
-    warnings += [*_airtime_warnings(device), *target.caveats]
     return Caps(device, target, chains or 1, caps_dbm, from_table, peaks, warnings)
+
+
+def _caps_dbm(name: str, target: Target, levels: _Levels) -> dict[Range, float]:
+    """The file says nothing of exposure in a range with no mode, but a range left out is unlimited.
+
+    It stays under the other radios' caps there, in case they are one chip after all.
+    """
+    caps_dbm = {}
+    uses_optional = any(radio == name and r.name in target.optional_ranges for radio, r in levels)
+    for r in target.ranges:
+        if uses_optional or r.name not in target.optional_ranges:
+            lowest = min(level for (radio, other), level in levels.items() if radio == name or other == r)
+            caps_dbm[r] = target.levels_dbm[levels.get((name, r), lowest)]
+    return caps_dbm
+
+
+def _target_warnings(
+    target: Target, caps_dbm: dict[str, dict[Range, float]], ranges_in_use: int, chains: int | None
+) -> Iterator[str]:
+    if ranges_in_use < sum(map(len, caps_dbm.values())):
+        yield Assumption("a range with no mode gets the radio's lowest cap, and is taken to be out of use")
+    if narrow := brief_list([name for name, own in caps_dbm.items() if len(own) < len(target.ranges)]):
+        yield Assumption(
+            f"{narrow}: 5 GHz has no mode and gets no cap, so that the overlay builds for an nRF7001. "
+            f"If the chip has that band, cap it with --format {NRF7002.name}"
+        )
+    if target.may_cap_each_chain and chains is None:
+        yield Assumption(
+            "one transmit chain is assumed. The driver may apply a cap to each chain, which with two is "
+            "3 dB too much: give --chains"
+        )
+    if target is ESP_IDF:
+        yield _until_the_call(min(dbm for own in caps_dbm.values() for dbm in own.values()))
 
 
 def _controlled(device: Device, asked: Sequence[str]) -> list[str]:

@@ -17,16 +17,20 @@ def _data_folder(name: str) -> Path:
 
 FIRMWARE = _data_folder("firmware")
 _CONFIGS = _data_folder("configs")
+RELEASES = (1, 2)  # the earlier ones
 
 
 def bundled_names(folder: Folder) -> list[str]:
     return sorted(path.stem for path in (_CONFIGS / folder).glob("*.toml"))
 
 
-def as_released(name: str) -> Path | None:
-    """The first release's file of a bundled device that has changed since. Stored records may be of it."""
-    path = _CONFIGS / "devices" / "released" / f"{name}.toml"
-    return path if name in bundled_names("devices") and path.is_file() and not Path(name).is_file() else None
+def as_released(name: str, release: int) -> Path | None:
+    """A bundled device's file in one of RELEASES, if it has changed since. Stored records may be of it."""
+    if name not in bundled_names("devices") or Path(name).is_file():
+        return None
+    # A folder holds the files that the next release changed.
+    paths = (_CONFIGS / "devices" / "released" / str(n) / f"{name}.toml" for n in RELEASES if n >= release)
+    return next((path for path in paths if path.is_file()), None)
 
 
 def find(folder: Folder, name: str | PathLike[str]) -> Path:

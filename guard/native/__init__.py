@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import cache, partial
 from types import ModuleType
 
-from guard.core.constants import Constants
 from guard.device import Device
 from guard.errors import InputError
 from guard.files.bundled import FIRMWARE
@@ -15,6 +14,7 @@ from guard.native.build import source_hash
 from guard.native.layout import Layout
 from guard.native.limits import check_fits
 from guard.native.python import Core
+from guard.policy.constants import Constants
 
 
 def core_maker(device: Device, constants: Constants) -> Callable[[], Core]:

@@ -41,6 +41,9 @@ static void *pointer(const built_t *built, PyObject *array) {
 
 #define N(name) out->name = number(field(item, #name))
 #define P(name) out->name = pointer(built, field(item, #name))
+#define A(name)                                                                      \
+    for (size_t at = 0; field(item, #name) && at < sizeof out->name / sizeof *out->name; at++) \
+    out->name[at] = number(PyTuple_GetItem(field(item, #name), (Py_ssize_t)at))
 #define KIND(type, fill)                                         \
     if (!strcmp(kind, #type)) {                                  \
         type *all = PyMem_Calloc((size_t)size + 1, sizeof *all); \
@@ -54,20 +57,25 @@ static void *pointer(const built_t *built, PyObject *array) {
 
 static void *build_array(const built_t *built, const char *kind, PyObject *items) {
     Py_ssize_t size = PyTuple_Size(items);
-    KIND(uint8_t, *out = number(item))
     KIND(uint16_t, *out = number(item))
     KIND(uint32_t, *out = number(item))
-    KIND(txg_reserve_t, (N(refill), N(depth)))
-    KIND(txg_flow_t, (N(floors), N(claims)))
-    KIND(txg_budget_t, (N(longest_hold_us), P(ceilings), P(reserves), P(flows), N(repay), N(slot_us), N(kind),
-                        N(name), N(slots), N(dearest), N(rule), N(shift), N(pace), N(is_airtime),
+    KIND(txg_limit_t, N(slot_us); N(slots); N(bin_slots); N(grain); N(rate); N(least); N(is_airtime);
+         A(identity); A(skip); A(old_claims); A(top))
+    KIND(txg_tariff_t, (N(scale), N(hold)))
+    KIND(txg_mode_t, (P(tariffs), N(power_cdbm), N(least_drop), N(radio)))
+    KIND(txg_modes_t, *out = pointer(built, item))
+    KIND(txg_timing_t, (N(gap_us), N(max_burst_us)))
+    KIND(txg_gate_tables_t, (P(limits), P(states), P(timings), P(factors), N(deepest_drop), N(budget_count),
+                             N(state_count), N(mode_count), N(radio_count), N(boot_state), N(boot_spent)))
+    KIND(txg_reserve_t, (N(rate), N(depth)))
+    KIND(txg_budget_t, (P(reserves), N(floors), N(promised), N(keep), N(dearest), N(rule), N(shift), N(pace),
                         N(is_brief)))
-    KIND(txg_charge_t, (P(curve), P(rests), N(scale), N(hold_us), N(budget)))
+    KIND(txg_charge_t, (N(scale), N(budget)))
     KIND(txg_lane_t, (P(charges), P(levels), N(charge_count), N(power_cdbm), N(top_step), N(bottom_step),
                       N(floor_step), N(floor_drop), N(radio)))
     KIND(txg_row_t, (N(rise), N(fall), N(drop)))
-    KIND(txg_radio_t, (N(gap_us), P(rows), P(watched), N(max_burst_us), N(silences), N(watched_count),
-                       N(row_count), N(yields), N(has_reserve)))
+    KIND(txg_radio_t, (P(rows), P(watched), N(steady_us), N(silences), N(watched_count), N(row_count),
+                       N(yields), N(has_reserve)))
     return PyErr_Format(PyExc_ValueError, "unknown type %s", kind);
 }
 
@@ -90,8 +98,7 @@ static PyObject *build_tables(PyObject *module, PyObject *arguments) {
     }
     if (!PyErr_Occurred()) {
         txg_tables_t *out = &built->tables;
-        N(fingerprint), N(credit_us), N(wary_us), P(budgets), P(radios), P(lanes), N(layout), N(most_credits);
-        N(budget_count), N(mode_count), N(radio_count), N(state_count), N(is_strict), N(boot_spent);
+        P(gate), P(budgets), P(radios), P(lanes), N(credit_us), N(most_credits), N(is_strict);
     }
     if (PyErr_Occurred()) Py_CLEAR(capsule);
     return capsule;
@@ -121,7 +128,7 @@ static int read_bank(void *context, unsigned bank, size_t offset, uint8_t *buffe
 
 // An exception is a failed write to the C, and is raised when the call returns.
 static int write_bank(void *context, unsigned bank, const uint8_t *record, size_t size) {
-    PyObject *write = ((Core *)context)->write;
+    PyObject *write = PyErr_Occurred() ? NULL : ((Core *)context)->write;
     PyObject *done = write ? PyObject_CallFunction(write, "Iy#", bank, record, (Py_ssize_t)size) : NULL;
     bool written = done == Py_True;
     Py_XDECREF(done);
@@ -134,10 +141,12 @@ static PyObject *core_new(PyTypeObject *type, PyObject *arguments, PyObject *key
     const txg_tables_t *tables = PyCapsule_GetPointer(capsule, NULL);
     Core *self = tables ? (Core *)type->tp_alloc(type, 0) : NULL;
     if (!self) return NULL;
-    size_t budgets = tables->budget_count, radios = tables->radio_count, cells = 2 * radios * budgets;
-    for (size_t i = 0; i < budgets; i++) cells += tables->budgets[i].slots;
-    self->size = sizeof(txg_t) + budgets * sizeof(txg_ledger_t) + radios * sizeof(txg_sender_t) +
-                 cells * sizeof(int64_t) + TXG_RECORD_BYTES(budgets + 1);
+    size_t budgets = tables->gate->budget_count + 1, radios = tables->gate->radio_count;  // one to spare
+    size_t cells = radios * sizeof(txg_grant_t) + budgets * (sizeof(txg_kernel_t) + sizeof(txg_wish_t)) +
+                   radios * budgets * (sizeof(txg_share_t) + sizeof(int64_t));
+    for (size_t i = 0; i + 1 < budgets; i++) cells += tables->gate->limits[i].slots * sizeof(int32_t);
+    self->size = sizeof(txg_t) + budgets * sizeof(txg_ledger_t) + radios * sizeof(txg_sender_t) + cells +
+                 TXG_RECORD_BYTES(budgets);
     self->tables = Py_NewRef(capsule);
     self->maker = Py_NewRef(maker);
     self->store = (txg_store_t){read_bank, write_bank, self};
@@ -147,8 +156,7 @@ static PyObject *core_new(PyTypeObject *type, PyObject *arguments, PyObject *key
     }
     txg_ledger_t *ledgers = (txg_ledger_t *)(self->txg + 1);
     txg_sender_t *senders = (txg_sender_t *)(ledgers + budgets);
-    int64_t *first_cell = (int64_t *)(senders + radios);
-    txg_init(self->txg, tables, ledgers, senders, first_cell, (uint8_t *)(first_cell + cells));
+    txg_init(self->txg, tables, ledgers, senders, senders + radios, (uint8_t *)(senders + radios) + cells);
     return (PyObject *)self;
 }
 
@@ -234,7 +242,7 @@ static PyObject *core_ask(Core *self, PyObject *const *arguments, Py_ssize_t giv
     if (!PyLong_CheckExact(now) || !PyLong_CheckExact(arguments[3])) Py_RETURN_NONE;
     double mode_dbm = PyFloat_AsDouble(arguments[4]), exact;
     if (!numbers(arguments + 1, 3, 3, n)) return NULL;
-    if ((uint64_t)n[1] >= self->txg->tables->mode_count)
+    if ((uint64_t)n[1] >= self->txg->gate.tables->mode_count)
         return PyErr_Format(PyExc_IndexError, "no such mode");
     const txg_lane_t *lane = &self->txg->lanes[n[1]];
     int max_cdbm = TXG_FULL_POWER, min_cdbm = TXG_NO_POWER;
@@ -266,8 +274,25 @@ METHOD(settle, 4) {
     return truth(txg_settle(txg, n[0], (unsigned)n[1], (int32_t)n[2], (int16_t)n[3]));
 }
 
+// Its last number is how long ago the grant was requested.
+METHOD(settle_grant, 5) {
+    int64_t granted_at_us = (int64_t)((uint64_t)n[0] - (uint64_t)n[4]);
+    return truth(txg_settle_grant(txg, n[0], (unsigned)n[1], granted_at_us, (int32_t)n[2], (int16_t)n[3]));
+}
+
 METHOD(last_mode, 1) {
-    return result((uint64_t)n[0] < txg->tables->radio_count ? txg->senders[n[0]].mode : 0);
+    return result((uint64_t)n[0] < txg->gate.tables->radio_count ? txg->gate.grants[n[0]].mode : 0);
+}
+
+METHOD(status, 1) {
+    Py_ssize_t budgets = txg->gate.tables->budget_count;
+    uint16_t *levels = PyMem_Calloc((size_t)budgets + 1, sizeof *levels);
+    if (!levels) return PyErr_NoMemory();
+    txg_status_t status = txg_status(txg, n[0], levels);
+    PyObject *used = PyList_New(budgets);
+    for (Py_ssize_t i = 0; used && i < budgets; i++) PyList_SET_ITEM(used, i, PyLong_FromLong(levels[i]));
+    PyMem_Free(levels);
+    return Py_BuildValue("iiN", status.store, status.writes_left, used);
 }
 
 METHOD(charge, 4) {
@@ -323,7 +348,7 @@ static PyObject *core_resume(Core *self, PyObject *arguments) {
 }
 
 static PyObject *core_now_us(Core *self, void *closure) {
-    return result(self->txg->now_us);
+    return result(self->txg->gate.now_us);
 }
 
 // A copy is a new Core with this one's memory, but its own pointers.
@@ -331,6 +356,8 @@ static PyObject *core_reduce(Core *self, PyObject *unused) {
     PyObject *write = self->write ? self->write : Py_None;
     return Py_BuildValue("O()(sy#O)", self->maker, SOURCE_HASH, self->txg, (Py_ssize_t)self->size, write);
 }
+
+#define KEEP(pointer) txg->pointer = own.pointer
 
 static PyObject *core_setstate(Core *self, PyObject *state) {
     const char *hash, *memory;
@@ -342,22 +369,25 @@ static PyObject *core_setstate(Core *self, PyObject *state) {
     }
     txg_t *txg = self->txg, own = *txg;
     const txg_tables_t *tables = own.tables;
-    int64_t *cells = (int64_t *)(own.senders + tables->radio_count);
+    size_t radios = tables->gate->radio_count;
+    int64_t *tokens = own.ledgers->tokens;
+    int32_t *held = own.gate.cells;
     memcpy(txg, memory, self->size);
     txg->tables = tables;
-    txg->lanes = &tables->lanes[txg->state * tables->mode_count];
-    txg->radios = &tables->radios[txg->state * tables->radio_count];
-    txg->ledgers = own.ledgers;
-    txg->ledgers_end = own.ledgers_end;
-    txg->senders = own.senders;
-    txg->record = own.record;
-    txg->store = write == Py_None ? NULL : &self->store;
-    for (txg_ledger_t *ledger = txg->ledgers; ledger < txg->ledgers_end; ledger++) {
-        ledger->table = &tables->budgets[ledger - txg->ledgers];
-        ledger->ring = cells;
-        ledger->tokens = ledger->ring + ledger->table->slots;
-        ledger->booked = ledger->tokens + tables->radio_count;
-        cells = ledger->booked + tables->radio_count;
+    txg->lanes = &tables->lanes[txg->gate.state * tables->gate->mode_count];
+    txg->radios = &tables->radios[txg->gate.state * radios];
+    KEEP(ledgers), KEEP(ledgers_end), KEEP(senders), KEEP(wishes), KEEP(gate.tables), KEEP(gate.kernels);
+    KEEP(gate.grants), KEEP(gate.shares), KEEP(gate.cells), KEEP(gate.record);
+    txg->gate.store = write == Py_None ? NULL : &self->store;
+    for (size_t budget = 0; budget < tables->gate->budget_count; budget++) {
+        txg_ledger_t *ledger = &txg->ledgers[budget];
+        txg_kernel_t *kernel = &txg->gate.kernels[budget];
+        ledger->table = &tables->budgets[budget];
+        ledger->limit = kernel->limit = &tables->gate->limits[budget];
+        ledger->kernel = kernel;
+        ledger->tokens = tokens + budget * radios;
+        kernel->held = held;
+        held += kernel->limit->slots;
     }
     Py_XSETREF(self->write, write == Py_None ? NULL : Py_NewRef(write));
     return nothing();
@@ -366,8 +396,9 @@ static PyObject *core_setstate(Core *self, PyObject *state) {
 #define FAST(name) {#name, (PyCFunction)(void (*)(void))core_##name, METH_FASTCALL, NULL}
 
 static PyMethodDef core_methods[] = {
-    FAST(ask), FAST(service), FAST(settle), FAST(last_mode), FAST(charge), FAST(take_turns),
-    FAST(withdraw), FAST(power_limit), FAST(reserve_covers_at_us), FAST(set_state), FAST(tick), FAST(flush),
+    FAST(ask), FAST(service), FAST(settle), FAST(settle_grant), FAST(last_mode), FAST(status),
+    FAST(charge), FAST(take_turns), FAST(withdraw), FAST(power_limit), FAST(reserve_covers_at_us),
+    FAST(set_state), FAST(tick), FAST(flush),
     {"resume", (PyCFunction)core_resume, METH_VARARGS, NULL},
     {"__reduce__", (PyCFunction)core_reduce, METH_NOARGS, NULL},
     {"__setstate__", (PyCFunction)core_setstate, METH_O, NULL},

@@ -5,6 +5,7 @@ The wheel's build runs it before anything is installed, so it needs only the sta
 
 import hashlib
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -13,12 +14,32 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 NAME = f"_txguard{sysconfig.get_config_var('EXT_SUFFIX')}"
+_INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
+
+
+def joined(firmware: Path, name: str) -> str:
+    """txguard.h or txguard.c as users get it: with each file of src/ in the place of its first #include."""
+    seen = {"txguard.h"} if name == "txguard.h" else {path.name for path in firmware.rglob("*.h")}
+
+    def text_of(path: Path) -> str:
+        def included(line: re.Match[str]) -> str:
+            part = path.parent / line[1]
+            if part.name in seen:
+                return line[0] if path.name == name else ""
+            seen.add(part.name)
+            return f"{text_of(part)}\n"
+
+        return _INCLUDE.sub(included, path.read_text("utf-8"))
+
+    return text_of(firmware / name)
 
 
 def source_hash(firmware: Path) -> str:
     """Built into the extension, so that one from other sources is never used."""
-    sources = (firmware / "txguard.h", firmware / "txguard.c", HERE / "binding.c")
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    sources = (firmware / "txguard.h", firmware / "txguard.c", *sorted(firmware.glob("src/*.[ch]")))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in (*sources, HERE / "binding.c"))).hexdigest()[
+        :16
+    ]
 
 
 def build(firmware: Path, folder: Path) -> Path:

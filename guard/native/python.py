@@ -1,14 +1,14 @@
 """The Python core with the one method that the extension adds to the C's: a request in dBm."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
-from guard.core.constants import FULL_POWER, NO_POWER, STEP_CDB, Constants
-from guard.core.journal import Write
-from guard.core.limiter import Limiter
-from guard.core.radio import DEFER
+from guard.kernel.gate import FULL_POWER, NO_POWER, STEP_CDB, Write
+from guard.policy.constants import Constants
+from guard.policy.limiter import Limiter
+from guard.policy.radio import DEFER
 from guard.steps import NOISE_CDB
 
 # Verdict, cause, power and culprit in one number, which is quick to look up. A deferral adds its retry time.
@@ -40,7 +40,7 @@ def _may_write(method: Callable[Concatenate["Core", _P], _T]) -> Callable[Concat
 
 def _try_write(write: Write, raised: list[BaseException], bank: int, record: bytes) -> bool:
     try:
-        return write(bank, record)
+        return not raised and write(bank, record)
     except BaseException as error:
         raised.append(error)
         return False
@@ -56,11 +56,14 @@ class Core(Limiter):
     flush = _may_write(Limiter.flush)
 
     def __init__(self, constants: Constants) -> None:
-        super().__init__(constants)
         self.raised: list[BaseException] = []
+        super().__init__(constants)
+
+    def settle_grant(self, now_us: int, radio: int, airtime_us: int, power_cdbm: int, ago_us: int) -> bool:
+        return self.settle(now_us, radio, airtime_us, power_cdbm, now_us - ago_us)
 
     @_may_write
-    def resume(self, banks: tuple[bytes, bytes] | None, write: Write | None, off_time_us: int) -> int:
+    def resume(self, banks: Sequence[bytes] | None, write: Write | None, off_time_us: int) -> int:
         return super().resume(banks, write and partial(_try_write, write, self.raised), off_time_us)
 
     @_may_write

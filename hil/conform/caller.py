@@ -4,17 +4,17 @@ from random import Random
 
 from guard import Decision
 from guard.compile.compiler import compile_device
-from guard.core.constants import FULL_POWER, NO_POWER
+from guard.kernel.gate import FULL_POWER, NO_POWER
 from guard.units import US_PER_S
 from hil.conform.calls import Recorder
 
 
 class Caller:
-    def __init__(self, recorder: Recorder, requests: int, rng: Random, on_counter: bool) -> None:
-        self.guard, self.left, self.rng, self.on_counter = recorder, requests, rng, on_counter
+    def __init__(self, recorder: Recorder, requests: int, rng: Random, on_link: bool) -> None:
+        self.guard, self.left, self.rng, self.on_link = recorder, requests, rng, on_link
         self.device = recorder.device
         self.constants = compile_device(self.device)
-        self.windows_us = [plan.longest_hold_us for plan in self.constants.budgets] or [US_PER_S]
+        self.windows_us = [limit.slots * limit.slot_us for limit in self.constants.gate.limits] or [US_PER_S]
         self.now_us = 0
         self.serviced = False  # whether this boot uses decide and service
 
@@ -32,7 +32,7 @@ class Caller:
         rng = self.rng
         mode = rng.randrange(len(self.device.modes))
         lane = self.guard.core.lanes[mode]
-        longest_us = self.constants.radios[lane.radio].max_burst_us
+        longest_us = self.constants.gate.timings[lane.radio].max_burst_us
         duration_us = rng.choice([longest_us, longest_us, rng.randint(1, longest_us)])
         max_cdbm = rng.choice([FULL_POWER, FULL_POWER, self.power(mode)])
         if rng.random() < 0.04:
@@ -51,24 +51,27 @@ class Caller:
         return lane.power_cdbm - drop
 
     def settle(self, radio: int | None = None) -> None:
-        """For less or more than was granted, early or late, or with nothing open."""
-        rng, radios = self.rng, self.guard.core.radios
-        own = rng.choice(radios) if radio is None else radios[radio]
-        granted_us = rng.choice([own.duration_us, own.allowed_us])
+        """For less or more than was granted, early or late, for another grant, or with nothing open."""
+        rng, core = self.rng, self.guard.core
+        radio = rng.randrange(len(core.radios)) if radio is None else radio
+        grant = core.gate.grants[radio]
+        granted_us = max(rng.choice([grant.end_us, grant.paid_until_us]) - grant.start_us, 0)
         airtime_us = rng.choice(
             [0, granted_us, granted_us - 1, *(rng.randint(0, granted_us) for _ in range(4))]
         )
         power_cdbm = FULL_POWER
         if rng.random() < 0.2:
             airtime_us = rng.choice([-1, granted_us + 1, 2 * granted_us, airtime_us, airtime_us])
-            power_cdbm = rng.choice([FULL_POWER, self.power(own.mode)])
-        self.guard.settle(self.now_us, own.index, min(airtime_us, 2**31 - 1), power_cdbm)
+            power_cdbm = rng.choice([FULL_POWER, self.power(grant.mode)])
+        granted_at_us = core.on_callers_clock(grant.start_us) + rng.choice([0, 0, 0, -1])
+        named = [granted_at_us] if self.on_link and rng.random() < 0.5 else []
+        self.guard.settle(self.now_us, radio, min(airtime_us, 2**31 - 1), power_cdbm, *named)
 
     def catch_up(self) -> None:
         """To the latest time that the guard has seen, which it then has."""
         core = self.guard.core
-        if core.started:
-            self.now_us = max(self.now_us, core.now_us - core.offset_us)
+        if core.gate.has_clock:
+            self.now_us = max(self.now_us, core.on_callers_clock(core.now_us))
         (self.guard.service if self.serviced else self.guard.tick)(self.now_us)
 
     def boot(self) -> None:
@@ -80,7 +83,7 @@ class Caller:
         self.serviced = rng.random() < 0.5
         if rng.random() < 0.6:
             self.guard.turns(rng.random() < 0.9)
-        if self.on_counter:
+        if self.on_link:
             self.now_us = rng.choice([0, -US_PER_S, rng.randrange(-(2**31), 2**31)])
         else:
             self.now_us = rng.choice([0, -(10**9), 2**32 - US_PER_S, rng.randrange(-(2**59), 2**59)])

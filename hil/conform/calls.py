@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from guard import decision
 from guard.compile.compiler import compile_device
-from guard.core.constants import FULL_POWER, NEVER, NO_POWER
-from guard.core.limiter import Limiter
-from guard.core.radio import DEFER, Answer
 from guard.decision import Decision
 from guard.device import Device
+from guard.kernel.gate import FULL_POWER, NO_POWER
+from guard.policy.constants import NEVER
+from guard.policy.limiter import Limiter
+from guard.policy.radio import DEFER, Answer
 from guard.steps import to_dbm
 
 VERDICTS = decision.VERDICTS
@@ -28,7 +29,7 @@ CALLS = {
     "fail": ("mask keep_bytes", ""),
     "write": ("bank", ""),
     "read": ("bank", ""),
-    "clock": ("now_us", ""),  # only on a link, where it keeps a 32-bit counter from wrapping unseen
+    "clock": ("now_us", ""),  # it keeps a 32-bit counter from wrapping unseen
     "decide": ("now_us mode duration_us max_cdbm min_cdbm", "verdict power_cdbm retry_at_us cause culprit"),
     "service": ("now_us", "due_us"),
     "settle": ("now_us radio airtime_us power_cdbm", "settled"),
@@ -36,7 +37,10 @@ CALLS = {
     "turns": ("on", ""),
     "withdraw": ("radio", ""),
     "stop": ("", "radios"),
+    "settle_grant": ("now_us radio airtime_us power_cdbm granted_at_us", "settled"),
+    "status": ("now_us", "most_used writes_left health"),
 }
+LINK_ONLY = ("clock", "settle_grant", "status")  # a vector file of format 2 cannot hold them
 
 
 class Call(NamedTuple):
@@ -139,11 +143,15 @@ class Recorder:
         self._done("service", (now_us,), (due_us,))
         return due_us
 
-    def settle(self, now_us: int, radio: int, airtime_us: int, power_cdbm: int = FULL_POWER) -> bool:
-        arguments = now_us, radio, airtime_us, power_cdbm
+    def settle(self, now_us: int, radio: int, airtime_us: int, power_cdbm: int, *granted_at_us: int) -> bool:
+        arguments = now_us, radio, airtime_us, power_cdbm, *granted_at_us
         settled = self.core.settle(*arguments)
-        self._done("settle", arguments, (int(settled),))
+        self._done("settle_grant" if granted_at_us else "settle", arguments, (int(settled),))
         return settled
+
+    def status(self, now_us: int) -> None:
+        health, writes_left, used = self.core.status(now_us)
+        self._done("status", (now_us,), (max(used, default=0), writes_left, health))
 
     def charge(self, now_us: int, mode: int, airtime_us: int, power_cdbm: int = FULL_POWER) -> None:
         self.core.charge(now_us, mode, airtime_us, power_cdbm)

@@ -4,7 +4,7 @@ import zlib
 from typing import NamedTuple
 
 from guard import Device
-from guard.core.constants import FULL_POWER, NO_POWER
+from guard.kernel.gate import FULL_POWER, NO_POWER
 from guard.log import Batch, Row
 from guard.steps import to_dbm
 from hil.conform.calls import CALLS, VERDICTS, Call

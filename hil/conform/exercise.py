@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
-from guard.core.constants import FULL_POWER, NO_POWER
-from guard.core.record import record_bytes
+from guard.kernel.gate import FULL_POWER, NO_POWER
+from guard.kernel.record import record_bytes
 from guard.units import US_PER_S
-from hil.conform import edges, ties
+from hil.conform import ties
 from hil.conform.caller import Caller
 from hil.conform.calls import Recorder
 from hil.conform.records import Forger
@@ -15,17 +15,17 @@ from hil.conform.records import Forger
 _DAY_US = 86_400 * US_PER_S
 
 
-def exercise(recorder: Recorder, requests: int, seed: int = 0, on_counter: bool = False) -> None:
+def exercise(recorder: Recorder, requests: int, seed: int = 0, on_link: bool = False) -> None:
     """Call `request` that often, and make the other calls between.
 
-    `on_counter` suits a clock widened from 32 bits: it starts near 0, and jumps by hours and not years.
+    `on_link` adds the calls that only a board takes, and suits its 32-bit clock, which cannot jump by years.
     """
-    _Exercise(recorder, requests, Random(seed), on_counter).run()
+    _Exercise(recorder, requests, Random(seed), on_link).run()
 
 
 class _Exercise(Caller):
-    def __init__(self, recorder: Recorder, requests: int, rng: Random, on_counter: bool) -> None:
-        super().__init__(recorder, requests, rng, on_counter)
+    def __init__(self, recorder: Recorder, requests: int, rng: Random, on_link: bool) -> None:
+        super().__init__(recorder, requests, rng, on_link)
         self.forger = Forger(self.constants, rng)
         self.size = record_bytes(len(self.constants.budgets))
         self.longest_run = max(requests // 200, 30)  # faults and ties are slow, so more requests add few
@@ -37,8 +37,7 @@ class _Exercise(Caller):
             self.contend: 6,
             self.pause: 10,
             self.meet_a_deadline: 25,
-            self.idle: 4,
-            partial(ties.tie, self): 70,
+            partial(ties.tie, self): 40,
             self.ask: 10,
             self.settle: 4,
             self.charge: 2,
@@ -48,7 +47,7 @@ class _Exercise(Caller):
             self.boot: 2,
             self.boot_blank: 1,
             self.boot_with_history: 3,
-            self.boot_at_the_limit: 2,
+            self.boot_at_the_limit: 5,
             self.boot_damaged: 2,
         }
         choices, weights = list(moves), list(moves.values())
@@ -65,7 +64,9 @@ class _Exercise(Caller):
 
     def ask(self) -> None:
         mode, duration_us, max_cdbm = self.pick()
-        if self.rng.random() < 0.5:
+        if self.on_link and self.rng.random() < 0.3:
+            self.guard.status(self.now_us)
+        elif self.rng.random() < 0.5:
             self.guard.limit(self.now_us, mode, duration_us)
         else:
             rule = self.rng.randrange(len(self.device.rules))
@@ -130,7 +131,7 @@ class _Exercise(Caller):
         rng = self.rng
         window_us = rng.choice(self.windows_us)
         if rng.random() < 0.08:
-            far_us = _DAY_US // 8 if self.on_counter else 365 * _DAY_US
+            far_us = _DAY_US // 8 if self.on_link else 365 * _DAY_US
             self.now_us += rng.choice([window_us, rng.randrange(window_us), far_us])
         else:
             back_us = -rng.randrange(min(window_us // 100, 60 * US_PER_S) + 1)
@@ -148,23 +149,15 @@ class _Exercise(Caller):
             self.now_us -= 1
             self.request(self.rng.randrange(len(self.device.modes)), 1, FULL_POWER)
 
-    def idle(self) -> None:
-        """Only time passes, from one of the store's deadlines to the next."""
-        if self.rng.random() < 0.5:
-            self.boot()
-        for _ in range(8):
-            self.catch_up()
-            waits_us = edges.store_deadlines_us(self.guard.core)
-            self.now_us += self.rng.choice(waits_us[:2] or [0]) - (self.rng.random() < 0.3)
-
     def meet_a_deadline(self) -> None:
-        """A call at just the time when something ends or falls due, or a microsecond beside it."""
+        """Calls at just the times when something ends or falls due, or a microsecond beside them."""
         rng, core = self.rng, self.guard.core
-        if core.started and (waits_us := edges.deadlines_us(core)):
-            # The later ones empty the ledgers, and so are rarer.
-            wait_us = min(rng.choice(waits_us), rng.choice(waits_us))
-            self.now_us = core.now_us - core.offset_us + wait_us + rng.choice([-1, 0, 0, 1])
-            rng.choice([self.send, self.send, self.catch_up, self.catch_up, self.settle, self.ask])()
+        for _ in range(rng.choice([1, 1, 1, 6])):
+            if core.gate.has_clock and (waits_us := ties.waits_us(core)):
+                # The later ones empty the ledgers, and so are rarer.
+                wait_us = min(rng.choice(waits_us), rng.choice(waits_us))
+                self.now_us = core.on_callers_clock(core.now_us) + wait_us + rng.choice([-1, 0, 0, 1])
+                rng.choice([self.send, self.catch_up, self.catch_up, self.settle, self.ask])()
 
     # Resets
 

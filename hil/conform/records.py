@@ -1,13 +1,12 @@
-"""Made-up contents of a store: histories at the limit, from before an update, and damaged."""
+"""Made-up contents of a store: histories at the limit, of each format, from before an update, or damaged."""
 
 import struct
 import zlib
-from collections.abc import Sequence
 from random import Random
 
-from guard.core import record
-from guard.core.constants import FULL, BudgetConstants, Constants
-from guard.core.record import BINS, FORMAT_1_BINS, Entry, Record
+from guard.kernel import record
+from guard.kernel.kernel import BINS, FULL, MAX_LEVEL, Limit, Promise
+from guard.policy.constants import Constants
 
 _MAX_BIN_US = 2**32 - 1
 
@@ -17,106 +16,73 @@ class Forger:
 
     def __init__(self, constants: Constants, rng: Random) -> None:
         self._constants, self._rng = constants, rng
-        self._budgets = constants.budgets
+        self._limits = constants.gate.limits
 
     def at_the_limit(self) -> list[bytes]:
         """Room for a few bursts, even on a device that could never spend so much."""
         rng, entries = self._rng, []
-        for budget in self._budgets:
-            spare = rng.randrange(2 + rng.choice([1, 8]) * budget.dearest)
-            level, bins = max(budget.ceilings[-1] - spare, 0), rng.choice([BINS, BINS, rng.randrange(BINS)])
+        for limit, budget in zip(self._limits, self._constants.budgets, strict=True):
+            # On a weak device even one level pays for more bursts than a run makes.
+            spare = rng.randint(0, (budget.keep + rng.choice([1, 8]) * budget.dearest) >> budget.shift)
             # The oldest part leaves in small amounts, so that the limit is met again after each wait.
-            levels = [max(level - index // 2, 0) if index < bins else 0 for index in range(BINS)]
-            entries.append(_entry(budget, levels))
-        return self._pair(entries)
+            levels = [
+                max(top - spare - max(BINS - 4 - index, 0) // 2, 0) for index, top in enumerate(limit.top)
+            ]
+            entries.append(record.encode(limit, Promise(limit.rate, levels, note=levels[-1])))
+        return [record.seal(entries, 7 + bank, self._credits()) for bank in (0, 1)]
 
     def any_history(self) -> list[bytes]:
-        """In either format, and often from another device file. The two need not be a pair."""
+        """In any format, and often from another device file. The two need not be a pair."""
         rng = self._rng
-        sequence, clock_us = (rng.choice([0, 1, 2, rng.randrange(top)]) for top in (2**40, 2**50))
-        make = rng.choice([self._format_1, self._format_2, self._format_2])
-        before = make(max(sequence + rng.choice([-1] * 6 + [-2, 0, 1]), 0), 0)
-        banks = [make(sequence, clock_us), rng.choice([before] * 6 + [b"", bytes(40), bytes(31) + b"\1"])]
+        sequence, version = rng.choice([0, 1, 2, rng.randrange(2**40)]), rng.choice([1, 2, 3, 3])
+        earlier = max(sequence + rng.choice([-1] * 6 + [-2, 0, 1]), 0)
+        before = self._record(rng.choice([version, version, 2]), earlier)
+        banks = [self._record(version, sequence), rng.choice([before] * 6 + [b"", bytes(40)])]
         rng.shuffle(banks)
         return banks
 
     def damaged(self, content: bytes) -> bytes:
-        rng, newer = self._rng, 2**41 + self._rng.randrange(3)
+        rng = self._rng
         flipped = bytearray(content or b"\0")
         flipped[rng.randrange(len(flipped))] ^= 1 << rng.randrange(8)
-        make = rng.choice([self._format_1, self._format_2])
-        sound = make(newer, 0)
-        return rng.choice(
-            [
-                b"",
-                bytes(flipped),
-                content[: rng.randrange(len(content) + 1)],
-                content + b"\xff" * 9,
-                sound,
-                make(*rng.choice([(2**62, 0), (newer, 2**62)])),
-                _sealed(sound[:4] + bytes([rng.choice([0, record.FORMAT + 1])]) + sound[5:-4]),
-            ]
-        )
-
-    def _pair(self, entries: list[Entry]) -> list[bytes]:
-        tag = record.make_tag(self._constants.store.layout, self._credits(), 0, True)
-        clock_us = self._rng.randrange(2**40)
-        return [record.encode(Record(record.FORMAT, 7 + bank, tag, clock_us, entries)) for bank in (0, 1)]
+        cut = content[: rng.randrange(len(content) + 1)]
+        odd = self._record(rng.randrange(record.FORMAT + 2), rng.choice([2**41, 2**62]))
+        return rng.choice([b"", bytes(flipped), cut, content + b"\xff" * 9, odd])
 
     def _credits(self) -> int:
         most = self._constants.store.most_credits
         return self._rng.choice([0, 1, most >> 2, most >> 1, most, self._rng.randint(0, most)])
 
-    def _format_2(self, sequence: int, clock_us: int) -> bytes:
-        rng, updated = self._rng, self._rng.random() < 0.6
-        entries = [self._any_entry(budget, updated) for budget in self._some_budgets(updated)]
-        layout = self._constants.store.layout ^ updated << rng.randrange(32)
-        tag = record.make_tag(layout, self._credits(), rng.random() < 0.2, rng.random() < 0.85)
-        return record.encode(Record(record.FORMAT, sequence, tag, clock_us, entries))
+    def _record(self, version: int, sequence: int) -> bytes:
+        """An update may have added, removed or moved a budget. A board's bank holds one more than its own."""
+        rng, limits = self._rng, list(self._limits)
+        if limits and rng.random() < 0.3:
+            rng.shuffle(limits)
+            limits = rng.choice([limits, limits[1:], [*limits, rng.choice(limits)]])
+        note = self._credits() << (32 if version == 2 else 0) | rng.randrange(2) << 16
+        if version == 1 and limits:
+            note = limits[0].identity[0] ^ (rng.random() < 0.2)
+        clock_us = rng.choice([0, 1, rng.randrange(2**50)]) if version < 3 else 0
+        body = struct.pack("<4sHHQQQ", record.MAGIC, version, len(limits), sequence, note, clock_us)
+        body += b"".join(self._entry(version, limit) for limit in limits)
+        return body + struct.pack("<I", zlib.crc32(body))
 
-    def _format_1(self, sequence: int, clock_us: int) -> bytes:
-        rng, updated = self._rng, self._rng.random() < 0.3
-        budgets = self._some_budgets(updated)
-        fingerprint = self._constants.store.fingerprint ^ (updated and rng.randrange(2)) << rng.randrange(64)
-        body = struct.pack("<4sHHQQQ", record.MAGIC, 1, len(budgets), sequence, fingerprint, clock_us)
-        empty = rng.random() < 0.15
-        for budget in budgets:
-            levels = [0] * FORMAT_1_BINS if empty else self._falling(FORMAT_1_BINS)
-            body += struct.pack(f"<I{FORMAT_1_BINS}H", self._any_bin_us(budget), *levels)
-        return _sealed(body)
-
-    def _some_budgets(self, updated: bool) -> list[BudgetConstants]:
-        """An update may have added, removed or moved one. A board's bank holds one more than its own."""
-        rng, budgets = self._rng, list(self._budgets)
-        if updated and budgets:
-            rng.shuffle(budgets)
-            budgets = rng.choice([budgets, budgets, budgets[1:], [*budgets, rng.choice(budgets)]])
-        return budgets
-
-    def _any_entry(self, budget: BudgetConstants, updated: bool) -> Entry:
-        rng = self._rng
-        entry = _entry(budget, self._falling(BINS))._replace(
-            next_lease=rng.choice([0, FULL, rng.randrange(FULL // 4)]),
-            pause=rng.choice([0, 0, 0, 1, rng.randrange(2**16)]),
-        )
-        if not updated:
-            return entry
-
-        def near(levels: Sequence[int]) -> list[int]:
-            return [rng.choice([0, level, level, max(level - 1, 0), level + 1]) for level in levels]
-
-        return entry._replace(
-            bin_us=self._any_bin_us(budget),
-            kind=budget.kind ^ (rng.random() < 0.15),
-            name=budget.name ^ (rng.random() < 0.3),
-            floors=near(entry.floors),
-            claims=near(entry.claims),
-        )
-
-    def _any_bin_us(self, budget: BudgetConstants) -> int:
-        """Now and then one that no guard would write."""
-        usual_us = min(budget.longest_hold_us // self._rng.randint(45, 64) + 1, _MAX_BIN_US)
-        return self._rng.choice([usual_us] * 40 + [0, 1, _MAX_BIN_US])
+    def _entry(self, version: int, limit: Limit) -> bytes:
+        rng, hold_us = self._rng, limit.slots * limit.slot_us
+        if rng.random() < 0.1:
+            limit = limit._replace(identity=tuple(identity ^ 1 for identity in limit.identity))
+        bin_us = rng.choice([min(hold_us // rng.randint(45, 64) + 1, _MAX_BIN_US)] * 40 + [0, 1, _MAX_BIN_US])
+        if version == 1:
+            return struct.pack("<I64H", bin_us, *self._falling(64))
+        if version == 2:
+            lease, pause = rng.choice([0, FULL, rng.randrange(FULL // 4)]), rng.choice([0, 0, 1])
+            claims = [rng.choice([0, level, level, level + 1]) for level in limit.old_claims]
+            identity = limit.identity[1].to_bytes(6, "little")
+            return struct.pack("<I6sHH6x56H", bin_us, identity, lease, pause, *claims, *self._falling(53))
+        rate = rng.choice([limit.rate] * 4 + [0, limit.rate + 1, 2 * limit.rate])
+        quiet_us = rng.choice([0] * 6 + [rng.randrange(hold_us)])
+        phase, note = rng.randrange(limit.bin_slots + 1), rng.randrange(FULL)
+        return record.encode(limit, Promise(rate, self._falling(BINS)[::-1], quiet_us, phase, note))
 
     def _falling(self, bins: int) -> list[int]:
         rng, levels = self._rng, []
@@ -125,15 +91,5 @@ class Forger:
             levels.append(level)
             level = max(level - rng.choice([0, 1, rng.randrange(FULL // 16)]), 0)
         if rng.random() < 0.05:  # sound, though no guard would write it
-            levels[rng.randrange(bins)] = 2**16 - 1
+            levels[rng.randrange(bins)] = MAX_LEVEL
         return levels
-
-
-def _entry(budget: BudgetConstants, levels: list[int]) -> Entry:
-    bin_us = min(budget.slot_us * (len(budget.ceilings) // BINS + 1), _MAX_BIN_US)
-    floors, claims = [flow.floors for flow in budget.flows], [flow.claims for flow in budget.flows]
-    return Entry(bin_us, budget.kind, budget.name, FULL, 0, floors, claims, levels)
-
-
-def _sealed(body: bytes) -> bytes:
-    return body + struct.pack("<I", zlib.crc32(body))

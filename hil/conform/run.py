@@ -93,7 +93,7 @@ def conform(
                 Recorder(device, checker.add),
                 min(requests or MIXED_REQUESTS, _MAX_MIXED),
                 seed,
-                on_counter=True,
+                on_link=True,
             )
         else:
             target = RecordedTarget(device, len(source.constants.budgets), checker)

@@ -5,9 +5,9 @@ from functools import partialmethod
 from typing import Any
 
 from guard import Decision, Device
-from guard.core.constants import FULL_POWER, NO_POWER
-from guard.core.record import record_bytes
 from guard.device import DEFAULT, Mode
+from guard.kernel.gate import FULL_POWER, NO_POWER
+from guard.kernel.record import record_bytes
 from guard.steps import at_least_cdbm, at_most_cdbm
 from hil.conform.calls import Recorder
 from hil.conform.checker import Checker

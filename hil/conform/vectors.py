@@ -3,10 +3,11 @@
 from typing import TextIO
 
 from guard.budgets import budgets_of
-from guard.core.constants import FULL_POWER, NEVER, NO_POWER
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.names import quoted
-from hil.conform.calls import CALLS, Recorder, meanings
+from guard.kernel.gate import FULL_POWER, NO_POWER
+from guard.policy.constants import NEVER
+from hil.conform.calls import CALLS, LINK_ONLY, Recorder, meanings
 from hil.conform.exercise import exercise
 
 
@@ -19,7 +20,8 @@ def _legend(source: DeviceSource, requests: int, seed: int) -> list[str]:
     device = source.device
     forms = {name: f"{name} {arguments} = {results}".rstrip() for name, (arguments, results) in CALLS.items()}
     forms |= {"write": "write bank hex =", "read": "read bank = hex"}
-    del forms["clock"]
+    for name in LINK_ONLY:
+        del forms[name]
     numbered = meanings(device) | {
         "culprit, of cause 1": [budget.label for budget in budgets_of(device)],
         "culprit, of causes 2 and 10": list(device.radios),

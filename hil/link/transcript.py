@@ -23,7 +23,7 @@ from hil.link.wires import Wake, Wires
 _Hex = Annotated[str, Field(pattern=r"^([0-9a-f]{2})*$")]
 _Us = Annotated[int, Field(ge=0, le=2**61)]
 _ALARM = TypeAdapter(Alarm, config=ConfigDict(allow_inf_nan=False))
-REVISION = 2  # of how the runner and the drivers act. Transcripts that name none are of the first
+REVISION = 3  # the release, for how its guard, runner and drivers act. One that names none is of the first
 _FIX = "Give a file that `txguard hil --transcript` wrote."
 
 
@@ -189,7 +189,11 @@ class Replayer:
             self.failure = self.failure or Mismatch(text)
             return
         has_esp = any(port.driver == "esp-cert-test" for port in self.header.radios.values())
-        corrected = "the guard and the esp-cert-test driver have" if has_esp else "the guard has"
+        corrected = (
+            "the guard and the esp-cert-test driver have"
+            if has_esp and self.header.revision < 2
+            else "the guard has"
+        )
         self.failure = self.failure or Outdated(
             f"the transcript is from an earlier release, and {corrected} since been corrected. It matches "
             f"for {self._now_us / 1e6:.3f} s. From there txguard now acts otherwise, or else the device has "

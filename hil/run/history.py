@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from guard import Device, FileStore, InputError, Store
-from guard.core.record import MAGIC
+from guard.kernel.record import MAGIC
 from guard.files import bundled
 from guard.files.output import open_output
 

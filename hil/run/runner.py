@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from guard import Device, Guard
 from guard.budgets import longest_window_s
-from guard.core.constants import NEVER
+from guard.policy.constants import NEVER
 from guard.errors import Assumption
 from guard.log import Row
 from guard.units import US_PER_S, format_duration

@@ -128,8 +128,8 @@ def replay(
         if unknown := [radio for radio in header.radios if radio not in device.radios]:
             fix = f"Name the device file of '{header.device}'."
             raise InputError(f"{device.file} has no radio '{unknown[0]}'", fix, transcript)
-        settles = header.revision >= REVISION
-        device = device if settles else _as_released(device)
+        settles = header.revision >= 2
+        device = _as_released(device, header.revision)
         store = None
         if header.store:
             store = MemoryStore()
@@ -173,9 +173,9 @@ def _held(device: Device, guarded: bool) -> Device:
     return fit_floors(device) if guarded else bare(device)
 
 
-def _as_released(device: Device) -> Device:
+def _as_released(device: Device, release: int) -> Device:
     """A bundled device as it was when an old transcript was recorded."""
-    if not (path := bundled.as_released(device.file)):
+    if not (path := bundled.as_released(device.file, release)):
         return device
     file = TomlFile.read(path, device.file)
     return parse_device(file, distance_cm=device.given_distance_cm, rules=device.given_rules)

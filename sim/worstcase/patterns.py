@@ -3,7 +3,7 @@
 from random import Random
 
 from guard.budgets import caps_of
-from guard.core.record import record_bytes
+from guard.kernel.record import record_bytes
 from guard.units import US_PER_S
 from sim.worstcase.aim import Aim, fine_bursts, longest_bursts, paced_for
 from sim.worstcase.closed_form import worst_sequence

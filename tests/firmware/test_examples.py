@@ -51,7 +51,9 @@ def test_the_wifi_chip_is_capped_but_never_muted(run):
     assert 0.9 < peak <= 1
     assert [start_us for start_us, *_ in sent] == list(range(0, 900 * S, S // 10))
     powers_dbm = [power_dbm for *_, power_dbm in sent]
-    assert (min(powers_dbm), max(powers_dbm)) == (10, 20)
+    assert min(powers_dbm) >= 10
+    assert max(powers_dbm) == 20
+    assert sum(abs(later - earlier) > 3 for earlier, later in pairwise(powers_dbm)) <= 2 * 15  # in 15 minutes
 
 
 def test_the_lora_node_sleeps_and_spares_its_flash(run):

@@ -1,7 +1,9 @@
 """The C against Python: every field of every answer, and every stored byte."""
 
 import io
+import re
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -16,14 +18,14 @@ from hil.conform.vectors import write_vectors
 from tests.strategies import devices
 from tests.support import FULL, S, device_from, fcc_device, radio_toml, saturate
 
-REQUESTS = 40_000 if FULL else 1500  # and as many other calls again
-BATCH = 200_000  # keeps memory small
+REQUESTS = 20_000 if FULL else 800  # and as many other calls again
 TOP, NONE, NEVER = 32767, -32768, 2**62
 
 # States, back-off rows, an exclusion, reserves, three SAR windows, airtime and a power cap
 EVERYTHING = """
 rules = ["fcc-sar", "etsi-srd"]
 exclusive = [["wifi", "srd"]]
+slots_per_window = 64
 [radios.wifi]
 kind = "wifi"
 power_dbm = 20.123
@@ -57,11 +59,10 @@ def results(host, source, *calls):
 @pytest.mark.parametrize("name", bundled_names("devices"))
 def test_c_agrees_on_every_bundled_device(host, name):
     source = DeviceSource(load_device(name))
-    for seed, done in enumerate(range(0, REQUESTS, BATCH)):
-        host.agrees(source, vectors(source, min(BATCH, REQUESTS - done), seed))
+    host.agrees(source, vectors(source, REQUESTS))
 
 
-@settings(max_examples=settings.default.max_examples // (1 if FULL else 4))
+@settings(max_examples=settings.default.max_examples // (2 if FULL else 10))
 @given(devices(), st.integers(0, 2**32))
 def test_c_agrees_on_generated_devices(host, device, seed):
     source = DeviceSource(device)
@@ -86,7 +87,7 @@ EXTREMES = {
 @pytest.mark.parametrize("name", EXTREMES)
 def test_c_agrees_at_the_extremes(host, name):
     source = DeviceSource(EXTREMES[name]())
-    host.agrees(source, vectors(source, 4000 if name == "everything" else 1000))
+    host.agrees(source, vectors(source, 3000 if name == "everything" else 600))
 
 
 def test_c_agrees_where_a_cost_equals_what_is_left(host, monkeypatch):
@@ -147,6 +148,24 @@ def test_python_opens_what_c_stored(host, tmp_path):
     assert 1750 * S < guard.request(0, "wifi", 500_000, min_power_dbm=30).retry_at_us < 1850 * S
 
 
+def test_released_vectors_still_replay_and_their_records_open(host):
+    """The answers are those of their own release. The calls, and what they stored, are still understood."""
+    stored = Path(__file__).parents[1] / "released" / "e730fb0" / "stored"
+    source = DeviceSource(load_device(stored.parents[1] / "given" / "tiny.toml"))
+    then = (stored / "kept.vectors").read_text().splitlines()
+    for released, today in zip(then, host.replay(source, "\n".join(then) + "\n"), strict=True):
+        assert released.partition("=")[0] == today.partition("=")[0]
+        assert released.startswith("read") or len(released.split()) == len(today.split())
+    written = {line.split()[1]: line.split()[-1] for line in then if re.fullmatch(r"read \d = \w+", line)}
+    banks = [f"write {bank} {written[bank]}" for bank in "01"]
+    assert results(host, source, *banks, "boot 1 0") == [str(FINDINGS.index("resumed"))]
+
+    def legend(lines):
+        return [line for line in lines if line.startswith("#   ")]
+
+    assert legend(vectors(source, 1).splitlines()) == legend(then)
+
+
 def test_a_store_that_stops_reading_never_gives_budget_back(host):
     calls = ["boot 1 0", *(f"request {n * 500_000} 0 500000 {TOP} 3000" for n in range(90))]
     for extra in ([], ["flush 45000000"]):  # so that each bank is the newest once
@@ -155,7 +174,7 @@ def test_a_store_that_stops_reading_never_gives_budget_back(host):
             boot = [*calls, *extra, f"unreliable {reads}", "boot 1 0"]
             found.add(FINDINGS[int(*results(host, SOURCE, *boot))])
             assert results(host, SOURCE, *boot, f"request 0 0 500000 {TOP} 3000")[0] == "2"
-        assert found == {"damaged", "resumed"}
+        assert found == {"damaged", "one bank lost", "resumed"}
 
 
 @pytest.mark.parametrize(

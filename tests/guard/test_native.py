@@ -46,12 +46,14 @@ def test_what_a_write_raises_is_raised_after_a_call_that_took_it_for_a_failure()
 
     store = Surprising()
     guard = Guard(fcc_device(radio_toml("a", 4, "floor_dbm = 20")), store)
+    guard.tick(0)
+    assert guard.flush(0)
     store.broken = True
     with pytest.raises(ValueError, match="surprise"):
-        guard.request(0, "a", 1000)
+        guard.request(0, "a", 20_000)
     store.broken = False
     assert guard.request(0, "a", 1000).cause == "busy"  # on either core, it had fallen back on its floor
-    assert guard.request(1000, "a", 1000).verdict == "grant"
+    assert guard.request(20_000, "a", 1000).verdict == "grant"
 
 
 def test_a_device_past_the_limits_of_the_c_runs_on_python():

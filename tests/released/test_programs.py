@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -154,4 +155,10 @@ def test_the_pytest_plugin_keeps_its_fixtures_and_options(cli):
 @pytest.mark.parametrize(("release", "name"), [(r, name) for r in RELEASES for name in C_PROGRAMS[r]])
 def test_c_programs_build_and_answer_as_before(cli, release, name):
     probes.lay_out(".", release)
-    assert probes.c_output(cli, release, name) == (HERE / release / "record" / f"{name}.txt").read_text()
+    texts = probes.c_output(cli, release, name), (HERE / release / "record" / f"{name}.txt").read_text()
+    # When a budget has room again depends on the guard's slots, so that may be up to 5% later.
+    today, released = (re.split(r"(cause 1, .* retry at )(\d+)", text) for text in texts)
+    for today_us, released_us in zip(today[2::3], released[2::3], strict=True):
+        assert int(released_us) <= int(today_us) <= 1.05 * int(released_us)
+    del today[2::3], released[2::3]
+    assert "".join(today) == "".join(released)

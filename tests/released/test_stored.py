@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from guard import load_device
+from guard.budgets import budgets_of
 from tests.released import probes
 from tests.released.probes import RELEASES, STATES, SWEEP, each, recorded
 
@@ -41,7 +42,12 @@ def test_logs_scenarios_benches_and_transcripts(cli, contents, command):
 @pytest.mark.parametrize("name", STATES)
 def test_guard_state(contents, name):
     left_s = probes.left_s(f"{name}.toml", STATES[name], f"{name}.state")
-    assert left_s == pytest.approx(contents["left_s"][name], rel=0.02)
+    # Never more than was left then. A new format may round it down, by half a per cent of a whole budget.
+    released_s, device = contents["left_s"][name], load_device(f"{name}.toml")
+    index = device.modes.index(device.radios[STATES[name]].first_mode)
+    terms = (budget.terms[0, index] for budget in budgets_of(device))
+    whole_s = min(term.window_s / term.ratio for term in terms)
+    assert min(0.98 * released_s, released_s - 0.005 * whole_s) <= left_s <= 1.02 * released_s
 
 
 @pytest.mark.parametrize("name", STATES)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 from guard.budgets import budgets_of
 from guard.compile.compiler import compile_device
-from guard.core.constants import NO_FLOOR, Constants, Lane
 from guard.device import Device
 from guard.export.c.bands import mode_at_source
 from guard.export.c.names import identifiers, quoted
-from guard.native.layout import Array, Layout, Struct
+from guard.native.layout import Array, Field, Layout, Struct
 from guard.native.limits import check_fits
+from guard.policy.constants import NO_FLOOR, Constants, Lane
 
 _HEADER = """\
 // The device {name}.
@@ -37,7 +37,7 @@ typedef struct {{
     txg_t guard;
     txg_ledger_t ledgers[{ledgers}];
     txg_sender_t senders[{radios}];
-    int64_t cells[{cells}];
+    TXG_CELLS({ledgers}, {radios}, {slots}) cells[1];
     uint8_t record[TXG_RECORD_BYTES({ledgers})];
 }} txg_device_t;
 
@@ -65,14 +65,14 @@ class DeviceSource:
         self.constants: Constants = compile_device(device)
         check_fits(device, self.constants)
         self._budgets = budgets_of(device)
-        self._layout = layout = Layout(self.constants)
+        layout = Layout(self.constants)
         fields = "".join(f"    .{key} = {_value(key, value)},\n" for key, value in layout.tables.items())
         self._body = "".join(map(_definition, layout.arrays))
         self._body += f"const txg_tables_t txg_device_tables = {{\n{fields}}};\n"
 
     @property
     def id(self) -> str:
-        """A hash of all that the C reads. The fingerprint covers only what stored history needs."""
+        """A hash of all that the C reads."""
         return hashlib.sha256(self._body.encode()).hexdigest()[:15]
 
     def source(self) -> str:
@@ -107,7 +107,7 @@ class DeviceSource:
             enums="\n".join(filter(None, enums)),
             ledgers=len(constants.budgets) or 1,  # C has no empty arrays
             radios=len(constants.radios),
-            cells=self._layout.cells or 1,
+            slots=sum(limit.slots for limit in constants.gate.limits) or 1,
         )
 
 
@@ -117,20 +117,18 @@ def _powers(lane: Lane) -> str:
     return f"{highest} to {lowest} cdbm{f' in {len(lane.drops)} levels' * lane.has_levels}{floor}"
 
 
-def _value(key: str, value: int | Array | None) -> str:
+def _value(key: str, value: Field) -> str:
     if isinstance(value, Array):
         return value.name
+    if isinstance(value, tuple):
+        return "{" + ", ".join(_value(key, each) for each in value) + "}"
     if value is None or isinstance(value, bool):
         return {None: "NULL", True: "true", False: "false"}[value]
-    return (
-        f"{value:#x}u"
-        if key in ("fingerprint", "layout", "kind", "name", "silences", "uint32_t")
-        else str(value)
-    )
+    return f"{value:#x}u" if key in ("identity", "silences", "uint32_t") else str(value)
 
 
-def _item(kind: str, item: int | Struct) -> str:
-    if isinstance(item, int):
+def _item(kind: str, item: int | Array | Struct) -> str:
+    if isinstance(item, int | Array):
         return _value(kind, item)
     return "{" + ", ".join(f".{key} = {_value(key, value)}" for key, value in item.items()) + "}"
 

@@ -9,6 +9,7 @@ from guard.errors import InputError
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.names import prefixed
 from guard.files import bundled
+from guard.native.build import joined
 
 _MARK = "Written by txguard export, and replaced by the next."
 _COMMENTS = {".c": "// {}", ".h": "// {}", ".ld": "/* {} */", ".md": "<!-- {} -->"}
@@ -39,6 +40,7 @@ def write_folder(
     optional = _matching(_OPTIONAL)
     names = (*_GUARD, *optional, *(() if prefix else _matching(_REFERENCE + _PORTS)))
     texts = {name: (bundled.FIRMWARE / name).read_text("utf-8") for name in names}
+    texts |= {name: joined(bundled.FIRMWARE, name) for name in ("txguard.h", "txguard.c")}
     for name, text in (("txguard_device.c", source.source()), ("txguard_device.h", source.header())):
         texts[prefixed(name, prefix)] = prefixed(text, prefix)
     texts = {name: _marked(name, text) for name, text in texts.items()}

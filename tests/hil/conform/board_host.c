@@ -1,22 +1,15 @@
 // A board on this machine: the port is standard input and output, and a reset starts a new process.
 #define _DEFAULT_SOURCE
 #include <stdio.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "board.h"
-#include "txguard_device.h"
+#include "banks.h"
 
 #define RESET_STATUS 42
 
 const char board_name[] = "host";
-
-static struct {
-    size_t size;
-    uint8_t bytes[BOARD_BANK_BYTES];
-} *banks;
 
 // Returns only in a child, which has the memory of a program that has just started.
 void board_init(void) {
@@ -41,17 +34,4 @@ void board_send(uint8_t byte) {
 
 void board_reset(void) {
     _exit(RESET_STATUS);
-}
-
-int board_read(unsigned bank, size_t offset, uint8_t *buffer, size_t size) {
-    if (offset >= banks[bank].size) return 0;
-    if (size > banks[bank].size - offset) size = banks[bank].size - offset;
-    memcpy(buffer, banks[bank].bytes + offset, size);
-    return (int)size;
-}
-
-int board_write(unsigned bank, const uint8_t *bytes, size_t size) {
-    if (size > BOARD_BANK_BYTES) return -1;
-    memcpy(banks[bank].bytes, bytes, banks[bank].size = size);
-    return 0;
 }

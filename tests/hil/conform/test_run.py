@@ -27,6 +27,7 @@ DEVICE = fcc_device(
     radio_toml("bt", 1, "reserve = 0.05\nmax_burst_ms = 3000\nmin_gap_ms = 100", "bt"),
     radio_toml("chip", 1, "period_ms = 3000\nmax_burst_ms = 3000\nlevels_dbm = [30, 10]\nfloor_dbm = 10"),
     "[states.near]\ndistance_cm = 15\n",
+    top="slots_per_window = 64",
 )
 SOURCE = DeviceSource(DEVICE)
 
@@ -78,18 +79,22 @@ def running(program, harm=lambda data: data, timeout_s=20):
 
 def test_every_attack_conforms_and_reaches_the_limit(folder):
     with running(folder / "board") as wire:
-        result = conform(SOURCE, wire, 600)
+        result = conform(SOURCE, wire, 400)
+        [saturation] = conform(SOURCE, wire, only=["saturation"]).cases  # which takes a whole window
     names = {attack.name for attack in ATTACKS} | {"mixed-calls"}
     assert {case.name for case in result.cases} == names
     assert result.agrees
     assert result.compliant
     assert all(case.requests and case.resets and case.wraps for case in result.cases)
-    assert 0.95 < result.cases[0].audit.peak <= 1
+    assert 0.95 < saturation.audit.peak <= 1
 
 
 def test_a_board_that_ignores_its_budget_is_found_over_the_limit(folder):
     text = (folder / "txguard.c").read_text()
-    (folder / "greedy.c").write_text(text.replace("? ledger->room : tokens;", "? TXG_NEVER : TXG_NEVER - 1;"))
+    room = "int64_t allowed = kernel->allowed[TXG_TOP];"  # as the kernel sees it, and as the policy does
+    assert text.count(room) == 2
+    greedy = text.replace(room, f"return TXG_MAX_COST - kernel->open; {room}")
+    (folder / "greedy.c").write_text(greedy)
     with running(link(folder, "greedy.c", "greedy")) as wire:
         result = conform(SOURCE, wire, 600, only=["saturation"])
     assert not result.agrees
@@ -151,7 +156,7 @@ def test_the_firmware_survives_any_bytes(folder):
     rng, stream = random.Random(0), [Frame(frames.CALLS, 0, frames.pack([Message(0, (1, 0))])).encode()]
     for sequence in range(1, 3001):
         numbers = [0, 1, 2, 100, 3000, 2**31, 2**62, -1, -(2**62) + 1]
-        calls = [Message(rng.randrange(19), rng.choices(numbers, k=5)) for _ in range(rng.choice([1, 1, 9]))]
+        calls = [Message(rng.randrange(21), rng.choices(numbers, k=5)) for _ in range(rng.choice([1, 1, 9]))]
         body = rng.choice([frames.pack(calls), rng.randbytes(rng.randrange(30)), b"\x08" * 1200])
         stream += [
             Frame(frames.CALLS, sequence % 256, body).encode(),

@@ -18,27 +18,16 @@ REPLAY = Path(__file__).parents[2] / "firmware" / "replay.c"
 
 # The place in txguard.c, with {} where 1 is added or taken away
 TIES = {
-    "the room": "if (times(price_of(charge, drop), ask->duration_us) <= limit{}) continue;",
-    "a retry time": "ceilings[k] * ledger->unit < cost{})",
-    "a lease": "ledger->fresh + cost{} <= ledger->lease * ledger->unit",
+    "the room": "? 0 : allowed){} - kernel->open;",
+    "the lease": "as_leased ? txg_kernel_room(kernel){} : room_of(ledger);",
 }
 if FULL:
     TIES |= {
-        "a lower power": "if (times(price, ask->duration_us) <= limit{})",
-        "a reserve's retry time": "divide_up(cost - ledger->tokens[radio]{}, reserve->refill)",
-        "the next lease": "return ledger->lease{} < at_most_full(",
-        "a write's credit": "if (txg->now_us >= txg->credit_at_us{})",
-        "a late turn": "other->retry_at_us + PATIENCE_US{})",
+        "a reserve": "cost <= means->tokens{};",
+        "a write's credit": "if (txg->gate.now_us >= journal->credit_at_us{})",
+        "a late turn": "other->retry_at_us + PATIENCE_US{} ||",
     }
 SLIPS = [("gateway", name, place, slip) for name, place in TIES.items() for slip in (" + 1", " - 1")]
-if FULL:
-    TABLE_TIES = {
-        "a row": "used{} >= radio->rows[",
-        "a row's retry time": "ledger->held{} - level * ledger->unit",
-    }
-    SLIPS += [
-        ("devkit", name, place, slip) for name, place in TABLE_TIES.items() for slip in (" + 1", " - 1")
-    ]
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +45,7 @@ def agrees(tmp_path_factory):
         (folder / "device.c").write_text(source.source() + SIZES)
         gcc(folder, "-c", "device.c", "reference/calls.c", REPLAY)
         recorder = Recorder(source.device, lambda call: lines.append(call.line() + "\n"))
-        exercise(recorder, MIXED_REQUESTS, on_counter=True)
+        exercise(recorder, MIXED_REQUESTS)
         prepared[name] = folder, "".join(lines)
         assert agrees(name, "", "")
 

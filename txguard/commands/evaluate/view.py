@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from guard.budgets import applied, brief_list
+from guard.compile.boot import boot_warnings
 from guard.compile.floors import check_floors, set_aside, suggest_floors
 from guard.device import DEFAULT, Device
 from guard.errors import InputError
@@ -50,7 +51,7 @@ def view_of(evaluation: Evaluation) -> View:
         verdict=Verdict(" ".join(_verdict(evaluation)), evaluation.compliant),
         notes=notes,
         sections=[*sections, *exhibit.statement(evaluation)],
-        warnings=[*evaluation.warnings, *filter(None, [floors.warning])],
+        warnings=[*evaluation.warnings, *filter(None, [floors.warning]), *boot_warnings(evaluation.device)],
     )
     return grounded(view, device, describe=False)
 

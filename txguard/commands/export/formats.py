@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from guard import Device, InputError
+from guard.compile.boot import boot_warnings
 from guard.device import DEFAULT
 from guard.export import backoff, chips, targets
 from guard.export.caps import Caps, static_caps
@@ -109,7 +110,7 @@ def _c(job: Job) -> Written:
 
     _refuse_chip_options(job)
     source = DeviceSource(job.device)
-    warnings: list[str] = []
+    warnings = boot_warnings(job.device)
     facts = {"id": source.id, "files": write_folder(source, job.out, job.prefix, warnings)}
     notes = [*store.costs_text(job.device), "Its README.md shows how to build the guard and call it."]
     return Written(facts | {"store": store.costs_json(job.device)}, None, notes, warnings)

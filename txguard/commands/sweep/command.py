@@ -105,7 +105,7 @@ def sweep(
     if out and isinstance(device, str) and (earlier := _begun_earlier(plan, device, journal_path(out))):
         plan = earlier
         warnings.append(
-            f"{journal_path(out)} was begun with the first release's {device}, so every run uses that. "
+            f"{journal_path(out)} was begun with an earlier release's {device}, so every run uses that. "
             "For today's, sweep again once the journal is gone"
         )
 
@@ -138,12 +138,12 @@ def sweep(
 
 
 def _begun_earlier(plan: Plan, name: str, journal: Path) -> Plan | None:
-    """The plan for a bundled device as it was first released, if that is what the journal holds."""
-    path = bundled.as_released(name)
-    if not (path and Journal(journal, plan.fingerprint()).is_stale):
+    """The plan for a bundled device as an earlier release had it, if that is what the journal holds."""
+    if not Journal(journal, plan.fingerprint()).is_stale:
         return None
-    earlier = replace(plan, device=TomlFile.read(path, name))
-    return None if Journal(journal, earlier.fingerprint()).is_stale else earlier
+    paths = filter(None, (bundled.as_released(name, release) for release in bundled.RELEASES))
+    plans = (replace(plan, device=TomlFile.read(path, name)) for path in paths)
+    return next((each for each in plans if not Journal(journal, each.fingerprint()).is_stale), None)
 
 
 def _axes(vary: Sequence[str] | Mapping[str, Any]) -> list[str]:

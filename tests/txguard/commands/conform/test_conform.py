@@ -52,7 +52,7 @@ def test_a_planted_off_by_one_fails(cli):
     write_folder(DeviceSource(load_device("devkit")), Path("planted"))
     core = Path("planted/txguard.c")
     sound = core.read_text()
-    core.write_text(sound.replace(">= txg->turn_at_us) turn(", "> txg->turn_at_us) turn("))
+    core.write_text(sound.replace(">= txg->turn_at_us)", "> txg->turn_at_us)"))
     assert core.read_text() != sound
     with emulated(Path("planted")) as url:
         command = "conform", "devkit", "--port", url, "--case", "mixed-calls", "--requests", 1000

@@ -181,8 +181,8 @@ def test_a_journal_of_a_bundled_device_as_released_is_finished_with_that(cli, mo
     earlier.write_text(fcc_toml(radio_toml("wifi", 0.5)))
     more = "--vary", "distance_cm=20,30", "--duration", "18s", "--jobs", 1, "--out", "out.csv"
     assert cli("sweep", earlier, *more).status == 130
-    monkeypatch.setattr(bundled, "as_released", {"gateway": earlier}.get)
-    assert "begun with the first release's gateway" in cli("sweep", "gateway", *more).out
+    monkeypatch.setattr(bundled, "as_released", lambda name, release: earlier if name == "gateway" else None)
+    assert "begun with an earlier release's gateway" in cli("sweep", "gateway", *more).out
     assert [float(row["peak"]) for row in rows()] == pytest.approx([5e-3, 5e-3 * 4 / 9])
 
 

@@ -14,7 +14,7 @@ from guard import Guard, MemoryStore, load_device, native
 from guard.files.bundled import bundled_names
 from guard.native.python import Core
 from guard.rules import LIMIT
-from tests.guard.core.world import World
+from tests.guard.policy.world import World
 from tests.strategies import promising_devices, randoms
 from tests.support import FULL, S, require
 

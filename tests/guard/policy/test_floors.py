@@ -1,9 +1,19 @@
 """Floors, levels and tables. The radios are 4 times the limit at 30 dBm, so 20 dBm takes 40% of it."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import pytest
 
 from guard import Guard, InputError, MemoryStore, load_device
-from guard.compile.floors import fit_floors, floor_dbm, set_aside, suggest_floors, with_floors
+from guard.compile.floors import (
+    fit_floors,
+    floor_dbm,
+    highest_floor_dbm,
+    set_aside,
+    suggest_floors,
+    with_floors,
+)
 from tests.support import S, audit_rows, device_from, fcc_device, fcc_toml, radio_toml, saturate
 
 WINDOW_S = 1800
@@ -60,6 +70,48 @@ def test_floors_that_cannot_fit_are_refused_with_the_highest_that_would():
     assert Guard(with_floors(device, {"a": 23.75})).request(0, "a", 1).granted
 
 
+def test_floors_and_reserves_that_only_this_guard_cannot_keep_are_lowered_with_a_warning():
+    """The floor is 40% of the limit. The guard sets its rate in 30 s aside for all of 100 s."""
+    text = """rules = ["fcc-sar"]
+        [radios.a]
+        kind = "wifi"
+        power_dbm = 20
+        plimit_dbm = 14
+        modes = { slow = { band_mhz = 2437 }, quick = { band_mhz = 6135 } }
+        """
+    with pytest.warns(UserWarning, match=r"floors .* are lowered: 8.75 dBm for a/quick"):
+        guard = Guard(device_from(text + "floor_dbm = 10"))
+    assert [floor_dbm(mode) for mode in guard.device.modes] == [10, 8.75]  # 30% of the limit is 8.77 dBm
+    with pytest.warns(UserWarning, match=r"reserves .* are lowered: 0.29\d for a"):
+        Guard(device_from(text + "reserve = 0.4"))
+
+
+def test_the_highest_floor_is_the_last_that_fits():
+    assert (
+        highest_floor_dbm(floored("", radio_toml("b", 4, FLOOR)), "b") == 21.5
+    )  # 60% is 21.76 dBm, less a burst
+
+
+def test_with_steady_s_a_crumb_of_room_is_no_spike():
+    def jumps_a_minute(device):
+        guard, powers_dbm = Guard(device), []
+        for now_us in range(0, 300 * S, 20_000):
+            powers_dbm.append(guard.request(now_us, "wifi", 5000).power_dbm)
+            powers_dbm.append(guard.request(now_us + 5000, "wifi", 15_000).power_dbm)
+        return sum(abs(after - before) > 3 for before, after in pairwise(powers_dbm)) / 5
+
+    device = load_device("wearable")
+    assert jumps_a_minute(device) <= 2
+    unsteady = {name: replace(radio, steady_us=0) for name, radio in device.radios.items()}
+    assert jumps_a_minute(replace(device, radios=unsteady)) > 60
+
+
+def test_steady_s_defers_nothing():
+    guard = Guard(fcc_device(radio_toml("a", 4, "max_burst_ms = 1000\nsteady_s = 600")))
+    assert guard.request(0, "a", S).power_dbm == 28.75  # 600 s may take three times the limit: 28.75 dBm
+    assert len(saturate(guard, "a", S, 900 * S, S, min_power_dbm=30)) == 449
+
+
 def test_another_distance_lowers_the_dearest_floor_with_a_warning():
     text = fcc_toml(radio_toml("a", 4, FLOOR), radio_toml("b", 0.001, FLOOR))
     assert fit_floors(device := device_from(text)) is device
@@ -111,7 +163,7 @@ def test_a_pause_that_is_over_does_not_come_back_with_a_reset():
     saturate(guard, "a", 0, 10_000 * S, S)  # by now its lease is the whole budget, and it writes no more
     guard.charge(10_000 * S, "a", S)
     saturate(guard, "a", 10_000 * S, 14_000 * S, S)
-    assert Guard(device, store).request(0, "a", S).granted
+    assert Guard(device, store).request(0, "a", S).retry_at_us <= S  # one burst, as after any reset
 
 
 def test_an_update_that_lowers_a_gain_does_not_lengthen_a_pause():

@@ -7,7 +7,7 @@ import pytest
 
 from guard import Guard, InputError, MemoryStore, load_device
 from guard.compile.wear import store_costs
-from tests.guard.core.test_journal import BURST_US, TimedStore, budgets_used, most_writes, six_minute_device
+from tests.guard.policy.test_journal import BURST_US, TimedStore, budgets_used, most_writes, six_minute_device
 from tests.support import FULL, S, audit_rows, device_from, radio_toml, saturate
 
 DAY_US = 86_400 * S
@@ -99,7 +99,7 @@ def test_floors_flow_with_a_dead_store_and_its_return_gains_nothing(banks):
     for boot in range(6):
         store.broken = boot < 3
         sent = saturate(Guard(device, store), "wifi", 0, 200 * S, BURST_US)
-        assert len(sent) == 400
+        assert len(sent) >= 399  # the floor may wait for one burst
         assert not store.broken or {dbm for _, dbm in sent} == {20}
         log += rows(sent, boot * 200 * S)
     assert audit_rows(device, log).compliant
@@ -128,7 +128,7 @@ def test_floors_that_no_record_shows_still_count_beside_a_shorter_window():
 def test_with_no_flash_each_boot_lives_on_its_floors_for_a_window():
     device = six_minute_device(extra=FLOOR, top="boot_spent = true")
     sent = saturate(Guard(device), "wifi", 0, 400 * S, BURST_US)
-    assert len(sent) == 800
+    assert len(sent) == 799  # the floor waits for one burst
     assert {dbm for start_us, dbm in sent if start_us < 360 * S} == {20}
     assert max(dbm for _, dbm in sent) == 30
     assert Guard(device, off_time_us=365 * S).request(0, "wifi", BURST_US).verdict == "grant"
@@ -137,11 +137,8 @@ def test_with_no_flash_each_boot_lives_on_its_floors_for_a_window():
 def test_decide_never_writes_and_a_late_service_only_makes_it_stricter():
     device, store = six_minute_device(), MemoryStore()
     guard = Guard(device, store)
-    assert guard.decide(0, "wifi", BURST_US).cause == "store"
-    assert store.writes == 0
-    guard.service(0)
     granted = sum(guard.decide(now_s * S, "wifi", BURST_US).granted for now_s in range(1000))
-    assert (store.writes, 0 < granted < 10) == (1, True)
+    assert (store.writes, 0 < granted < 10) == (2, True)  # those of the boot
     guard.service(1000 * S)
     assert guard.decide(1000 * S, "wifi", BURST_US).verdict == "grant"
 
@@ -157,13 +154,13 @@ def test_an_idle_node_is_woken_twice_an_hour_however_short_its_windows(top):
 def test_what_is_decided_during_a_write_is_covered_by_both_records():
     class Interrupted(MemoryStore):
         def write(self, bank, record):
-            if (decision := guard.decide(now_us, "wifi", BURST_US)).granted:
+            if guard and (decision := guard.decide(now_us, "wifi", BURST_US)).granted:
                 sent.append((now_us, decision.power_dbm))
             snapshots.append((list(self.banks), len(sent)))
             super().write(bank, record)
             snapshots.append((list(self.banks), len(sent)))
 
-    device, sent, snapshots = six_minute_device(), [], []
+    device, sent, snapshots, guard = six_minute_device(), [], [], None
     guard = Guard(device, Interrupted())
     for now_us in range(0, 60 * S, BURST_US):
         guard.service(now_us)
@@ -186,20 +183,17 @@ def half_spent(device):
 
 def test_a_spent_share_stays_spent_whatever_the_gains_and_names():
     store = half_spent(six_minute_device())
-    text = 'rules = ["fcc-mpe-occupational"]\ndistance_cm = 20\nslots_per_window = 100\n'
+    text = 'rules = ["fcc-mpe-occupational"]\ndistance_cm = 20\n'
     guard = Guard(device_from(text + radio_toml("other", 5 * 8, "max_burst_ms = 500")), store)
     assert guard.store_warning is None
     assert 22 <= left_s(guard, "other") <= 22.5  # half of 45 s
 
 
-def test_only_a_new_budget_counts_as_all_spent_and_not_even_that_after_an_empty_history():
+def test_a_new_budget_counts_as_all_spent():
     before, after = six_minute_device(), six_minute_device(top="window_s = 60")
     guard = Guard(after, half_spent(before))
     assert "other budgets" in guard.store_warning
     assert 60 * S < guard.request(0, "wifi", BURST_US).retry_at_us < 62 * S
-    store = half_spent(before)
-    Guard(before, store, off_time_us=400 * S).tick(0)
-    assert Guard(after, store).request(0, "wifi", BURST_US).verdict == "grant"
 
 
 def grouped(*groups):
@@ -209,9 +203,9 @@ def grouped(*groups):
 
 
 @pytest.mark.parametrize(
-    ("groups", "expected_s"), [(("top", "foot"), 6), (("foot", "top"), 4), (("both", "both"), 4)]
+    ("groups", "expected_s"), [(("top", "foot"), 6), (("foot", "top"), 0), (("both", "both"), 0)]
 )
-def test_antenna_groups_keep_their_history_and_swapped_or_merged_ones_add_up(groups, expected_s):
+def test_antenna_groups_keep_their_history_and_swapped_or_merged_ones_count_as_all_spent(groups, expected_s):
     store = MemoryStore()
     guard = Guard(grouped("top", "foot"), store)  # each has 10 s
     saturate(guard, "r1", 0, 2 * S, BURST_US)
@@ -229,23 +223,26 @@ def test_a_raised_promise_needs_no_quiet_window(promise):
     assert later[0][0] < 365 * S
 
 
-def test_a_raised_reserve_keeps_its_old_rate_for_a_window_and_no_floor_pauses():
+def test_a_raised_reserve_pauses_the_claims_until_it_is_made_up_for():
     def device(reserve):
         keys = f"reserve = {reserve}\nmax_burst_ms = 500\nmin_power_dbm = 30"
         return six_minute_device(extra=FLOOR, others=radio_toml("bt", 5, keys))  # bt is just at the limit
 
     store = MemoryStore()
     saturate(Guard(device(0.1), store), "wifi", 0, 200 * S, BURST_US)
-    Guard(device(0.3), store)  # the ration outlasts a reset
-    guard, sent_s = Guard(device(0.3), store), []
-    for now_us in range(0, 600 * S, BURST_US):
+    Guard(device(0.3), store)  # the pause outlasts a reset
+    guard = Guard(device(0.3), store)
+    # A fifth of the budget is missing, and the claims take 70% of it in 360 s.
+    from_us = guard.request(0, "wifi", BURST_US).retry_at_us
+    assert from_us < 105 * S
+    sent_s = []
+    for now_us in range(from_us, 600 * S, BURST_US):
         assert guard.request(now_us, "wifi", BURST_US).granted
         sent_s.append(guard.request(now_us, "bt", BURST_US).granted / 2)
-    assert 9 <= sum(sent_s[:200]) <= 10
-    assert sum(sent_s[-200:]) >= 29
+    assert sum(sent_s[:200]) >= 24  # a burst is earned in 1.67 s, and asked for at the next half second
 
 
-def test_a_radio_that_moves_to_a_group_with_other_windows_takes_its_history_along():
+def test_a_radio_that_moves_to_a_group_with_other_windows_finds_it_all_spent():
     def device(group):
         keys = 'kind = "wifi"\npower_dbm = 30\nplimit_dbm = 20\nmax_burst_ms = 500\n'
         radios = [(2437, group), (2437, "top"), (5500, "top"), (2437, "foot")]
@@ -259,7 +256,7 @@ def test_a_radio_that_moves_to_a_group_with_other_windows_takes_its_history_alon
     guard = Guard(device("top"), store)
     saturate(guard, "r0", 0, 4 * S, BURST_US)
     guard.flush(4 * S)
-    assert 5.5 <= left_s(Guard(device("foot"), store), "r0") <= 6
+    assert left_s(Guard(device("foot"), store), "r0") == 0
 
 
 def test_a_lowered_floor_counts_what_the_old_one_may_have_sent_unrecorded():
@@ -276,7 +273,7 @@ def test_a_lower_gain_leaves_the_floors_flowing_even_with_all_spent_and_a_dead_s
     store = MemoryStore()
     saturate(Guard(six_minute_device(4, FLOOR), store), "wifi", 0, 200 * S, BURST_US)
     store.broken = True
-    assert len(saturate(Guard(six_minute_device(3.9, FLOOR), store), "wifi", 0, 400 * S, BURST_US)) == 800
+    assert len(saturate(Guard(six_minute_device(3.9, FLOOR), store), "wifi", 0, 400 * S, BURST_US)) == 799
 
 
 def test_a_smaller_ring_wastes_one_slot():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from guard import Guard, InputError
+from guard import Guard, InputError, MemoryStore, Status
 from tests.support import S, audit_rows, fcc_device, radio_toml, saturate
 
 FIXED = "max_burst_ms = 100_000\nmin_power_dbm = 30\n"
@@ -20,13 +20,33 @@ def left_s(guard, now_s):
     ("airtime_s", "power_dbm", "spent_s"),
     [(0, None, 0), (10, None, 10), (100, None, 100), (130, None, 130), (10, 40, 100)],
 )
-@pytest.mark.parametrize("settled_s", [0, 130])
-def test_settling_keeps_what_was_sent(airtime_s, power_dbm, spent_s, settled_s):
+def test_settling_keeps_what_was_sent(airtime_s, power_dbm, spent_s):
     guard = guard_of()
     assert guard.request(0, "a", 100 * S).granted
-    assert guard.settle(settled_s * S, "a", airtime_s * S, power_dbm)
-    assert not guard.settle(settled_s * S, "a", 0)
+    assert guard.settle(130 * S, "a", airtime_s * S, power_dbm)
+    assert not guard.settle(130 * S, "a", 0)
     assert 449 - spent_s - 1 <= left_s(guard, 130) <= 449 - spent_s
+
+
+def test_more_airtime_than_has_passed_gives_nothing_back():
+    guard = guard_of()
+    guard.request(0, "a", 100 * S)
+    assert guard.settle(S, "a", 3 * S)
+    assert guard.request(S, "a", 1).retry_at_us == 100 * S
+    assert left_s(guard, 100) == 349
+
+
+@pytest.mark.parametrize("origin_us", [0, 2**63 + 5])
+def test_a_settle_that_names_another_grant_changes_nothing(origin_us):
+    guard = guard_of()
+    guard.request(origin_us, "a", S)
+    guard.request(origin_us + S, "a", 100 * S)
+    assert not guard.settle(origin_us + 2 * S, "a", 10, granted_at_us=origin_us)
+    assert guard.request(origin_us + 2 * S, "a", 1).retry_at_us == origin_us + 101 * S
+    assert guard.settle(origin_us + 2 * S, "a", 10, granted_at_us=origin_us + S)
+    assert guard.request(origin_us + 2 * S, "a", 1).granted
+    with pytest.raises(InputError, match="granted_at_us"):
+        guard.settle(origin_us + 3 * S, "a", 1, granted_at_us="now")
 
 
 def test_settling_at_a_lower_power_keeps_less():
@@ -36,11 +56,12 @@ def test_settling_at_a_lower_power_keeps_less():
     assert len(saturate(guard, "a", 100 * S, 600 * S, S, min_power_dbm=30)) == 439
 
 
-def test_settling_frees_the_radio_and_its_group_but_not_before_the_airtime_is_over():
+def test_settling_frees_the_radio_and_its_group():
     guard = guard_of("", radio_toml("b", 0.1), top='exclusive = [["a", "b"]]')
     guard.request(0, "a", 100 * S)
-    guard.settle(S, "a", 3 * S)
-    assert guard.request(S, "b", 1).retry_at_us == 3 * S
+    assert not guard.request(S, "b", 1).granted
+    guard.settle(3 * S, "a", 2 * S)
+    assert guard.request(3 * S, "b", 1).granted
 
 
 def test_only_the_last_grant_can_be_settled():
@@ -95,7 +116,7 @@ def test_a_burst_that_was_settled_ahead_of_its_end_is_priced_anew_too():
     guard.settle(0, "a", 70 * S)
     assert guard.set_state(40 * S, "worn") == ()
     assert guard.set_state(100 * S, None) == ()
-    assert left_s(guard, 100) == 449 - 40 - 4 * 30
+    assert left_s(guard, 100) == 449 - 40 - 4 * 60  # as nothing was given back
 
 
 def test_a_burst_that_no_longer_fits_must_stop():
@@ -107,6 +128,31 @@ def test_a_burst_that_no_longer_fits_must_stop():
     guard.settle(210 * S, "a", 10 * S)
     guard.set_state(210 * S, None)
     assert left_s(guard, 210) == 449 - 210
+
+
+def test_a_guard_boots_in_the_boot_state():
+    assert left_s(guard_of("", WORN, top='boot_state = "worn"'), 0) == 449 // 4
+
+
+def test_status_gives_each_share_and_the_stores_health_and_never_writes():
+    store = MemoryStore()
+    device = guard_of(top="window_s = 900").device
+    assert Guard(guard_of().device).status(0) == Status({"fcc-mpe-general": 0}, "none", 0, None)
+    guard = Guard(device, store)
+    guard.request(0, "a", 90 * S)
+    writes, status = store.writes, guard.status(100 * S)
+    assert status.used == pytest.approx(
+        {"fcc-mpe-general": 0.2, "fcc-mpe-general (over 15 min)": 0.4}, abs=1e-4
+    )
+    assert (status.store, status.writes_left, store.writes) == ("working", 52 - writes, writes)
+    store.broken = True
+    assert not guard.flush(100 * S)
+    assert guard.status(100 * S).store == "failing"
+
+
+def test_at_a_first_power_on_the_floors_share_does_not_count_as_in_use():
+    guard = Guard(fcc_device(radio_toml("a", 4, "floor_dbm = 20")), MemoryStore())
+    assert guard.status(0).used["fcc-mpe-general"] < 0.001
 
 
 def exchange(take_turns, floor=""):

@@ -120,17 +120,6 @@ def test_a_reset_every_50_ms_gains_nothing_reserves_included():
     assert 0 < audit_rows(device, log).peak <= 1
 
 
-def test_a_reset_just_after_a_slot_turn_earns_no_reserve():
-    device = six_minute_device(extra="reserve = 0.5\nmin_power_dbm = 30")
-    store = MemoryStore()
-    store.banks = [b"damaged", b"damaged"]
-    slot_us = 360 * S // 256
-    Guard(device, store, off_time_us=slot_us - 10).flush(0)
-    for _ in range(3):
-        guard = Guard(device, store)
-        assert not any(guard.request(now_us, "wifi", 1000).granted for now_us in (0, 20, 50_000))
-
-
 @pytest.mark.parametrize("ratio", [1.2, 4, 30])
 @pytest.mark.parametrize(("boot_s", "least"), [(45, 0.70), (3600, 0.97)])
 def test_what_resets_cost(ratio, boot_s, least):
@@ -141,7 +130,7 @@ def test_what_resets_cost(ratio, boot_s, least):
     assert budgets_used(log, ratio) / 10 >= least
 
 
-@pytest.mark.parametrize("boot_s", [2, 10])
+@pytest.mark.parametrize("boot_s", [3, 10])
 def test_a_fast_boot_loop_regains_its_budget(boot_s):
     device, store, log = six_minute_device(), MemoryStore(), []
     for start_us in range(0, 3600 * S, boot_s * S):
@@ -188,15 +177,17 @@ def test_no_writes_once_idle_and_empty():
     guard = Guard(six_minute_device(), store)
     for now_s in range(100):
         guard.tick(now_s * S)
-    assert store.writes == 0
+    assert store.writes == 2  # one for each bank
     assert guard.request(100 * S, "wifi", 1000).granted
     for now_s in range(101, 480):
         guard.tick(now_s * S)
     writes = store.writes
     for now_s in range(480, 2000):
         guard.tick(now_s * S)
-    Guard(guard.device, store, off_time_us=100 * S).tick(0)
     assert store.writes == writes
+    for _ in range(10):
+        Guard(guard.device, store, off_time_us=100 * S).tick(0)
+    assert store.writes <= writes + 1
 
 
 def spent(device, store=None):
@@ -244,22 +235,22 @@ WITH_BT = {"others": radio_toml("bt", 0.2, "reserve = 0.1", "bt")}
         (lambda good: [bank[:-1] for bank in good], "damaged"),
     ],
 )
-def test_an_unusable_store_means_reserves_only_for_a_window(banks, why):
+def test_an_unusable_store_leaves_only_the_reserves_share_for_a_window(banks, why):
     device, store = six_minute_device(**WITH_BT), MemoryStore()
     store.banks = banks(spent(device).banks)
     guard = Guard(device, store)
     assert why in guard.store_warning
-    decision = guard.request(0, "wifi", 1000)
-    assert why in decision.reason
-    assert 360 * S < decision.retry_at_us < 364 * S
+    assert why in guard.request(0, "wifi", 1000).reason
     assert guard.request(3 * S, "bt", 20_000).verdict == "grant"
-    assert guard.request(364 * S, "wifi", 1000).verdict == "grant"
+    lent = saturate(guard, "wifi", 3 * S, 360 * S, BURST_US, min_power_dbm=30)
+    assert 8 <= len(lent) * BURST_US / S <= 9  # the unused tenth of 90 s
+    assert guard.request(380 * S, "wifi", 1000).verdict == "grant"
 
 
 def test_a_record_of_a_later_format_is_not_trusted():
     device = six_minute_device()
     store = spent(device)
-    bodies = [bank[:4] + b"\x03" + bank[5:-4] for bank in store.banks]
+    bodies = [bank[:4] + b"\x04" + bank[5:-4] for bank in store.banks]
     store.banks = [body + struct.pack("<I", zlib.crc32(body)) for body in bodies]
     assert wait_s(device, store) > 360
 

@@ -15,7 +15,7 @@ ORIGINS_US = st.sampled_from([0, -(10**9), 2**32 - S, 1_700_000_000 * S])
 
 
 def play(device, rng, now_us, count=400):
-    """Follows most retry times, checking each on both sides. Returns the log."""
+    """Follows most retry times, and checks that with no reserves they are the earliest. Returns the log."""
     guard, log, current = Guard(device), [], None
     for pause_us, state, asked in requests(device, rng, count):
         now_us += pause_us
@@ -25,7 +25,7 @@ def play(device, rng, now_us, count=400):
         if decision.verdict == "defer" and rng.random() < 0.7:
             assert decision.retry_at_us > now_us
             now_us = decision.retry_at_us
-            if rng.random() < 0.5:
+            if rng.random() < 0.5 and not any(radio.reserve for radio in device.radios.values()):
                 assert guard.request(now_us - 1, *asked).retry_at_us == now_us
             decision = guard.request(now_us, *asked)
             assert decision.granted

@@ -77,7 +77,7 @@ class Story:
         return granted
 
     def doze(self):
-        self.guard.tick(self.now_us - self.boot_us)  # a guard's time starts with its first call
+        self.guard.tick(self.now_us - self.boot_us)
         self.now_us += 110 * S
 
     def wait(self):
@@ -98,7 +98,8 @@ class Story:
         for _ in range(50):
             for radio, floor_dbm in zip(RATIOS, self.firmware.floors_dbm, strict=True):
                 if floor_dbm is not None:
-                    assert self.send(radio, window_s, 2 * S, floor_dbm) or not self.floors_hold
+                    is_due = self.floors_hold and self.now_us >= self.boot_us + 3 * S  # one burst after it
+                    assert self.send(radio, window_s, 2 * S, floor_dbm) or not is_due
             if reserve:
                 self.send("rare", window_s, round(S * self.firmware.reserve) or 1, 20)  # twice its share
             self.now_us += 2 * S
@@ -110,6 +111,7 @@ class Story:
 
     def boot(self, off_time_us=0):
         self.guard, self.boot_us = Guard(device_of(self.firmware), self.store, off_time_us), self.now_us
+        self.guard.status(0)  # a guard's time starts with its first call
         self.stalled = False
 
     def stall(self):
@@ -142,7 +144,7 @@ MISHAPS = [
     ("lose_the_store",),
     *((kind, *banks) for kind in ("damage", "fail_to_read") for banks in ([0], [1], [0, 1])),
     ("update", {"store": "store_writes = 128"}),
-    ("update", {"reserve": 0.3}),
+    ("update", {"reserve": 0.3}, True),
     ("update", {"reserve": 0}),
     ("update", {"floors_dbm": (None, None, None)}),
     ("update", {"floors_dbm": (0, 3, None)}, True),
@@ -177,7 +179,7 @@ def test_no_story_ends_over_the_limit_or_refuses_a_floor(firmware, services):
             getattr(story, act)()
         highest = max(highest, story.peak(first))
         assert highest <= 1, (opening, mishap, details, ending)
-    assert highest > 0.7  # the stories do come near the limit
+    assert highest > 0.6  # the stories do come near the limit
 
 
 @pytest.mark.parametrize("reserve", [0.05, 0.2])

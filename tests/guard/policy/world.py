@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from guard import Guard, InputError, MemoryStore, PowerCut
 from guard.budgets import budgets_of
 from guard.compile.floors import floor_dbm
-from guard.core.record import is_record
+from guard.kernel.record import is_record
 from guard.rules.base import TIMING_RULES
 from guard.steps import powers_dbm
 from tests.strategies import with_promises
@@ -106,7 +106,8 @@ class World:
     def call(self, name, *arguments):
         attempts = self.attempts
         answer = getattr(self.guard, name)(self.clock_us(), *arguments)
-        parts = -(-arguments[1] // (2**31 - 1)) if name == "charge" else 1  # each is one call on the core
+        # A report of airtime with no grant may write both banks, in each of its calls on the core.
+        parts = 2 * -(-arguments[1] // (2**31 - 1)) if name == "charge" else 1
         assert self.attempts - attempts <= parts * (name != "decide")
         self.answers.append(answer)
         return answer
@@ -141,7 +142,8 @@ class World:
         decision = self.call(call, mode.radio, booked_us, mode.name, power_dbm, least_dbm)
         if not decision.granted:
             by_duty = any(b.is_airtime and (self.state, index) in b.terms for b in budgets_of(device))
-            if self.promised and floor is not None and (least_dbm or -200) <= floor and not by_duty:
+            is_due = self.promised and asked_us >= self.floors_from_us
+            if is_due and floor is not None and (least_dbm or -200) <= floor and not by_duty:
                 assert decision.cause not in ("budget", "table", "turn", "store"), decision
                 assert decision.verdict == "defer" or (power_dbm or 200) < floor, decision
             if decision.retry_at_us is None:
@@ -257,13 +259,23 @@ class World:
         except InputError:  # the reserves cannot fit
             return
 
+    def longest_floor_us(self):
+        """How long floors may wait after a reset."""
+        device = self.device
+        modes = (state.apply(mode) for state in device.states.values() for mode in device.modes)
+        return max(
+            (device.radios[m.radio].longest_grant_us for m in modes if m.floor_dbm is not None), default=0
+        )
+
     def boot(self, off_time_us):
         self.boot_us, self.origin_us = self.now_us, self.rng.randrange(-(2**40), 2**40)
         if not self.store or not any(self.store.banks):
             self.blank_us = self.now_us  # a first power-on knows of nothing before it
         while True:
             try:
+                is_first = not self.store or not (any(self.store.banks) or self.store.broken)
                 self.guard = Guard(self.device, self.store, off_time_us, take_turns=self.turns)
+                self.floors_from_us = self.now_us + (0 if is_first else self.longest_floor_us())
                 self.call("set_state", list(self.device.states)[self.state])
                 return
             except PowerCut:

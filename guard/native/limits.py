@@ -5,12 +5,20 @@ from guard.device import Device
 from guard.errors import InputError, key_path
 from guard.policy.constants import Constants
 
+_MAX_GRAIN = 1 << 26
+_MAX_SLOTS = 4096
+
 
 def check_fits(device: Device, constants: Constants) -> None:
-    """Raises InputError if a table entry would overflow. Any other size that a device file allows fits."""
+    """Raises InputError if a table entry would overflow, or lies outside what the kernel is proved for."""
     budgets = budgets_of(device)
     if len(budgets) >> 15:
         raise InputError(f"{len(budgets):,} budgets are too many for the C", "Use fewer rules.", device.file)
+    for budget, limit in zip(budgets, constants.gate.limits, strict=True):
+        if limit.grain > _MAX_GRAIN or limit.slots > _MAX_SLOTS:
+            raise InputError(
+                f"the sums of {budget.label} could overflow in C", "Shorten window_s.", device.file
+            )
     for state, lanes in enumerate(constants.lanes):
         for index, (mode, lane) in enumerate(zip(device.modes, lanes, strict=True)):
             for budget in (budgets[charge.budget] for charge in lane.charges if charge.scale >> 32):

@@ -14,6 +14,8 @@ from tests.released.probes import C_PROGRAMS, HERE, RELEASES, each, recorded
 
 # A corrected result: a row that only sums others became a mode, with the power of the row above.
 WRONG_MODE = "wifi-2g4/WiFi + BLE"
+# Another: `tune` suggested a floor that the scenario's link cannot use, and none that it can use fits.
+WRONG_FLOOR = ".suggested_floors_dbm", "wifi:number"
 
 
 every_release = pytest.mark.parametrize("release", RELEASES)
@@ -92,6 +94,7 @@ def test_the_status_and_json_keys_stay(cli, release, command):
         (path, key) for at, keys in released.items() for path in at.split(" | ") for key in keys.split(" | ")
     ]
     lost = [(path, key) for path, key in wanted if key not in today.get(path, ())]
+    lost = [each for each in lost if not (each == WRONG_FLOOR and command.startswith("tune tiny.toml"))]
     assert [(path, key) for path, key in lost if WRONG_MODE not in path + key] == []
 
 

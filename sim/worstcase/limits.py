@@ -13,7 +13,7 @@ from sim.unguarded import bare
 from sim.worstcase.aim import FINEST, fine_bursts, with_longer_bursts
 from sim.worstcase.closed_form import Load, cap_db, heaviest_load, quickest_load
 from sim.worstcase.driver import MAX_REQUESTS, Driver, OutOfRequests, Stream
-from sim.worstcase.measures import RUN_WINDOWS, mean_use
+from sim.worstcase.measures import RUN_WINDOWS, first_burst_us, mean_use
 from sim.worstcase.target import GuardTarget
 
 
@@ -28,7 +28,7 @@ class Limit:
 
     heaviest: Load  # what decides the duty
     quickest: Load  # what decides the burst in closed form
-    first_deferred: Load  # and as granted, where what floors and reserves set aside counts too
+    first_limited: Load  # and as granted, where floors, reserves and steady_s count too
     cap_db: float  # the figures hold this far below full power, which an ERP cap forbids
     simulated: Figures | None  # None if that would take more than MAX_REQUESTS
 
@@ -63,7 +63,9 @@ class _Bench:
         burst_us = round(FINEST * US_PER_S * min((b.windows_s[0] for b in self.budgets), default=0))
         self._device = with_longer_bursts(device, burst_us)
         self._duties: dict[tuple[object, ...], float] = {}
-        self._deferrals: dict[tuple[object, ...], tuple[float, float]] = {}  # when, and how long it was tried
+        self._bursts: dict[
+            tuple[object, ...], tuple[float, float]
+        ] = {}  # how long, and how long it was tried
 
     def limit(self, loads: list[Load], is_set: bool = False) -> Limit:
         heaviest = max(loads, key=lambda load: (round(load.ratio, 9), -_window_us(load)))
@@ -102,17 +104,20 @@ class _Bench:
                 yield term and (term.ratio, term.window_s)
 
     def _burst_s(self, load: Load, within_s: float = math.inf) -> float:
-        """Until the first deferral. Infinite if none comes in that time."""
-        # If the first window and a few slots bring no deferral, later ones bring none either.
-        key, within_s = tuple(self._prices(load)), min(within_s, 17 / 16 * _window_us(load) / US_PER_S)
-        burst_s, tried_s = self._deferrals.get(key, (math.inf, -1))
+        """Until a radio is first lowered or deferred. Infinite if none is in that time."""
+        # If the first window and a few slots bring no limit, later ones bring none either.
+        window_s = _window_us(load) / US_PER_S
+        key, within_s = tuple(self._prices(load)), min(within_s, 17 / 16 * min(window_s, load.full_power_s))
+        burst_s, tried_s = self._bursts.get(key, (math.inf, -1))
         if burst_s == math.inf and tried_s < within_s and not self._is_stopped_by_another_budget(load):
             driver, streams = self._start(load)
-            if driver.send_until_deferred(streams, within_s * US_PER_S) or not driver.rows:
-                # Less two of the finest bursts, as the radio's own may be longer, and so be deferred sooner.
-                finest_us = min(stream.duration_us for stream in streams)
-                burst_s = max(driver.now_us - 2 * finest_us, 0) / US_PER_S if driver.rows else 0
-            self._deferrals[key] = burst_s, within_s
+            driver.send(streams, within_s * US_PER_S)
+            powers_dbm = [stream.power_dbm(self._device) for stream in streams]
+            burst_us = first_burst_us(Batch.from_rows(driver.rows), load.modes, powers_dbm)
+            if burst_us < driver.now_us:
+                # Less two of the finest bursts, as the radio's own may be longer, and so be refused sooner.
+                burst_s = max(burst_us - 2 * min(stream.duration_us for stream in streams), 0) / US_PER_S
+            self._bursts[key] = burst_s, within_s
         return burst_s
 
     def _is_stopped_by_another_budget(self, load: Load) -> bool:
@@ -126,7 +131,7 @@ class _Bench:
     def _duty(self, load: Load) -> float:
         if (key := tuple(self._prices(load))) not in self._duties:
             (driver, streams), window_us = self._start(load), _window_us(load)
-            driver.send(streams, RUN_WINDOWS * window_us)
+            driver.send([stream._replace(rigid=True) for stream in streams], RUN_WINDOWS * window_us)
             use = mean_use(self._device, load.budget, load.state, Batch.from_rows(driver.rows), window_us)
             self._duties[key] = min(use / load.ratio, 1)
         return self._duties[key]
@@ -136,7 +141,7 @@ class _Bench:
         driver = Driver(device, GuardTarget(device, stored=False), max_requests=MAX_REQUESTS)
         driver.set_state(load.state)
         return driver, [
-            stream._replace(rigid=True, down_db=cap_db(device, load.state, stream.mode))
+            stream._replace(down_db=cap_db(device, load.state, stream.mode))
             for stream in fine_bursts(device, load)
         ]
 

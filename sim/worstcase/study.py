@@ -24,7 +24,7 @@ from sim.worstcase.limits import RuleLimits, limits_under
 from sim.worstcase.patterns import each_budget
 from sim.worstcase.target import GuardTarget
 
-WITHOUT_TABLES = Attack("without-tables", "each-budget, with the back-off tables removed", each_budget)
+WITHOUT_TABLES = Attack("without-tables", "each-budget, with no back-off tables or steady_s", each_budget)
 
 TIGHT = 0.99  # a peak from here on has reached the limit
 
@@ -91,10 +91,10 @@ def worst_case(
         step(attack.name)
         found.run(attack, guarded)
     own_peaks = {case.attack: case.peak for case in found.cases.values()}
-    # Tables can keep the device from its limit, and so hide whether the ledger would hold it.
-    has_tables = any(state.table(r) for state in device.states.values() for r in device.radios.values())
-    if needs_guard and has_tables and peak_with_tables(found.cases.values()) < TIGHT:
-        found.run(WITHOUT_TABLES, device.with_backoff({}))
+    # Tables and steady_s can keep the device from its limit, and so hide whether the kernel would hold it.
+    eager = _without_tables(device)
+    if needs_guard and eager != device and peak_with_tables(found.cases.values()) < TIGHT:
+        found.run(WITHOUT_TABLES, eager)
 
     comparison = []
     if compare:
@@ -125,6 +125,11 @@ def worst_case(
 def peak_with_tables(cases: Iterable[Case]) -> float:
     """Of the cases in which the tables had a say in all that was sent."""
     return max(c.peak for c in cases if c.attack != WITHOUT_TABLES and c.attack.play is not ungranted)
+
+
+def _without_tables(device: Device) -> Device:
+    radios = {name: replace(radio, steady_us=0) for name, radio in device.radios.items()}
+    return replace(device, radios=radios).with_backoff({})
 
 
 def _runs(device: Device, needs_guard: bool) -> list[tuple[Attack, Device]]:

@@ -1,5 +1,6 @@
 """What an attack needs of a limiter, and the guard behind that interface."""
 
+import math
 from collections.abc import Collection
 from typing import Any, Protocol, runtime_checkable
 
@@ -60,7 +61,8 @@ class FullTarget(Target, Protocol):
 class GuardTarget(Rebooting):
     """A guard with a store, which counts the floors that it refuses.
 
-    A run that never resets it is quicker with `stored=False`, and gets the same decisions.
+    After a reset a floor may wait for up to two bursts, to make up for those that the reset may have cut off.
+    A run that never resets it is quicker with `stored=False`.
     """
 
     def __init__(self, device: Device, stored: bool = True) -> None:
@@ -68,15 +70,21 @@ class GuardTarget(Rebooting):
         self.floors_refused = 0
         self._promises_floors = True  # until there is airtime with no grant
         self._exposure_rules = exposure_rules(device)
+        self._boot_pause_us = 2 * max(radio.longest_grant_us for radio in device.radios.values())
 
     def request(self, now_us: int, radio: str, duration_us: int, /, *asked: Any) -> Decision:
         decision = self._on_our_clock(now_us, self._call("request", now_us, radio, duration_us, *asked))
-        if not decision.granted and self._promises_floors and is_for_exposure(decision, self._exposure_rules):
+        if not decision.granted and self._is_floor_due(decision):
             own, (mode, _, min_power_dbm) = self._device.radios[radio], asked
             state = self._device.states[self._state or DEFAULT]
             floor = floor_dbm(state.apply(own.modes[mode] if mode else own.first_mode))
             self.floors_refused += floor is not None and (min_power_dbm is None or min_power_dbm <= floor)
         return decision
+
+    def _is_floor_due(self, refusal: Decision) -> bool:
+        if self._boot_us and (refusal.retry_at_us or math.inf) <= self._boot_us + self._boot_pause_us:
+            return False
+        return self._promises_floors and is_for_exposure(refusal, self._exposure_rules)
 
     def charge(self, now_us: int, *sent: Any) -> None:
         self._promises_floors = False

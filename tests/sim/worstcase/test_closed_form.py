@@ -90,7 +90,7 @@ def test_the_granted_burst_is_the_shortest_of_any_set():
     sent = txguard.simulate(device, duration=20).log
     lowered_s = sent["time_s"][(sent["radio"] == "wifi") & (sent["power_dbm"] < 19)][0]
     assert lowered_s - 0.05 < limit.simulated.full_power_s <= lowered_s
-    assert (limit.quickest.modes, limit.first_deferred.modes) == ((1, 2), (0, 2))
+    assert (limit.quickest.modes, limit.first_limited.modes) == ((1, 2), (0, 2))
 
 
 def test_a_burst_that_outlasts_the_shorter_window():

@@ -22,8 +22,8 @@ from txguard.render.view import Block, Detail, Grid, Section, Verdict, View
 
 _LIMITS_NOTE = (
     "Duty and burst are at full power, in closed form. Beside each is what the guard granted in simulation, "
-    "with that rule alone and no back-off tables. That is less, as the guard releases budget by slots, and "
-    "keeps floors and reserves free."
+    "with that rule alone and no back-off tables. That is less, as the guard releases budget by slots, "
+    "keeps floors and reserves free, and lowers a radio that has steady_s ahead of need."
 )
 _COMPARISON_NOTE = (
     "The baselines are models of published algorithms, not the firmware itself. They keep nothing across "
@@ -119,7 +119,7 @@ def _attack_notes(result: WorstCase) -> list[str]:
     if WITHOUT_TABLES.name in result.cases:
         kept = peak_with_tables(result.cases.values())
         said.append(
-            f"With the back-off tables nothing that was granted passed {percent(kept)}, "
+            f"With back-off tables or steady_s, nothing that was granted passed {percent(kept)}, "
             f"so {WITHOUT_TABLES.name} tests the limit without them."
         )
     peaks = {rule: result.worst_under(rule).peaks.get(rule, 0) for rule in result.device.rules}
@@ -155,7 +155,7 @@ def _limits_blocks(result: WorstCase) -> Iterator[Block]:
         columns = [Column[_Row]("name", rule), *_LIMIT]
         yield grid_of(columns, (_Row(device, limit, name) for name, limit in named.items()))
         line, last = f"Worst set: {brief_list(_keys(device, together.heaviest))}.", together.heaviest
-        for what, load in (("the burst", together.quickest), ("the granted burst", together.first_deferred)):
+        for what, load in (("the burst", together.quickest), ("the granted burst", together.first_limited)):
             if load.modes != last.modes:
                 line, last = f"{line} For {what}: {brief_list(_keys(device, load))}.", load
         yield line

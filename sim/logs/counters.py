@@ -9,21 +9,22 @@ _NUMBER = re.compile(r"\s*(?:(\d{1,18})(?:[.,]0)?|(0x[0-9a-f]{1,16}))\s*", re.IG
 
 class _Run:
     def __init__(self) -> None:
-        self.rows = self.lowest = self.highest = self._last = self._skipped = 0
+        self.rows = self.lowest = self.highest = self._last = self._skipped = self.repeats = 0
 
     def add(self, number: int) -> None:
         if not self.rows:
-            self.lowest = self.highest = self._last = number
+            self.lowest, self.highest, self._last = number, number, number - 1
         self.rows += 1
         self.lowest, self.highest = min(self.lowest, number), max(self.highest, number)
         self._skipped += max(number - self._last - 1, 0)
+        self.repeats += number == self._last  # a frame that is sent again keeps its number
         self._last = number
 
     @property
     def missing(self) -> int:
-        """The span holds for rows in any order. Only if the counter wraps or repeats must the steps tell."""
+        """The span holds for rows in any order. Only if numbers come again must the steps tell too."""
         absent = self.highest - self.lowest + 1 - self.rows
-        return absent if absent >= 0 else self._skipped
+        return max(absent + self.repeats, self._skipped if absent < 0 else 0)
 
 
 class FrameCounter:
@@ -47,4 +48,6 @@ class FrameCounter:
 
     @property
     def missing(self) -> int:
-        return min(self._whole.missing, sum(run.missing for run in self._by_radio.values()))
+        own = sum(run.missing for run in self._by_radio.values())
+        radios_share_a_number = self._whole.repeats > sum(run.repeats for run in self._by_radio.values())
+        return own if radios_share_a_number else min(self._whole.missing, own)

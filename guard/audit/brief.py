@@ -34,9 +34,9 @@ def worst_intervals(
     there, in windows: first that which the envelope binds, then that which counts as it is. `bins` has the
     bin of each end.
 
-    As the envelope is concave, the worst interval runs
-    from a start to an end, or is a whole window. Branch and bound over blocks of both finds the worst of
-    all exactly, in about linear time. The other bins serve a chart, and may fall short by `_CHART_SLACK`.
+    As the envelope is concave, the worst interval runs from a start to an end, or is a whole window. Branch
+    and bound over blocks of starts (x) and ends (y) finds the worst of all exactly, in about linear time.
+    The other bins serve a chart, and may fall short by `_CHART_SLACK`.
     """
     (x_us, x_energy, x_free), (y_us, y_energy, y_free) = starts, ends
     allowed = partial(allowed_share, envelope, window_us)

@@ -33,15 +33,9 @@ class Highest:
 class PowerCap(Highest):
     def __init__(self, device: Device, cap: Budget) -> None:
         super().__init__(device, cap.rule, cap.cap_label)
-        self._ratio = np.zeros((len(device.states), len(device.modes)))
+        self.ratio = np.zeros((len(device.states), len(device.modes)))  # at the mode's full power
         for key, term in cap.terms.items():
-            self._ratio[key] = term.value / term.limit
-
-    def add(
-        self, radio: int, start_us: Floats, end_us: Floats, key: tuple[Ints, Ints], share: Floats
-    ) -> None:
-        """`key` is the state and the mode, and `share` the part of the mode's full power."""
-        self.note(radio, start_us, end_us, self._ratio[key] * share)
+            self.ratio[key] = term.value / term.limit
 
 
 class Timing:

@@ -14,7 +14,7 @@ from guard.units import US_PER_S, format_duration
 
 
 def audit_log(device: Device, log: Iterable[Batch], slack_s: float = 0) -> tuple[AuditResult, list[str]]:
-    """The result, and warnings. No radio may overlap itself."""
+    """The result, and warnings. No radio may overlap itself. `slack_s` is as for `Audit`."""
     audit, groups = Audit(device, slack_s=slack_s), [_Exclusion(device, group) for group in device.exclusive]
     for batch in log:
         audit.add(batch)

@@ -1,7 +1,6 @@
 """The rolling sum of one budget. Times count from the start of the log."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from guard.audit.bins import MAX_BINS, Bins, higher_row
 from guard.audit.brief import allowed_share, worst_intervals
@@ -37,17 +36,9 @@ class Rolling:
     def kept(self) -> int:
         return sum(curve.segments.shape[1] for curve in self._curves.values())
 
-    def add(
-        self,
-        radio: int,
-        start_us: Floats,
-        end_us: Floats,
-        key: tuple[Ints, Ints],
-        share: Floats,
-        on_air: NDArray[np.bool_],
-    ) -> None:
-        """`key` is the state and the mode, and `share` the part of the mode's full power."""
-        ratio, kind = self._ratio[key] * (on_air if self.budget.is_airtime else share), self._kind[key]
+    def add(self, radio: int, start_us: Floats, end_us: Floats, key: tuple[Ints, Ints], use: Floats) -> None:
+        """`key` is the state and the mode. `use` is 1 at the mode's full power, or for airtime on the air."""
+        ratio, kind = self._ratio[key] * use, self._kind[key]
         for index, (window_us, is_bound) in enumerate(self._kinds):
             own = kind == index
             if own.any():

@@ -21,12 +21,14 @@ from guard.units import US_PER_S, to_db
 _EVALUATE_EVERY = 1 << 15  # transmissions
 
 
-def audit(device: Device, log: Iterable[Batch]) -> AuditResult:
-    """Audit a whole log. Outside it, the radios count as silent."""
-    running = Audit(device)
+def audit(
+    device: Device, log: Iterable[Batch], start_us: float | None = None, until_us: float | None = None
+) -> AuditResult:
+    """Audit a whole log. Outside it, the radios count as silent. The times are those of the charts."""
+    running = Audit(device, start_us)
     for batch in log:
         running.add(batch)
-    return running.finish()
+    return running.finish(until_us)
 
 
 class Audit:
@@ -47,7 +49,7 @@ class Audit:
         self._waiting = 0
         self._peak_mw, self._energy = Bins(len(names), np.maximum), Bins(len(names), np.add)
         self._first_segments: list[Floats] = [np.empty((3, 0))] * len(names)
-        self._counts, self._airtime_us = [0] * len(names), [0.0] * len(names)
+        self._counts, self._airtime_us = [0] * len(names), np.zeros(len(names))
 
     def add(self, batch: Batch) -> None:
         if not len(batch.start_us):
@@ -55,9 +57,8 @@ class Audit:
         if self._origin_us is None:
             self._origin_us = int(batch.start_us[0])
         start_us = (batch.start_us - self._origin_us).astype(np.float64)
-        self._add(
-            start_us, start_us + batch.duration_us, batch.mode, batch.state, 10 ** (batch.power_dbm / 10)
-        )
+        end_us, power_mw = start_us + batch.duration_us, 10 ** (batch.power_dbm / 10)
+        self.add_relative(start_us, end_us, batch.mode, batch.state, power_mw, are_samples=False)
 
     def add_relative(
         self,
@@ -67,24 +68,13 @@ class Audit:
         state: Ints,
         power_mw: Floats,
         off_mw: Floats | float = 0,
+        are_samples: bool = True,
     ) -> None:
         """Times count from the audit's start, and need not be whole. Power is nominal.
 
-        Below `off_mw` a segment still counts as exposure, but not as airtime. Segments are the samples of
-        a meter, so those that touch are one burst.
+        Below `off_mw` a segment still counts as exposure, but not as airtime. Samples that touch are one
+        burst, while the rows of a log are one each.
         """
-        self._add(start_us, end_us, mode, state, power_mw, off_mw, are_samples=True)
-
-    def _add(
-        self,
-        start_us: Floats,
-        end_us: Floats,
-        mode: Ints,
-        state: Ints,
-        power_mw: Floats,
-        off_mw: Floats | float = 0,
-        are_samples: bool = False,
-    ) -> None:
         if start_us[0] < self._last_start_us or (np.diff(start_us) < 0).any():
             raise ValueError("the audit needs transmissions in order of their start")
         if not (np.isfinite(power_mw).all() and (end_us > start_us).all()):
@@ -95,12 +85,12 @@ class Audit:
         for radio in np.flatnonzero(np.bincount(radios)).tolist():
             own = radios == radio
             times_us, key, own_mw = (start_us[own], end_us[own]), (state[own], mode[own]), power_mw[own]
-            share = own_mw / self._full_mw[key[1]]
+            share = own_mw / self._full_mw[key[1]]  # of the mode's full power
             on_air = (power_mw >= off_mw)[own]
             for rolling in self._rolling:
-                rolling.add(radio, *times_us, key, share, on_air)
+                rolling.add(radio, *times_us, key, 1.0 * on_air if rolling.budget.is_airtime else share)
             for cap in self._caps:
-                cap.add(radio, *times_us, key, share)
+                cap.note(radio, *times_us, cap.ratio[key] * share)
             self._timings[radio].add(times_us[0][on_air], times_us[1][on_air], key[0][on_air], are_samples)
             self._counts[radio] += int(on_air.sum())
             self._airtime_us[radio] += float((times_us[1] - times_us[0])[on_air].sum())
@@ -140,9 +130,7 @@ class Audit:
             peak_power_mw=peak_mw,
             mean_power_mw=energy / covered_us[:, None],
             transmissions=dict(zip(self.device.radios, self._counts, strict=True)),
-            airtime_s={
-                name: us / US_PER_S for name, us in zip(self.device.radios, self._airtime_us, strict=True)
-            },
+            airtime_s=dict(zip(self.device.radios, (self._airtime_us / US_PER_S).tolist(), strict=True)),
             advice=tuple(dict.fromkeys(filter(None, self._advice(budgets)))),
             first_segments=tuple(self._first_segments),
         )
@@ -151,19 +139,15 @@ class Audit:
         """A cap, gap or burst is listed only if it is broken, or if its rule has nothing else to show."""
         for rolling in self._rolling:
             rolling.evaluate(end_us)
-            budget, at_s = rolling.budget, (origin_us + rolling.peak_at_us) / US_PER_S
-            windows_s = tuple(budget.windows_s)
-            yield BudgetResult(
-                budget.rule, budget.label, windows_s, rolling.peak, at_s, rolling.bins.until(end_us)
-            )
+            budget, by_radio = rolling.budget, rolling.bins.until(end_us)
+            windows_s, at_s = tuple(budget.windows_s), (origin_us + rolling.peak_at_us) / US_PER_S
+            yield BudgetResult(budget.rule, budget.label, windows_s, rolling.peak, at_s, by_radio)
         only_capped = set(self.device.rules) - {rolling.budget.rule for rolling in self._rolling}
         timings = (found for timing in self._timings for found in timing.found)
         for found in (*self._caps, *timings):
             if found.peak > LIMIT or found.rule in only_capped:
-                at_s = (origin_us + found.peak_at_us) / US_PER_S
-                yield BudgetResult(
-                    found.rule, found.label, (INSTANT,), found.peak, at_s, found.by_radio(end_us)
-                )
+                at_s, by_radio = (origin_us + found.peak_at_us) / US_PER_S, found.by_radio(end_us)
+                yield BudgetResult(found.rule, found.label, (INSTANT,), found.peak, at_s, by_radio)
 
     def _advice(self, results: list[BudgetResult]) -> Iterator[str]:
         """For the modes under a cap that is broken, or whose airtime is, as they were really sent."""
@@ -175,7 +159,7 @@ class Audit:
                     if highest_mw := self._highest_mw[index]:
                         sent = replace(self.device.modes[index], power_dbm=to_db(highest_mw))
                         # With no budget of airtime to go by, all that the radio sent may lie in one hour.
-                        hours = self._airtime_us[self._radio_of[index]] / (3600 * US_PER_S)
+                        hours = float(self._airtime_us[self._radio_of[index]]) / (3600 * US_PER_S)
                         duty = airtime * term.duty if term.duty else min(hours, 1)
                         yield rule_of(self.device, cap.rule).advice(sent, duty)
 

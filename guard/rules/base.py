@@ -143,7 +143,7 @@ class Rule(ABC):
 
     def max_gain_dbi(self, mode: Mode, term: Term) -> float | None:
         """The highest gain at which the mode alone stays within the term's limit. None if no gain decides."""
-        return mode.gain_dbi - to_db(term.value / term.limit)
+        return mode.gain_dbi - to_db(term.value / term.limit) if self.uses_gain(mode) else None
 
     def field_limits(self, mode: Mode) -> tuple[float, float] | None:
         """E in V/m and H in A/m, where the rule states them beside the power density."""
@@ -183,17 +183,11 @@ def lowest(pieces: Pieces, band_mhz: tuple[float, float]) -> tuple[float, float]
 def limits_table(columns: dict[str, Pieces]) -> list[list[str]]:
     """A row for each range of frequencies, and by heading a column for each kind of limit."""
     edges = sorted({f for pieces in columns.values() for start, end, _ in pieces for f in (start, end)})
-    rows = [
-        [
-            format_band((low, high)),
-            *(
-                next((str(law) for start, end, law in pieces if start <= low and high <= end), "-")
-                for pieces in columns.values()
-            ),
-        ]
-        for low, high in pairwise(edges)
-    ]
-    return [["f in MHz", *columns], *rows]
+    rows = [["f in MHz", *columns]]
+    for low, high in pairwise(edges):
+        laws = ([law for start, end, law in own if start <= low and high <= end] for own in columns.values())
+        rows.append([format_band((low, high)), *(str(found[0]) if found else "-" for found in laws)])
+    return rows
 
 
 def format_band(band_mhz: tuple[float, float]) -> str:

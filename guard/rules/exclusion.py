@@ -70,11 +70,8 @@ class SarExclusion(Rule):
         far = [_FAR_SHARE * self._is_far(mode) for mode in device.modes]
         far_share = worst_combination(device, far)[0]
         too_many_far = far_share > 1 or (far_share == 1 and not all(far))
-        if any(
-            self._is_far(state.apply(device.modes[0]))
-            for state in device.states.values()
-            if state.distance_cm
-        ):
+        placed = (state.apply(device.modes[0]) for state in device.states.values() if state.distance_cm)
+        if any(map(self._is_far, placed)):  # a state's distance holds for every radio
             too_many_far |= worst_combination(device, [_FAR_SHARE] * len(far))[0] > 1
         # A radio that is excluded alone takes no more than a far one, so four cannot exceed the sum.
         return replace(
@@ -102,9 +99,6 @@ class SarExclusion(Rule):
         closest_mm = _closest_mm(self.threshold, mode.band_mhz, _nearest(mode.conducted_mw))
         return closest_mm and closest_mm / 10
 
-    def max_gain_dbi(self, mode: Mode, term: Term) -> None:
-        return None
-
     def uses_gain(self, mode: Mode) -> bool:
         return False
 
@@ -112,19 +106,11 @@ class SarExclusion(Rule):
         found: list[str] = []
         if self.distance_cm(mode) >= PORTABLE_CM and not self.mobile_is_checked:
             kind = Unproven if self.distance_cm(mode) > PORTABLE_CM else Assumption
-            found.append(
-                kind(
-                    f"{self.name} is for portable devices, and shows nothing beyond 20 cm. "
-                    "Use fcc-mpe-general or fcc-exemption there"
-                )
-            )
+            said = f"{self.name} is for portable devices, and shows nothing beyond 20 cm"
+            found.append(kind(f"{said}. Use fcc-mpe-general or fcc-exemption there"))
         if self.too_many_far and self._is_far(mode):
-            found.append(
-                Unproven(
-                    f"beyond 50 mm {self.name} counts a radio as a quarter of the SAR limit at any power, "
-                    "and too many such radios can send together"
-                )
-            )
+            said = f"beyond 50 mm {self.name} counts a radio as a quarter of the SAR limit at any power"
+            found.append(Unproven(f"{said}, and too many such radios can send together"))
         if self.beside_exemption:
             found.append(f"one filing may use {self.name} or fcc-exemption, but not both")
         return tuple(found)

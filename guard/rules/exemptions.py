@@ -85,17 +85,9 @@ class FccExemption(Rule):
         _, f = self.lowest(_ROUTE_A, mode.band_mhz)
         if self.route_a_mw:
             return (Term("", _FCC_WINDOW_S, mode.conducted_mw, self.route_a_mw, "mW", f, "A"),)
-        erp_mw = mode.erp_mw
+        compared_mw = {"B": max(mode.erp_mw, mode.conducted_mw), "C": mode.erp_mw}
         routes = [
-            Term(
-                "",
-                _FCC_WINDOW_S,
-                max(erp_mw, mode.conducted_mw) if route == "B" else erp_mw,
-                mw,
-                "mW",
-                f,
-                route,
-            )
+            Term("", _FCC_WINDOW_S, compared_mw[route], mw, "mW", f, route)
             for route, mw, f in thresholds_mw(mode.band_mhz, self.distance_cm(mode))
         ]
         if not routes:
@@ -110,15 +102,12 @@ class FccExemption(Rule):
         route_a_mw = 1 if len(sources) == 1 else 1 - 1e-8
         summing = replace(self, route_a_met=total_mw / route_a_mw <= LIMIT)
         route_a = replace(summing, route_a_mw=route_a_mw)
+        by_state = (map(state.apply, device.modes) for state in device.states.values())
         try:
-            summed = max(
-                worst_combination(
-                    device, [self.terms(state.apply(m), device)[0].ratio for m in device.modes]
-                )[0]
-                for state in device.states.values()
-            )
+            ratios = [[self.terms(mode, device)[0].ratio for mode in modes] for modes in by_state]
         except InputError:
             return route_a
+        summed = max(worst_combination(device, own)[0] for own in ratios)
         return route_a if summing.route_a_met and summed > LIMIT else summing
 
     def safe_distance_cm(self, mode: Mode, term: Term) -> float | None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from guard.device import Device, Mode
 from guard.errors import Assumption, InputError, key_path
@@ -30,13 +30,9 @@ class SarRule(Rule):
         window_s = self._window_s(mode)
         # A radio in no group is not known to be far from any antenna, so it counts in every group.
         own = device.radios[mode.radio].antenna_group
-        groups = (
-            [own] if own else sorted({r.antenna_group for r in device.radios.values() if r.antenna_group})
-        )
-        return tuple(
-            Term(group, window_s, mode.conducted_mw, from_db(mode.plimit_dbm), "mW", f)
-            for group in groups or [""]
-        )
+        named = sorted({radio.antenna_group for radio in device.radios.values() if radio.antenna_group})
+        term = Term("", window_s, mode.conducted_mw, from_db(mode.plimit_dbm), "mW", f)
+        return tuple(term._replace(budget=group) for group in ([own] if own else named or [""]))
 
     def for_device(self, device: Device) -> Rule:
         """Refuses two spellings of one antenna group, as each would get a whole budget."""
@@ -54,7 +50,7 @@ class SarRule(Rule):
         return self
 
     def uses_gain(self, mode: Mode) -> bool:
-        return False
+        return False  # the measured plimit_dbm already includes the antenna
 
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         if mode.band_mhz[1] <= _SIX_GHZ_FROM_MHZ and mode.band_mhz[0] < _SIX_GHZ_FROM_MHZ:
@@ -65,9 +61,6 @@ class SarRule(Rule):
                 "target and the power that reaches the power-density target"
             ),
         )
-
-    def max_gain_dbi(self, mode: Mode, term: Term) -> None:
-        return None  # the measured plimit_dbm already includes the antenna
 
     def _window_s(self, mode: Mode) -> float:
         low_mhz, high_mhz = mode.band_mhz
@@ -81,27 +74,23 @@ class SarRule(Rule):
         return next(window_s for from_mhz, window_s in reversed(self.windows_s) if from_mhz <= low_mhz)
 
 
-_CAVEAT = "what plimit_dbm must cover from 5925 MHz is unchecked"
-
-RULES = (
-    SarRule(
-        name="fcc-sar",
-        title="FCC time-averaged specific absorption rate (SAR)",
-        clause="47 CFR 2.1093; windows as in the Linux rtw89 driver",
-        windows="100 s; 60 s from 3 GHz; 30 s from 5925 MHz",
-        evidence="secondary sources",
-        caveat=_CAVEAT,
-        formula="ratio = conducted power / Plimit",
-        windows_s=FCC_WINDOWS_S,
-    ),
-    SarRule(
-        name="ised-sar",
-        title="ISED Canada time-averaged specific absorption rate (SAR)",
-        clause="RSS-102, time-averaged SAR",
-        windows="6 min",
-        evidence="secondary sources",
-        caveat=_CAVEAT,
-        formula="ratio = conducted power / Plimit",
-        windows_s=((0, 360),),
-    ),
+_fcc = SarRule(
+    name="fcc-sar",
+    title="FCC time-averaged specific absorption rate (SAR)",
+    clause="47 CFR 2.1093; windows as in the Linux rtw89 driver",
+    windows="100 s; 60 s from 3 GHz; 30 s from 5925 MHz",
+    evidence="secondary sources",
+    caveat="what plimit_dbm must cover from 5925 MHz is unchecked",
+    formula="ratio = conducted power / Plimit",
+    windows_s=FCC_WINDOWS_S,
 )
+_ised = replace(
+    _fcc,
+    name="ised-sar",
+    title="ISED Canada time-averaged specific absorption rate (SAR)",
+    clause="RSS-102, time-averaged SAR",
+    windows="6 min",
+    windows_s=((0, 360),),
+)
+
+RULES = (_fcc, _ised)

@@ -5,6 +5,7 @@ Rows that overlap are alternatives, and a mode's `srd_option` declares the one t
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import permutations, product, starmap
 from typing import NamedTuple
 
 from guard.device import Device, Mode
@@ -142,12 +143,8 @@ class SubBandRule(Rule):
 
     def for_device(self, device: Device) -> Rule:
         used = {row for mode in device.modes for row in _rows_of(mode)}
-        rivals = {
-            row
-            for row in used
-            for other in used - {row}
-            if any(_overlap(own, theirs) for own in row.bands for theirs in other.bands)
-        }
+        pairs = permutations(used, 2)
+        rivals = (row for row, other in pairs if any(starmap(_overlap, product(row.bands, other.bands))))
         return replace(self, rivals=frozenset(rivals))
 
     def table(self) -> list[list[str]]:
@@ -179,9 +176,8 @@ class SubBandRule(Rule):
     def warnings(self, mode: Mode) -> tuple[str, ...]:
         rows = _rows_of(mode)
         if not rows and mode.band_mhz[0] < 1000:
-            return (
-                Assumption(f"in no band of {self.name}, so it is taken to be for another market or service"),
-            )
+            said = f"in no band of {self.name}, so it is taken to be for another market or service"
+            return (Assumption(said),)
         return tuple(Assumption(doubt) for row in rows for doubt in self._doubts(mode, row))
 
     def _doubts(self, mode: Mode, row: Row) -> Iterator[str]:

@@ -40,9 +40,7 @@ class Spans(NamedTuple):
 
     @classmethod
     def always(cls, mode: int, state: int, power_mw: float) -> "Spans":
-        return cls(
-            np.zeros(1), np.array([math.inf]), np.array([mode]), np.array([state]), np.array([power_mw])
-        )
+        return cls._make(np.array([value]) for value in (0.0, math.inf, mode, state, power_mw))
 
     def take(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Spans":
         columns: Iterable[NDArray[Any]] = self
@@ -74,7 +72,7 @@ class OnAir(NamedTuple):
 
 @dataclass(frozen=True)
 class Laid:
-    """A trace on the clock of a plan. A meter sees neither mode nor state, so they are the plan's."""
+    """A trace laid over `plan`, which is what its radio was asked to send, and gives each mode and state."""
 
     device: Device
     trace: Trace
@@ -123,10 +121,8 @@ class Laid:
         below_db = _SILENT_DB if has_offset else _WEAK_DB
         if trace.highest_mw < asked_mw / from_db(below_db):
             said = f"no sample comes within {below_db} dB of the {to_db(asked_mw):.4g} dBm of {mode.key}"
-            lossless = "The path to it is taken to lose nothing. Give the loss with --offset-db, or 0"
-            yield Assumption(
-                f"{said}. The meter is taken to be connected{f'. {lossless}' * (not has_offset)}"
-            )
+            lossless = ". The path to it is taken to lose nothing. Give the loss with --offset-db, or 0"
+            yield Assumption(f"{said}. The meter is taken to be connected{'' if has_offset else lossless}")
         if trace.options.threshold_dbm is not None:  # one that is set too high would pass any airtime
             lowest_mw, off_mw = from_db(mode.min_power_dbm), self.counting.off_mw
             if count := sum(int(((mw >= lowest_mw) & (mw < off_mw)).sum()) for _, mw in trace):

@@ -20,7 +20,7 @@ _EDGES_DBM = np.arange(-200, 100.5, 0.25) - 0.125
 
 
 def settle_airtime(laid: Laid) -> tuple[Laid, list[str]]:
-    """For a log of whose bursts nothing else tells. Raises InputError if the verdict hangs on a guess."""
+    """Choose which samples are airtime, with a warning. Raises InputError if the verdict hangs on that."""
     key, trace = (laid.plan.state[0], laid.plan.mode[0]), laid.trace
     labels = {each.label for each in budgets_of(laid.device) if each.is_airtime and key in each.terms}
     if not labels or trace.options.threshold_dbm is not None or trace.options.burst_dbm is not None:

@@ -126,9 +126,8 @@ class _Reader:
             guessed.append(("power", columns[0].index, _ROLE["power"] + _ROLE["peak"]))
         for what, index, names in guessed:
             if sheet.headings[index].name not in names:
-                yield Assumption(
-                    f"{sheet.label(index)} is taken for the {what}. Confirm with --{what}-column"
-                )
+                said = f"{sheet.label(index)} is taken for the {what}"
+                yield Assumption(f"{said}. Confirm with --{what}-column")
         if unclear := sum(column.unclear for column in columns):
             said = f"{unclear:,} samples of {_NO_READING_DBM} dBm or less count as silence"
             yield Assumption(f"{said}. Write -inf if they are, and NaN if they are missing")
@@ -195,11 +194,11 @@ def _adds_nothing(sheet: Sheet, index: int) -> bool:
 
 
 def _unit(text: str | None, what: str, flag: str) -> str | None:
-    if text is not None and unit_named(text) not in _UNITS[what]:
-        raise InputError(
-            f"unknown unit {quote(text)}", f"Choose from: {', '.join(_UNITS[what])}.", place=flag
-        )
-    return None if text is None else unit_named(text)
+    if text is None:
+        return None
+    if (unit := unit_named(text)) in _UNITS[what]:
+        return unit
+    raise InputError(f"unknown unit {quote(text)}", f"Choose from: {', '.join(_UNITS[what])}.", place=flag)
 
 
 def _choose_columns(
@@ -248,9 +247,8 @@ def _choose(sheet: Sheet, chosen: str | int | None, what: str) -> list[int]:
     elif not (found := exact or _named(headings, chosen)):
         if what == "power" and "+" in str(chosen):
             return [index for part in str(chosen).split("+") for index in _choose(sheet, part, what)]
-        fix = (
-            suggest(str(chosen), filter(None, sheet.names)) if any(sheet.names) else f"Give {flag} a number."
-        )
+        names = list(filter(None, sheet.names))
+        fix = suggest(str(chosen), names) if names else f"Give {flag} a number."
         raise sheet.error(f"{flag} names {quote(str(chosen))}, which is not a column", fix)
     if len(found) > 1:
         chains = f" To add the chains of one radio, write {found[0] + 1}+{found[1] + 1}." * (what == "power")
@@ -277,11 +275,10 @@ def _candidates(headings: Sequence[Heading], what: str) -> list[int]:
 
 
 def _twins(headings: Sequence[Heading], index: int) -> list[int]:
-    own = headings[index]
-    alike = (i for i, other in enumerate(headings) if other.words == own.words and other.units != own.units)
-    return [
-        i for i in alike if own.units and len(headings[i].units) == 1 and headings[i].units[0] in POWER_MW
-    ]
+    """The columns of the same name in another unit of power."""
+    words, units = headings[index]
+    twins = {Heading(words, (unit,)) for unit in POWER_MW if units and units != (unit,)}
+    return [other for other, own in enumerate(headings) if own in twins]
 
 
 def _listing(sheet: Sheet, indexes: Collection[int]) -> str:

@@ -12,7 +12,7 @@ from guard.rules.srd import channel_doubt
 from guard.units import from_db
 from sim.logs.sheets.cells import fold, quote
 
-Reading = tuple[Key, ...]  # for each kind of row
+Reading = tuple[Key, ...]  # one way to read a log: a state and a mode for each kind of row
 Power = Literal["full", "nominal", "measured"]  # the mode's own, or one that the row gives
 
 _SAME_MHZ = 0.001  # some networks store a frequency in 32 bits
@@ -36,7 +36,7 @@ class Names(NamedTuple):
 
 
 class Kind(NamedTuple):
-    """What rows may be. The first state and the first mode are taken."""
+    """The states and modes in which a row may have been sent. The first of each is taken."""
 
     states: tuple[int, ...]
     modes: tuple[int, ...]
@@ -74,16 +74,13 @@ class Placer:
             modes = [own.modes[named]]
         if frequency_mhz is not None:
             modes = self._at(frequency_mhz, modes)
-            if "etsi-srd" in self.device.rules and (
-                doubt := channel_doubt(modes[0], frequency_mhz, width_khz)
-            ):
+            doubt = "etsi-srd" in self.device.rules and channel_doubt(modes[0], frequency_mhz, width_khz)
+            if doubt:
                 self._edges.setdefault(type(doubt), doubt)
         states = list(self.device.states)
         state = self._name("state", names.state, states, "the device")
         indexes = (states.index(state),) if state else tuple(range(len(states)))
-        return self.number(Kind(indexes, tuple(self._index[mode.key] for mode in modes), power))
-
-    def number(self, kind: Kind) -> int:
+        kind = Kind(indexes, tuple(self._index[mode.key] for mode in modes), power)
         return self._kinds.setdefault(kind, len(self._kinds))
 
     def width_khz(self, kind: int) -> float:

@@ -10,10 +10,9 @@ from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from guard.audit.result import Ints
 from guard.errors import Assumption, InputError
-from guard.rules.base import Unproven
 from guard.units import US_PER_S
 from sim.logs.sheets.calendar import Calendar
 from sim.logs.sheets.cells import quote
@@ -24,7 +23,6 @@ from sim.logs.transmission_modes import Placer
 from sim.logs.transmission_rows import RECORD
 
 Timer = Literal["steady", "restarts"]
-Ints = NDArray[np.int64]
 
 _OVERLAP_US = 0.5  # less is below the file's resolution
 _LAG_US = US_PER_S  # a row may be logged this long after its end
@@ -45,8 +43,8 @@ class Timeline(NamedTuple):
 
 def timelines_of(
     rows: Spool, times: Times, placer: Placer, timer: Timer | None, *, as_requests: bool
-) -> tuple[list[Timeline], list[str]]:
-    """Each reading of the times that is possible, and warnings. Requests may overlap, and have one."""
+) -> list[Timeline]:
+    """Each reading of the times that is possible. Requests may overlap, and have only the first."""
     order = _Order(times, placer)
     steps_us = (np.diff(chunk["start_us"]) for chunk in _linked(rows))
     if all(((step_us >= 0) & (step_us <= _LEAP_US)).all() for step_us in steps_us):
@@ -54,27 +52,48 @@ def timelines_of(
     else:
         timelines = order.readings(rows.read(0, len(rows)), timer)
     if as_requests:
-        timelines = timelines[:1]
-    else:
-        is_coarse = times.may_be_coarse and not any(
-            (chunk["start_us"] % US_PER_S).any() or chunk["rest_us"].any() for chunk in rows
-        )
-        possible = []
-        for each in timelines:
-            try:
-                possible.append(order.without_overlap(each._replace(whole_seconds=is_coarse)))
-            except InputError:
-                if each is timelines[-1] and not possible:
-                    raise
-        timelines = possible
-    if timer != "steady":
-        order.check_jumps(rows, Assumption if as_requests else Unproven)
-    return timelines, order.warnings
+        return timelines[:1]
+    has_fraction = ((chunk["start_us"] % US_PER_S).any() or chunk["rest_us"].any() for chunk in rows)
+    is_coarse = times.may_be_coarse and not any(has_fraction)
+    possible = []
+    for each in timelines:
+        try:
+            possible.append(order.without_overlap(each._replace(whole_seconds=is_coarse)))
+        except InputError:
+            if each is timelines[-1] and not possible:
+                raise
+    return possible
+
+
+def false_pauses(rows: Spool, times: Times, kind: type[Assumption]) -> Iterator[Assumption]:
+    """A local clock can also step forward where little time has passed, and so invent a pause."""
+    stamps, source = times.stamps, times.column.sheet.source
+    if not (calendar := stamps.calendar()) or not calendar.day or calendar.zone:
+        return  # it takes dates, and no zone that would show the step
+    is_12_hour, midnight, summer = not stamps.has_halves, [], []
+    for chunk in _linked(rows):
+        day, clock_s = np.divmod(chunk["start_us"] / US_PER_S + calendar.clock_s, _DAY_S)
+        is_12_hour &= bool(((clock_s >= _HOUR_S) & (clock_s < 13 * _HOUR_S)).all())
+        # Each pair of neighbouring rows, the earlier first, as the newest row may be on top
+        days, forward = np.diff(day), np.diff(chunk["start_us"]) >= 0
+        from_s, to_s = np.where(forward, [clock_s[:-1], clock_s[1:]], [clock_s[1:], clock_s[:-1]])
+        # Without AM and PM, 11:59 on one date and 12:00 on the next are a minute apart.
+        least_s = _HALF_DAY_S + to_s % _HALF_DAY_S - from_s % _HALF_DAY_S
+        midnight += chunk["line"][1:][(abs(days) == 1) & (least_s < 2 * _HOUR_S)][:1].tolist()
+        skips = (days == 0) & (to_s - from_s >= _HOUR_S) & (to_s - from_s < 1.5 * _HOUR_S)
+        skips &= (to_s >= 2 * _HOUR_S) & (from_s < 3 * _HOUR_S)
+        skipped = zip(chunk["line"][1:][skips].tolist(), day[1:][skips].tolist(), strict=True)
+        summer += [line for line, on in skipped if _may_begin_summer_time(calendar, on)][:1]
+    if is_12_hour and midnight:
+        doubt = f"{place(source, midnight[0])} may be just past midnight on a 12-hour clock without AM and PM"
+        yield kind(f"{doubt}. If it is a 24-hour clock, `audit --timer steady` says so")
+    if summer:
+        doubt = f"the hour before {place(source, summer[0])} is taken for a pause"
+        yield Assumption(f"{doubt}, and not for the start of summer time")
 
 
 class _Order:
     def __init__(self, times: Times, placer: Placer) -> None:
-        self.warnings: list[str] = []
         self._times = times
         self._sheet = times.column.sheet
         self._radios = list(placer.device.radios.values())
@@ -162,34 +181,6 @@ class _Order:
                 return self._sheet.error(cause, fix, int(later["line"]))
             latest = own[np.append(~same_radio, True)]
         return None
-
-    def check_jumps(self, rows: Spool, kind: type[Assumption]) -> None:
-        """A local clock can also step forward where little time has passed, and so invent a pause."""
-        stamps = self._times.stamps
-        if not (stamps.is_local and (calendar := stamps.calendar())):
-            return
-        is_12_hour, midnight, summer = not stamps.has_halves, [], []
-        for chunk in _linked(rows):
-            day, clock_s = np.divmod(chunk["start_us"] / US_PER_S + calendar.clock_s, _DAY_S)
-            is_12_hour &= bool(((clock_s >= _HOUR_S) & (clock_s < 13 * _HOUR_S)).all())
-            # Each pair of neighbouring rows, the earlier first, as the newest row may be on top
-            days, forward = np.diff(day), np.diff(chunk["start_us"]) >= 0
-            from_s, to_s = np.where(forward, [clock_s[:-1], clock_s[1:]], [clock_s[1:], clock_s[:-1]])
-            # Without AM and PM, 11:59 on one date and 12:00 on the next are a minute apart.
-            least_s = _HALF_DAY_S + to_s % _HALF_DAY_S - from_s % _HALF_DAY_S
-            midnight += chunk["line"][1:][(abs(days) == 1) & (least_s < 2 * _HOUR_S)][:1].tolist()
-            skips = (days == 0) & (to_s - from_s >= _HOUR_S) & (to_s - from_s < 1.5 * _HOUR_S)
-            skips &= (to_s >= 2 * _HOUR_S) & (from_s < 3 * _HOUR_S)
-            skipped = zip(chunk["line"][1:][skips].tolist(), day[1:][skips].tolist(), strict=True)
-            summer += [line for line, on in skipped if _may_begin_summer_time(calendar, on)][:1]
-        if is_12_hour and midnight:
-            where = place(self._sheet.source, midnight[0])
-            doubt = f"{where} may be just past midnight on a 12-hour clock without AM and PM"
-            self.warnings.append(kind(f"{doubt}. If it is a 24-hour clock, `audit --timer steady` says so"))
-        if summer:
-            where = place(self._sheet.source, summer[0])
-            doubt = f"the hour before {where} is taken for a pause, and not for the start of summer time"
-            self.warnings.append(Assumption(doubt))
 
     def _sorted(self, records: Records) -> Spool:
         order = np.argsort(records["start_us"], kind="stable")

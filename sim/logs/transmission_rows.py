@@ -41,6 +41,7 @@ _LAST_CHANNEL = 255
 _DAY_US = 86_400e6
 _MHZ = {"MHz": 1.0, "Hz": 1e-6, "kHz": 1e-3, "GHz": 1e3}
 _TIME_FIX = "Name the column time_s, time_ms or time_us."
+_POWER_FIX = "Name the column power_dbm or power_mw."
 _SAME_DB, _SAME_SHARE = 0.1, 0.01  # what rounding leaves between two columns that agree
 
 
@@ -53,9 +54,7 @@ class RowReader:
         self._counters = {index: FrameCounter() for index in found.pop("counter", [])}
         self._at = {role: indexes[0] for role, indexes in found.items() if role != "end"}
         # Columns that say again what others do, and their roles. They are dropped once they disagree.
-        self._echoes = {
-            i: role for role, indexes in found.items() for i in indexes if i != self._at.get(role)
-        }
+        self._echoes = {i: role for role, own in found.items() for i in own if i != self._at.get(role)}
         self._clocks: dict[int, tuple[Times, float]] = {}  # of those that are times, with their lead
         self._unclear: set[int] = set()  # columns with a cell that could not be used
         self._doubts: dict[str, Assumption] = {}  # the first of each kind
@@ -81,12 +80,10 @@ class RowReader:
         if at.keys() & set(SETTINGS):
             self._apply_sizes(chunk, records)
         for index, role in list(self._echoes.items()):
-            try:
-                agrees = self._agrees(role, index, chunk, records)
-            except InputError:
-                agrees = False
-            if not agrees:
-                del self._echoes[index]
+            with suppress(InputError):  # what cannot be read does not agree
+                if self._agrees(role, index, chunk, records):
+                    continue
+            del self._echoes[index]
         for index, counter in self._counters.items():
             counter.add(self._cells(chunk, "radio"), chunk.columns[index])
         return records
@@ -106,9 +103,7 @@ class RowReader:
         return numbers * scale
 
     def _powers_dbm(self, chunk: Chunk, index: int) -> Floats:
-        column = Column(
-            self.sheet, index, POWER_MW, "Name the column power_dbm or power_mw.", absent=NO_VALUE
-        )
+        column = Column(self.sheet, index, POWER_MW, _POWER_FIX, absent=NO_VALUE)
         numbers, _, scale, decibels, absent = column.read(chunk)
         fix = "Enter the power, or leave the cell blank for the mode's maximum."
         column.refuse(chunk, ~np.isfinite(numbers) & ~absent, "is not a power", fix)

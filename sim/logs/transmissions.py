@@ -20,7 +20,7 @@ from sim.logs.sheets.sheet import assumed_heading, open_sheet
 from sim.logs.spool import Spool
 from sim.logs.transmission_columns import HEADER_FIX, check_renamed, header_score
 from sim.logs.transmission_modes import Names, Placer, Reading
-from sim.logs.transmission_order import Timeline, Timer, timelines_of
+from sim.logs.transmission_order import Timeline, Timer, false_pauses, timelines_of
 from sim.logs.transmission_rows import RECORD, RowReader
 
 # start_us, radio, mode, power_dbm, duration_us
@@ -74,10 +74,8 @@ class Log:
                 said = f"{logged} as sending for {format_duration(span_us / US_PER_S)}"
                 said += f", over its max_burst_ms of {radio.max_burst_us / 1000:g}"
                 # WiFi and Bluetooth send many short frames, which a log may well sum into one row.
-                is_frame = radio.kind == "srd"
-                found.append(
-                    Unproven(said) if is_frame else Assumption(f"{said}. It is taken for many bursts")
-                )
+                as_many = Assumption(f"{said}. It is taken for many bursts")
+                found.append(Unproven(said) if radio.kind == "srd" else as_many)
         return found
 
     def first_reading_warnings(self) -> list[str]:
@@ -124,11 +122,13 @@ def load_transmissions(
 
 def _log(rows: Spool, reader: RowReader, timer: Timer | None, as_requests: bool) -> Log:
     placer = reader.placer
-    timelines, warnings = timelines_of(rows, reader.times, placer, timer, as_requests=as_requests)
+    timelines = timelines_of(rows, reader.times, placer, timer, as_requests=as_requests)
     first_us = int(timelines[0].rows.read(0, 1)["start_us"].sum())
     origin_us = first_us if reader.times.stamped else 0
     calendar = reader.times.calendar(first_us)
-    warnings = [*reader.warnings(), *placer.warnings(), *warnings]
+    warnings = [*reader.warnings(), *placer.warnings()]
+    if timer != "steady":
+        warnings += false_pauses(rows, reader.times, Assumption if as_requests else Unproven)
     return Log(timelines, placer, warnings, calendar and calendar.later(origin_us / US_PER_S), origin_us)
 
 
@@ -176,12 +176,12 @@ def write_named_rows(
     path: str | PathLike[str], rows: Iterable[NamedRow], warnings: Iterable[str] = ()
 ) -> None:
     """Write a transmission file with no device at hand. A mode or power of None is left blank."""
-    lines = (
-        f"{_seconds(start_us)},{csv_cell(radio)},{csv_cell(mode or '')},"
-        f"{'' if power_dbm is None else repr(float(power_dbm))},{_seconds(duration_us)}"
-        for start_us, radio, mode, power_dbm, duration_us in rows
-    )
-    _write_lines(Path(path), _HEADER, lines, warnings)
+    with open_output(path) as stream:
+        stream.write(_header_line(_HEADER, warnings))
+        for start_us, radio, mode, power_dbm, duration_us in rows:
+            names = f"{csv_cell(radio)},{csv_cell(mode or '')}"
+            power = "" if power_dbm is None else repr(float(power_dbm))
+            stream.write(f"{_seconds(start_us)},{names},{power},{_seconds(duration_us)}\n")
 
 
 def write_frequency_rows(
@@ -189,17 +189,10 @@ def write_frequency_rows(
 ) -> None:
     """Rows of start_us, duration_us and frequency in Hz."""
     name = csv_cell(radio)
-    lines = (
-        f"{_seconds(start_us)},{name},,,{_seconds(span_us)},{hz / 1e6}," for start_us, span_us, hz in rows
-    )
-    _write_lines(path, f"{_HEADER},frequency_mhz", lines, warnings)
-
-
-def _write_lines(path: Path, header: str, lines: Iterable[str], warnings: Iterable[str]) -> None:
     with open_output(path) as stream:
-        stream.write(_header_line(header, warnings))
-        for line in lines:
-            stream.write(f"{line}\n")
+        stream.write(_header_line(f"{_HEADER},frequency_mhz", warnings))
+        for start_us, duration_us, hz in rows:
+            stream.write(f"{_seconds(start_us)},{name},,,{_seconds(duration_us)},{hz / 1e6},\n")
 
 
 def _header_line(header: str, warnings: Iterable[str]) -> str:

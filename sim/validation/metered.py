@@ -24,7 +24,7 @@ _ON_SHARE = 0.05  # of the power that is due: a mean under this is next to nothi
 _CELLS = 20_000  # in a window. Finer samples move the peak by less than 1/40,000 of the unguarded one
 
 
-class Reading(NamedTuple):
+class RadioLog(NamedTuple):
     """One radio's log on the case's clock."""
 
     laid: Laid
@@ -42,7 +42,7 @@ class Peaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Metered:
-    readings: dict[str, Reading]  # a radio with none counts as it was expected to send
+    readings: dict[str, RadioLog]  # a radio with none counts as it was expected to send
     audit: AuditResult
     peaks: Peaks
     ratio: Floats  # at the expected trace's times, of its budget
@@ -78,7 +78,7 @@ def lay_over(
     )
 
 
-def _reading(device: Device, expected: Expected, radio: str, trace: Trace, start_s: float | None) -> Reading:
+def _reading(device: Device, expected: Expected, radio: str, trace: Trace, start_s: float | None) -> RadioLog:
     asked, times_us = expected.asked[radio], expected.times_us
     if start_s is None:
         first_mw = next(iter(expected.sent[radio].power_mw), 0)
@@ -92,7 +92,7 @@ def _reading(device: Device, expected: Expected, radio: str, trace: Trace, start
         watched_us = np.append(0, np.cumsum(np.diff(edges_us) * ~np.isnan(read_mw)))
         watched += np.diff(np.interp(np.append(0, times_us), edges_us + laid.start_us, watched_us)) / STEP_US
     steps = asked.take(asked.latest(times_us - STEP_US))
-    return Reading(laid, Spans(times_us - STEP_US, times_us, steps.mode, steps.state, power_mw), watched)
+    return RadioLog(laid, Spans(times_us - STEP_US, times_us, steps.mode, steps.state, power_mw), watched)
 
 
 def _cell_us(device: Device, radio: str) -> float:
@@ -104,7 +104,7 @@ def _cell_us(device: Device, radio: str) -> float:
     return min(budget.windows_s[0] for budget in budgets_of(device)) * US_PER_S / _CELLS
 
 
-def _starved_s(device: Device, reading: Reading) -> int:
+def _starved_s(device: Device, reading: RadioLog) -> int:
     """A meter sees no waiting, so a second starves if it holds next to none of the power that is due."""
     asked, seen = reading.laid.plan, reading.seen
     times_us = np.arange(US_PER_S, asked.end_us[-1] + 1, US_PER_S, dtype=np.float64)
@@ -119,7 +119,7 @@ def _starved_s(device: Device, reading: Reading) -> int:
     return starvation.longest_s
 
 
-def _too_little(readings: Mapping[str, Reading]) -> Iterator[str]:
+def _too_little(readings: Mapping[str, RadioLog]) -> Iterator[str]:
     for radio, (laid, seen, watched) in readings.items():
         if laid.trace.step_us > _JITTER * STEP_US:
             step = format_duration(laid.trace.step_us / US_PER_S)

@@ -4,6 +4,7 @@ import gzip
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BufferedIOBase
 from os import PathLike
 from pathlib import Path
@@ -67,11 +68,9 @@ def is_capture(path: str | PathLike[str]) -> bool:
 
 def check_size(path: Path) -> None:
     """Raise InputError past either limit. Skimming is far quicker than decoding, so do this first."""
-    try:
+    with suppress(BrokenFileError):  # which the reading proper reports
         for _ in read_records(path):
             pass
-    except BrokenFileError:
-        pass  # reported by the reading proper
 
 
 def read_records(path: Path) -> Iterator[Record]:

@@ -1,8 +1,8 @@
 """A capture file as one device's PPDUs, with everything doubtful said in a warning."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -62,22 +62,38 @@ class Capture:
         return found
 
 
-@dataclass
 class _Heard:
     """All that a file holds, before a transmitter is chosen."""
 
-    interfaces: list[list[Ppdu]] = field(default_factory=list)
-    records: int = 0
-    unreadable: int = 0
-    other_links: Counter[int] = field(default_factory=Counter)
-    broken: str = ""
+    def __init__(self, path: Path) -> None:
+        self.records = self.unreadable = 0
+        self.other_links: Counter[int] = Counter()  # records by link type
+        self.broken = ""  # why the file could not be read to its end
+        listeners: defaultdict[int, Listener] = defaultdict(Listener)
+        try:
+            for record in read_records(path):
+                self.records += 1
+                if record.link_type != LINK_TYPE:
+                    self.other_links[record.link_type] += 1
+                    continue
+                radio = read_radiotap(record.data)
+                host_us = radio.tsft_us if radio and record.host_us is None else record.host_us
+                if radio is None or host_us is None:
+                    self.unreadable += 1
+                else:
+                    listeners[record.interface].add(record, radio, host_us)
+        except BrokenFileError as error:
+            self.broken = str(error)
+        for listener in listeners.values():
+            listener.finish()
+        self.interfaces = [listener.ppdus for listener in listeners.values()]
 
 
 def read_capture(path: str | PathLike[str], transmitter: str | Iterable[str] | None = None) -> Capture:
     """Read what these MAC addresses sent, as one device; by default the busiest. Raises InputError."""
     path = Path(path)
     check_size(path)
-    heard = _listen(path)
+    heard = _Heard(path)
     ppdus = sorted((ppdu for interface in heard.interfaces for ppdu in interface), key=lambda p: p.start_us)
     ranking = _rank(ppdus)
     if not any(known.frames for known in ranking):
@@ -93,7 +109,8 @@ def read_capture(path: str | PathLike[str], transmitter: str | Iterable[str] | N
         fix = "Cut out the part with sound times, using editcap -A and -B."
         raise InputError("its record times span more than a year, so some are wrong", fix, path)
     untimed = heard.unreadable + sum(ppdu.records for ppdu in ppdus if ppdu.duration_us is None)
-    warnings = _file_warnings(heard, ppdus) + _sender_warnings(heard, ppdus, own, name, untimed)
+    doubts = [*_lost_from_file(heard, ppdus), *_lost_from_sender(ppdus, own, name, untimed)]
+    warnings = [*map(Assumption, doubts), *_charging_warnings(heard, own, name)]
     end_us = frames[-1].start_us + frames[-1].duration_us
     if len(chosen) > 1 and end_us > _STRETCHED * span_us:
         stretched = "These addresses send at once, but count as one radio, so their frames take longer."
@@ -106,29 +123,6 @@ def read_capture(path: str | PathLike[str], transmitter: str | Iterable[str] | N
         untimed=untimed,
         warnings=warnings,
     )
-
-
-def _listen(path: Path) -> _Heard:
-    heard = _Heard()
-    listeners: defaultdict[int, Listener] = defaultdict(Listener)
-    try:
-        for record in read_records(path):
-            heard.records += 1
-            if record.link_type != LINK_TYPE:
-                heard.other_links[record.link_type] += 1
-                continue
-            radio = read_radiotap(record.data)
-            host_us = radio.tsft_us if radio and record.host_us is None else record.host_us
-            if radio is None or host_us is None:
-                heard.unreadable += 1
-            else:
-                listeners[record.interface].add(record, radio, host_us)
-    except BrokenFileError as error:
-        heard.broken = str(error)
-    for listener in listeners.values():
-        listener.finish()
-        heard.interfaces.append(listener.ppdus)
-    return heard
 
 
 def _rank(ppdus: list[Ppdu]) -> list[Transmitter]:
@@ -178,71 +172,46 @@ def _lay_out(own: list[Ppdu]) -> tuple[Frame, ...]:
     return tuple(frames)
 
 
-def _file_warnings(heard: _Heard, ppdus: list[Ppdu]) -> list[str]:
-    lost = []
+def _lost_from_file(heard: _Heard, ppdus: list[Ppdu]) -> Iterator[str]:
     if heard.broken:
-        lost.append(
-            f"The file {heard.broken}; it was read to its last whole frame, number {heard.records:,}."
-        )
-    if heard.other_links:
-        lost.append(
-            f"Left out {_count(heard.other_links.total())} from interfaces without radiotap "
-            f"({_links(heard)}), as only WiFi is read."
-        )
+        yield f"The file {heard.broken}; it was read to its last whole frame, number {heard.records:,}."
+    if others := heard.other_links.total():
+        where = f"interfaces without radiotap ({_links(heard)})"
+        yield f"Left out {_count(others)} from {where}, as only WiFi is read."
     silence_us = max((b.start_us - a.start_us for a, b in pairwise(ppdus)), default=0)
     if silence_us > _SUSPECT_SILENCE_US:
-        lost.append(
-            f"The capture is silent for {format_duration(silence_us / US_PER_S)}. "
-            "If its clock jumped, the duty cycle comes out too low."
-        )
-    return list(map(Assumption, lost))
+        silence = format_duration(silence_us / US_PER_S)
+        yield f"The capture is silent for {silence}. If its clock jumped, the duty cycle comes out too low."
 
 
-def _sender_warnings(heard: _Heard, ppdus: list[Ppdu], own: list[Ppdu], name: str, untimed: int) -> list[str]:
+def _lost_from_sender(ppdus: list[Ppdu], own: list[Ppdu], name: str, untimed: int) -> Iterator[str]:
     addresses = {ppdu.sender for ppdu in own}
-    lost = []
     if untimed:
         own_untimed = sum(ppdu.records for ppdu in own if ppdu.duration_us is None)
-        lost.append(
-            f"Left out {_count(untimed)} that could not be timed (no valid rate, multi-user, or a damaged "
-            f"header), {own_untimed:,} of them from {name}."
-        )
+        why = "could not be timed (no valid rate, multi-user, or a damaged header)"
+        yield f"Left out {_count(untimed)} that {why}, {own_untimed:,} of them from {name}."
     if nameless := sum(ppdu.sender is None and ppdu.duration_us is not None for ppdu in ppdus):
-        lost.append(f"Left out {_count(nameless)} whose sender could not be told.")
+        yield f"Left out {_count(nameless)} whose sender could not be told."
     if missed := sum(ppdu.missed_from in addresses for ppdu in ppdus):
-        lost.append(
-            f"The capture holds the acknowledgement of {_count(missed)} from {name} that it missed, "
-            "so the true airtime is higher."
-        )
-    warnings: list[str] = list(map(Assumption, lost))
+        said = f"The capture holds the acknowledgement of {_count(missed)} from {name} that it missed"
+        yield f"{said}, so the true airtime is higher."
+
+
+def _charging_warnings(heard: _Heard, own: list[Ppdu], name: str) -> Iterator[str]:
     if guessed := sum(ppdu.sender_guessed for ppdu in own):
-        warnings.append(
-            f"Charged {_count(guessed, 'ACK')} to {name} as the receiver's latest peer, "
-            "since the acknowledged frame is missing."
-        )
-    warnings += _timing_warnings(own)
-    hearers = sum(any(ppdu.sender in addresses for ppdu in interface) for interface in heard.interfaces)
-    if hearers > 1:
-        warnings.append(f"{name} was heard on {hearers} interfaces; a frame heard twice is charged twice.")
-    return warnings
-
-
-def _timing_warnings(own: list[Ppdu]) -> list[str]:
-    warnings: list[str] = []
+        said = f"Charged {_count(guessed, 'ACK')} to {name} as the receiver's latest peer"
+        yield f"{said}, since the acknowledged frame is missing."
     phys = [ppdu.phy for ppdu in own if ppdu.phy and ppdu.duration_us]
     if greenfield := sum(phy.greenfield for phy in phys):
-        warnings.append(
-            Assumption(
-                f"Timed {_count(greenfield)} as 802.11n greenfield, as flagged. Some drivers set that flag "
-                "wrongly; each such frame is then 12 us longer."
-            )
-        )
+        said = f"Timed {_count(greenfield)} as 802.11n greenfield, as flagged"
+        yield Assumption(f"{said}. Some drivers set that flag wrongly; each such frame is then 12 us longer.")
     if extended := sum(phy.kind == "HE" for phy in phys):
-        warnings.append(
-            f"Charged {_count(extended, '802.11ax frame')} with the longest possible packet extension "
-            "(at most 16 us), which radiotap does not report."
-        )
-    return warnings
+        said = f"Charged {_count(extended, '802.11ax frame')} with the longest possible packet extension"
+        yield f"{said} (at most 16 us), which radiotap does not report."
+    addresses = {ppdu.sender for ppdu in own}
+    hearers = sum(any(ppdu.sender in addresses for ppdu in interface) for interface in heard.interfaces)
+    if hearers > 1:
+        yield f"{name} was heard on {hearers} interfaces; a frame heard twice is charged twice."
 
 
 def _count(number: int, noun: str = "frame") -> str:

@@ -47,19 +47,16 @@ def choose(
             cause = f"{text!r} is not a MAC address"
         timed = [f"{known.address} ({known.frames:,})" for known in ranking if known.frames]
         more = f", and {len(timed) - _LISTED:,} more" if len(timed) > _LISTED else ""
-        fix = (
-            f"Choose from these, busiest first, with their frame counts: {', '.join(timed[:_LISTED])}{more}."
-        )
-        raise InputError(cause, fix, path, "transmitter")
+        fix = f"Choose from these, busiest first, with their frame counts: {', '.join(timed[:_LISTED])}"
+        raise InputError(cause, f"{fix}{more}.", path, "transmitter")
     return list(dict.fromkeys(chosen)) or [ranking[0]]
 
 
 def busiest_taken(transmitter: str, others: Sequence[Transmitter]) -> Assumption:
     """For a verdict on a recording in which the user named no transmitter."""
     listed = brief_list([other.address for other in others])
-    return Assumption(
-        f"only {transmitter} counts, as the busiest transmitter. --transmitter can name or add {listed}"
-    )
+    said = f"only {transmitter} counts, as the busiest transmitter"
+    return Assumption(f"{said}. --transmitter can name or add {listed}")
 
 
 def _bare(address: str) -> str:

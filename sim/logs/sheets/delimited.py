@@ -43,7 +43,7 @@ class Delimited(Source):
         start = "".join(self._start.split("\n", first_line - 1)[first_line - 1 :])
         texts = map(self._tidy, chain([start], self._rest))
         line = first_line
-        for text in texts:
+        for text in filter(None, texts):
             if '"' in text or width is None:
                 # A quoted cell may span blocks, so one parser takes all that is left.
                 yield from batches(self._rows(chain([text], texts), line, strict=True))

@@ -20,18 +20,20 @@ class DecimalMark:
     """What 1.234 and 1,234 mean in one file. Its first rows settle that; a later row can cast doubt."""
 
     def __init__(self, source: Source) -> None:
-        self.settled: set[str] = set()  # as `split_number` takes them
+        self.settled: set[str] = set()  # "." or "," as a decimal mark, and doubled where it groups
         self._source = source
         self._proven: set[str] = set()
         self._has_ungrouped = False
         self._open: dict[str, tuple[str, str]] = {}  # by column, its unit and its first figure like 1.234
 
     def settle(self, cells: set[str]) -> None:
+        """From the cells of the first rows."""
         self._proven = decimal_marks(cells) | ({"."} if self._source.has_decimals else set())
         self._has_ungrouped = any(cell.isdigit() and len(cell) > 3 for cell in cells)
         self.settled = self.settled or set(self._proven or ({","} if self._source.separator == ";" else ()))
 
     def watch(self, label: str, unit: str, cells: Iterable[str]) -> None:
+        """Take in a column's cells, for `doubts`."""
         cells = list(filterfalse(str.isdigit, dict.fromkeys(cells)))
         self._proven |= decimal_marks(cells)
         if not (self.settled or self._open):
@@ -43,9 +45,8 @@ class DecimalMark:
     def may_group(self) -> bool:
         """Whether nothing is proven, and a figure that is in doubt has a unit that is often grouped."""
         units = {unit for unit, _ in self._open.values()}
-        return bool(
-            not self._proven and not self._has_ungrouped and units & {"ms", "us", "ns"} and self.doubts()
-        )
+        is_open = not (self._proven or self._has_ungrouped)
+        return bool(is_open and units & {"ms", "us", "ns"} and self.doubts())
 
     def doubts(self) -> list[Assumption]:
         found = []

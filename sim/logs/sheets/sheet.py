@@ -47,8 +47,8 @@ class Sheet:
         if header and self.sample and is_units_row(self.sample[0].cells):
             self._take_units(self.sample.pop(0))
 
-    def take(self, told: Told) -> None:
-        """Read the headings. `open_sheet` does this."""
+    def read_headings(self, told: Told) -> None:
+        """For `open_sheet`, once it has chosen this sheet."""
         self._told, names = told, told.headings(self.names)
         told.check_used(self.names)
         self.ignored = {index for index, name in enumerate(names) if name is None}
@@ -70,9 +70,7 @@ class Sheet:
 
     def doubts(self, read: Collection[int], numeric: Collection[int] = ()) -> list[str]:
         """After the last row, all that is in doubt. The `numeric` columns may hold numbers, unread."""
-        others = [
-            index for index in range(len(self.names)) if index not in read and index not in self.ignored
-        ]
+        others = sorted(set(range(len(self.names))) - {*read, *self.ignored})
         cells = {index: cell for index, cell in self._filled.items() if index not in numeric} | self._texts
         unread = [(self.names[index] or str(index + 1), cells[index]) for index in others if index in cells]
         above = [self._text(row.cells) for row in self.above]
@@ -92,20 +90,16 @@ class Sheet:
     def error(self, cause: str, fix: str, line: int | None = None, column: int | None = None) -> InputError:
         """An error at a line, by default the header's."""
         where = place(self.source, line or self.header_line)
-        return InputError(
-            cause, fix, self.path, where if column is None else f"{where}, {self.label(column)}"
-        )
+        where += "" if column is None else f", {self.label(column)}"
+        return InputError(cause, fix, self.path, where)
 
     def chunks(self) -> Iterator[Chunk]:
         """The rows, without blank ones, lines of text and repeats of the header. Can be run once."""
         for piece in self.source.body(self._first_line, len(self.names)):
             chunk = piece if isinstance(piece, Chunk) else self._transposed(piece)
-            if chunk is not None and chunk.lines and not _only_data(chunk):
-                rows = zip(chunk.lines, zip(*chunk.columns, strict=True), strict=True)
-                chunk = self._transposed(self._data([Row(line, list(cells)) for line, cells in rows]))
-            elif chunk is None and isinstance(piece, list):
-                chunk = self._transposed(self._data(piece))
-            if chunk is not None and chunk.lines:
+            if not (chunk and _only_data(chunk)):
+                chunk = self._transposed(self._data(piece.rows() if isinstance(piece, Chunk) else piece))
+            if chunk:
                 self._look_over(chunk)
                 yield chunk
 
@@ -131,6 +125,7 @@ class Sheet:
                     self._texts[index] = found[0]
 
     def _transposed(self, rows: list[Row]) -> Chunk | None:
+        """None if there is no row, or one of another width than the header."""
         if {len(row.cells) for row in rows} != {len(self.names)}:
             return None
         return Chunk([row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True)))
@@ -209,8 +204,8 @@ def open_sheet(
             raise InputError(f"several sheets hold such a table: {sheets}", "Save one of them as CSV.", path)
         for source, head in heads:
             if source.sheet is not None and source is not found[0].source:
-                _take_other(found[0], source, head)
-        found[0].take(given)
+                _note_other_sheet(found[0], source, head)
+        found[0].read_headings(given)
         yield found[0]
 
 
@@ -220,7 +215,7 @@ def is_filler(cells: Sequence[str]) -> bool:
     return text in ("", "```", "```csv", "```text") or ("---" in text and not text.strip("-:+ "))
 
 
-def _take_other(sheet: Sheet, other: Source, head: list[Row]) -> None:
+def _note_other_sheet(sheet: Sheet, other: Source, head: list[Row]) -> None:
     """Another sheet is text beside the table, unless the log outgrew its own sheet and goes on there."""
     if head and any(shape(head[0])) and shape(head[0]) in map(shape, sheet.sample):
         cause = f"this looks like more of the rows on sheet {quote(sheet.source.sheet or '')}"

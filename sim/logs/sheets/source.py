@@ -18,10 +18,13 @@ class Row(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Consecutive rows, by column."""
+    """One or more consecutive rows, by column."""
 
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
+
+    def rows(self) -> list[Row]:
+        return [Row(line, cells) for line, *cells in zip(self.lines, *self.columns, strict=True)]
 
 
 class Source(ABC):

@@ -60,11 +60,6 @@ class Stamps:
         return Calendar(days.pop() if len(days) == 1 else first["date"] or "", clock_s, first["zone"])
 
     @property
-    def is_local(self) -> bool:
-        """Whether the times have dates, but nothing that shows a change of summer time."""
-        return bool(self._first and self._first["date"] and not self._first["zone"])
-
-    @property
     def has_halves(self) -> bool:
         """Whether the times say AM or PM."""
         return bool(self._first and self._first["half"])

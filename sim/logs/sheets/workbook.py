@@ -29,7 +29,7 @@ _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")  # ECMA-376 Part 1, 22.9.2.19
 _SUPERSCRIPT = str.maketrans("0123456789()", "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾")
 
 
-class Sheet(Source):
+class Worksheet(Source):
     def __init__(self, book: "_Book", name: str, part: str) -> None:
         self.sheet = name
         self._book = book
@@ -56,10 +56,8 @@ class Sheet(Source):
                 next_line = line + 1
                 width = max(texts, default=0)
                 if width > MAX_COLUMNS and refuse_stray:
-                    cause = (
-                        f"{quote(texts[width])} stands in column {get_column_letter(width)}, "
-                        f"beyond the limit of {MAX_COLUMNS} columns"
-                    )
+                    stray = f"{quote(texts[width])} stands in column {get_column_letter(width)}"
+                    cause = f"{stray}, beyond the limit of {MAX_COLUMNS} columns"
                     fix = "Delete the stray cells to the right of the table."
                     raise InputError(cause, fix, self._book.path, place(self, line))
                 if width > MAX_COLUMNS:
@@ -108,13 +106,13 @@ class Sheet(Source):
 
 
 @contextmanager
-def open_sheets(path: Path, max_bytes: int) -> Iterator[list[Sheet]]:
+def open_sheets(path: Path, max_bytes: int) -> Iterator[list[Worksheet]]:
     with _reading(path):
         archive = ZipFile(path)
     with archive:
         with _reading(path):
             book = _Book(path, Package(path, archive), min(max_bytes, MAX_UNPACKED_BYTES))
-            sheets = [Sheet(book, name, part) for name, part in book.sheets]
+            sheets = [Worksheet(book, name, part) for name, part in book.sheets]
         yield sheets
 
 
@@ -149,9 +147,8 @@ class _Book:
             raise InputError(cause, "Save the sheet as CSV.", path)
         package.check_size([*shared.values(), *(part for _, part in self.sheets)], max_bytes)
         if "sharedStrings" in shared:
-            self._strings = [
-                text for _, text, _ in _contents(package.elements(shared["sharedStrings"]), ("si",))
-            ]
+            items = _contents(package.elements(shared["sharedStrings"]), ("si",))
+            self._strings = [text for _, text, _ in items]
         if "styles" in shared:
             self._read_styles(shared["styles"])
 

@@ -58,7 +58,10 @@ def load_bench(device: Device, source: str | PathLike[str] | None = None, ports:
     """From a file or a bundled name, then `RADIO=DRIVER@URL` options. With neither, a stub per radio."""
     bench: Bench = {}
     if source is not None:
-        bench = parse_bench(TomlFile.read(bundled.find("benches", source), source), device)
+        file = TomlFile.read(bundled.find("benches", source), source)
+        bench = file.validate(BenchKeys).radios
+        for radio, port in bench.items():
+            _check(file, ["radios", radio], device, radio, port)
     given: Bench = {}
     for text in ports:
         radio, port = _parse_option(text, device)
@@ -72,13 +75,6 @@ def load_bench(device: Device, source: str | PathLike[str] | None = None, ports:
     return {name: bench[name] for name in device.radios if name in bench}
 
 
-def parse_bench(file: TomlFile, device: Device) -> Bench:
-    bench = file.validate(BenchKeys).radios
-    for radio, port in bench.items():
-        _check(file, ["radios", radio], device, radio, port)
-    return bench
-
-
 def boards_of(bench: Bench) -> dict[str, list[str]]:
     """The radios of each board, under the board's name. Radios share one by naming the same port."""
     by_port: dict[tuple[str, str], list[str]] = {}
@@ -90,10 +86,8 @@ def boards_of(bench: Bench) -> dict[str, list[str]]:
 def stubs_for(radio: Radio) -> list[Port]:
     """A stub of every driver that serves this kind of radio. The first is the default."""
     american = radio.first_mode.band_mhz[0] > 900
-    esp, nrf70 = (
-        Port(driver="esp-cert-test", port="stub://esp-cert-test", chip="esp32c6"),
-        Port(driver="nrf70", port="stub://nrf70"),
-    )
+    esp = Port(driver="esp-cert-test", port="stub://esp-cert-test", chip="esp32c6")
+    nrf70 = Port(driver="nrf70", port="stub://nrf70")
     has_5g = any(mode.band_mhz[1] > 2500 for mode in radio.modes.values())
     stubs = [
         Port(driver="dtm", port="stub://dtm"),

@@ -139,15 +139,11 @@ class Result:
             return f"{', '.join(self.may_be_on)} may still be on"
         if self.error:
             return str(self.error).rstrip(".")
+        if self.alarm:
+            return self.alarm
         if self.measured and not self.measured.agrees:
-            return (
-                self.alarm or f"the meter shows more from {brief_list(self.measured.radios)} than was charged"
-            )
-        return (
-            self.alarm
-            or (self.measured and self.measured.doubt)
-            or "the run did not start" * (not self.started)
-        )
+            return f"the meter shows more from {brief_list(self.measured.radios)} than was charged"
+        return (self.measured and self.measured.doubt) or ("" if self.started else "the run did not start")
 
     @property
     def compliant(self) -> bool:

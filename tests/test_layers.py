@@ -17,7 +17,7 @@ ORDER = {
     "flash store_lock store native api export powertable",
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
     "resets unguarded simulation service advice parallel worstcase validation tuning sweep",
-    "hil": "errors drivers stubs bench link result meter junit run conform",
+    "hil": "errors drivers stubs bench link result meter run conform",
     "txguard": "shadows powertable render commands plugin cli __main__",
 }
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -77,34 +78,23 @@ class Rig:
 
 
 _ASSUMED = "txguard_assumption"
-_RIG = pytest.StashKey[Rig]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    group = parser.getgroup("txguard", "txguard bench tests")
-    group.addoption(
-        "--txguard-device", default="devkit", metavar="DEVICE", help="A device file or bundled name."
-    )
-    group.addoption(
-        "--txguard-bench", metavar="F", help="A bench file. Without a bench or port, tests use stubs."
-    )
-    group.addoption(
-        "--txguard-port", action="append", default=[], metavar="RADIO=DRIVER@URL", help="A radio's board."
-    )
-    group.addoption("--txguard-store", type=Path, metavar="F", help="Where the guard's history is kept.")
-    group.addoption("--txguard-real-time", action="store_true", help="Run stubs in real time.")
-    group.addoption(
-        "--txguard-meter", action="append", default=[], metavar="[RADIO=]URL", help="A live power meter."
-    )
-    group.addoption("--txguard-meter-offset-db", type=float, default=0, metavar="DB", help="Its path loss.")
-    group.addoption("--txguard-strict", action="store_true", help="Fail a run that rests on an assumption.")
+    add = parser.getgroup("txguard", "txguard bench tests").addoption
+    add("--txguard-device", default="devkit", metavar="DEVICE", help="A device file or bundled name.")
+    add("--txguard-bench", metavar="F", help="A bench file. Without a bench or port, tests use stubs.")
+    add("--txguard-port", action="append", default=[], metavar="RADIO=DRIVER@URL", help="A radio's board.")
+    add("--txguard-store", type=Path, metavar="F", help="Where the guard's history is kept.")
+    add("--txguard-real-time", action="store_true", help="Run stubs in real time.")
+    add("--txguard-meter", action="append", default=[], metavar="[RADIO=]URL", help="A live power meter.")
+    add("--txguard-meter-offset-db", type=float, default=0, metavar="DB", help="Its path loss.")
+    add("--txguard-strict", action="store_true", help="Fail a run that rests on an assumption.")
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    if (
-        "txguard_radio" not in metafunc.fixturenames or _hidden()
-    ):  # the fixture says so; other tests still run
-        return
+    if "txguard_radio" not in metafunc.fixturenames or _hidden():
+        return  # if our packages are hidden, the fixture says so, and other tests still run
     from hil.bench import stubs_for
 
     rig, options = _rig(metafunc.config), metafunc.config.option
@@ -153,31 +143,20 @@ def _hidden() -> str | None:
     return None
 
 
+@cache
 def _rig(config: pytest.Config) -> Rig:
-    if _RIG not in config.stash:
-        if hidden := _hidden():
-            pytest.fail(hidden, pytrace=False)
-        from guard import InputError, load_device
-        from hil.bench import load_bench
-        from hil.meter.watch import meters_by_radio
+    if hidden := _hidden():
+        pytest.fail(hidden, pytrace=False)
+    from guard import InputError, load_device
+    from hil.bench import load_bench
+    from hil.meter.watch import meters_by_radio
 
-        options = config.option
-        try:
-            device = load_device(options.txguard_device)
-            bench = load_bench(device, options.txguard_bench, options.txguard_port)
-            meters = meters_by_radio(options.txguard_meter, list(bench))
-        except InputError as error:
-            message = f"txguard: {error}"
-        else:
-            config.stash[_RIG] = Rig(
-                device,
-                bench,
-                options.txguard_store,
-                options.txguard_real_time,
-                meters,
-                options.txguard_meter_offset_db,
-                options.txguard_strict,
-            )
-            return config.stash[_RIG]
-        pytest.fail(message, pytrace=False)
-    return config.stash[_RIG]
+    options = config.option
+    try:
+        device = load_device(options.txguard_device)
+        bench = load_bench(device, options.txguard_bench, options.txguard_port)
+        meters = meters_by_radio(options.txguard_meter, list(bench))
+    except InputError as error:
+        raise pytest.fail.Exception(f"txguard: {error}", pytrace=False) from None
+    store, offset_db = options.txguard_store, options.txguard_meter_offset_db
+    return Rig(device, bench, store, options.txguard_real_time, meters, offset_db, options.txguard_strict)

@@ -12,9 +12,6 @@ from hil.errors import Unsuitable
 
 Band = tuple[float, float]
 
-BLE_CHANNELS_MHZ = {channel: 2402 + 2 * channel for channel in range(40)}
-BLE_PAYLOAD_BYTES = 255  # on the 1M PHY, which every controller has
-
 
 class Options(NamedTuple):
     """What a board cannot tell about itself, and choices of the user's."""

@@ -3,20 +3,13 @@
 from abc import abstractmethod
 
 from guard.device import Kind
-from hil.drivers.base import (
-    BLE_CHANNELS_MHZ,
-    BLE_PAYLOAD_BYTES,
-    Band,
-    Driver,
-    Level,
-    Tuning,
-    pick_channel,
-    ranked,
-)
+from hil.drivers.base import Band, Driver, Level, Tuning, pick_channel, ranked
 from hil.drivers.line import Talk
 from hil.errors import Unsuitable
 from sim.airtime.bluetooth import SLOT_US, le_us
 
+BLE_CHANNELS_MHZ = {channel: 2402 + 2 * channel for channel in range(40)}
+BLE_PAYLOAD_BYTES = 255  # on the 1M PHY, which every controller has
 PACKET_US = le_us(BLE_PAYLOAD_BYTES)
 INTERVAL_US = SLOT_US * -(-(PACKET_US + 249) // SLOT_US)  # 4.1.6
 MAX_SETTING_DBM = 20

@@ -1,7 +1,7 @@
 """Direct Test Mode on a two-wire UART (Core Vol 6 Part F), as Nordic's two implementations take it."""
 
-from hil.drivers.base import BLE_PAYLOAD_BYTES, Level, ranked
-from hil.drivers.ble_test import MAX_SETTING_DBM, BleTestDriver
+from hil.drivers.base import Level, ranked
+from hil.drivers.ble_test import BLE_PAYLOAD_BYTES, MAX_SETTING_DBM, BleTestDriver
 from hil.drivers.line import REPLY_TIMEOUT_US, Talk
 from hil.drivers.replies import take_word
 from hil.errors import Fault, Unsuitable
@@ -40,14 +40,14 @@ class DtmDriver(BleTestDriver):
 
     def probe(self) -> Talk[None]:
         yield from self._set(_RESET, "Reset")
-        yield from self._set(_PHY_1M, "Set PHY", unsupported_ok=True)
+        if (reply := (yield from self._ask(_PHY_1M, "Set PHY"))) not in (0, _FAILED):  # it may have only that
+            raise Fault(f"Set PHY was answered with {reply:04X}")
         ends = []
         for setting in (_LOWEST, _HIGHEST):
             reply = yield from self._ask(_SET_POWER | setting, "Set Power")
             if reply & _FAILED or not reply & _AT_LIMIT:
-                raise Unsuitable(
-                    "the board cannot set its power", "Flash DTM firmware of Bluetooth 5.2 or later."
-                )
+                fix = "Flash DTM firmware of Bluetooth 5.2 or later."
+                raise Unsuitable("the board cannot set its power", fix)
             ends.append(_level_dbm(reply))
         lowest_dbm, highest_dbm = ends
         levels = []
@@ -57,10 +57,8 @@ class DtmDriver(BleTestDriver):
         if all(level.dbm == level.setting for level in levels):  # it may just be repeating the request
             self._assume_levels(lowest_dbm, highest_dbm)
         else:
-            self._levels, self._doubt = (
-                ranked(sorted(levels, key=lambda level: level.dbm != level.setting)),
-                "",
-            )
+            exact_first = sorted(levels, key=lambda level: level.dbm != level.setting)
+            self._levels, self._doubt = ranked(exact_first), ""
 
     def _lead_us(self) -> int:
         return 3 * (self.line.wire_us(2) + self.line.lag_us + _TURNAROUND_US)
@@ -95,14 +93,10 @@ class DtmDriver(BleTestDriver):
             raise Fault(f"Set Power to {setting} dBm was answered with {reply:04X}")
         return _level_dbm(reply)
 
-    def _set(
-        self, word: int, name: str, timeout_us: int = REPLY_TIMEOUT_US, unsupported_ok: bool = False
-    ) -> Talk[None]:
-        reply = yield from self._ask(word, name, timeout_us)
-        if reply and not (unsupported_ok and reply == _FAILED):
-            raise Fault(
-                f"{name} was refused" if reply == _FAILED else f"{name} was answered with {reply:04X}"
-            )
+    def _set(self, word: int, name: str, timeout_us: int = REPLY_TIMEOUT_US) -> Talk[None]:
+        if reply := (yield from self._ask(word, name, timeout_us)):
+            how = "refused" if reply == _FAILED else f"answered with {reply:04X}"
+            raise Fault(f"{name} was {how}")
 
     def _ask(self, word: int, name: str, timeout_us: int = REPLY_TIMEOUT_US) -> Talk[int]:
         """With no checksum or framing, only silence around a reply shows that it is one."""

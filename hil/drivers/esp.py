@@ -4,17 +4,8 @@ import re
 from functools import cached_property
 
 from guard.device import Kind
-from hil.drivers import ble_test
-from hil.drivers.base import (
-    BLE_CHANNELS_MHZ,
-    BLE_PAYLOAD_BYTES,
-    Band,
-    Driver,
-    Level,
-    Tuning,
-    pick_channel,
-    ranked,
-)
+from hil.drivers.base import Band, Driver, Level, Tuning, pick_channel, ranked
+from hil.drivers.ble_test import BLE_CHANNELS_MHZ, BLE_PAYLOAD_BYTES, INTERVAL_US, PACKET_US
 from hil.drivers.line import REPLY_TIMEOUT_US, Talk
 from hil.drivers.replies import PROMPT, take_line_or_prompt
 from hil.errors import Fault, NoAnswer, Overpower, Unsuitable
@@ -40,10 +31,7 @@ _WIFI_CHANNELS_MHZ = {channel: 2407 + 5 * channel for channel in range(1, 14)} |
 _WIFI_BYTES, _WIFI_GAP_US = 1000, 200
 _WIFI_PACKET_US = dsss_us(_WIFI_BYTES, 1)
 # Packet and interval. Should the gap count from a packet's start, the train only ends sooner.
-_TIMING_US = {
-    "wifi": (_WIFI_PACKET_US, _WIFI_PACKET_US + _WIFI_GAP_US),
-    "bt": (ble_test.PACKET_US, ble_test.INTERVAL_US),
-}
+_TIMING_US = {"wifi": (_WIFI_PACKET_US, _WIFI_PACKET_US + _WIFI_GAP_US), "bt": (PACKET_US, INTERVAL_US)}
 LONGEST_TRAIN_US = 1_000_000  # as one may be unstoppable, this is how long a stop can take
 _START_BYTES = 220  # a start command, its echo and its log line
 _HELP_TIMEOUT_US = 2_000_000
@@ -54,6 +42,10 @@ _ENDED = re.compile(r"Tx Over|rw done!|TX done")
 _BOOTED = re.compile(r"rst:0x|ESP-ROM:")
 _REFUSED = re.compile(r"Unrecognized command|Command returned non-zero error code")
 _CURSOR_QUERY = b"\x1b[6n"
+_NO_CHIP = (
+    "the console does not tell its chip, so it is taken for the most powerful, and for one that "
+    "stops only when told. Give chip"
+)
 
 
 class EspDriver(Driver):
@@ -128,14 +120,8 @@ class EspDriver(Driver):
             raise Unsuitable(f"the board has no {kind} radio", "Use another chip.")
         settings = range(7 if chip == "esp32" else 15, -1, -1) if kind == "bt" else range(128)
         levels = [Level(self._dbm(kind, setting), setting) for setting in settings]
-        doubt = (
-            ""
-            if chip
-            else "the console does not tell its chip, so it is taken for the most powerful, and for one that "
-            "stops only when told. Give chip"
-        )
         usable = ranked(level for level in levels if kind == "bt" or level.dbm >= _WIFI_FLOOR_DBM)
-        return Tuning(kind, channel, channels[channel], usable, doubt)
+        return Tuning(kind, channel, channels[channel], usable, "" if chip else _NO_CHIP)
 
     def span_us(self, kind: Kind, airtime_us: int) -> int:
         packet_us, interval_us = _TIMING_US[kind]

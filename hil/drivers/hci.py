@@ -3,8 +3,8 @@
 import struct
 from contextlib import suppress
 
-from hil.drivers.base import BLE_PAYLOAD_BYTES, Level
-from hil.drivers.ble_test import BleTestDriver
+from hil.drivers.base import Level
+from hil.drivers.ble_test import BLE_PAYLOAD_BYTES, BleTestDriver
 from hil.drivers.line import REPLY_TIMEOUT_US, Talk
 from hil.drivers.replies import Event, take_event
 from hil.errors import Fault, NoAnswer, Unsuitable
@@ -43,15 +43,13 @@ class HciDriver(BleTestDriver):
         supported = yield from self._run("Read Local Supported Commands", 64)
         if not supported[_V4_OCTET] & 1:
             # The earlier versions take no power, and Zephyr runs them at its highest.
-            raise Unsuitable(
-                "the controller cannot set its power: it has no LE Transmitter Test v4", _FIRMWARE
-            )
+            cause = "the controller cannot set its power: it has no LE Transmitter Test v4"
+            raise Unsuitable(cause, _FIRMWARE)
         # A support bit proves nothing, and this is the one test command that can be tried in silence.
         if (yield from self._ask("LE Test End"))[0] == _UNKNOWN_COMMAND:
             raise Unsuitable("the controller runs no transmitter test", _FIRMWARE)
-        lowest_dbm, highest_dbm = struct.unpack_from(
-            "bb", (yield from self._run("LE Read Transmit Power", 2))
-        )
+        powers = yield from self._run("LE Read Transmit Power", 2)
+        lowest_dbm, highest_dbm = struct.unpack_from("bb", powers)
         self.identity = f"HCI controller, {lowest_dbm} to {highest_dbm} dBm"
         self.level_advice = _NO_RANGE * (lowest_dbm == highest_dbm)
         self._assume_levels(lowest_dbm, highest_dbm)

@@ -75,9 +75,8 @@ class Nrf70Driver(Driver):
             yield from self._run(f"init {tuning.channel}", _INIT_TIMEOUT_US)
             self._stored = {"init": tuning.channel}
         yield from self._set(_FRAMES)
-        count = min(
-            -(-airtime_us // _PACKET_US), (stop_at_us - line.now_us - self._lead_us()) // _INTERVAL_US
-        )
+        left_us = stop_at_us - line.now_us - self._lead_us()
+        count = min(-(-airtime_us // _PACKET_US), left_us // _INTERVAL_US)
         if count < 1:
             return 0
         yield from self._set({"tx_power": level.setting, "tx_pkt_num": count})

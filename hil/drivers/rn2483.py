@@ -59,9 +59,8 @@ class Rn2483Driver(Driver):
             if low_mhz <= high_mhz:
                 hz = round((low_mhz + high_mhz) / 2 * 1e6)
                 return Tuning(kind, hz, hz / 1e6, self._levels)
-        raise out_of_band(
-            band_mhz, f"{self._model} covers {' and '.join(map(format_band, _BANDS_MHZ[self._model]))}"
-        )
+        bands = " and ".join(map(format_band, _BANDS_MHZ[self._model]))
+        raise out_of_band(band_mhz, f"{self._model} covers {bands}")
 
     def span_us(self, kind: Kind, airtime_us: int) -> int:
         setup_us = self.line.wire_us(_SETUP_BYTES) + _SETUP_COMMANDS * self.line.lag_us // 2
@@ -81,9 +80,8 @@ class Rn2483Driver(Driver):
             return 0
         yield from self._run("radio tx " + "55" * size)
         until_us = line.now_us + self._airtime_us(size) + REPLY_TIMEOUT_US
-        if (
-            reply := (yield from line.expect(take_line, until_us, "'radio tx' after its 'ok'"))
-        ) != "radio_tx_ok":
+        reply = yield from line.expect(take_line, until_us, "'radio tx' after its 'ok'")
+        if reply != "radio_tx_ok":
             raise _unexpected("radio tx", reply)
         return self._airtime_us(size)
 
@@ -120,6 +118,5 @@ class Rn2483Driver(Driver):
 def _unexpected(command: str, reply: str) -> Fault:
     if _VERSION.search(reply):
         return Fault("the module has reset")
-    return Fault(
-        f"'{command:.30}' was answered with {reply!r:.80}" if command else f"stray text: {reply!r:.80}"
-    )
+    said = f"'{command:.30}' was answered with" if command else "stray text:"
+    return Fault(f"{said} {reply!r:.80}")

@@ -53,11 +53,9 @@ def resolve(url: str) -> str:
     by_url = {port.url.lower(): port.device for port in plugged_in() if port.url}
     if url.lower() in by_url:
         return by_url[url.lower()]
-    several = [known for known in by_url if known.startswith(f"{url.lower()}/")]
-    cause = (
-        f"it has several ports, so add /1 to /{len(several)}" if several else "no such board is plugged in"
-    )
-    raise serial.SerialException(cause)
+    if several := [known for known in by_url if known.startswith(f"{url.lower()}/")]:
+        raise serial.SerialException(f"it has several ports, so add /1 to /{len(several)}")
+    raise serial.SerialException("no such board is plugged in")
 
 
 def kind_of(port: Port) -> PortKind:

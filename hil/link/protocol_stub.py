@@ -53,9 +53,8 @@ class Serial(SerialBase):
     def _ignore(self) -> None:
         """A stub has no line settings, modem lines or output buffer."""
 
-    reset_output_buffer = _reconfigure_port = _update_dtr_state = _update_rts_state = _update_break_state = (
-        _ignore
-    )
+    reset_output_buffer = _reconfigure_port = _ignore
+    _update_dtr_state = _update_rts_state = _update_break_state = _ignore
 
     def _now_us(self) -> int:
         if not self.is_open:

@@ -13,6 +13,7 @@ from guard.log import Batch, Row
 from guard.units import US_PER_S, from_db, to_db
 from hil.bench import Bench, boards_of
 from hil.errors import Alarm
+from hil.link.clock import VirtualClock
 from hil.link.wires import SerialWires
 from hil.meter.sensor import APERTURE_US, READINGS, Block, Sensor, open_visa
 from hil.stubs import Emission, sensor_from_url
@@ -93,6 +94,8 @@ class Watch:
         else:
             sensor = Sensor(open_visa(self.url, label), label)
         self.identity, self._heard_us = sensor.identity, self._wires.now_us()
+        if isinstance(clock := self._wires.clock, VirtualClock):
+            clock.alarms.append(lambda: None if self.lost else self.overdue_us)
         thread = sleeper.start(lambda: self._read(sensor))
         try:
             yield
@@ -132,9 +135,8 @@ class Watch:
         starts_us = block.from_us + APERTURE_US * np.arange(READINGS, dtype=np.float64)
         charged = Spans.of(self._device, Batch.from_rows(bursts), self.radios).raised(self._device)
         power_mw = np.where(starts_us >= from_us, np.nan_to_num(block.power_mw), 0)
-        share, strays = excess(
-            charged, starts_us, starts_us + APERTURE_US + block.slack_us, power_mw, self.on_mw
-        )
+        latest_us = starts_us + APERTURE_US + block.slack_us
+        share, strays = excess(charged, starts_us, latest_us, power_mw, self.on_mw)
         self.saw_strays |= bool(strays)
         if not strays and share <= from_db(UNCERTAINTY_DB):
             return None
@@ -172,9 +174,8 @@ def excess(
         near = first + step < end
         limit_mw[near] = np.maximum(limit_mw[near], charged.power_mw[first[near] + step])
     inside = limit_mw > 0
-    return float((power_mw[inside] / limit_mw[inside]).max(initial=0)), int(
-        (power_mw[~inside] >= on_mw).sum()
-    )
+    highest = float((power_mw[inside] / limit_mw[inside]).max(initial=0))
+    return highest, int((power_mw[~inside] >= on_mw).sum())
 
 
 def watches_of(

@@ -27,19 +27,17 @@ class Outlook:
 class Backlog:
     """A transmit buffer one burst deep. While it is full, the source's own queue grows and drops as usual.
 
-    The source's clock reads `offset_us` less than the bench's. `power_dbm` tells a mode's likely power.
+    The source's clock reads `offset_us` less than the bench's.
     """
 
-    def __init__(
-        self, radio: Radio, source: Source, offset_us: int, power_dbm: Callable[[str], float]
-    ) -> None:
+    def __init__(self, radio: Radio, source: Source, offset_us: int, outlook: Outlook) -> None:
         self.owed: Request | None = None  # its duration is the airtime of all that was gathered
         self.too_long = 0  # requests over max_burst_ms
         self._gathered_us = self._sent_us = 0
         self._radio = radio
         self._source = source
         self._offset_us = offset_us
-        self._power_dbm = power_dbm
+        self._outlook = outlook
         self._next_us: int | None = 0  # when the source may have more; None if it never will
 
     def gather(self, now_us: int, until_us: int, burst_us: Callable[[str], int]) -> int | None:
@@ -90,7 +88,7 @@ class Backlog:
         return kept
 
     def _likely_dbm(self, request: Request) -> float:
-        power_dbm = self._power_dbm(request.mode)
+        power_dbm = self._outlook.power_limit(0, self._radio.name, 0, request.mode)
         if request.power_dbm is not None:
             power_dbm = min(power_dbm, request.power_dbm)
         return power_dbm if request.min_power_dbm is None else max(power_dbm, request.min_power_dbm)

@@ -29,9 +29,7 @@ class Past(NamedTuple):
 
 def default_store(device: Device) -> Path:
     """One for each device file, in the user's state folder."""
-    root = (
-        os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local" / "state"
-    )
+    root = os.getenv("XDG_STATE_HOME") or os.getenv("LOCALAPPDATA") or Path.home() / ".local" / "state"
     is_bundled = device.file in bundled.bundled_names("devices") and not Path(device.file).is_file()
     identity = device.file if is_bundled else Path(device.file).resolve()
     name = re.sub(r"[^\w-]", "_", Path(device.file).stem)[:40]
@@ -72,12 +70,11 @@ class History:
         left_on = self.past.left_on
         self._write(self._then_us if left_on else self._now_us, False, {*left_on, *endless})
 
-    def end(self, may_be_on: Iterable[str]) -> None:
-        self._write(_clocks_us(), True, may_be_on)
-
-    def abandon(self) -> None:
-        """The guard was never used, so the next run starts from the same past."""
-        self._write(self._then_us, self._ended, self.past.left_on)
+    def end(self, started: bool, may_be_on: Iterable[str]) -> None:
+        if started:
+            self._write(_clocks_us(), True, may_be_on)
+        else:  # the guard was never used, so the next run starts from the same past
+            self._write(self._then_us, self._ended, self.past.left_on)
 
     def _write(self, clocks_us: tuple[int, int], ended: bool, may_be_on: Iterable[str]) -> None:
         note = {
@@ -107,9 +104,8 @@ def open_history(path: Path, device: Device) -> Iterator[History]:
         except BlockingIOError:
             raise InputError("another run is using this store", "Wait until it has ended.", path) from None
         except OSError as error:
-            raise InputError(
-                f"the store cannot be kept: {error.strerror}", "Name another with --store.", path
-            ) from None
+            cause = f"the store cannot be kept: {error.strerror}"
+            raise InputError(cause, "Name another with --store.", path) from None
         yield History(path, device.radios)
 
 

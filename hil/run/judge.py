@@ -1,13 +1,13 @@
 """From a finished run to its result: the audits, and what the user should know."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from guard import Device
-from guard.audit import Audit, AuditResult
+from guard.audit import audit
 from guard.budgets import brief_list, longest_window_s, warnings_of
 from guard.errors import Assumption
 from guard.log import Batch
@@ -33,16 +33,16 @@ def judge(
 ) -> Result:
     record, judged = runner.record, _without_gaps_in_trains(device)
     log = Batch.from_rows(record.rows)
-    commanded = _audit(judged, [log], record.end_us)
+    commanded = audit(judged, [log], 0, record.end_us)
     error = record.error
     if error is None and record.late_stops and not commanded.compliant and header.guarded:
         error = LinkError("a stop was confirmed so late that the limit may have been passed. Raise margin_ms")
     radiated = None
     if records:
         sent = radiated_log(device, records, record.rows, record.end_us)
-        radiated = _audit(
-            judged, (_as_real(device, batch) for batch in sent) if is_metered else sent, record.end_us
-        )
+        sent = (_as_real(device, batch) for batch in sent) if is_metered else sent
+        radiated = audit(judged, sent, 0, record.end_us)
+    warnings = [*warnings_of(device), *traffic.warnings(), *_warnings(device, header, runner)]
     return Result(
         device=device,
         traffic=traffic,
@@ -58,9 +58,7 @@ def judge(
         faults=[(at_us / US_PER_S, text) for at_us, text in record.faults],
         late_stops=record.late_stops,
         may_be_on=record.may_be_on,
-        warnings=list(
-            dict.fromkeys([*warnings_of(device), *traffic.warnings(), *_warnings(device, header, runner)])
-        ),
+        warnings=list(dict.fromkeys(warnings)),
         error=error,
         signal=record.signal,
         alarm=record.alarm,
@@ -81,13 +79,6 @@ def _as_real(device: Device, batch: Batch) -> Batch:
     """Beside a meter, a stub's power counts as the meter's does: as it is, with no tolerance on top."""
     tolerance_db = np.array([mode.tolerance_db for mode in device.modes])
     return batch._replace(power_dbm=batch.power_dbm - tolerance_db[batch.mode])
-
-
-def _audit(device: Device, log: Iterable[Batch], end_us: int) -> AuditResult:
-    audit = Audit(device, 0)
-    for batch in log:
-        audit.add(batch)
-    return audit.finish(end_us)
 
 
 def _hookup(radio: str, header: Header, runner: Runner) -> Hookup:
@@ -112,10 +103,8 @@ def _warnings(device: Device, header: Header, runner: Runner) -> Iterator[str]:
         run_s, window_s = (record.end_us - record.started_us) / US_PER_S, longest_window_s(device)
         # Traffic that ends by itself has a warning of its own.
         if run_s < window_s and (header.duration_us or record.signal or record.error or record.alarm):
-            lasts = (
-                f"the run lasts {format_duration(round(run_s, 1))} of a {format_duration(window_s)} window"
-            )
-            yield Assumption(f"{lasts}, so lasting use may peak higher")
+            lasts = f"lasts {format_duration(round(run_s, 1))} of a {format_duration(window_s)} window"
+            yield Assumption(f"the run {lasts}, so lasting use may peak higher")
     for radio in header.radios:
         if device.radios[radio].min_gap_us and device.radios[radio].kind != "srd":
             yield Assumption(f"{radio}: min_gap_ms is kept between bursts, each taken for one transmission")

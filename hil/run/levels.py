@@ -56,9 +56,8 @@ class Plan(NamedTuple):
         shortest_us = max(slot_us // 4, self.slot_us(1))
         if not self.tuning.doubt or shortest_us >= slot_us or self.period_us > 1:
             return slot_us
-        return (
-            _longest_us(guard, now_us, self.mode, self.tuning.levels[0].dbm, shortest_us, slot_us) or slot_us
-        )
+        highest_dbm = self.tuning.levels[0].dbm
+        return _longest_us(guard, now_us, self.mode, highest_dbm, shortest_us, slot_us) or slot_us
 
 
 def tune_mode(device: Device, mode: Mode, board: Board) -> Tuning:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import takewhile
 
 from guard import Device, Guard
@@ -150,9 +149,8 @@ class Runner:
         self.record.warnings += self._guard.device.warnings
         for radio, source in self._traffic.sources(self._device, self._outlook).items():
             if radio in self._bench:
-                power_dbm = partial(self._outlook.power_limit, 0, radio, 0)
                 offset_us = now_us - self._traffic.start_us
-                self._backlogs[radio] = Backlog(self._device.radios[radio], source, offset_us, power_dbm)
+                self._backlogs[radio] = Backlog(self._device.radios[radio], source, offset_us, self._outlook)
                 if past.was_killed:  # its last train may be one that no stop command has ended
                     self._free_at_us[radio] = LONGEST_TRAIN_US
         self.record.started_us = now_us
@@ -199,9 +197,7 @@ class Runner:
                 # What an overdue burst costs is not known yet, so nothing is granted until it is.
                 yield from board.line.pause(now_us + _HOLD_US)
                 continue
-            wake_us = backlog.gather(
-                now_us, self._end_us, lambda mode: self.plans[f"{radio}/{mode}"].gather_us
-            )
+            wake_us = backlog.gather(now_us, self._end_us, lambda m: self.plans[f"{radio}/{m}"].gather_us)
             if backlog.owed is not None:
                 wake_us = yield from self._offer(radio, backlog, backlog.owed)
             if wake_us is None:
@@ -337,13 +333,10 @@ class Runner:
             seen_us = max(record.end_us - alarm.since_us, 0)
             self._guard.charge(record.end_us, plan.mode.radio, seen_us, plan.mode.name, alarm.power_dbm)
         if not self._guard.flush(record.end_us):
-            record.warnings.append(
-                "the store could not be written at the end, so the next run has less budget"
-            )
+            unsaved = "the store could not be written at the end, so the next run has less budget"
+            record.warnings.append(unsaved)
         for radio, backlog in self._backlogs.items():
             record.figures[radio] = backlog.figures(min(record.end_us, self._end_us))
             if backlog.too_long:
-                text = (
-                    f"{radio}: {backlog.too_long} requests were longer than max_burst_ms, and so not counted"
-                )
-                record.warnings.append(Assumption(text))
+                text = f"{radio}: {backlog.too_long} requests were longer than max_burst_ms"
+                record.warnings.append(Assumption(f"{text}, and so not counted"))

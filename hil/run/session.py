@@ -28,7 +28,7 @@ from hil.meter.readings import grid_us, trace_of, write_meter_log
 from hil.meter.sensor import APERTURE_US
 from hil.meter.watch import Watch, is_stub, watches_of
 from hil.result import Meter, Result
-from hil.run.history import History, Past, default_store, open_history
+from hil.run.history import Past, default_store, open_history
 from hil.run.judge import judge
 from hil.run.runner import Record, Runner
 from hil.stubs import Emission
@@ -99,12 +99,11 @@ def run_bench(
             with closing(wires), _watching(watches, wires, runner, recorder):
                 if history:
                     history.begin(name for name in bench if not runner.boards.of[name].driver.ends_by_itself)
-                record = runner.run(
-                    duration_us, progress and (lambda done_us: progress(done_us, duration_us))
-                )
+                runner.run(duration_us, progress and (lambda done_us: progress(done_us, duration_us)))
             result = judge(device, header, offered, runner, _stub_records(bench, wires), store, bool(watches))
             _write_log(log, result)
-            _close_history(history, record)
+            if history:
+                history.end(result.started, result.may_be_on)
             result = _with_readings(result, watches, meter_log)
             if recorder and recorder.failure:
                 raise recorder.failure
@@ -203,10 +202,6 @@ def _watching(
             meters.enter_context(watch.measuring())
         if watches:
             wires.watch = check
-            if isinstance(wires.clock, VirtualClock):
-                wires.clock.alarms.append(
-                    lambda: min((w.overdue_us for w in watches if not w.lost), default=None)
-                )
         yield
         record = runner.record
         while behind := [w for w in watches if not w.lost and w.until_us < record.end_us + APERTURE_US]:
@@ -247,13 +242,6 @@ def _stub_records(bench: Bench, wires: SerialWires) -> dict[tuple[str, ...], lis
 def _shifted(emission: Emission, origin_us: int) -> Emission:
     end_us = None if emission.end_us is None else emission.end_us - origin_us
     return replace(emission, start_us=emission.start_us - origin_us, end_us=end_us)
-
-
-def _close_history(history: History | None, record: Record) -> None:
-    if history and record.started_us is None:
-        history.abandon()
-    elif history:
-        history.end(record.may_be_on)
 
 
 @contextmanager

@@ -47,6 +47,7 @@ class StubBoard:
 
     BAUD: ClassVar[int]
     MODELS: ClassVar[tuple[str, ...]]  # the first is the default
+    ANNOUNCES: ClassVar[bool] = False  # every restart, and not only with the fault `banner`
 
     def __init__(self, model: str, faults: Faults) -> None:
         self.model = model
@@ -87,10 +88,8 @@ class StubBoard:
         for emission in self.record:
             end_us = emission.until_us(self.now_us)
             for start_us in range(emission.start_us, end_us, emission.period_us):
-                time_us, duration_us = (
-                    start_us - self.record[0].start_us,
-                    min(emission.packet_us, end_us - start_us),
-                )
+                time_us = start_us - self.record[0].start_us
+                duration_us = min(emission.packet_us, end_us - start_us)
                 yield time_us, radio or emission.kind, None, emission.power_dbm, duration_us
 
     def advance(self, now_us: int) -> None:
@@ -139,12 +138,8 @@ class StubBoard:
         power_dbm += self.faults.excess_db
         emission = Emission(kind, mhz, power_dbm, self.now_us, packet_us, period_us, end_us)
         self.record.append(emission)
-        faults = self.faults
-        for number, strike in (
-            (faults.reset, self.reset),
-            (faults.lose, self._lose),
-            (faults.unplug, self._unplug),
-        ):
+        numbers = self.faults.reset, self.faults.lose, self.faults.unplug
+        for number, strike in zip(numbers, (self.reset, self._lose, self._unplug), strict=True):
             if number == len(self.record):
                 self.at(self.now_us + _INTO_TRANSMISSION_US, strike)
         return emission
@@ -166,7 +161,7 @@ class StubBoard:
 
     def announce(self) -> None:
         """What a restart prints. Many builds send it to another UART."""
-        if self.faults.banner:
+        if self.ANNOUNCES or self.faults.banner:
             self.say(self.banner())
 
     def _arrive(self, data: bytes) -> None:

@@ -39,6 +39,7 @@ class EspStub(StubBoard):
 
     BAUD = 115200
     MODELS = (*_TARGETS_DBM, "esp32h2", "legacy", "after-terminal", "native-usb")
+    ANNOUNCES = True
 
     def boot(self) -> None:
         self._line = ""
@@ -49,9 +50,6 @@ class EspStub(StubBoard):
 
     def banner(self) -> bytes:
         return b"ESP-ROM:stub\r\nrst:0x1 (POWERON),boot:0xc (SPI_FAST_FLASH_BOOT)\r\n\x1b[5n\r\nphy> "
-
-    def announce(self) -> None:
-        self.say(self.banner())
 
     def hear(self, data: bytes) -> None:
         if self._deaf:
@@ -71,10 +69,8 @@ class EspStub(StubBoard):
         self.say(rest.encode("latin-1"))
 
     def _log(self, text: str, level: str = "I", not_before_us: int = 0) -> None:
-        self.say(
-            f"\x1b[0;32m{level} ({self.now_us // 1000 % 2**32}) phy: {text}\x1b[0m\r\n".encode(),
-            not_before_us,
-        )
+        line = f"\x1b[0;32m{level} ({self.now_us // 1000 % 2**32}) phy: {text}\x1b[0m\r\n"
+        self.say(line.encode(), not_before_us)
 
     def _log_end(self, test: Emission, not_before_us: int = 0) -> None:
         if test is self._test:  # and so neither stopped nor reset
@@ -138,9 +134,8 @@ class EspStub(StubBoard):
         if self.model == "esp32":
             dbm = 3 * (min(level, 7) - 4)
         else:
-            dbm = max(
-                min(3 * (level - 8), 20), -15 if self.model in ("esp32c5", "esp32c6", "esp32c61") else -24
-            )
+            lowest_dbm = -15 if self.model in ("esp32c5", "esp32c6", "esp32c61") else -24
+            dbm = max(min(3 * (level - 8), 20), lowest_dbm)
         timing = packet_timing_us(options["-r"] + 1, options["-l"])
         self._test = test = self.radiate("bt", 2402 + 2 * options["-n"], dbm, *timing, options["-m"] or None)
         self._can_stop = True

@@ -38,6 +38,7 @@ class Nrf70Stub(StubBoard):
     BAUD = 115200
     MODELS = ("nrf7002", "nrf7001")
     NO_CHANNEL = "Invalid channel number"  # older firmware says "Invalid value"
+    ANNOUNCES = True
 
     def boot(self) -> None:
         self._line = ""
@@ -45,9 +46,6 @@ class Nrf70Stub(StubBoard):
 
     def banner(self) -> bytes:
         return b"*** Booting stub ***\r\n\r\n" + _PROMPT
-
-    def announce(self) -> None:
-        self.say(self.banner())
 
     def hear(self, data: bytes) -> None:
         *lines, rest = data.decode("latin-1").replace("\r\n", "\r").replace("\n", "\r").split("\r")

@@ -22,6 +22,7 @@ _WORDS = {
 class Rn2483Stub(StubBoard):
     BAUD = 57600
     MODELS = ("rn2483", "rn2903")
+    ANNOUNCES = True
 
     def boot(self) -> None:
         self._pending = b""
@@ -33,9 +34,6 @@ class Rn2483Stub(StubBoard):
 
     def banner(self) -> bytes:
         return f"{self.model.upper()} 1.0.5 stub 00:00:00\r\n".encode()
-
-    def announce(self) -> None:
-        self.say(self.banner())
 
     def hear(self, data: bytes) -> None:
         *lines, self._pending = (self._pending + data).split(b"\r\n")
@@ -91,10 +89,8 @@ class Rn2483Stub(StubBoard):
         return "ok"
 
     def _radiate(self, packet_us: int, count: int | None) -> Emission:
-        settings = self._settings
-        return self.radiate(
-            "srd", int(settings["freq"]) / 1e6, int(settings["pwr"]), packet_us, packet_us, count
-        )
+        mhz, dbm = int(self._settings["freq"]) / 1e6, int(self._settings["pwr"])
+        return self.radiate("srd", mhz, dbm, packet_us, packet_us, count)
 
     def _airtime_us(self, payload_bytes: int) -> int:
         """Counted block by block, and so apart from the closed form that the driver uses."""

@@ -30,13 +30,11 @@ def log_of(device: Device, records: Records, given: Names) -> Log:
         raise InputError(cause, "Give a time, a duration over 0 and a power in dBm.", place="log")
     placer, rows = Placer(device, given), np.zeros(len(records), RECORD)
     named, kinds = np.unique(records[list(_NAMES)].astype([(n, "U200") for n in _NAMES]), return_inverse=True)
-    rows["kind"] = np.array([placer.place(Names(*own), None, "nominal") for own in named.tolist()], int)[
-        kinds
-    ]
+    numbers = [placer.place(Names(*own), None, "nominal") for own in named.tolist()]
+    rows["kind"] = np.array(numbers, int)[kinds]
     rows["start_us"], rows["power_dbm"] = np.round(time_s * US_PER_S), power_dbm
     rows["duration_us"] = duration_s * US_PER_S
     if role := min(placer.unused, default=None):
-        raise InputError(
-            f"would do nothing, as every row has its own {role}", "Leave it out.", place=f"--{role}"
-        )
+        cause = f"would do nothing, as every row has its own {role}"
+        raise InputError(cause, "Leave it out.", place=f"--{role}")
     return Log([Timeline(Spool(RECORD, [rows], Path("log")))], placer, placer.warnings())

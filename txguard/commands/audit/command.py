@@ -45,9 +45,7 @@ def audit(
     if not isinstance(log, Path):
         if samples or transmitter or timer or meter != MeterLog() or meanings != options.Meanings():
             raise InputError("an option for reading a file was given", "Leave it out.", place="log")
-        return finished(
-            audit_transmissions(device, Path("a log"), log_of(device, log, given)), report, strict
-        )
+        return finished(audit_transmissions(device, "a log", log_of(device, log, given)), report, strict)
     if samples:
         if transmitter or timer:
             flag = "--timer" if timer else "--transmitter"
@@ -56,4 +54,4 @@ def audit(
     if meter != MeterLog():
         raise InputError("an option for power-meter logs was given", "Add --samples, or leave it out.")
     loaded = load_log(log, device, given, inputs.joined(transmitter), timer, told=meanings.told())
-    return finished(audit_transmissions(device, log, loaded), report, strict)
+    return finished(audit_transmissions(device, log.name, loaded), report, strict)

@@ -1,7 +1,5 @@
 """The audit of a log of transmissions, with each reading of what it leaves open."""
 
-from pathlib import Path
-
 from guard import Device
 from guard.audit import AuditResult
 from guard.audit.logged import audit_log
@@ -19,7 +17,7 @@ from txguard.render.text import percent
 _QUEUED = "the times are whole seconds, and frames that share one are placed in the worst way that it allows"
 
 
-def audit_transmissions(device: Device, path: Path, log: Log) -> Audited:
+def audit_transmissions(device: Device, name: str, log: Log) -> Audited:
     def audit_of(timeline: Timeline, reading: Reading | None = None) -> tuple[AuditResult, list[str]]:
         return audit_log(device, log.batches(timeline, reading), slack_s=int(timeline.queued))
 
@@ -48,12 +46,10 @@ def audit_transmissions(device: Device, path: Path, log: Log) -> Audited:
     warnings += [*unnamed, *([_QUEUED] if timeline.queued else [])]
     if worst_peak <= LIMIT and (placed_peak := _placed_worst(device, log)) > LIMIT:
         worst_peak = placed_peak
-        said = (
-            f"the times are whole seconds, and are taken as exact. At worst they give {percent(worst_peak)}"
-        )
-        warnings.append(Assumption(f"{said}. If they are exact, write them with two decimals"))
+        said = f"are whole seconds, and are taken as exact. At worst they give {percent(worst_peak)}"
+        warnings.append(Assumption(f"the times {said}. If they are exact, write them with two decimals"))
     calendar = None if timeline.restarts else log.calendar
-    view = log_view(device, path.name, found, warnings, doubt=doubt, calendar=calendar, worst_peak=worst_peak)
+    view = log_view(device, name, found, warnings, doubt=doubt, calendar=calendar, worst_peak=worst_peak)
     return Audited(view, found, lambda: records_of(device, log.batches(timeline)))
 
 

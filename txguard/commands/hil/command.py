@@ -9,8 +9,6 @@ from typing import Annotated
 from guard import InputError
 from guard.files.output import check_apart
 from hil.bench import load_bench
-from hil.junit import Summary, write_junit
-from hil.link.transcript import Outdated
 from hil.meter.overlay import overlay
 from hil.meter.watch import is_live, measured_radio, meters_by_radio
 from hil.result import Result as BenchResult
@@ -19,6 +17,7 @@ from hil.run.history import default_store, store_files
 from sim.logs.samples import read_traces
 from sim.logs.trace import MeterOptions
 from txguard.commands.hil import view as views
+from txguard.commands.hil.junit import write_junit
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, before_equals, command
 from txguard.commands.shared.inputs import Progress
@@ -26,7 +25,6 @@ from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
 from txguard.render import terminal
 from txguard.render.page import write_page
-from txguard.render.view import View
 
 _METER = (
     "A live power meter: a VISA resource, stub://nrp or stub://u2000. Repeat for more. "
@@ -118,7 +116,10 @@ def hil(
         if meter_file and result.started:
             result = _with_log(result, meter_file, meter_radio, how, meter_start_s)
         view = finished(Result(views.view_of(result, must_work)), None, strict).view
-        _write_reports(result, view, junit, report)
+        if junit:
+            write_junit(junit, result, view)
+        if report and result.started:
+            write_page(report, view)
     except InputError as error:
         if not result.may_be_on:
             raise
@@ -134,16 +135,6 @@ def _report_failure(result: BenchResult) -> None:
     if views.failed(result):
         where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
         terminal.error(f"{result.error}{where}")
-
-
-def _write_reports(result: BenchResult, view: View, junit: Path | None, page: Path | None) -> None:
-    if junit and (verdict := view.verdict):
-        # A run that ended in an error has a case that says so.
-        proven = verdict.proven or (bool(result.error) and not isinstance(result.error, Outdated))
-        summary = Summary(verdict.text, proven, view.conclusive, view.assumptions, view.notes, verdict.met)
-        write_junit(junit, result, summary)
-    if page and result.started:
-        write_page(page, view)
 
 
 def _meter_file(meters: Sequence[str], meter_log: Path | None) -> Path | None:

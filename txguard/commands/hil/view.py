@@ -1,5 +1,6 @@
 """The view of a run on the bench."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from sim.engine import Outcome
 from sim.scenario import Scenario
 from sim.service import Service
 from txguard.commands.shared import exposure
+from txguard.commands.shared.exposure import with_prefix
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.shared.service import with_service
 from txguard.render.columns import Column, grid_of
@@ -35,18 +37,17 @@ def view_of(result: Result, must_work: bool) -> View:
     measured = result.measured
     measured_mw = measured.peak_power_mw if measured else None
     sections = exposure.audit_sections(result.device, result.audit, measured_mw=measured_mw)
-    sections += [Section(title, [grid]) for title, grid in _grids(result).items()]
+    sections += [Section(title, [grid]) for title, grid in _grids(result)]
     if measured and measured.levels:
         sections += _level_sections(measured)
+    warnings = [*result.assumptions, *result.warnings, *(measured.warnings if measured else ())]
     view = View(
         title=f"{result.device.name} on {'stubs' if result.on_stubs else 'the bench'}",
         figures=_figures(result),
         verdict=_verdict(result),
         notes=_notes(result),
         sections=sections,
-        warnings=list(
-            dict.fromkeys([*result.assumptions, *result.warnings, *(measured.warnings if measured else ())])
-        ),
+        warnings=list(dict.fromkeys(warnings)),
     )
     view = grounded(view, result.device, traffic=result.traffic)
     return with_service(view, result.device, result.counts, _services(result), must_work)
@@ -87,9 +88,8 @@ def status(result: Result, view: View) -> int:
 def _notes(result: Result) -> list[str]:
     measured = result.measured
     clock = "virtual" if result.virtual_time else "real"
-    lines = [
-        f"{result.device.name}: {result.traffic.name}, {format_duration(result.audit.end_s)} in {clock} time."
-    ]
+    length = format_duration(result.audit.end_s)
+    lines = [f"{result.device.name}: {result.traffic.name}, {length} in {clock} time."]
     if result.replayed:
         same = "differs from" if isinstance(result.error, Mismatch) else "matches"
         lines.append(f"This is a replay, and it {same} its transcript.")
@@ -111,15 +111,14 @@ def _notes(result: Result) -> list[str]:
 
 def _figures(result: Result) -> dict[str, Any]:
     measured = result.measured
+    power = f"{measured.how} for {', '.join(measured.radios)}" if measured else "commanded, not measured"
     found = {"device": result.device.name, **exposure.audit_json(result.audit)}
     found["radios"] = exposure.radios_json(result.audit, result.counts, result.figures)
     found |= {
         "on_stubs": result.on_stubs,
         "virtual_time": result.virtual_time,
         "replayed": result.replayed,
-        "power": f"{measured.how} for {', '.join(measured.radios)}"
-        if measured
-        else "commanded, not measured",
+        "power": power,
         "guarded": result.guarded,
         "boards": {radio: board._asdict() for radio, board in result.boards.items()},
     }
@@ -192,29 +191,24 @@ def _level_sections(measured: Measured) -> list[Section]:
     ]
 
 
-def _grids(result: Result) -> dict[str, Grid]:
-    grids = {}
+def _grids(result: Result) -> Iterator[tuple[str, Grid]]:
     if len(witnesses := result.witnesses) > 1:
         peaks = [
             [rule, *(percent(a.rules[rule].peak) if rule in a.rules else "" for a in witnesses.values())]
             for rule in result.audit.rules
         ]
-        grids["Peaks by witness"] = Grid(["Rule", *witnesses], peaks)
+        yield "Peaks by witness", Grid(["Rule", *witnesses], peaks)
     boards = [[radio, b.driver, b.port, _KINDS[b.kind], b.identity] for radio, b in result.boards.items()]
-    grids["Boards"] = Grid(["Radio", "Driver", "Port", "Which is a", "Board"], boards, (0, 1, 2, 3, 4))
-    grids["Bursts"] = exposure.radios_grid(result.audit, result.counts)
+    yield "Boards", Grid(["Radio", "Driver", "Port", "Which is a", "Board"], boards, (0, 1, 2, 3, 4))
+    yield "Bursts", exposure.radios_grid(result.audit, result.counts)
     if delivered := {radio: own for radio, own in result.figures.items() if "delivered_bytes" in own}:
-        rows = [
-            [radio, exposure.with_prefix(own["delivered_bytes"] or 0, "B")]
-            for radio, own in delivered.items()
-        ]
-        grids["Traffic"] = Grid(["Radio", "Delivered, by the link model"], rows)
+        rows = [[name, with_prefix(own["delivered_bytes"] or 0, "B")] for name, own in delivered.items()]
+        yield "Traffic", Grid(["Radio", "Delivered, by the link model"], rows)
     if result.faults:
         faults = [[f"{at_s:.3f} s", text] for at_s, text in result.faults[:_LISTED_FAULTS]]
         if more := len(result.faults) - len(faults):
             faults.append(["", f"and {more:,} more"])
-        grids["Faults"] = Grid(["At", "Fault"], faults, (1,))
-    return grids
+        yield "Faults", Grid(["At", "Fault"], faults, (1,))
 
 
 def _meter_note(measured: Measured) -> str:

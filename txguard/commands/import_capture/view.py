@@ -25,18 +25,13 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
         f"On the air for {_duration(capture.airtime_us)} of {_duration(capture.span_us)}, "
         f"which is {capture.airtime_us / capture.span_us:.2%}.",
     ]
-    if powered < len(capture.frames):
-        notes.append(
-            f"{len(capture.frames) - powered:,} have no TX power, and will count at the mode's power_dbm."
-        )
+    if unpowered := len(capture.frames) - powered:
+        notes.append(f"{unpowered:,} have no TX power, and will count at the mode's power_dbm.")
     warnings = capture.verdict_warnings(was_named)
     if len({(f > _5_GHZ_MHZ, f > _6_GHZ_MHZ) for f in frequencies_mhz}) > 1:
-        warnings.append(
-            Assumption(
-                "The frames are in several bands, but the file gives all one mode. "
-                "`audit` and `simulate --traffic` with the capture itself place each by its channel."
-            )
-        )
+        said = "The frames are in several bands, but the file gives all one mode."
+        fix = "`audit` and `simulate --traffic` with the capture itself place each by its channel."
+        warnings.append(Assumption(f"{said} {fix}"))
     return View(
         title=f"Import of {capture.transmitter}",
         figures={

@@ -38,9 +38,8 @@ def stub(
     asked = [(key, value) for key, _, value in (each.partition("=") for each in fault)]
     board = make_stub(driver, [*asked, *([("model", model)] if model else [])])
     if board.faults.replug_us:
-        raise InputError(
-            "a pseudo-terminal cannot come back", "Use replug with a stub:// port.", place="--fault"
-        )
+        fix = "Use replug with a stub:// port."
+        raise InputError("a pseudo-terminal cannot come back", fix, place="--fault")
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if not (number == signal.SIGHUP and signal.getsignal(number) is signal.SIG_IGN):  # nohup

@@ -7,8 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from guard import Device
+from guard.audit.result import Floats
 from guard.units import US_PER_S
 from sim.logs.judge import tolerances
+from sim.validation.cases import Expected
+from sim.validation.metered import Metered
 from sim.validation.rolling import STEP_US, mean, rolling, term_tables
 from txguard.render import charts
 from txguard.render.charts import Canvas, Chart
@@ -16,11 +20,6 @@ from txguard.render.charts import Canvas, Chart
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-
-    from guard import Device
-    from guard.audit.result import Floats
-    from sim.validation.cases import Expected
-    from sim.validation.metered import Metered
 
 
 def case_chart(device: Device, expected: Expected, metered: Metered | None) -> Chart:
@@ -89,15 +88,12 @@ def _draw_exposure(
     times_s = expected.times_us / US_PER_S
     radios = metered.readings if metered else expected.sent
     nominal, lowest = (expected.lowered(device, steps, radios) for steps in (1, 2))
-    entries: dict[str, Artist] = {}
-    entries["tolerance"] = panel.fill_between(
-        times_s, lowest, expected.ratio, color="#c3c9d2", alpha=0.5, lw=0
-    )
+    band = panel.fill_between(times_s, lowest, expected.ratio, color="#c3c9d2", alpha=0.5, lw=0)
+    entries: dict[str, Artist] = {"tolerance": band}
     [entries["expected ratio"]] = panel.plot(times_s, nominal, color=charts.INK, lw=1)
     if len(expected.sent) > 1:
-        for radio, share in rolling(
-            device, expected.budget, expected.at(device, 1, radios), expected.times_us
-        ).items():
+        sent = expected.at(device, 1, radios)
+        for radio, share in rolling(device, expected.budget, sent, expected.times_us).items():
             colour = charts.colour(list(device.radios).index(radio))
             [entries[f"share of {radio}"]] = panel.plot(times_s, share, color=colour, lw=1, ls="--")
     if metered:

@@ -1,6 +1,6 @@
 """The view of a validation pack."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from guard import Device
@@ -90,7 +90,7 @@ def _span(peaks: Peaks) -> str:
 
 
 def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
-    parameters = _parameters(device)
+    parameters = list(_parameters(device))
     judged = {own.case.name: _judged(device, own, metered) for own, metered in cases if metered}
     logs = [(name, radio, r.laid) for name, own, _ in judged.values() for radio, r in own.readings.items()]
     results = grid_of(_MEASURED, judged.values())._replace(detail_columns=3)
@@ -184,28 +184,26 @@ def _unmetered(cases: Sequence[Shown]) -> list[str]:
     ]
 
 
-def _parameters(device: Device) -> list[dict[str, Any]]:
+def _parameters(device: Device) -> Iterator[dict[str, Any]]:
     """A row for each mode in each state, under the budget that gives it the lowest Plimit."""
-    budgets, rows = averaged_budgets(device), []
+    budgets = averaged_budgets(device)
     for state_index, state in enumerate(device.states.values()):
         for index, mode in enumerate(map(state.apply, device.modes)):
             paid = [(term, b.label) for b in budgets if (term := b.terms.get((state_index, index)))]
-            if paid:
-                term, label = max(paid, key=lambda entry: entry[0].ratio)
-                rows.append(
-                    {
-                        "mode": mode.key,
-                        "state": state.name,
-                        "budget": label,
-                        "window_s": term.window_s,
-                        "pmax_dbm": mode.power_dbm,
-                        "plimit_dbm": round(mode.power_dbm + mode.tolerance_db - to_db(term.ratio), 6),
-                        "floor_dbm": mode.floor_dbm,
-                        "tolerance_db": mode.tolerance_db,
-                        "reserve": device.radios[mode.radio].reserve,
-                    }
-                )
-    return rows
+            if not paid:
+                continue
+            term, label = max(paid, key=lambda entry: entry[0].ratio)
+            yield {
+                "mode": mode.key,
+                "state": state.name,
+                "budget": label,
+                "window_s": term.window_s,
+                "pmax_dbm": mode.power_dbm,
+                "plimit_dbm": round(mode.power_dbm + mode.tolerance_db - to_db(term.ratio), 6),
+                "floor_dbm": mode.floor_dbm,
+                "tolerance_db": mode.tolerance_db,
+                "reserve": device.radios[mode.radio].reserve,
+            }
 
 
 def _case_section(device: Device, case: Shown, judged: _Judged | None) -> Section:

@@ -6,6 +6,7 @@ import pytest
 from guard import load_device
 from sim.validation.cases import cases_of
 from sim.worstcase.sequences import random_dbm
+from txguard.render.charts import Chart, Picture
 
 # Four times its Plimit: the window's budget lasts 25 s at full power.
 DEVICE = """rules = ["fcc-sar"]
@@ -23,6 +24,12 @@ max_burst_ms = 100
 def validate(cli):
     Path("d.toml").write_text(DEVICE)
     return lambda *more: cli("validate", "d.toml", "--out", "pack", "--case", "drop", *more)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes nearly all of a pack's time. The tests without this draw each kind of chart."""
+    monkeypatch.setattr(Chart, "picture", lambda *_, **__: Picture(b"", ""))
 
 
 def meter_log(on_s, dbm=20, until_s=160, step_s=0.1, lead_s=3):
@@ -57,7 +64,7 @@ def test_a_case_has_its_schedule_trace_and_plots(cli, validate):
     assert played["warnings"] == []
 
 
-def test_a_guarded_log_passes_and_an_unguarded_one_fails(validate):
+def test_a_guarded_log_passes_and_an_unguarded_one_fails(validate, undrawn):
     done = validate("--meter", meter_log(GUARDED), "--json")
     measured = done.json["cases"]["drop"]["measured"]
     assert (done.status, measured["passed"]) == (0, True)
@@ -79,7 +86,9 @@ def test_a_guarded_log_passes_and_an_unguarded_one_fails(validate):
         ({"step_s": 0.3}, "at most 100 ms apart"),
     ],
 )
-def test_a_log_that_shows_too_little_proves_nothing(validate, log, why):
+def test_a_log_that_shows_too_little_proves_nothing(request, validate, log, why):
+    if "until_s" not in log:  # a log that ends early is drawn
+        request.getfixturevalue("undrawn")
     done = validate("--meter", meter_log(GUARDED, **log))
     assert done.status == 1
     assert "NOT PROVEN" in done.out
@@ -123,11 +132,11 @@ def test_the_body_worn_device_has_every_kind_of_case():
     assert random_dbm(20, 14, 0.8) == 15  # 15.2 dBm
 
 
-@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--no-guard"], 1)])
-def test_a_case_played_on_stubs_passes_only_with_the_guard(cli, flags, status):
+def test_a_case_played_on_stubs_passes_only_with_the_guard(cli):
     case = "validate", "wearable", "--out", "pack", "--case", "state-a"
     cli(*case)
     meter = "--meter", "stub://nrp", "--meter-log", "meter.csv"
-    cli("hil", "wearable", "--traffic", "pack/state-a/schedule.csv", *meter, *flags)
-    done = cli(*case, "--meter", "meter.csv", "--json")
-    assert (done.status, done.json["cases"]["state-a"]["measured"]["passed"]) == (status, not status)
+    for flags, status in (([], 0), (["--no-guard"], 1)):
+        cli("hil", "wearable", "--traffic", "pack/state-a/schedule.csv", *meter, *flags)
+        done = cli(*case, "--meter", "meter.csv", "--json")
+        assert (done.status, done.json["cases"]["state-a"]["measured"]["passed"]) == (status, not status)

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from guard import Device, FileStore, InputError, Store
-from guard.kernel.record import MAGIC
 from guard.files import bundled
 from guard.files.output import open_output
+from guard.kernel.record import MAGIC
 
 
 class Past(NamedTuple):

@@ -6,9 +6,9 @@ from itertools import takewhile
 
 from guard import Device, Guard
 from guard.budgets import longest_window_s
-from guard.policy.constants import NEVER
 from guard.errors import Assumption
 from guard.log import Row
+from guard.policy.constants import NEVER
 from guard.units import US_PER_S, format_duration
 from hil.bench import Bench, boards_of
 from hil.drivers import Level, Talk

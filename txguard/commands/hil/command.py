@@ -25,6 +25,7 @@ from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
 from txguard.render import terminal
 from txguard.render.page import write_page
+from txguard.render.view import View
 
 _METER = (
     "A live power meter: a VISA resource, stub://nrp or stub://u2000. Repeat for more. "
@@ -116,10 +117,7 @@ def hil(
         if meter_file and result.started:
             result = _with_log(result, meter_file, meter_radio, how, meter_start_s)
         view = finished(Result(views.view_of(result, must_work)), None, strict).view
-        if junit:
-            write_junit(junit, result, view)
-        if report and result.started:
-            write_page(report, view)
+        _write_reports(result, view, junit, report)
     except InputError as error:
         if not result.may_be_on:
             raise
@@ -135,6 +133,13 @@ def _report_failure(result: BenchResult) -> None:
     if views.failed(result):
         where = f" (the store is {result.store})" if result.may_be_on and result.store else ""
         terminal.error(f"{result.error}{where}")
+
+
+def _write_reports(result: BenchResult, view: View, junit: Path | None, page: Path | None) -> None:
+    if junit:
+        write_junit(junit, result, view)
+    if page and result.started:
+        write_page(page, view)
 
 
 def _meter_file(meters: Sequence[str], meter_log: Path | None) -> Path | None:

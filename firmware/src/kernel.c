@@ -4,12 +4,17 @@
 #define MAX_GRAINS INT32_C(0x40000000)  // more than any level
 
 int64_t txg_divide(int64_t a, int64_t b) {
+    //@ STEP_divide
     if (a <= UINT32_MAX && b <= UINT32_MAX) return (uint32_t)a / (uint32_t)b;
     int64_t result = 0, bit = 1;
     //@ LOOP_divide_up
-    for (; b <= a - b; b *= 2) bit *= 2;
+    for (; b <= a - b; b *= 2) {
+        //@ STEP_divide_bit
+        bit *= 2;
+    }
     //@ LOOP_divide_down
     for (; bit > 0; bit /= 2, b /= 2) {
+        //@ STEP_divide_bit
         if (a < b) continue;
         a -= b;
         result += bit;

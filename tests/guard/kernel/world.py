@@ -149,7 +149,7 @@ class World:
             self.stale.discard(bank)
         elif fate == "tears" and self.may_lose_banks():
             self.banks[bank] = content[: self.random.randrange(1, len(content))]
-        self.is_cut = fate != "lands" and self.random.random() < 0.5
+        self.is_cut = fate != "lands" and not self.is_calm and self.random.random() < 0.5
         return fate == "lands"
 
     def may_lose_banks(self):

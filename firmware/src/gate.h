@@ -16,7 +16,7 @@
 // What a mode pays into one budget.
 typedef struct {
     uint32_t scale;  // its price at full power, or 0
-    uint8_t hold;    // an index of `skip`, the same in every state
+    uint32_t hold;   // an index of `skip`, the same in every state
 } txg_tariff_t;
 
 // A mode in one state of the device.
@@ -24,7 +24,7 @@ typedef struct {
     const txg_tariff_t *tariffs;  // by budget
     int16_t power_cdbm;
     int16_t least_drop;  // that every cap allows, from 0 up
-    uint8_t radio;
+    uint32_t radio;
 } txg_mode_t;
 
 typedef struct {
@@ -39,8 +39,7 @@ typedef struct {
     const uint32_t *factors;          // by step, rounded up, to two steps past deepest_drop
     uint32_t deepest_drop;            // a lower power costs the same
     uint32_t budget_count, state_count, mode_count, radio_count;
-    uint8_t boot_state;
-    uint8_t boot_spent;
+    uint32_t boot_state, boot_spent;
 } txg_gate_tables_t;
 
 // A radio's last grant.

@@ -61,17 +61,10 @@ int64_t txg_kernel_room(const txg_kernel_t *kernel) {
 // Assume the worst, until txg_kernel_learn says better. Any promise, even one that is lost, allows `least`.
 void txg_kernel_start(txg_kernel_t *kernel, const txg_limit_t *limit, int32_t *held, bool is_stored) {
     //@ STEP_start
-    kernel->limit = limit;
-    kernel->held = held;
-    kernel->is_stored = is_stored;
-    kernel->is_known[0] = kernel->is_known[1] = false;
-    kernel->now_us = kernel->slot = kernel->ended_us = 0;
-    kernel->quiet_until_us = TXG_MAX_US;
-    kernel->open = kernel->allowed[0] = kernel->allowed[1] = kernel->allowed[TXG_OFFER] = 0;
+    *kernel = (txg_kernel_t){.limit = limit, .held = held, .is_stored = is_stored, .quiet_until_us = TXG_MAX_US};
     kernel->allowed[TXG_TOP] = -TXG_MAX_COST;
     kernel->depth[0] = kernel->depth[1] = cost_of_level(limit, (int32_t)limit->least);
     kernel->depth[TXG_TOP] = cost_of_level(limit, limit->top[0]);
-    kernel->fresh[0] = kernel->fresh[1] = kernel->fresh[2] = kernel->fresh[3] = 0;
     //@ LOOP_start
     for (int32_t age = 0; age < (int32_t)limit->slots; age++) held[age] = MAX_GRAINS;
 }
@@ -223,6 +216,7 @@ void txg_kernel_offer(txg_kernel_t *kernel, unsigned bank, uint16_t lease, uint1
     kernel->promise[bank].note = note;
     fill_levels(kernel, bank, leased, allowed - kernel->allowed[TXG_TOP]);
     //@ STEP_offer
+    //@ STEP_offer_covers
     kernel->allowed[bank] = txg_min(kernel->allowed[bank], allowed);
     kernel->depth[bank] = txg_min(kernel->depth[bank], cost_of_level(limit, kernel->promise[bank].level[0]));
 }

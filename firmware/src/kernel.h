@@ -29,7 +29,7 @@ typedef struct {
     uint32_t least;            // the level that every promise leaves them
     uint32_t skip[TXG_HOLDS];  // the age at which a cost starts, so that it leaves sooner. The first is 0
     uint32_t old_claims[3];    // the levels that `rate` covers in the three windows of format 2
-    uint8_t is_airtime;        // so its prices do not depend on power
+    uint32_t is_airtime;       // so its prices do not depend on power
     uint16_t top[TXG_BINS];    // the device's curve, which never falls
 } txg_limit_t;
 

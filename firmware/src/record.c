@@ -1,3 +1,4 @@
+// A comment that starts with @ names a step of the proof, in firmware/proof.
 #include "record.h"
 
 #define MAGIC INT64_C(0x44475854)  // "TXGD"
@@ -14,7 +15,8 @@ enum { AT_OLD_LEASE = 10, AT_OLD_PAUSE = 12, AT_OLD_CLAIMS = 20 };
 // Numbers are little-endian, and only 62 bits count.
 static int64_t get_number(const uint8_t *bytes, int size) {
     uint64_t number = 0;
-    while (size-- > 0) number = number * 256 + bytes[size];
+    //@ LOOP_get_number
+    for (; size > 0; size--) number = number * 256 + bytes[size - 1];
     return (int64_t)(number % NUMBERS);
 }
 
@@ -23,19 +25,23 @@ static uint16_t get_short(const uint8_t *bytes) {
 }
 
 static void put_number(uint8_t *bytes, int size, uint64_t number) {
+    //@ LOOP_put_number
     for (int i = 0; i < size; i++, number /= 256) bytes[i] = (uint8_t)(number % 256);
 }
 
 uint32_t txg_crc(uint32_t crc, const uint8_t *bytes, size_t size) {
     crc = ~crc;
+    //@ LOOP_crc
     for (size_t i = 0; i < size; i++) {
         crc ^= bytes[i];
+        //@ LOOP_crc_bit
         for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? UINT32_C(0xedb88320) : 0);
     }
     return ~crc;
 }
 
 static int read_bytes(const txg_store_t *store, unsigned bank, size_t offset, uint8_t *bytes, size_t size) {
+    //@ STEP_read
     return store->read(store->context, bank, offset, bytes, size);
 }
 
@@ -62,6 +68,7 @@ txg_bank_t txg_record_read(const txg_store_t *store, unsigned bank, uint8_t *rec
     if (found.format < 1 || found.format > TXG_FORMAT) return lost;
     uint32_t crc = txg_crc(0, record, HEADER_BYTES);
     size_t offset = HEADER_BYTES;
+    //@ LOOP_read
     for (size_t i = 0; i < (size_t)found.budgets; i++, offset += ENTRY_BYTES) {
         uint8_t *entry = i < budgets ? record + offset : spare;
         if (read_bytes(store, bank, offset, entry, ENTRY_BYTES) != ENTRY_BYTES) return lost;
@@ -86,37 +93,38 @@ static void decode_old(const uint8_t *record, const uint8_t *entry, bool is_firs
         if (claims > limit->old_claims[window]) extra += (int32_t)(claims - limit->old_claims[window]);
         if (get_short(entry + AT_OLD_PAUSE) == 0) ceiling -= claims;  // that much was always kept free
     }
-    int64_t level = 0;
+    int64_t level = 0, trickled = 0;
     //@ LOOP_old_levels
     for (uint32_t age = 0; age < TXG_BINS * limit->bin_slots; age++) {
-        uint32_t ahead = age < limit->slots ? limit->slots - 1 - age : 0;
-        uint32_t behind = age < limit->slots ? age - (age > 0) : limit->slots - 1;
+        int64_t ahead = txg_max((int64_t)limit->slots - 1 - age, 0);
         //@ STEP_old_levels
-        int64_t bin = txg_divide(clock_us + (int64_t)ahead * limit->slot_us, bin_us) - txg_divide(clock_us, bin_us);
+        int64_t bin = txg_divide(clock_us + ahead * limit->slot_us, bin_us) - txg_divide(clock_us, bin_us);
         int32_t held = bin < bins ? get_short(entry + ENTRY_BYTES - 2 * (bins - bin)) : 0;
-        int64_t trickled = limit->rate * ((int64_t)behind * limit->slot_us);
         level = txg_max(level, held + lease - txg_divide(trickled, (int64_t)limit->grain * TXG_GRAINS));
         int64_t bounded = txg_min(txg_min(level, txg_max(ceiling, 0)) + extra, TXG_MAX_LEVEL);
         promise->level[age / limit->bin_slots] = (uint16_t)bounded;
+        if (age > 0) trickled += (int64_t)limit->rate * limit->slot_us;
     }
 }
 
 // What a good record promises of one budget. If it lacks the budget, anything may have been spent.
-void txg_record_decode(const uint8_t *record, const txg_bank_t *bank, bool is_newest, size_t budget,
+void txg_record_decode(const uint8_t *record, txg_bank_t bank, bool is_newest, size_t budget,
                        const txg_limit_t *limit, txg_promise_t *promise) {
     const uint8_t *entry = record + HEADER_BYTES + ENTRY_BYTES * budget;
     promise->rate = (int32_t)limit->rate;
     promise->quiet_us = promise->phase = promise->note = 0;
-    if (budget >= (size_t)bank->budgets || !is_entry_of(record, bank->format, entry, limit)) {
-        promise->quiet_us = bank->reach_us;
+    if (budget >= (size_t)bank.budgets || !is_entry_of(record, bank.format, entry, limit)) {
+        promise->quiet_us = bank.reach_us;
+        //@ LOOP_decode_spent
         for (int bin = 0; bin < TXG_BINS; bin++) promise->level[bin] = TXG_MAX_LEVEL;
-    } else if (bank->format < TXG_FORMAT) {
-        decode_old(record, entry, bank->format == 1, is_newest, limit, promise);
+    } else if (bank.format < TXG_FORMAT) {
+        decode_old(record, entry, bank.format == 1, is_newest, limit, promise);
     } else {
         promise->rate = (int32_t)txg_min(get_number(entry + AT_RATE, 4), MAX_RATE);
         promise->quiet_us = (uint32_t)get_number(entry + AT_QUIET, 4) * (int64_t)TIME_UNIT_US;
         promise->phase = (uint16_t)(get_short(entry + AT_PHASE) % limit->bin_slots);
         promise->note = get_short(entry + AT_ENTRY_NOTE);
+        //@ LOOP_decode
         for (int bin = 0; bin < TXG_BINS; bin++) promise->level[bin] = get_short(entry + AT_LEVELS + 2 * bin);
     }
 }
@@ -131,6 +139,7 @@ void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit,
     put_number(entry + AT_QUIET, 4, quiet);
     put_number(entry + AT_PHASE, 2, promise->phase);
     put_number(entry + AT_ENTRY_NOTE, 2, promise->note);
+    //@ LOOP_encode
     for (int bin = 0; bin < TXG_BINS; bin++) put_number(entry + AT_LEVELS + 2 * bin, 2, promise->level[bin]);
 }
 
@@ -145,5 +154,6 @@ bool txg_record_write(const txg_store_t *store, unsigned bank, uint8_t *record, 
     put_number(record + AT_NOTE, 8, (uint64_t)note);
     put_number(record + AT_OLD_CLOCK, 8, 0);
     put_number(record + end, CRC_BYTES, txg_crc(0, record, end));
+    //@ STEP_write
     return store->write(store->context, bank, record, end + CRC_BYTES) == 0;
 }

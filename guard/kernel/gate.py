@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from guard.kernel import record
-from guard.kernel.kernel import BINS, MAX_US, Kernel, Limit, Promise
+from guard.kernel.kernel import BINS, MAX_COST, MAX_US, Kernel, Limit, Promise
 from guard.kernel.record import Bank
 
 STEP_CDB = 25
@@ -156,19 +156,7 @@ class Gate:
             return NO_POWER
         if self.now_us < grant.free_us or self.now_us < grant.rest_us:
             return NO_POWER
-        self.expire(asked.radio)
-        grant.mode = mode
-        grant.drop = drop
-        grant.factor = factor_of(self.tables, drop)
-        grant.start_us = grant.paid_until_us = self.now_us
-        grant.end_us = self.now_us + duration_us
-        grant.is_settled = not self._pay(asked.radio, True)
-        if grant.is_settled:  # all budgets or none
-            grant.end_us = self.now_us
-            self.expire(asked.radio)
-            return NO_POWER
-        grant.free_us = grant.end_us + timing.gap_us
-        return power_cdbm
+        return power_cdbm if self._open_grant(asked.radio, mode, duration_us, drop) else NO_POWER
 
     def set_state(self, state: int) -> bool:
         if not 0 <= state < len(self.tables.states):
@@ -186,7 +174,10 @@ class Gate:
             return True
         if grant.paid_until_us != self.now_us or grant.drop < self._mode(grant.mode).least_drop:
             return False
-        return self._pay(radio, False)
+        if not self._pay(radio, False):
+            return False
+        grant.paid_until_us = grant.end_us
+        return True
 
     def settle(self, radio: int, granted_at_us: int, airtime_us: int, power_cdbm: int) -> bool:
         if not 0 <= radio < len(self.grants) or airtime_us < 0 or self.grants[radio].is_settled:
@@ -284,10 +275,27 @@ class Gate:
             cost = price_of(kernel.limit, scale - paid, grant.factor) * (grant.end_us - self.now_us)
             if not kernel.open_cost(cost):
                 return False
-            share.cost += cost
+            share.cost = min(share.cost + cost, MAX_COST)
             share.scale = scale
-        grant.paid_until_us = grant.end_us
         return True
+
+    def _open_grant(self, radio: int, mode: int, duration_us: int, drop: int) -> bool:
+        """Replace a radio's last grant, which has ended, with a new one in all budgets or with none."""
+        grant = self.grants[radio]
+        self.expire(radio)
+        grant.mode = mode
+        grant.drop = drop
+        grant.factor = factor_of(self.tables, drop)
+        grant.start_us = self.now_us
+        grant.end_us = grant.paid_until_us = self.now_us + duration_us
+        grant.free_us = grant.end_us + self.tables.timings[radio].gap_us
+        grant.is_settled = False
+        if self._pay(radio, True):
+            return True
+        grant.end_us = grant.paid_until_us = grant.free_us = self.now_us
+        grant.is_settled = True
+        self._close_grant(radio, 0, 0)
+        return False
 
     def _charge_excess(self, radio: int, drop: int, airtime_us: int, has_ended: bool) -> None:
         """More power or more time than was granted is airtime with no grant."""

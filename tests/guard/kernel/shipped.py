@@ -21,7 +21,7 @@ Limit = struct(
     (U32, "slot_us slots bin_slots grain rate least"),
     (U32 * 4, "skip"),
     (U32 * 3, "old_claims"),
-    (U8, "is_airtime"),
+    (U32, "is_airtime"),
     (U16 * BINS, "top"),
 )
 Promise = struct((I64, "quiet_us"), (c.c_int32, "rate"), (U16, "phase note"), (U16 * BINS, "level"))
@@ -37,8 +37,8 @@ Kernel = struct(
     (I64, "ended_us"),
     (Promise * 2, "promise"),
 )
-Tariff = struct((U32, "scale"), (U8, "hold"))
-Mode = struct((c.POINTER(Tariff), "tariffs"), (I16, "power_cdbm least_drop"), (U8, "radio"))
+Tariff = struct((U32, "scale"), (U32, "hold"))
+Mode = struct((c.POINTER(Tariff), "tariffs"), (I16, "power_cdbm least_drop"), (U32, "radio"))
 Timing = struct((c.c_uint64, "gap_us"), (U32, "max_burst_us"))
 Tables = struct(
     (c.POINTER(Limit), "limits"),
@@ -46,7 +46,7 @@ Tables = struct(
     (c.POINTER(Timing), "timings"),
     (c.POINTER(U32), "factors"),
     (U32, "deepest_drop budget_count state_count mode_count radio_count"),
-    (U8, "boot_state boot_spent"),
+    (U32, "boot_state boot_spent"),
 )
 Grant = struct(
     (I64, "start_us end_us paid_until_us free_us rest_us factor"),

@@ -34,9 +34,13 @@
   void products_rise_in_one(void) { unfold(); }
 
   /@ assigns \nothing;
-     ensures \forall integer a, b, c, d; 0 <= a <= b && 0 <= c <= d ==> Times(a, c) <= Times(b, c) <= Times(b, d);
+     ensures \forall integer a, b, c, d; Times(b, d) - Times(a, c) == Times(b - a, d) + Times(a, d - c); @/
+  void products_differ(void) { unfold(); }
+
+  /@ assigns \nothing;
+     ensures \forall integer a, b, c, d; 0 <= a <= b && 0 <= c <= d ==> Times(a, c) <= Times(b, d);
      ensures \forall integer a, b; 0 <= a && 0 <= b ==> 0 <= Times(a, b); @/
-  void products_rise(void) { products_rise_in_one(); }
+  void products_rise(void) { products_differ(); products_rise_in_one(); }
 
   /@ assigns \nothing;
      ensures \forall integer a, d; 0 <= a && 0 < d ==> 0 <= Over(a, d) <= a;

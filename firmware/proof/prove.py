@@ -29,7 +29,9 @@ PROVERS = {
     "nonlinear": f"{Z3} smt.macro_finder=true",
 }
 # Only these need to know what a product or a quotient is.
-COMMON = "product,times_zero,quotient,products_rise_in_one,quotients_fit,products_step,product_within,bits_add_up"
+COMMON = (
+    "product,times_zero,quotient,products_rise_in_one,products_differ,quotients_fit,products_step,product_within,bits_add_up"
+)
 NONLINEAR = {
     "world.c": f"{COMMON},gaps_are_products,place_in_us,rates_add_up,counted_is_held,levels_cover,"
     "cost_of_level,trickle,covering,bin_of,needed",
@@ -63,17 +65,23 @@ def configure(folder: Path) -> None:
 
 def run(proof: str, prover: str, *options: str, sources: Path = SOURCES) -> Outcome:
     command = ["frama-c", f"-cpp-extra-args=-I'{sources}'", proof, *OPTIONS.split(), "-wp-prover", prover]
-    done = subprocess.run([*command, "-wp-steps", str(STEPS), *options], cwd=HERE, capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, "-wp-steps", str(STEPS), *options], cwd=HERE, capture_output=True, text=True
+    )
     # Frama-C exits with 0 when goals fail, so they are counted.
     counts = re.search(r"Proved goals: +(\d+) / (\d+)", done.stdout)
     lines = (done.stdout + done.stderr).splitlines()
     log = "\n".join(line for line in lines if not re.search(r": Valid|^\[rte|Passed|Computing", line))
-    return Outcome(int(counts[1]), int(counts[2]), log) if counts and not done.returncode else Outcome(0, 0, log)
+    return (
+        Outcome(int(counts[1]), int(counts[2]), log) if counts and not done.returncode else Outcome(0, 0, log)
+    )
 
 
 def prove(proof: str, prover: str, *selection: str) -> bool:
     """A smoke test counts as a goal, and fails if `false` can be proved at its place."""
-    proved, goals, log = run(proof, prover, *selection, "-wp-smoke-tests", "-wp-no-smoke-dead-call", "-wp-smoke-timeout", "600")
+    proved, goals, log = run(
+        proof, prover, *selection, "-wp-smoke-tests", "-wp-no-smoke-dead-call", "-wp-smoke-timeout", "600"
+    )
     print(f"{proof}, {prover}: {proved} of {goals} goals", flush=True)
     if not 0 < proved == goals:
         print(log, flush=True)
@@ -96,8 +104,12 @@ def is_caught(name: str, fault: Fault, folder: Path) -> bool:
 
 def prove_all(folder: Path) -> bool:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        jobs = [pool.submit(prove, proof, "linear", "-wp-skip-fct", names) for proof, names in NONLINEAR.items()]
-        jobs += [pool.submit(prove, proof, "nonlinear", "-wp-fct", names) for proof, names in NONLINEAR.items()]
+        jobs = [
+            pool.submit(prove, proof, "linear", "-wp-skip-fct", names) for proof, names in NONLINEAR.items()
+        ]
+        jobs += [
+            pool.submit(prove, proof, "nonlinear", "-wp-fct", names) for proof, names in NONLINEAR.items()
+        ]
         jobs += [pool.submit(is_caught, name, fault, folder) for name in FAULTS for fault in FAULTS[name]]
     return all(job.result() for job in jobs)
 

@@ -1,5 +1,7 @@
 """The driver suite. It runs on stubs, and unchanged on a bench with --txguard-bench."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hil.run.session import replay
@@ -35,7 +37,9 @@ def test_each_of_several_levels_is_taken(txguard_radio, tmp_path):
     rows = [f"{2 * index},{mode.radio},{mode.name},{dbm},0.02" for index, dbm in enumerate(asked_dbm)]
     traffic = tmp_path / "levels.csv"
     traffic.write_text("\n".join(["time_s,radio,mode,power_dbm,duration_s", *rows]))
-    result = txguard_radio.run(traffic)
+    device = txguard_radio.device  # with steady_s, the guard would hold back the highest levels
+    radios = {name: replace(radio, steady_us=0) for name, radio in device.radios.items()}
+    result = replace(txguard_radio, device=replace(device, radios=radios)).run(traffic)
     assert result.faults == []
     assert np.unique(result.log.power_dbm).tolist() == asked_dbm
     if result.radiated:

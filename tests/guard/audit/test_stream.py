@@ -111,10 +111,10 @@ def test_catches_a_fixed_window_limiter():
 def test_catches_a_guard_that_releases_two_slots_early(monkeypatch):
     device = fcc_device(radio_toml("a", 4, "max_burst_ms = 1000"))
     constants = compile_device(device)
-    [[lane]] = constants.lanes
-    [charge] = lane.charges
-    early = lane._replace(charges=(charge._replace(hold_us=charge.hold_us - 1800 * S // 128),))
-    monkeypatch.setattr("guard.api.compile_device", lambda device: constants._replace(lanes=((early,),)))
+    [limit] = constants.gate.limits
+    early = limit._replace(slot_us=limit.slot_us * (limit.slots - 2) // limit.slots)
+    faulty = constants._replace(gate=constants.gate._replace(limits=(early,)))
+    monkeypatch.setattr("guard.api.compile_device", lambda device: faulty)
     guard = Guard(device)
     log = [(start_us, S, 0, 0, dbm) for start_us, dbm in saturate(guard, "a", 0, 5400 * S, S)]
     assert not audit_rows(device, log).compliant

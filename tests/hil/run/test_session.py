@@ -236,8 +236,9 @@ class TestReplay:
         assert (again.error, again.replayed, again.on_stubs) == (None, True, True)
         assert (again.log.rows(), again.faults) == (result.log.rows(), result.faults)
 
-    def test_a_change_in_the_device_names_the_first_line_that_differs(self, recorded, tmp_path):
-        _, transcript = recorded
+    def test_a_change_in_the_device_names_the_first_line_that_differs(self, tmp_path):
+        transcript = tmp_path / "run.jsonl"  # with no store, which the changed device would read otherwise
+        run(device_file(tmp_path), "bt=dtm@stub://dtm", duration_s=1, transcript=transcript)
         error = replay(load_device(device_file(tmp_path, bt={"band_mhz": 2402})), transcript).error
         lines = transcript.read_text().splitlines()
         first_start = next(number for number, line in enumerate(lines, 1) if '"93 fc"' in line)

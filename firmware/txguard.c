@@ -12,4 +12,5 @@
 #include "src/books.c"
 #include "src/ask.c"
 #include "src/line.c"
+#include "src/states.c"
 #include "src/limiter.c"

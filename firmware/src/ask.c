@@ -1,6 +1,8 @@
 // One request while it is decided: the step that it can have now, or else when to ask again.
 // A higher step is a lower power.
 
+#define SERVICE_US 1000  // how long txg_decide expects txg_service to take to come
+
 // A radio's place in the line. Only the last two hold others back.
 enum place { NOT_WAITING, BEHIND_FOR_AIR, BEHIND, FOR_AIR, FOR_BUDGET };
 
@@ -13,7 +15,8 @@ typedef struct {
     int32_t step, drop;   // what it is offered, and charged at
     unsigned cause, culprit;
     unsigned place;  // in the line, if it is deferred
-    int64_t at_us;   // until when
+    bool ignores_store;
+    int64_t at_us;  // until when it is deferred
 } ask_t;
 
 // A macro, as a compiler that saves space would make it a call in the search for a step.
@@ -43,13 +46,9 @@ static int32_t first_step(const txg_lane_t *lane, int16_t max_cdbm) {
     return max_cdbm == TXG_FULL_POWER ? 0 : step_from(lane, (int32_t)lane->power_cdbm - max_cdbm);
 }
 
-// The gate's price, in the 32 bits that are enough for it.
 static uint32_t price_at(const txg_t *txg, const txg_charge_t *charge, int32_t drop) {
-    if (txg->ledgers[charge->budget].limit->is_airtime) return charge->scale;
-    const txg_gate_tables_t *tables = txg->gate.tables;
-    uint32_t step = (uint32_t)drop / TXG_STEP_CDBM;
-    uint32_t factor = step * TXG_STEP_CDBM == (uint32_t)drop ? tables->factors[step] : (uint32_t)txg_gate_factor(tables, drop);
-    return (uint32_t)(((uint64_t)charge->scale * factor + TXG_ONE - 1) / TXG_ONE);
+    uint32_t factor = txg_gate_factor(txg->gate.tables, drop);
+    return txg_gate_price(txg->ledgers[charge->budget].limit, charge->scale, factor);
 }
 
 static int64_t times(uint32_t price, uint32_t duration_us) {
@@ -76,10 +75,11 @@ static bool begin_ask(txg_t *txg, ask_t *ask, unsigned mode, uint32_t duration_u
     ask->sender = &txg->senders[lane->radio];
     ask->duration_us = duration_us;
     ask->place = BEHIND;
-    blame(ask, TXG_BY_DURATION, 0);
-    if (!duration_us || duration_us > txg->gate.tables->timings[lane->radio].max_burst_us) return false;
+    ask->ignores_store = false;
     ask->top = first_step(lane, max_cdbm);
     ask->bottom = step_from(lane, (int32_t)lane->power_cdbm - min_cdbm + 1) - 1;
+    blame(ask, TXG_BY_DURATION, 0);
+    if (!duration_us || duration_us > txg->gate.tables->timings[lane->radio].max_burst_us) return false;
     ask->cause = TXG_BY_POWER;
     return ask->top <= ask->bottom && lane->top_step <= ask->bottom && row_step(ask, ask->radio->rows[0].drop) <= ask->bottom;
 }
@@ -89,33 +89,47 @@ static void offer_step(ask_t *ask, int32_t step) {
     ask->drop = DROP_AT(ask->lane, step < ask->bottom ? step : ask->bottom);
 }
 
-// Above its floor, or else its lowest power, a radio takes only what it could keep up steadily.
-static bool affords(const txg_t *txg, const ask_t *ask, const txg_charge_t *charge, const means_t *means, int32_t step,
-                    int32_t drop) {
-    uint32_t price = price_at(txg, charge, drop), steady_us = ask->radio->steady_us;
-    int64_t cost = times(price, ask->duration_us);
-    if (is_claim(means, cost, drop >= ask->lane->floor_drop)) return cost <= means->claim;
-    bool is_above = step < ask->lane->floor_step && step < ask->bottom && means->has_floors;
-    return (is_above && steady_us > ask->duration_us ? times(price, steady_us) : cost) <= means->shared;
-}
-
-// Lower the offer to the first step that one budget affords.
-static void fit_offer(const txg_t *txg, ask_t *ask, const txg_charge_t *charge) {
+// Lower the offer to the first step up to `last` that one budget pays for, or else to the next.
+// Returns what refused the step above it, the budget or the store, or TXG_AS_ASKED if the offer stands.
+static unsigned fit_offer(const txg_t *txg, ask_t *ask, const txg_charge_t *charge, int32_t last) {
     const txg_lane_t *lane = ask->lane;
-    means_t means;
-    find_means(&txg->ledgers[charge->budget], lane->radio, false, &means);
-    if (affords(txg, ask, charge, &means, ask->step, ask->drop)) return;
-    blame(ask, TXG_BY_BUDGET, charge->budget);
-    int32_t too_dear = ask->step - (ask->drop < DROP_AT(lane, ask->step)), step = ask->bottom + 1;
-    while (step - too_dear > 1) {
-        int32_t middle = (too_dear + step) >> 1;
-        if (affords(txg, ask, charge, &means, middle, DROP_AT(lane, middle))) {
-            step = middle;
-        } else {
-            too_dear = middle;
+    const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
+    bool is_exposure = !ledger->limit->is_airtime;
+    int64_t room = room_of(ledger), leased = ask->ignores_store ? room : txg_kernel_room(ledger->kernel);
+    int64_t shared = room - ledger->table->keep, spare = leased - ledger->table->promised;
+    int32_t step = ask->step, drop = ask->drop, fits = last + 1, too_dear = step - (drop < DROP_AT(lane, step));
+    // Above its floor, or else its lowest power, a radio takes only what it could keep up steadily.
+    int32_t steady_until = is_exposure && ask->radio->steady_us > ask->duration_us ? lower(lane->floor_step, ask->bottom) : 0;
+    unsigned cause = TXG_AS_ASKED;
+    uint32_t factor = txg_gate_factor(txg->gate.tables, drop);
+    for (;;) {
+        uint32_t price = is_exposure ? (uint32_t)(((uint64_t)charge->scale * factor + TXG_ONE - 1) / TXG_ONE) : charge->scale;
+        int64_t cost = times(price, ask->duration_us);
+        unsigned refusal = TXG_AS_ASKED;
+        if ((drop >= lane->floor_drop && is_exposure) || cost <= ledger->tokens[lane->radio]) {
+            if (spare < 0 && (cost > leased || txg->gate.now_us < ledger->paused_until_us)) {
+                refusal = room >= ledger->table->promised ? TXG_BY_STORE : TXG_BY_BUDGET;
+            }
+        } else if ((step < steady_until ? times(price, ask->radio->steady_us) : cost) > shared) {
+            refusal = TXG_BY_BUDGET;
+        } else if (cost > spare) {
+            refusal = TXG_BY_STORE;
         }
+        if (refusal) {
+            if (cause) too_dear = step;
+            cause = refusal;
+        } else if (cause) {
+            fits = step;
+        } else {
+            return TXG_AS_ASKED;
+        }
+        if (fits - too_dear <= 1) break;
+        step = (too_dear + fits) >> 1;
+        drop = DROP_AT(lane, step);
+        factor = lane->levels ? txg_gate_factor(txg->gate.tables, drop) : txg->gate.tables->factors[step];
     }
-    offer_step(ask, step);
+    offer_step(ask, fits);
+    return cause;
 }
 
 // Offer the first step that fits. It is past the bottom if none does.
@@ -123,7 +137,7 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
     const txg_lane_t *lane = ask->lane;
     int32_t step = ask->top, drop = DROP_AT(lane, step);
     int32_t asked = max_cdbm == TXG_FULL_POWER ? drop : (int32_t)lane->power_cdbm - max_cdbm;
-    ask->cause = TXG_AS_ASKED;
+    blame(ask, TXG_AS_ASKED, 0);
     if (asked < (lane->top_step ? DROP_AT(lane, lane->top_step) : 0)) {
         if (lane->top_step > step) step = lane->top_step;
         ask->cause = TXG_BY_CAP;
@@ -140,7 +154,8 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
     if (!ask->cause && asked != drop) ask->drop = asked - 1;
     refill(txg, lane->radio);
     EACH_CHARGE(charge, lane) {
-        if (ask->step <= ask->bottom) fit_offer(txg, ask, charge);
+        unsigned cause = ask->step <= ask->bottom ? fit_offer(txg, ask, charge, ask->bottom) : TXG_AS_ASKED;
+        if (cause) blame(ask, cause, charge->budget);
     }
 }
 
@@ -148,16 +163,6 @@ static void offer_highest(txg_t *txg, ask_t *ask, int16_t max_cdbm) {
 static void offer_floor(ask_t *ask, unsigned cause, unsigned culprit) {
     offer_step(ask, ask->step > ask->lane->floor_step ? ask->step : ask->lane->floor_step);
     blame(ask, cause, culprit);
-}
-
-// Whether the store has been charged for the offer already.
-static bool is_leased(const txg_t *txg, const ask_t *ask) {
-    const txg_lane_t *lane = ask->lane;
-    EACH_CHARGE(charge, lane) {
-        int64_t cost = times(price_at(txg, charge, ask->drop), ask->duration_us);
-        if (!can_pay(&txg->ledgers[charge->budget], lane->radio, cost, ask->drop >= lane->floor_drop, true)) return false;
-    }
-    return true;
 }
 
 // Of the radio and those that it is never on the air with, the one that sends longest.
@@ -182,36 +187,34 @@ static void wait_until(ask_t *ask, int64_t at_us, unsigned cause, unsigned culpr
     blame(ask, cause, culprit);
 }
 
-// When the trickle alone pays for its lowest power in every budget, or TXG_NEVER.
-static int64_t all_claimed_at_us(const txg_t *txg, const ask_t *ask) {
-    const txg_lane_t *lane = ask->lane;
-    int32_t drop = DROP_AT(lane, ask->bottom);
-    int64_t at_us = 0;
-    EACH_CHARGE(charge, lane) {
-        int64_t cost = times(price_at(txg, charge, drop), ask->duration_us);
-        at_us = txg_max(at_us, claimed_at_us(&txg->ledgers[charge->budget], lane->radio, cost, drop >= lane->floor_drop));
-    }
-    return at_us;
+static int64_t next_turn_us(const txg_t *txg) {
+    return txg_max(txg->turn_at_us, txg->gate.now_us + SERVICE_US);
 }
 
-// Until one budget can pay for its lowest power, as a claim or from what is shared.
+// Until one budget can pay for the lowest power, as a claim or from what is shared.
 static void wait_for_budget(const txg_t *txg, ask_t *ask, const txg_charge_t *charge, bool may_work) {
     const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
-    int32_t drop = DROP_AT(ask->lane, ask->bottom);
-    int64_t cost = times(price_at(txg, charge, drop), ask->duration_us), at_us = TXG_NEVER;
-    bool on_floor = drop >= ask->lane->floor_drop;
-    means_t means;
-    find_means(ledger, ask->lane->radio, false, &means);
-    bool as_claim = is_claim(&means, cost, on_floor);
-    if (cost <= (as_claim ? means.claim : means.shared)) return;
-    int64_t room = as_claim ? ledger->table->promised : cost + ledger->table->keep;
-    int64_t most = ledger->kernel->depth[TXG_TOP];
-    if (room <= most) at_us = may_work ? room_at_us(txg, charge->budget, room) : next_turn_us(ledger);
-    if (may_work && ledger->limit->rate && room + ledger->kernel->open <= most) {
-        at_us = txg_min(at_us, trickled_at_us(ledger, room - room_of(ledger)));
+    const txg_kernel_t *kernel = ledger->kernel;
+    offer_step(ask, ask->bottom);
+    unsigned cause = fit_offer(txg, ask, charge, ask->bottom), radio = ask->lane->radio;
+    if (!cause) return;
+    int64_t cost = times(price_at(txg, charge, ask->drop), ask->duration_us), at_us;
+    bool on_floor = ask->drop >= ask->lane->floor_drop && !ledger->limit->is_airtime;
+    int64_t room = on_floor || cost <= ledger->tokens[radio] ? ledger->table->promised : cost + ledger->table->keep;
+    if (cause == TXG_BY_STORE) {
+        at_us = store_ready_at_us(txg, may_work ? 1 : SERVICE_US);
+    } else if (room > kernel->depth[TXG_TOP]) {
+        at_us = TXG_NEVER;
+    } else if (!may_work) {
+        at_us = next_turn_us(txg);
+    } else {
+        at_us = room_at_us(txg, charge->budget, room);
+        if (ledger->limit->rate && room + kernel->open <= kernel->depth[TXG_TOP]) {
+            at_us = txg_min(at_us, trickled_at_us(ledger, room - room_of(ledger)));
+        }
     }
-    at_us = txg_max(at_us, ledger->kernel->quiet_until_us);
-    wait_until(ask, txg_min(at_us, claimed_at_us(ledger, ask->lane->radio, cost, on_floor)), TXG_BY_BUDGET, charge->budget);
+    at_us = txg_min(at_us, claimed_at_us(ledger, radio, cost, on_floor));
+    wait_until(ask, txg_max(at_us, kernel->quiet_until_us), cause, charge->budget);
 }
 
 static void wait_for_table(const txg_t *txg, ask_t *ask, bool may_work) {
@@ -220,15 +223,14 @@ static void wait_for_table(const txg_t *txg, ask_t *ask, bool may_work) {
     while (row[-1].drop > DROP_AT(ask->lane, ask->bottom)) row--;
     for (unsigned i = 0; i < ask->radio->watched_count; i++) {
         unsigned budget = ask->radio->watched[i];
-        const txg_ledger_t *ledger = &txg->ledgers[budget];
-        int64_t fall = cost_of_level(ledger->limit, row->fall);
-        if (used_of(ledger) < fall) continue;
-        wait_until(ask, may_work ? below_at_us(txg, budget, fall) : next_turn_us(ledger), TXG_BY_TABLE, 0);
+        int32_t fall = row->fall * TXG_GRAINS;
+        if (used_of(&txg->ledgers[budget]) < fall) continue;
+        wait_until(ask, may_work ? below_at_us(txg, budget, fall) : next_turn_us(txg), TXG_BY_TABLE, 0);
     }
 }
 
 // Every obstacle only shrinks with time, so the request succeeds once the last is gone.
-// Unless it may work, no ring is searched, and its next turn stands for when it has room.
+// Unless it may work, no ring is searched, and the next turn stands for when it has room.
 static void defer(const txg_t *txg, ask_t *ask, bool may_work) {
     const txg_grant_t *grants = txg->gate.grants, *own = &grants[ask->lane->radio];
     unsigned sending = longest_on_air(txg, ask);

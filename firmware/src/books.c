@@ -1,4 +1,4 @@
-// The budgets and radios through time: boots, turns, reports and changes of state.
+// The budgets and radios through time: boots, turns and reports.
 
 #define EACH_CHARGE(charge, lane)                                                                    \
     for (const txg_charge_t *charge = (lane)->charges, *charges_end = charge + (lane)->charge_count; \
@@ -18,10 +18,9 @@ static int32_t follow_table(txg_t *txg, unsigned index) {
     const txg_radio_t *radio = &txg->radios[index];
     txg_sender_t *sender = &txg->senders[index];
     if (radio->row_count > 1) {
-        int64_t used = 0;
+        int32_t used = 0;
         for (unsigned i = 0; i < radio->watched_count; i++) {
-            const txg_ledger_t *ledger = &txg->ledgers[radio->watched[i]];
-            used = txg_max(used, used_of(ledger) >> ledger->table->shift);
+            used = higher(used, used_of(&txg->ledgers[radio->watched[i]]) / TXG_GRAINS);
         }
         while (sender->row + 1 < radio->row_count && used >= radio->rows[sender->row + 1].rise) sender->row++;
         while (used < radio->rows[sender->row].fall) sender->row--;
@@ -42,12 +41,15 @@ static void turn_budgets(txg_t *txg, bool every) {
     }
     txg->turn_at_us = TXG_NEVER;
     EACH_LEDGER(ledger) {
-        if (every || gate->now_us >= slots_us(ledger, ledger->kernel->slot + 1)) {
+        if (every || gate->now_us >= after_us(ledger, 1)) {
+            int64_t slot = ledger->kernel->slot;
             txg_gate_turn(gate, (unsigned)(ledger - txg->ledgers));
+            int32_t turns = (int32_t)txg_min(ledger->kernel->slot - slot, MOST);
+            ledger->unseen = unseen_after(ledger, turns);
             recover(txg, ledger);
-            if (gate->store) measure_ahead(txg, ledger);
+            if (gate->store) follow_ledger(txg, ledger, turns);
         }
-        txg->turn_at_us = txg_min(txg->turn_at_us, next_turn_us(ledger));
+        txg->turn_at_us = txg_min(txg->turn_at_us, after_us(ledger, 1));
     }
     follow_tables(txg);
 }
@@ -67,9 +69,8 @@ static bool advance(txg_t *txg, int64_t now_us, bool may_work) {
 }
 
 static void follow_state(txg_t *txg) {
-    const txg_gate_tables_t *tables = txg->gate.tables;
-    txg->lanes = &txg->tables->lanes[(size_t)txg->gate.state * tables->mode_count];
-    txg->radios = &txg->tables->radios[(size_t)txg->gate.state * tables->radio_count];
+    txg->lanes = &txg->tables->lanes[(size_t)txg->gate.state * txg->gate.tables->mode_count];
+    txg->radios = &txg->tables->radios[(size_t)txg->gate.state * txg->radio_count];
 }
 
 void txg_init(txg_t *txg, const txg_tables_t *tables, txg_ledger_t *ledgers, txg_sender_t *senders, void *cells,
@@ -78,20 +79,15 @@ void txg_init(txg_t *txg, const txg_tables_t *tables, txg_ledger_t *ledgers, txg
     size_t kernels = budgets ? budgets : 1;
     *txg = (txg_t){.tables = tables, .ledgers = ledgers, .ledgers_end = ledgers + budgets, .senders = senders};
     txg_gate_t *gate = &txg->gate;
+    txg->radio_count = (uint8_t)radios;
     gate->tables = tables->gate;
     gate->record = record;
     gate->kernels = cells;
     gate->grants = (txg_grant_t *)(gate->kernels + kernels);
     gate->shares = (txg_share_t *)(gate->grants + radios);
-    int64_t *tokens = (int64_t *)(gate->shares + radios * kernels);
-    gate->cells = (int32_t *)(tokens + radios * kernels);
-    for (size_t budget = 0; budget < budgets; budget++) {
-        ledgers[budget].table = &tables->budgets[budget];
-        ledgers[budget].limit = &tables->gate->limits[budget];
-        ledgers[budget].kernel = &gate->kernels[budget];
-        ledgers[budget].tokens = tokens + budget * radios;
-        slots += ledgers[budget].limit->slots;
-    }
+    txg->tokens = (int64_t *)(gate->shares + radios * kernels);
+    gate->cells = (int32_t *)(txg->tokens + radios * kernels);
+    for (size_t budget = 0; budget < budgets; budget++) slots += tables->gate->limits[budget].slots;
     txg->wishes = (txg_wish_t *)(gate->cells + slots);
     txg_resume(txg, NULL, 0);
 }
@@ -99,26 +95,25 @@ void txg_init(txg_t *txg, const txg_tables_t *tables, txg_ledger_t *ledgers, txg
 enum txg_found txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time_us) {
     txg_bank_t banks[2];
     txg_gate_boot(&txg->gate, store, off_time_us, banks);
-    int64_t now_us = txg->gate.now_us;
     follow_state(txg);
-    EACH_LEDGER(ledger) {
-        ledger->is_short = true;
-        ledger->paused_until_us = ledger->phantom = 0;
+    for (size_t budget = 0; budget < txg->gate.tables->budget_count; budget++) {
+        txg_ledger_t *ledger = &txg->ledgers[budget];
+        *ledger = (txg_ledger_t){.table = &txg->tables->budgets[budget], .kernel = &txg->gate.kernels[budget], .is_short = true};
+        ledger->limit = ledger->kernel->limit;
+        ledger->last_age = (int32_t)ledger->limit->slots - 1;
+        ledger->tokens = txg->tokens + budget * txg->radio_count;
         EACH_RADIO(radio) ledger->tokens[radio] = 0;
     }
-    EACH_RADIO(radio) txg->senders[radio] = (txg_sender_t){.refilled_us = now_us};
-    txg->journal = (txg_journal_t){
-        .is_idle = true,
-        .credits = txg->tables->most_credits,
-        .credit_at_us = now_us + txg->tables->credit_us,
-        .boot_us = now_us,
-        .written_us = now_us,
-        .failing_us = TXG_NEVER,
-    };
+    EACH_RADIO(radio) txg->senders[radio] = (txg_sender_t){.refilled_us = txg->gate.now_us};
+    txg->journal = (txg_journal_t){.credits = txg->tables->most_credits};
+    earn(txg);
     enum txg_found found = store ? resume_journal(txg, banks) : TXG_FIRST_POWER_ON;
     txg->found = (uint8_t)found;
     turn_budgets(txg, true);
-    EACH_LEDGER(ledger) pause_claims(txg, ledger);
+    EACH_LEDGER(ledger) {
+        ledger->boot_age = 0;
+        pause_claims(txg, ledger);
+    }
     for (int bank = 0; bank < 2; bank++) {  // one that is blank, lost or of other firmware is replaced at once
         work(txg);
         keep_up(txg);
@@ -138,18 +133,19 @@ bool txg_flush(txg_t *txg, int64_t now_us) {
 
 int64_t txg_service(txg_t *txg, int64_t now_us) {
     advance(txg, now_us, true);
-    int64_t wait_us = TXG_MAX_US;
+    txg->journal.is_serviced = true;
+    keep_up(txg);
+    int64_t due_us = txg->gate.now_us + TXG_MAX_US;
     EACH_LEDGER(ledger) {
+        if (txg->gate.store) due_us = txg_min(due_us, store_due_us(txg, ledger));
         // An empty budget has nothing to release, but the next credit may let the store catch up.
-        int64_t idle_us = used_of(ledger) ? 0 : txg->tables->credit_us;
-        wait_us = txg_min(wait_us, txg_max(slots_us(ledger, ledger->limit->slots), idle_us));
+        int64_t wait_us = (int64_t)((uint64_t)ledger->limit->slots * ledger->limit->slot_us);
+        due_us = txg_min(due_us, txg->gate.now_us + (used_of(ledger) ? wait_us : txg_max(wait_us, txg->tables->credit_us)));
     }
-    int64_t due_us = txg->gate.now_us + wait_us;
     if (txg->active_until_us != -1) {
         due_us = txg_min(due_us, txg->turn_at_us);
         if (txg->gate.now_us > txg->active_until_us) txg->active_until_us = -1;
     }
-    if (txg->gate.store) due_us = txg_min(due_us, service_journal(txg));
     return on_callers_clock(txg, due_us);
 }
 
@@ -157,14 +153,14 @@ txg_status_t txg_status(txg_t *txg, int64_t now_us, uint16_t *used) {
     txg_status_t status = {.store = TXG_NO_STORE, .found = txg->found};
     advance(txg, now_us, true);
     EACH_LEDGER(ledger) {
-        uint16_t level = level_of(ledger, used_of(ledger));
+        uint16_t level = (uint16_t)level_of(used_of(ledger));
         if (level > status.most_used) status.most_used = level;
         if (used) *used++ = level;
     }
     if (txg->gate.store) {
         earn(txg);
-        status.writes_left = txg->journal.credits;
-        status.store = txg->journal.failing_us == TXG_NEVER ? TXG_STORE_WORKS : TXG_STORE_FAILS;
+        status.writes_left = (uint16_t)txg->journal.credits;
+        status.store = txg->journal.wait_us ? TXG_STORE_FAILS : TXG_STORE_WORKS;
     }
     return status;
 }
@@ -172,14 +168,13 @@ txg_status_t txg_status(txg_t *txg, int64_t now_us, uint16_t *used) {
 // Ask the gate. Returns the highest power that it allows, or TXG_NO_POWER.
 static int16_t book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_us) {
     const txg_lane_t *lane = &txg->lanes[mode];
-    EACH_CHARGE(charge, lane) recover(txg, &txg->ledgers[charge->budget]);
     int16_t power_cdbm = txg_gate_grant(&txg->gate, mode, duration_us, (int16_t)drop);
     bool on_floor = txg->senders[lane->radio].on_floor = drop >= lane->floor_drop;
     if (!on_floor && txg->radios[lane->radio].has_reserve) {  // a floor has a share of its own
         const txg_share_t *shares = shares_of(&txg->gate, lane->radio);
         EACH_CHARGE(charge, lane) add_tokens(&txg->ledgers[charge->budget], lane->radio, -shares[charge->budget].cost);
     }
-    txg->journal.is_idle = txg->journal.is_flushed = false;
+    txg->journal.has_granted = true;
     return power_cdbm;
 }
 
@@ -206,7 +201,7 @@ static void end_report(txg_t *txg, unsigned radio, bool on_floor) {
 
 bool txg_settle_grant(txg_t *txg, int64_t now_us, unsigned radio, int64_t granted_at_us, int32_t airtime_us,
                       int16_t power_cdbm) {
-    if (radio >= txg->gate.tables->radio_count || txg->gate.grants[radio].is_settled || airtime_us < 0) return false;
+    if (radio >= txg->radio_count || txg->gate.grants[radio].is_settled || airtime_us < 0) return false;
     advance(txg, now_us, false);  // a turn would close the grant in full
     begin_report(txg);
     int64_t named_us = granted_at_us == TXG_ANY_GRANT ? TXG_ANY_GRANT : since_origin(txg, granted_at_us);
@@ -228,72 +223,6 @@ bool txg_charge(txg_t *txg, int64_t now_us, unsigned mode, uint32_t airtime_us, 
     end_report(txg, txg->lanes[mode].radio, false);
     keep_up(txg);
     return true;
-}
-
-// What the rest of the radio's grant costs in this state, beyond what it has paid.
-static int64_t extra_cost(const txg_t *txg, unsigned radio, const txg_charge_t *charge) {
-    const txg_grant_t *grant = &txg->gate.grants[radio];
-    uint32_t scale = (uint32_t)txg_max((int64_t)charge->scale - shares_of(&txg->gate, radio)[charge->budget].scale, 0);
-    return txg_gate_price(txg->ledgers[charge->budget].limit, scale, (uint32_t)grant->factor) * (grant->end_us - txg->gate.now_us);
-}
-
-static bool still_fits(const txg_t *txg, unsigned radio, bool as_leased) {
-    const txg_grant_t *grant = &txg->gate.grants[radio];
-    const txg_lane_t *lane = &txg->lanes[grant->mode];
-    bool on_floor = grant->drop >= lane->floor_drop;
-    EACH_CHARGE(charge, lane) {
-        const txg_ledger_t *ledger = &txg->ledgers[charge->budget];
-        int64_t extra = extra_cost(txg, radio, charge);
-        if (extra && !can_pay(ledger, radio, extra, on_floor, false)) return false;
-        if (extra && as_leased && !can_pay(ledger, radio, extra, on_floor, true)) return false;
-    }
-    return grant->drop >= mode_of(&txg->gate, grant->mode)->least_drop;
-}
-
-// Of these radios, returns those that cannot go on.
-static uint32_t let_go_on(txg_t *txg, uint32_t on_air) {
-    EACH_RADIO(radio) {
-        if (!(on_air >> radio & 1)) continue;
-        refill(txg, radio);
-        if (!still_fits(txg, radio, true)) continue;
-        const txg_grant_t *grant = &txg->gate.grants[radio];
-        const txg_lane_t *lane = &txg->lanes[grant->mode];
-        if (grant->drop < lane->floor_drop) {
-            EACH_CHARGE(charge, lane) add_tokens(&txg->ledgers[charge->budget], radio, -extra_cost(txg, radio, charge));
-        }
-        if (txg_gate_go_on(&txg->gate, radio)) on_air ^= (uint32_t)1 << radio;
-    }
-    return on_air;
-}
-
-bool txg_set_state(txg_t *txg, int64_t now_us, unsigned state) {
-    const txg_radio_t *before = txg->radios;
-    uint32_t on_air = 0;
-    if (state >= txg->gate.tables->state_count) return false;
-    advance(txg, now_us, true);
-    follow_tables(txg);
-    EACH_RADIO(radio) on_air |= (uint32_t)(txg->gate.grants[radio].paid_until_us > txg->gate.now_us) << radio;
-    txg_gate_set_state(&txg->gate, state);
-    follow_state(txg);
-    EACH_RADIO(radio) {
-        if (txg->radios[radio].rows != before[radio].rows) txg->senders[radio].row = 0;  // equal tables are one array
-    }
-    txg->must_stop = let_go_on(txg, on_air);
-    // A radio that must stop whatever the store says cannot wait for a write.
-    bool needs_write = txg->must_stop && txg->gate.store;
-    EACH_RADIO(radio) {
-        if ((txg->must_stop >> radio & 1) && !still_fits(txg, radio, false)) needs_write = false;
-    }
-    if (needs_write) {
-        renew(txg);
-        txg->must_stop = let_go_on(txg, txg->must_stop);
-    }
-    if (!txg->must_stop) keep_up(txg);
-    return true;
-}
-
-uint32_t txg_must_stop(const txg_t *txg) {
-    return txg->must_stop;
 }
 
 int64_t txg_widen(int64_t last, uint32_t tick) {

@@ -3,113 +3,103 @@
 // A claim is a grant at a floor or within a reserve. The claims together never outrun the kernel's trickle.
 // So they all hold for as long as shared grants leave them the room `promised`.
 
-#define EACH_LEDGER(ledger) for (txg_ledger_t *ledger = txg->ledgers; ledger < txg->ledgers_end; ledger++)
-#define EACH_RADIO(radio) \
-    for (unsigned radio = 0, radios = (unsigned)txg->gate.tables->radio_count; radio < radios; radio++)
+#define MOST INT32_C(0x3FFFFFFE)  // of any count of grains, levels or slots, so that two can be added
 
-static int64_t clamped(int64_t value, int64_t most) {
-    return value < 0 ? 0 : value < most ? value : most;
+#define EACH_LEDGER(ledger) for (txg_ledger_t *ledger = txg->ledgers; ledger < txg->ledgers_end; ledger++)
+#define EACH_RADIO(radio) for (unsigned radio = 0; radio < txg->radio_count; radio++)
+
+static int32_t lower(int32_t a, int32_t b) {
+    return a < b ? a : b;
 }
 
-static int64_t slots_us(const txg_ledger_t *ledger, int64_t slots) {
-    return slots * ledger->limit->slot_us;
+static int32_t higher(int32_t a, int32_t b) {
+    return a > b ? a : b;
+}
+
+// Rounded up, and 0 for a cost that is not positive. A grain is a power of two.
+static int32_t grains_of(const txg_ledger_t *ledger, int64_t cost) {
+    if (cost <= 0) return 0;
+    uint64_t grains = (uint64_t)(cost - 1) >> ledger->table->grain_bits;
+    return grains < MOST ? (int32_t)grains + 1 : MOST;
 }
 
 // Rounded up, and at most the whole budget.
-static uint16_t level_of(const txg_ledger_t *ledger, int64_t cost) {
-    return (uint16_t)txg_min(covering(cost, cost_of_level(ledger->limit, 1)), TXG_FULL);
+static int32_t level_of(int32_t grains) {
+    return grains > 0 ? lower((grains - 1) / TXG_GRAINS + 1, TXG_FULL) : 0;
+}
+
+static int32_t level_for(const txg_ledger_t *ledger, int64_t cost) {
+    return level_of(grains_of(ledger, cost));
 }
 
 // What the kernel would allow once the store had caught up.
 static int64_t room_of(const txg_ledger_t *ledger) {
     const txg_kernel_t *kernel = ledger->kernel;
     int64_t allowed = kernel->allowed[TXG_TOP];
-    return (allowed > 0 && kernel->now_us < kernel->quiet_until_us ? 0 : allowed) - kernel->open;
+    return (kernel->now_us < kernel->quiet_until_us && allowed > 0 ? 0 : allowed) - kernel->open;
 }
 
-// The cost that is not yet in the kernel's ring.
-static int64_t unaged(const txg_ledger_t *ledger) {
+// The grains that are not yet in the kernel's ring.
+static int32_t unaged(const txg_ledger_t *ledger) {
     int64_t cost = ledger->kernel->open;
     for (unsigned hold = 0; hold < TXG_HOLDS; hold++) cost += ledger->kernel->fresh[hold];
-    return cost;
+    return grains_of(ledger, cost);
 }
 
-static int64_t held_in_all(const txg_ledger_t *ledger) {
-    return (int64_t)ledger->kernel->held[ledger->limit->slots - 1] * ledger->limit->grain;
+// In grains.
+static int32_t used_of(const txg_ledger_t *ledger) {
+    return higher(ledger->kernel->held[ledger->last_age] - ledger->unseen, 0) + unaged(ledger);
 }
 
-static int64_t phantom_after(const txg_ledger_t *ledger, int32_t turns) {
-    return ledger->phantom * txg_max((int32_t)ledger->limit->slots - 1 - turns - ledger->kernel->slot, 0);
-}
-
-static int64_t used_of(const txg_ledger_t *ledger) {
-    return txg_max(held_in_all(ledger) - phantom_after(ledger, 0), 0) + unaged(ledger);
-}
-
-// The highest costs that a budget can pay one radio now.
-typedef struct {
-    int64_t tokens;   // up to this, or at a floor, a cost is a claim
-    int64_t claim;    // for a claim
-    int64_t shared;   // for any other grant
-    bool has_floors;  // no floor helps against a limit on airtime
-} means_t;
-
-// Either by what the kernel allows as things are, or else by what it would allow after a write.
-static void find_means(const txg_ledger_t *ledger, unsigned radio, bool as_leased, means_t *means) {
-    const txg_kernel_t *kernel = ledger->kernel;
-    int64_t room = as_leased ? txg_kernel_room(kernel) : room_of(ledger);
-    means->tokens = ledger->tokens[radio];
-    means->has_floors = !ledger->limit->is_airtime;
-    means->shared = room - (as_leased ? ledger->table->promised : ledger->table->keep);
-    if (room >= ledger->table->promised) {
-        means->claim = INT64_MAX;
-    } else {
-        means->claim = kernel->now_us >= ledger->paused_until_us ? txg_kernel_room(kernel) : 0;
-    }
-}
-
-static bool is_claim(const means_t *means, int64_t cost, bool on_floor) {
-    return (on_floor && means->has_floors) || cost <= means->tokens;
-}
-
-static bool can_pay(const txg_ledger_t *ledger, unsigned radio, int64_t cost, bool on_floor, bool as_leased) {
-    means_t means;
-    find_means(ledger, radio, as_leased, &means);
-    return cost <= (is_claim(&means, cost, on_floor) ? means.claim : means.shared);
+static int32_t unseen_after(const txg_ledger_t *ledger, int32_t turns) {
+    return higher(ledger->unseen - lower(turns, ledger->last_age) * ledger->table->slot_grains, 0);
 }
 
 static void add_tokens(txg_ledger_t *ledger, unsigned radio, int64_t amount) {
-    ledger->tokens[radio] = clamped(ledger->tokens[radio] + amount, ledger->table->reserves[radio].depth);
+    int64_t tokens = ledger->tokens[radio] + amount;
+    ledger->tokens[radio] = tokens < 0 ? 0 : txg_min(tokens, ledger->table->reserves[radio].depth);
 }
 
 static void refill(txg_t *txg, unsigned radio) {
     if (!txg->radios[radio].has_reserve) return;
-    txg_sender_t *sender = &txg->senders[radio];
+    int64_t *refilled_us = &txg->senders[radio].refilled_us;
     EACH_LEDGER(ledger) {
-        int64_t passed_us = txg->gate.now_us - txg_max(sender->refilled_us, ledger->paused_until_us);
-        add_tokens(ledger, radio, ledger->table->reserves[radio].rate * clamped(passed_us, TXG_MAX_US));
+        int64_t passed_us = txg->gate.now_us - txg_max(*refilled_us, ledger->paused_until_us);
+        if (passed_us <= 0) continue;
+        add_tokens(ledger, radio, ledger->table->reserves[radio].rate * txg_min(passed_us, TXG_MAX_US));
     }
-    sender->refilled_us = txg->gate.now_us;
+    *refilled_us = txg->gate.now_us;
+}
+
+// How long `rate` takes to add `cost`. A rate has 21 bits, so long division by bytes needs only 32.
+static int64_t wait_us_for(int64_t cost, uint32_t rate) {
+    if (cost <= 0) return 0;
+    uint32_t high = (uint32_t)((cost - 1) >> 32), low = (uint32_t)(cost - 1), rest = high % rate, quotient = 0;
+    for (int bytes = 0; bytes < 4; bytes++, low <<= 8) {
+        rest = rest << 8 | low >> 24;
+        quotient = quotient << 8 | rest / rate;
+        rest %= rate;
+    }
+    return ((int64_t)(high / rate) << 32 | quotient) + 1;
 }
 
 // When the trickle has added `cost` to the room. There must be a trickle.
 static int64_t trickled_at_us(const txg_ledger_t *ledger, int64_t cost) {
-    return ledger->kernel->now_us + (cost > 0 ? txg_min(covering(cost, ledger->limit->rate), TXG_MAX_US) : 0);
+    return wait_us_for(cost, ledger->limit->rate) + ledger->kernel->now_us;
 }
 
 // After a boot or an overdraft: claims wait until the trickle has made room for them all.
 static void pause_claims(const txg_t *txg, txg_ledger_t *ledger) {
+    if (!ledger->limit->rate) return;
     int64_t missing = ledger->table->floors - txg_kernel_room(ledger->kernel);
     EACH_RADIO(radio) missing += ledger->tokens[radio];
-    if (!ledger->limit->rate || (missing <= 0 && ledger->paused_until_us <= ledger->kernel->now_us)) return;
-    ledger->is_short = true;
+    if (missing > 0) ledger->is_short = true;
     ledger->paused_until_us = trickled_at_us(ledger, missing);
 }
 
 // A pause follows the room. Once there is enough for every claim, the reserves are filled.
 static void recover(const txg_t *txg, txg_ledger_t *ledger) {
-    if (!ledger->is_short) return;
-    if (txg_kernel_room(ledger->kernel) >= ledger->table->promised) {
+    if (ledger->is_short && txg_kernel_room(ledger->kernel) >= ledger->table->promised) {
         ledger->is_short = false;
         ledger->paused_until_us = 0;
         EACH_RADIO(radio) ledger->tokens[radio] = ledger->table->reserves[radio].depth;
@@ -122,21 +112,18 @@ static void recover(const txg_t *txg, txg_ledger_t *ledger) {
 static int64_t reserved_at_us(const txg_ledger_t *ledger, unsigned radio, int64_t cost) {
     const txg_reserve_t *reserve = &ledger->table->reserves[radio];
     if (cost > reserve->depth) return TXG_NEVER;
-    int64_t from_us = txg_max(ledger->kernel->now_us, ledger->paused_until_us);
-    return cost > ledger->tokens[radio] ? from_us + covering(cost - ledger->tokens[radio], reserve->rate) : from_us;
+    int64_t wait_us = wait_us_for(cost - ledger->tokens[radio], reserve->rate);
+    return wait_us + txg_max(ledger->kernel->now_us, ledger->paused_until_us);
 }
 
 // When the trickle pays for this as a claim, or TXG_NEVER.
 static int64_t claimed_at_us(const txg_ledger_t *ledger, unsigned radio, int64_t cost, bool on_floor) {
     if (!ledger->limit->rate) return TXG_NEVER;
     int64_t at_us = on_floor ? ledger->paused_until_us : reserved_at_us(ledger, radio, cost);
-    if (at_us == TXG_NEVER) return TXG_NEVER;
-    at_us = txg_max(at_us, trickled_at_us(ledger, cost - txg_kernel_room(ledger->kernel)));
-    return txg_max(at_us, ledger->kernel->quiet_until_us);
+    return txg_max(at_us, trickled_at_us(ledger, cost - txg_kernel_room(ledger->kernel)));
 }
 
-// When the room may next leap. If a turn is overdue, a slot from now.
-static int64_t next_turn_us(const txg_ledger_t *ledger) {
-    int64_t turn_us = slots_us(ledger, ledger->kernel->slot + 1), now_us = ledger->kernel->now_us;
-    return turn_us > now_us ? turn_us : now_us + ledger->limit->slot_us;
+// The start of the slot that lies this many ahead.
+static int64_t after_us(const txg_ledger_t *ledger, int32_t turns) {
+    return (ledger->kernel->slot + turns) * ledger->limit->slot_us;
 }

@@ -1,20 +1,10 @@
 // The decision: may this radio send now, and at what power? The gate has the last word.
 
-#define SERVICE_US 1000  // how long txg_decide expects txg_service to take to come
-
 // Whether the offer stands. If not, `ask` says until when it waits.
 static bool admit(txg_t *txg, ask_t *ask, bool on_time, bool may_work) {
-    int64_t now_us = txg->gate.now_us;
     if (txg->takes_turns && on_time && holds_back(txg, ask)) return false;
-    if (ask->step > ask->bottom || !on_time || !is_free(txg, ask)) {
-        defer(txg, ask, may_work);
-        return false;
-    }
-    if (!txg->gate.store || is_leased(txg, ask) || (may_work && renew(txg) && is_leased(txg, ask))) return true;
-    offer_floor(ask, TXG_BY_STORE, 0);
-    if (ask->step <= ask->bottom && is_leased(txg, ask)) return true;
-    ask->at_us = store_ready_at_us(&txg->journal, now_us + (may_work ? 1 : SERVICE_US));
-    ask->at_us = txg_min(ask->at_us, txg_max(all_claimed_at_us(txg, ask), now_us + 1));
+    if (ask->step <= ask->bottom && on_time && is_free(txg, ask)) return true;
+    defer(txg, ask, may_work);
     return false;
 }
 
@@ -47,6 +37,7 @@ static bool answer(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_
     }
     bool on_time = advance(txg, now_us, may_work);
     offer_highest(txg, &ask, max_cdbm);
+    if (ask.cause == TXG_BY_STORE && may_work && renew(txg)) offer_highest(txg, &ask, max_cdbm);
     if (admit(txg, &ask, on_time, may_work)) decision->power_cdbm = grant_offer(txg, &ask, mode);
     bool is_granted = decision->power_cdbm != TXG_NO_POWER, waits = !is_granted && ask.at_us != TXG_NEVER;
     if (is_granted) decision->verdict = ask.cause ? TXG_BACKOFF : TXG_GRANT;
@@ -60,7 +51,7 @@ static bool answer(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_
         ask.sender->wait = NOT_WAITING;
     }
     decision->cause = (uint8_t)ask.cause;
-    decision->culprit = (uint16_t)ask.culprit;
+    decision->culprit = ask.cause == TXG_BY_STORE ? 0 : (uint16_t)ask.culprit;
     if (may_work) {
         keep_up(txg);
     } else {
@@ -84,6 +75,7 @@ int16_t txg_power_limit(txg_t *txg, int64_t now_us, unsigned mode, uint32_t dura
     if (mode >= txg->gate.tables->mode_count) return TXG_NO_POWER;
     if (!begin_ask(txg, &ask, mode, duration_us, TXG_FULL_POWER, TXG_NO_POWER)) return TXG_NO_POWER;
     bool on_time = advance(txg, now_us, true);
+    ask.ignores_store = true;
     offer_highest(txg, &ask, TXG_FULL_POWER);
     keep_up(txg);
     if (!on_time || ask.step > ask.bottom || !is_free(txg, &ask)) return TXG_NO_POWER;

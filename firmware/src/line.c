@@ -100,5 +100,5 @@ void txg_take_turns(txg_t *txg, bool on) {
 }
 
 void txg_withdraw(txg_t *txg, unsigned radio) {
-    if (radio < txg->gate.tables->radio_count) txg->senders[radio].wait = NOT_WAITING;
+    if (radio < txg->radio_count) txg->senders[radio].wait = NOT_WAITING;
 }

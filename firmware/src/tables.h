@@ -16,15 +16,16 @@ typedef txg_reserve_t txg_flow_t;  // a name that programs may still use
 
 // Floors and reserves are claims on the kernel's trickle. The rest of the room is shared.
 typedef struct {
-    uint8_t shift;  // a whole budget is TXG_FULL << shift
-    uint8_t pace;   // some other budget always drains 2^pace times as fast, so its leases are smaller
-    bool is_brief;  // its window is so short that a reset may as well forfeit all of it
+    uint8_t grain_bits;  // a grain is 2^grain_bits
+    uint8_t pace;        // some other budget always drains 2^pace times as fast, so its leases are smaller
+    bool is_brief;       // its window is so short that a reset may as well forfeit all of it
     uint16_t rule;
     const txg_reserve_t *reserves;  // by radio
+    int32_t dearest;                // the level of the highest cost of one request
+    int32_t slot_grains;            // what the trickle adds in a slot, rounded down
     int64_t floors;                 // the cost of one longest burst at every floor
     int64_t promised;               // the room in which every claim holds
     int64_t keep;                   // the room that a shared grant leaves
-    int64_t dearest;                // the highest cost of one request
 } txg_budget_t;
 
 // A budget that a mode pays into, and its price at full power.
@@ -71,7 +72,7 @@ typedef struct {
     const txg_radio_t *radios;  // by state, then by radio
     const txg_lane_t *lanes;    // by state, then by mode
     int64_t credit_us;          // each write takes a credit, and one is earned in this time
-    uint16_t most_credits;
+    int32_t most_credits;
     bool is_strict;  // a boot adds only two credits, and flushes and failed writes take one too
 } txg_tables_t;
 

@@ -10,7 +10,7 @@ from guard.compile.floors import fit_floors, floor_drops
 from guard.compile.plans import FloorDrops, Grid, Plan, grids_of, stretch_us
 from guard.device import DEFAULT, BackoffRow, Device, Radio
 from guard.kernel.gate import ONE, STEP_CDB, GateTables, Mode, Tariff, Timing
-from guard.kernel.kernel import FULL, GRAINS, Limit
+from guard.kernel.kernel import FULL, Limit, covering
 from guard.policy.constants import (
     NO_FLOOR,
     BudgetConstants,
@@ -70,7 +70,7 @@ def _limit(plan: Plan, floors: FloorDrops, format_1: int) -> Limit:
         slot_us=grid.slot_us,
         slots=grid.slots,
         bin_slots=grid.bin_slots,
-        grain=(1 << grid.shift) // GRAINS,
+        grain=grid.grain,
         rate=plan.rate,
         least=plan.least,
         skip=grid.skip,
@@ -120,8 +120,9 @@ def _budget(plan: Plan, pace: int) -> BudgetConstants:
         floors=plan.floors,
         promised=plan.promised,
         keep=plan.promised + rounding,
-        dearest=min(max(grid.burst_costs.values()), grid.whole),
-        shift=grid.shift,
+        dearest=min(covering(max(grid.burst_costs.values()), 1 << grid.shift), FULL),
+        grain_bits=grid.grain.bit_length() - 1,
+        slot_grains=plan.rate * grid.slot_us // grid.grain,
         rule=device.rules.index(grid.budget.rule),
         is_brief=_is_brief(grid),
         pace=pace,

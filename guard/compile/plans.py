@@ -59,7 +59,7 @@ class Grid:
             ratio = max(term.ratio for term in budget.terms.values())
             shift -= max(math.ceil(ratio).bit_length() + _PRICE_BITS + 1 - 32, 0)
         self.shift = max(shift, GRAINS.bit_length() - 1)
-        self.whole = FULL << self.shift
+        self.whole, self.grain = FULL << self.shift, (1 << self.shift) // GRAINS
 
     def exact_price(self, ratio: float, window_s: float) -> float:
         return ratio * self.whole / (window_s * US_PER_S)

@@ -22,13 +22,13 @@ def store_costs(device: Device) -> StoreCosts:
     """Raises InputError if the reserves or the floors cannot fit."""
     constants = compile_device(device)
     writes, period_s = write_allowance(device)
-    lasting = (budget for budget in constants.budgets if not budget.is_brief)
-    dearest = max(((each.dearest + each.keep) / (FULL << each.shift) for each in lasting), default=1)
+    pairs = zip(constants.budgets, constants.gate.limits, strict=True)
+    dearest = max((own.dearest + limit.least for own, limit in pairs if not own.is_brief), default=FULL)
     hold_us = max((limit.slots * limit.slot_us for limit in constants.gate.limits), default=0)
     return StoreCosts(
         writes_per_day=writes * math.ceil(86_400 / period_s),
         record_bytes=record_bytes(len(constants.budgets)),
-        light_forfeit=min(1 / constants.store.most_credits + dearest, 1) if hold_us else 0,
+        light_forfeit=min(1 / constants.store.most_credits + dearest / FULL, 1) if hold_us else 0,
         most_forfeit=1 if hold_us else 0,
         silent_s=hold_us / US_PER_S,
     )

@@ -68,8 +68,8 @@ static void *build_array(const built_t *built, const char *kind, PyObject *items
     KIND(txg_gate_tables_t, (P(limits), P(states), P(timings), P(factors), N(deepest_drop), N(budget_count),
                              N(state_count), N(mode_count), N(radio_count), N(boot_state), N(boot_spent)))
     KIND(txg_reserve_t, (N(rate), N(depth)))
-    KIND(txg_budget_t, (P(reserves), N(floors), N(promised), N(keep), N(dearest), N(rule), N(shift), N(pace),
-                        N(is_brief)))
+    KIND(txg_budget_t, (P(reserves), N(floors), N(promised), N(keep), N(dearest), N(rule), N(pace),
+                        N(grain_bits), N(slot_grains), N(is_brief)))
     KIND(txg_charge_t, (N(scale), N(budget)))
     KIND(txg_lane_t, (P(charges), P(levels), N(charge_count), N(power_cdbm), N(top_step), N(bottom_step),
                       N(floor_step), N(floor_drop), N(radio)))
@@ -370,14 +370,13 @@ static PyObject *core_setstate(Core *self, PyObject *state) {
     txg_t *txg = self->txg, own = *txg;
     const txg_tables_t *tables = own.tables;
     size_t radios = tables->gate->radio_count;
-    int64_t *tokens = own.ledgers->tokens;
     int32_t *held = own.gate.cells;
     memcpy(txg, memory, self->size);
     txg->tables = tables;
     txg->lanes = &tables->lanes[txg->gate.state * tables->gate->mode_count];
     txg->radios = &tables->radios[txg->gate.state * radios];
     KEEP(ledgers), KEEP(ledgers_end), KEEP(senders), KEEP(wishes), KEEP(gate.tables), KEEP(gate.kernels);
-    KEEP(gate.grants), KEEP(gate.shares), KEEP(gate.cells), KEEP(gate.record);
+    KEEP(gate.grants), KEEP(gate.shares), KEEP(gate.cells), KEEP(gate.record), KEEP(tokens);
     txg->gate.store = write == Py_None ? NULL : &self->store;
     for (size_t budget = 0; budget < tables->gate->budget_count; budget++) {
         txg_ledger_t *ledger = &txg->ledgers[budget];
@@ -385,7 +384,7 @@ static PyObject *core_setstate(Core *self, PyObject *state) {
         ledger->table = &tables->budgets[budget];
         ledger->limit = kernel->limit = &tables->gate->limits[budget];
         ledger->kernel = kernel;
-        ledger->tokens = tokens + budget * radios;
+        ledger->tokens = own.tokens + budget * radios;
         kernel->held = held;
         held += kernel->limit->slots;
     }

@@ -6,6 +6,7 @@ A higher step is a lower power.
 from bisect import bisect_left, bisect_right
 
 from guard.kernel.gate import FULL_POWER, STEP_CDB
+from guard.kernel.kernel import GRAINS, TOP
 from guard.policy.books import Books
 from guard.policy.constants import NEVER, Charge, Lane
 from guard.policy.forecast import Forecast
@@ -22,8 +23,11 @@ from guard.policy.radio import (
     GAP,
     LEVEL,
     POWER,
+    STORE,
     TABLE,
 )
+
+SERVICE_US = 1000  # how long `decide` expects `service` to take to come
 
 
 def first_step(lane: Lane, max_cdbm: int) -> int:
@@ -42,6 +46,7 @@ class Ask:
         self.cause, self.culprit = AS_ASKED, 0
         self.at_us = 0  # until when it is deferred
         self.place = BEHIND  # in the line, if it is
+        self.ignores_store = False
 
     def never(self) -> int:
         """Why no wait could help, whatever the budgets hold; AS_ASKED if one could."""
@@ -53,7 +58,7 @@ class Ask:
 
     def offer_highest(self) -> None:
         """Offer the first step that fits. It is past the bottom if none does."""
-        lane, step = self.lane, self.top
+        lane, step, self.cause = self.lane, self.top, AS_ASKED
         asked = lane.drops[step] if self.max_cdbm == FULL_POWER else lane.power_cdbm - self.max_cdbm
         if asked < (lane.drops[lane.top_step] if lane.top_step else 0):
             step, self.cause = max(step, lane.top_step), CAP
@@ -67,28 +72,31 @@ class Ask:
             self.drop = asked - 1
         self.books.refill(self.radio)
         for charge in lane.charges:
-            if self.step <= self.bottom and not self._affords(charge, self.step, self.drop):
-                self.cause, self.culprit = BUDGET, charge.budget
-                too_dear, step = self.step - (self.drop < lane.drops[self.step]), self.bottom + 1
-                while step - too_dear > 1:
-                    middle = (too_dear + step) // 2
-                    if self._affords(charge, middle, lane.drops[middle]):
-                        step = middle
-                    else:
-                        too_dear = middle
-                self._offer(step)
+            if self.step <= self.bottom and (cause := self.fit(charge, self.bottom)):
+                self.cause, self.culprit = cause, charge.budget
+
+    def fit(self, charge: Charge, last: int) -> int:
+        """Lower the offer to the first step up to `last` that one budget pays for, or else to the next.
+
+        Returns what refused the step above it, BUDGET or STORE, or AS_ASKED if the offer stands.
+        """
+        drops = self.lane.drops
+        if not (cause := self._refusal(charge, self.step, self.drop)):
+            return AS_ASKED
+        too_dear, step = self.step - (self.drop < drops[self.step]), last + 1
+        while step - too_dear > 1:
+            middle = (too_dear + step) // 2
+            if refusal := self._refusal(charge, middle, drops[middle]):
+                too_dear, cause = middle, refusal
+            else:
+                step = middle
+        self._offer(step)
+        return cause
 
     def offer_floor(self, cause: int, culprit: int) -> None:
         """Lower the offer to the floor, if it is not there already."""
         self._offer(max(self.step, self.lane.floor_step))
         self.cause, self.culprit = cause, culprit
-
-    def is_leased(self) -> bool:
-        books, on_floor = self.books, self.drop >= self.lane.floor_drop
-        return all(
-            books.ledgers[charge.budget].is_leased(self.lane.radio, self._cost(charge, self.drop), on_floor)
-            for charge in self.lane.charges
-        )
 
     def on_air(self) -> int:
         """Of the radio and those that it is never on the air with, the one that sends longest."""
@@ -106,7 +114,7 @@ class Ask:
     def defer(self, may_work: bool) -> None:
         """Every obstacle only shrinks with time, so the request succeeds once the last is gone.
 
-        Unless it may work, no ring is searched, and its next turn stands for when it has room.
+        Unless it may work, no ring is searched, and the next turn stands for when it has room.
         """
         grants, sending = self.books.gate.grants, self.on_air()
         own = grants[self.lane.radio]
@@ -114,15 +122,12 @@ class Ask:
         self._wait_until(grants[sending].end_us, BUSY, sending)
         self._wait_until(max(own.free_us, own.rest_us), GAP, 0)
         for charge in self.lane.charges:
-            if not self._affords(charge, self.bottom, self.lane.drops[self.bottom]):
-                self._wait_until(self._paid_at_us(charge, may_work), BUDGET, charge.budget)
+            self._offer(self.bottom)
+            if cause := self.fit(charge, self.bottom):
+                self._wait_until(self._paid_at_us(charge, cause, may_work), cause, charge.budget)
         if self._row_step(self.radio.rows[self.radio.row].drop) > self.bottom:
             self._wait_for_table(may_work)
         self.place = FOR_BUDGET if self.cause == BUDGET else FOR_AIR if self.cause == BUSY else BEHIND
-
-    def claimed_at_us(self) -> int:
-        """When the trickle alone pays for its lowest power in every budget, or NEVER."""
-        return max((self._claimed_at_us(charge) for charge in self.lane.charges), default=NEVER)
 
     def _offer(self, step: int) -> None:
         self.step, self.drop = step, self.lane.drops[min(step, self.bottom)]
@@ -132,41 +137,48 @@ class Ask:
         step = min(bisect_left(self.lane.drops, drop), self.lane.floor_step)
         return min(step, self.bottom) if self.radio.constants.yields else step
 
-    def _cost(self, charge: Charge, drop: int) -> int:
-        return self.books.price(charge, drop) * self.duration_us
-
-    def _affords(self, charge: Charge, step: int, drop: int) -> bool:
-        """Above its floor, or else its lowest power, a radio takes only what it could keep up steadily."""
+    def _refusal(self, charge: Charge, step: int, drop: int) -> int:
         lane, ledger = self.lane, self.books.ledgers[charge.budget]
-        price, span_us = self.books.price(charge, drop), self.duration_us
-        if step < min(lane.floor_step, self.bottom) and not ledger.limit.is_airtime:
-            span_us = max(span_us, self.radio.constants.steady_us)
-        return ledger.affords(lane.radio, price * self.duration_us, drop >= lane.floor_drop, price * span_us)
+        price, promised, room = self.books.price(charge, drop), ledger.constants.promised, ledger.room()
+        cost, leased = price * self.duration_us, room if self.ignores_store else ledger.kernel.room()
+        is_exposure = not ledger.limit.is_airtime
+        if (is_exposure and drop >= lane.floor_drop) or cost <= ledger.tokens[lane.radio]:
+            if leased >= promised or (cost <= leased and self.books.now_us >= ledger.paused_until_us):
+                return AS_ASKED
+            return STORE if room >= promised else BUDGET
+        # Above its floor, or else its lowest power, a radio takes only what it could keep up steadily.
+        steady_us = (
+            self.radio.constants.steady_us if is_exposure and step < min(lane.floor_step, self.bottom) else 0
+        )
+        if price * max(self.duration_us, steady_us) > room - ledger.constants.keep:
+            return BUDGET
+        return STORE if cost > leased - promised else AS_ASKED
 
     def _wait_until(self, at_us: int, cause: int, culprit: int) -> None:
         if at_us > self.at_us:
             self.at_us, self.cause, self.culprit = at_us, cause, culprit
 
-    def _claimed_at_us(self, charge: Charge) -> int:
-        lane, drop = self.lane, self.lane.drops[self.bottom]
-        ledger = self.books.ledgers[charge.budget]
-        return ledger.claimed_at_us(lane.radio, self._cost(charge, drop), drop >= lane.floor_drop)
-
-    def _paid_at_us(self, charge: Charge, may_work: bool) -> int:
-        """When one budget can pay for its lowest power, as a claim or from what is shared, or NEVER."""
-        lane, drop = self.lane, self.lane.drops[self.bottom]
-        ledger, cost = self.books.ledgers[charge.budget], self._cost(charge, drop)
-        is_claim = ledger.is_claim(lane.radio, cost, drop >= lane.floor_drop)
+    def _paid_at_us(self, charge: Charge, cause: int, may_work: bool) -> int:
+        """When one budget can pay for the lowest power, as a claim or from what is shared, or NEVER."""
+        books, lane, ledger = self.books, self.lane, self.books.ledgers[charge.budget]
+        cost = books.price(charge, self.drop) * self.duration_us
+        on_floor = self.drop >= lane.floor_drop and not ledger.limit.is_airtime
+        is_claim = on_floor or cost <= ledger.tokens[lane.radio]
         room = ledger.constants.promised if is_claim else cost + ledger.constants.keep
-        most = ledger.limit.cost_of_level(ledger.limit.top[0])
-        at_us = NEVER
-        if room <= most and not may_work:
-            at_us = ledger.next_turn_us()
-        elif room <= most:
-            at_us = Forecast(self.books.gate, charge.budget, ledger).room_at_us(room)
-            if ledger.limit.rate and room + ledger.kernel.open <= most:
+        if cause == STORE and books.journal:
+            at_us = books.journal.ready_at_us(1 if may_work else SERVICE_US)
+        elif room > ledger.kernel.depth[TOP]:
+            at_us = NEVER
+        elif not may_work:
+            at_us = self._next_turn_us()
+        else:
+            at_us = Forecast(books.gate, charge.budget, ledger).room_at_us(room)
+            if ledger.limit.rate and room + ledger.kernel.open <= ledger.kernel.depth[TOP]:
                 at_us = min(at_us, ledger.trickled_at_us(room - ledger.room()))
-        return min(max(at_us, ledger.kernel.quiet_until_us), self._claimed_at_us(charge))
+        return max(min(at_us, ledger.claimed_at_us(lane.radio, cost, on_floor)), ledger.kernel.quiet_until_us)
+
+    def _next_turn_us(self) -> int:
+        return max(self.books.turn_at_us, self.books.now_us + SERVICE_US)
 
     def _wait_for_table(self, may_work: bool) -> None:
         rows, row = self.radio.rows, self.radio.row
@@ -174,8 +186,6 @@ class Ask:
             row -= 1
         for budget in self.radio.constants.watched:
             ledger = self.books.ledgers[budget]
-            fall = ledger.limit.cost_of_level(rows[row].fall)
-            if ledger.used() >= fall and may_work:
-                self._wait_until(Forecast(self.books.gate, budget, ledger).below_at_us(fall), TABLE, 0)
-            elif ledger.used() >= fall:
-                self._wait_until(ledger.next_turn_us(), TABLE, 0)
+            if ledger.used() >= (fall := rows[row].fall * GRAINS):
+                forecast = Forecast(self.books.gate, budget, ledger)
+                self._wait_until(forecast.below_at_us(fall) if may_work else self._next_turn_us(), TABLE, 0)

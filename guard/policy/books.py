@@ -1,12 +1,12 @@
-"""The budgets and radios through time: boots, turns, reports and changes of state."""
+"""The budgets and radios through time: boots, turns and reports."""
 
 from collections.abc import Sequence
 
 from guard.kernel.gate import ANY_GRANT, Gate, Write, factor_of, price_of
-from guard.kernel.kernel import MAX_US
-from guard.policy.constants import NEVER, Charge, Constants, Lane
+from guard.kernel.kernel import GRAINS, MAX_US
+from guard.policy.constants import NEVER, Charge, Constants
 from guard.policy.journal import FIRST_POWER_ON, Journal
-from guard.policy.ledger import Ledger
+from guard.policy.ledger import MOST, Ledger, level_of
 from guard.policy.radio import RadioState
 
 NO_STORE, STORE_WORKS, STORE_FAILS = range(3)
@@ -38,6 +38,7 @@ class Books:
         self.turn_at_us = 0  # when a slot of any budget next ends
         self._turn(every=True)
         for ledger in self.ledgers:
+            ledger.boot_age = 0
             ledger.pause()
         for radio in self.radios:
             radio.refilled_us = gate.now_us
@@ -57,8 +58,13 @@ class Books:
     def service(self, now_us: int) -> int:
         """What `decide` leaves undone. Returns when it is next due."""
         self.advance(now_us)
+        if self.journal:
+            self.journal.is_serviced = True
+            self.journal.keep_up()
         due_us = self.now_us + MAX_US
         for ledger in self.ledgers:
+            if self.journal:
+                due_us = min(due_us, self.journal.due_us(ledger))
             # An empty budget has nothing to release, but the next credit may let the store catch up.
             idle_us = 0 if ledger.used() else self.constants.store.credit_us
             due_us = min(due_us, self.now_us + max(ledger.limit.slots * ledger.limit.slot_us, idle_us))
@@ -66,18 +72,16 @@ class Books:
             due_us = min(due_us, self.turn_at_us)
             if self.now_us > self.active_until_us:
                 self.active_until_us = -1
-        if self.journal:
-            due_us = min(due_us, self.journal.service())
         return self.on_callers_clock(due_us)
 
     def status(self, now_us: int) -> tuple[int, int, list[int]]:
         """The store's health, the writes in credit, and by budget the level in use. Never writes."""
         self.advance(now_us)
-        used = [ledger.level(ledger.used()) for ledger in self.ledgers]
+        used = [level_of(ledger.used()) for ledger in self.ledgers]
         if not self.journal:
             return NO_STORE, 0, used
         self.journal.earn()
-        return STORE_WORKS if self.journal.failing_us == NEVER else STORE_FAILS, self.journal.credits, used
+        return STORE_FAILS if self.journal.wait_us else STORE_WORKS, self.journal.credits, used
 
     def settle(
         self, now_us: int, radio: int, airtime_us: int, power_cdbm: int, granted_at_us: int = ANY_GRANT
@@ -86,7 +90,7 @@ class Books:
         if self.gate.grants[radio].is_settled or airtime_us < 0:
             return False
         self.advance(now_us, may_work=False)  # a turn would close the grant in full
-        self._begin_report()
+        self.begin_report()
         named_us = ANY_GRANT if granted_at_us == ANY_GRANT else granted_at_us - self.origin_us
         is_settled = self.gate.settle(radio, named_us, airtime_us, power_cdbm)
         self._end_report(radio, self.radios[radio].on_floor)
@@ -98,29 +102,10 @@ class Books:
     def charge(self, now_us: int, mode: int, airtime_us: int, power_cdbm: int) -> None:
         """Count airtime that has just ended with no grant, whether it fits or not."""
         self.advance(now_us)
-        self._begin_report()
+        self.begin_report()
         self.gate.charge(mode, airtime_us, power_cdbm)
         self._end_report(self.lanes[mode].radio, False)
         self.keep_up()
-
-    def set_state(self, now_us: int, state: int) -> int:
-        """Returns a bit for each radio that must stop at once. The others on the air are priced anew."""
-        self.advance(now_us)
-        self._follow_tables()
-        on_air = [index for index, grant in enumerate(self.gate.grants) if grant.paid_until_us > self.now_us]
-        self.gate.set_state(state)
-        self.lanes = self.constants.lanes[state]
-        for radio in self.radios:
-            if radio.rows != radio.constants.tables[state]:
-                radio.rows, radio.row = radio.constants.tables[state], 0
-        stopped = [radio for radio in on_air if not self._go_on(radio)]
-        # A radio that must stop whatever the store says cannot wait for a write.
-        if stopped and self.journal and all(self._fits(radio, False) for radio in stopped):
-            self.journal.renew()
-            stopped = [radio for radio in stopped if not self._go_on(radio)]
-        if not stopped:
-            self.keep_up()
-        return sum(1 << radio for radio in stopped)
 
     def advance(self, now_us: int, may_work: bool = True) -> bool:
         """Let time pass. False, and none passes, if the caller's clock has stepped back or left all range."""
@@ -150,8 +135,6 @@ class Books:
     def book(self, mode: int, drop: int, duration_us: int) -> int:
         """Ask the gate. Returns the highest power that it allows, or NO_POWER."""
         lane = self.lanes[mode]
-        for charge in lane.charges:
-            self.ledgers[charge.budget].recover()
         power_cdbm = self.gate.grant(mode, duration_us, drop)
         self.radios[lane.radio].on_floor = drop >= lane.floor_drop
         if drop < lane.floor_drop:  # a floor has a share of its own
@@ -159,7 +142,7 @@ class Books:
                 cost = self.gate.shares[lane.radio][charge.budget].cost
                 self.ledgers[charge.budget].add_tokens(lane.radio, -cost)
         if self.journal:
-            self.journal.is_idle = self.journal.is_flushed = False
+            self.journal.has_granted = True
         return power_cdbm
 
     def follow_table(self, radio: RadioState) -> int:
@@ -167,14 +150,14 @@ class Books:
         rows = radio.rows
         if len(rows) > 1:
             ledgers = (self.ledgers[budget] for budget in radio.constants.watched)
-            used = max((ledger.used() >> ledger.constants.shift for ledger in ledgers), default=0)
+            used = max((ledger.used() // GRAINS for ledger in ledgers), default=0)
             while radio.row + 1 < len(rows) and used >= rows[radio.row + 1].rise:
                 radio.row += 1
             while used < rows[radio.row].fall:
                 radio.row -= 1
         return rows[radio.row].drop
 
-    def _follow_tables(self) -> None:
+    def follow_tables(self) -> None:
         for radio in self.radios:
             self.follow_table(radio)
 
@@ -187,21 +170,24 @@ class Books:
 
     def _turn(self, every: bool) -> None:
         """Age each budget whose slot has ended, or else `every` budget."""
-        self._follow_tables()  # the peak before a release counts for hysteresis
+        self.follow_tables()  # the peak before a release counts for hysteresis
         for radio, grant in enumerate(self.gate.grants):
             if grant.end_us < self.now_us:
                 self.gate.expire(radio)
         self.turn_at_us = NEVER
         for budget, ledger in enumerate(self.ledgers):
-            if every or self.now_us >= (ledger.kernel.slot + 1) * ledger.limit.slot_us:
+            if every or self.now_us >= ledger.after_us(1):
+                slot = ledger.kernel.slot
                 self.gate.turn(budget)
+                turns = min(ledger.kernel.slot - slot, MOST)
+                ledger.unseen = ledger.unseen_after(turns)
                 ledger.recover()
                 if self.journal:
-                    self.journal.measure(ledger)
-            self.turn_at_us = min(self.turn_at_us, ledger.next_turn_us())
-        self._follow_tables()
+                    self.journal.follow(ledger, turns)
+            self.turn_at_us = min(self.turn_at_us, ledger.after_us(1))
+        self.follow_tables()
 
-    def _begin_report(self) -> None:
+    def begin_report(self) -> None:
         for radio in self.radios:
             self.refill(radio)
         for ledger in self.ledgers:
@@ -222,31 +208,3 @@ class Books:
             for ledger in self.ledgers:
                 if ledger.room() < ledger.before:
                     ledger.pause()
-
-    def _extra(self, lane: Lane, charge: Charge) -> int:
-        """What the rest of the radio's grant costs in this state, beyond what it has paid."""
-        grant, share = self.gate.grants[lane.radio], self.gate.shares[lane.radio][charge.budget]
-        price = price_of(self.ledgers[charge.budget].limit, max(charge.scale - share.scale, 0), grant.factor)
-        return price * (grant.end_us - self.now_us)
-
-    def _fits(self, radio: int, as_leased: bool) -> bool:
-        grant = self.gate.grants[radio]
-        lane = self.lanes[grant.mode]
-        on_floor = grant.drop >= lane.floor_drop
-        for charge in lane.charges:
-            ledger, extra = self.ledgers[charge.budget], self._extra(lane, charge)
-            if extra and not ledger.affords(radio, extra, on_floor, extra):
-                return False
-            if extra and as_leased and not ledger.is_leased(radio, extra, on_floor):
-                return False
-        return grant.drop >= self.gate.tables.states[self.gate.state][grant.mode].least_drop
-
-    def _go_on(self, radio: int) -> bool:
-        self.refill(self.radios[radio])
-        if not self._fits(radio, True):
-            return False
-        grant = self.gate.grants[radio]
-        lane = self.lanes[grant.mode]
-        for charge in lane.charges if grant.drop < lane.floor_drop else ():
-            self.ledgers[charge.budget].add_tokens(radio, -self._extra(lane, charge))
-        return self.gate.go_on(radio)

@@ -1,6 +1,6 @@
 """A compiled device: the gate's tables, and the constants that the policy reads beside them.
 
-A cost is a price times microseconds. A whole budget is `FULL << shift`, and a level is 1/FULL of it.
+A cost is a price times microseconds. A level is 1/FULL of a budget, and a grain 1/GRAINS of a level.
 A drop is how far a power lies below its mode's, in hundredths of a dB.
 """
 
@@ -26,8 +26,9 @@ class BudgetConstants(NamedTuple):
     floors: int  # the cost of one longest burst at every floor
     promised: int  # the room in which every claim holds
     keep: int  # the room that a shared grant leaves
-    dearest: int  # the highest cost of one request
-    shift: int
+    dearest: int  # the level of the highest cost of one request
+    grain_bits: int  # a grain is 2**grain_bits
+    slot_grains: int  # what the trickle adds in a slot, rounded down
     rule: int
     is_brief: bool  # its window is so short that a reset may as well forfeit all of it
     pace: int  # some other budget always drains 2**pace times as fast, so its leases are that much smaller

@@ -2,19 +2,24 @@
 
 Both banks bound what may be spent, and a boot believes the tighter. So each write renews the tighter bank,
 which becomes the looser. That one always has room for any request, so one write is enough for it.
+Amounts are levels.
 """
 
 from guard.kernel.gate import Gate, Wish
-from guard.kernel.kernel import BINS, FULL, MAX_US
+from guard.kernel.kernel import FULL, GRAINS, MAX_LEVEL
 from guard.kernel.record import FORMAT
-from guard.policy.constants import NEVER, StoreConstants
-from guard.policy.ledger import Ledger
+from guard.policy.constants import StoreConstants
+from guard.policy.ledger import MOST, Ledger, level_of
 
 # How the store was found
 FIRST_POWER_ON, RESUMED, ONE_BANK_LOST, DAMAGED, OTHER_BUDGETS = range(5)
 
+# What a write leases. The first two make its bank the looser.
+_ALL, _STRIDE, _IN_HAND, _NOTHING = range(4)
+
 _BOOT_CREDITS = 2
 _FLUSH_CREDITS = 2  # one for a flush, and one in case the device goes on after it
+_FIRST_WAIT_US = 1000  # before a third try of a write that fails. Later waits double
 _RETRY_US = 1_000_000  # the least that a caller is told to wait for a store that has failed
 
 
@@ -27,14 +32,11 @@ class Journal:
         self.sequence = 0  # of the last record
         self.may_write = False  # each call may write once
         self.is_serviced = False  # leases are taken ahead of need
-        self.is_idle = True  # nothing was granted since the last write or review
-        self.is_flushed = False  # nor since a flush
+        self.has_granted = False  # since the last write or review
         self.credits = constants.most_credits
         self.credit_at_us = gate.now_us + constants.credit_us  # when the next is earned
-        self.boot_us = self.written_us = gate.now_us
-        self.review_at_us = 0  # when to see whether the records are stale
-        self.failing_us = NEVER  # since when writes have failed
-        self.retry_at_us = 0  # when to try one again
+        self.wait_us = 0  # after the next write, if that fails too. 0 unless the last one did
+        self.retry_at_us = 0  # when to try again
 
     def resume(self) -> int:
         """Take up the notes of the newest record. Returns how the store was found."""
@@ -48,37 +50,43 @@ class Journal:
             self.bank = found.note >> 16 & 1 if found.format == other.format == FORMAT else 1 - newest
         if self.constants.is_strict and not is_blank and found.format != 1:
             credits = found.note >> (32 if found.format == 2 else 0) & 0xFFFF
-            self.credits = min(max(credits - is_lost, 0) + _BOOT_CREDITS, self.constants.most_credits)
+            self.credits = min(max(credits - is_lost, 0) + _BOOT_CREDITS, self.credits)
+        has_notes = found.format == FORMAT and not found.is_other
         for ledger in self.ledgers:
-            limit, promise = ledger.limit, ledger.kernel.promise[newest]
+            promise, held = ledger.kernel.promise[newest], ledger.kernel.held[-1]
             ledger.phase = promise.phase
-            if (found.format == FORMAT and not found.is_other) or (
-                is_blank and not self.gate.tables.boot_spent
-            ):
-                unseen = ledger.kernel.held[-1] * limit.grain - limit.cost_of_level(promise.note)
-                ledger.phantom = min(max(unseen, 0) // (limit.slots - 1), limit.trickle(limit.rate, 1))
+            if has_notes or (is_blank and not self.gate.tables.boot_spent):
+                trickled = ledger.constants.slot_grains * (ledger.limit.slots - 1)
+                ledger.unseen = min(max(held - promise.note * GRAINS, 0), trickled)
+            ledger.is_carried = level_of(ledger.used()) > self._slack(ledger)
         if not found.format:
             return FIRST_POWER_ON if is_blank else DAMAGED
         return OTHER_BUDGETS if found.is_other else ONE_BANK_LOST if is_lost else RESUMED
 
-    def measure(self, ledger: Ledger) -> None:
-        """After a turn or a write. Where a promise is the device's own curve, it holds nothing back."""
+    def follow(self, ledger: Ledger, turns: int) -> None:
+        """After these turns, or a write."""
         limit, promise = ledger.limit, ledger.kernel.promise[1 - self.bank]
-        if not ledger.kernel.is_known[1 - self.bank]:
-            ledger.ahead = 0
-            return
-        ledger.ahead, unit, per_slot = NEVER, limit.cost_of_level(1), limit.trickle(limit.rate, 1)
-        for age, held in enumerate(ledger.kernel.held):
+        ledger.boot_age = min(ledger.boot_age + turns, MOST)
+        ledger.record_age = min(ledger.record_age + turns, MOST - 1)
+        # The bins move with the history, or each reset would round it younger. A sloping curve pins them.
+        ledger.phase = (ledger.phase - turns) % limit.bin_slots if limit.top[0] == limit.top[-1] else 0
+        ledger.ahead = MOST if ledger.kernel.is_known[1 - self.bank] else 0
+        for age, need in enumerate(_needs(ledger) if ledger.ahead else ()):
             index = (age + promise.phase) // limit.bin_slots
-            if promise.level[index] < limit.top[index]:
-                room = promise.level[index] * unit - held * limit.grain + (per_slot * (age - 1) if age else 0)
-                ledger.ahead = room if room < ledger.ahead else ledger.ahead
+            if promise.level[index] < limit.top[index]:  # the device's own curve holds nothing back
+                ledger.ahead = min(ledger.ahead, promise.level[index] - need)
+
+    def earn(self) -> None:
+        constants, now_us = self.constants, self.gate.now_us
+        while self.credits < constants.most_credits and now_us >= self.credit_at_us:
+            self.credits += 1
+            self.credit_at_us += constants.credit_us
+        if self.credits == constants.most_credits:
+            self.credit_at_us = now_us + constants.credit_us
 
     def renew(self) -> bool:
         """Give the tighter bank new leases. The last credits lease all, so no request waits for the next."""
-        self.earn()
-        is_whole = self._spare_credits() <= _FLUSH_CREDITS
-        return self._write([FULL if is_whole else self._lease(ledger) for ledger in self.ledgers], True)
+        return self._write(_ALL if self._spare_credits() <= _FLUSH_CREDITS else _STRIDE)
 
     def store_overdraft(self) -> None:
         """Airtime with no grant survives a reset only once both banks cover it."""
@@ -89,184 +97,148 @@ class Journal:
 
     def keep_up(self) -> None:
         """Write ahead of need, or where that would leave a reset less to forfeit."""
-        now_us = self.gate.now_us
-        if not self.may_write or now_us < self.retry_at_us:
-            return
-        if self._runs_low():
-            self.renew()
-        elif now_us >= self.review_at_us:
-            self._review()
+        for ledger in self.ledgers:
+            if not self.may_write or self.gate.now_us < self.retry_at_us:
+                return
+            if self._runs_low(ledger):
+                self.renew()
+            elif ledger.record_age >= ledger.review_age:
+                self._review(ledger)
 
-    def service(self) -> int:
-        """Returns when there may next be something to write."""
-        self.is_serviced = True
-        self.keep_up()
-        soonest_us = self.gate.now_us + 1
-        if self._runs_low():
-            return self.ready_at_us(soonest_us)
-        return max(self.review_at_us, self.retry_at_us, soonest_us)
+    def due_us(self, ledger: Ledger) -> int:
+        """When there may next be something to write for this budget."""
+        turns = 0 if self._runs_low(ledger) else ledger.review_age - ledger.record_age
+        return max(ledger.after_us(turns), self.ready_at_us(1))
 
-    def ready_at_us(self, soonest_us: int) -> int:
-        """When a write that could not be made now is worth another try."""
-        at_us = soonest_us if self.failing_us == NEVER else max(self.retry_at_us, soonest_us + _RETRY_US)
+    def ready_at_us(self, wait_us: int) -> int:
+        """When a write that could not be made now is worth another try: `wait_us` from now at the soonest."""
+        at_us = max(self.retry_at_us, self.gate.now_us + (_RETRY_US if self.wait_us else wait_us))
         return at_us if self.credits else max(at_us, self.credit_at_us)
 
     def flush(self) -> bool:
-        """Store the time and give the leases back."""
-        if self.is_flushed and self.written_us == self.gate.now_us:
+        """Store the time and give the leases back, unless a reset would forfeit nothing as it is."""
+        if all(_stored_in_all(ledger) <= ledger.limit.least for ledger in self.ledgers):
             return True
-        self.earn()
         if not self.constants.is_strict:
             self.credits = min(self.credits + _BOOT_CREDITS, self.constants.most_credits)
-        leases = [ledger.level(ledger.kernel.open + ledger.constants.promised) for ledger in self.ledgers]
-        self.is_flushed = self._spare_credits() > 0 and self._write(leases, False)
-        return self.is_flushed
-
-    def earn(self) -> None:
-        constants, now_us = self.constants, self.gate.now_us
-        if now_us >= self.credit_at_us:
-            earned = (now_us - self.credit_at_us) // constants.credit_us + 1
-            self.credits = min(self.credits + earned, constants.most_credits)
-            self.credit_at_us += earned * constants.credit_us
-        if self.credits == constants.most_credits:
-            self.credit_at_us = now_us + constants.credit_us
+        return self._spare_credits() > 0 and self._write(_NOTHING)
 
     def _spare_credits(self) -> int:
         """Those beyond the ones that it would take to lease all in both banks."""
-        return self.credits - (1 if all(ledger.ahead == NEVER for ledger in self.ledgers) else 2)
+        self.earn()
+        return self.credits - (1 if all(ledger.ahead == MOST for ledger in self.ledgers) else 2)
 
     def _base(self, ledger: Ledger) -> int:
-        """With leases of this cost, the credits in hand would last for a whole budget."""
-        return (FULL // max(self.credits, 1) >> ledger.constants.pace) + 1 << ledger.constants.shift
-
-    def _stride(self, ledger: Ledger) -> int:
-        """What can be spent between two writes."""
-        return self._base(ledger) + self._requests(ledger)
+        """With leases of this size, the credits in hand would last for a whole budget."""
+        return (FULL // max(self.credits, 1) >> ledger.constants.pace) + 1
 
     def _requests(self, ledger: Ledger) -> int:
         """What may be spent before the next chance to write. After `decide`, that is one call later."""
         return ledger.constants.dearest * (2 if self.is_serviced else 1)
 
-    def _lease(self, ledger: Ledger) -> int:
-        """A stride more than the other bank has left, so that they run out in turn."""
-        if ledger.constants.is_brief:
-            return FULL
-        stride, keep = self._stride(ledger), ledger.constants.keep
-        other = ledger.ahead - ledger.unaged() - keep
-        return ledger.level(ledger.kernel.open + keep + stride + min(max(other, 0), stride))
-
-    def _in_hand(self, ledger: Ledger) -> int:
-        """The room that `service` keeps leased. What cannot be spent needs no lease."""
-        wanted = ledger.constants.promised + ledger.constants.dearest + (self._base(ledger) >> 1)
-        return min(wanted, max(ledger.room(), 0)) if self.is_serviced else 0
-
-    def _runs_low(self) -> bool:
-        tight, loose = self.bank, 1 - self.bank
-        for ledger in self.ledgers:
-            kernel, request = ledger.kernel, ledger.constants.promised + self._requests(ledger)
-            if (
-                not all(kernel.is_known)
-                or kernel.allowed[tight] - kernel.open < self._in_hand(ledger)
-                or kernel.allowed[loose] - kernel.open < min(request, ledger.room())
-                or ledger.ahead - ledger.unaged() < request
-            ):
-                return True
-        return False
-
-    def _review(self) -> None:
-        """Store the time if that is worth a credit. Soon after a boot it is, or a boot loop never gains."""
-        self.earn()
-        now_us, spare = self.gate.now_us, self._spare_credits()
-        is_rich = self.credits > self.constants.most_credits >> 1
-        for ledger in self.ledgers:
-            is_early = now_us - self.boot_us < ledger.limit.slots * ledger.limit.slot_us
-            may_spend = spare > _FLUSH_CREDITS and (is_rich or not ledger.used())
-            if (may_spend or (is_early and spare > 0)) and self._is_stale(ledger):
-                if self.is_idle or spare <= _FLUSH_CREDITS:
-                    self._write([self._least_lease(each) for each in self.ledgers], False)
-                else:
-                    self.renew()
-                return
-        self._plan_review()
-
-    def _least_lease(self, ledger: Ledger) -> int:
-        if ledger.constants.is_brief:
-            return FULL
-        return ledger.level(ledger.kernel.open + max(ledger.constants.promised, self._in_hand(ledger)))
-
     def _slack(self, ledger: Ledger) -> int:
         """How far a record may lie above what is held before it counts as stale."""
-        return 3 * self._stride(ledger) + ledger.constants.keep
+        return 3 * (self._base(ledger) + self._requests(ledger)) + ledger.level(ledger.constants.keep)
 
-    def _is_suspended(self, ledger: Ledger) -> bool:
-        """Whether a reset would find the claims paused."""
-        first, second = ledger.kernel.promise
-        is_over = _stored(ledger, ledger.limit.slots - 1) > ledger.limit.top[-1]
-        return is_over or min(first.quiet_us, second.quiet_us) > 0
+    def _in_hand(self, ledger: Ledger) -> int:
+        """What `service` keeps leased. What cannot be spent needs no lease."""
+        wanted = ledger.limit.least + ledger.constants.dearest + self._base(ledger) // 2
+        return min(wanted, ledger.level(ledger.room())) if self.is_serviced else 0
+
+    def _runs_low(self, ledger: Ledger) -> bool:
+        kernel, wanted = ledger.kernel, ledger.limit.least + self._requests(ledger)
+        tight, loose = kernel.allowed[self.bank] - kernel.open, kernel.allowed[1 - self.bank] - kernel.open
+        return (
+            not kernel.is_known[self.bank]
+            or tight < 0
+            or ledger.level(tight) < self._in_hand(ledger)
+            or ledger.level(loose) < min(wanted, ledger.level(ledger.room()))
+            or ledger.ahead - level_of(ledger.unaged()) < wanted
+        )
+
+    def _lease(self, ledger: Ledger, kind: int) -> int:
+        if kind == _ALL or (ledger.constants.is_brief and kind != _NOTHING):
+            return FULL
+        lease = max(ledger.limit.least, self._in_hand(ledger) if kind == _IN_HAND else 0)
+        if kind == _STRIDE:  # a stride more than the other bank has left, so that they run out in turn
+            stride, keep = self._base(ledger) + self._requests(ledger), ledger.level(ledger.constants.keep)
+            lease = keep + stride + min(max(ledger.ahead - level_of(ledger.unaged()) - keep, 0), stride)
+        return min(lease + ledger.level(ledger.kernel.open), FULL)
 
     def _is_stale(self, ledger: Ledger) -> bool:
-        if self._is_suspended(ledger):
-            return ledger.kernel.slot > self.written_us // ledger.limit.slot_us
-        limit, phase, need = ledger.limit, _phase(ledger), 0
-        slack = self._slack(ledger) + ledger.unaged()
-        for index in range(0 if ledger.constants.is_brief else BINS):
-            age = min((index + 1) * limit.bin_slots - phase, limit.slots) - 1
-            need = max(need, _need(ledger, age))
-            if limit.cost_of_level(_stored(ledger, age)) > need + slack:
+        limit, needs, need = ledger.limit, _needs(ledger), 0
+        slack = self._slack(ledger) + level_of(ledger.unaged())
+        for age in range(limit.bin_slots - 1 - ledger.phase, limit.slots, limit.bin_slots):
+            need = max(need, needs[age])
+            if _stored(ledger, age) > need + slack:
                 return True
-        return False
+        return _is_suspended(ledger)
 
-    def _plan_review(self) -> None:
+    def _review(self, ledger: Ledger) -> None:
+        """Store the time if that is worth a credit. Soon after a boot it is, or a boot loop never gains."""
+        spare = self._spare_credits()
+        is_rich = self.credits > self.constants.most_credits // 2 or not ledger.used()
+        is_early = ledger.is_carried and ledger.boot_age < ledger.limit.slots and spare > 0
+        may_write = ledger.record_age > 0 and not ledger.constants.is_brief
+        if may_write and (is_early or (is_rich and spare > _FLUSH_CREDITS and self._is_stale(ledger))):
+            self._write(_STRIDE if self.has_granted and spare > _FLUSH_CREDITS else _IN_HAND)
+        else:
+            self._plan_review(ledger)
+
+    def _plan_review(self, ledger: Ledger) -> None:
         """The first of a boot come early. The longer a record has stayed true, the later the next comes."""
-        now_us = self.gate.now_us
-        self.review_at_us, self.is_idle = NEVER, True
-        for ledger in (ledger for ledger in self.ledgers if all(ledger.kernel.is_known)):
-            limit = ledger.limit
-            stored = limit.cost_of_level(_stored(ledger, limit.slots - 1))
-            if (stored > self._slack(ledger) and not ledger.constants.is_brief) or self._is_suspended(ledger):
-                gap_us = min(limit.slots * limit.slot_us // max(self.credits, 1), now_us - self.boot_us)
-                gap_us = max(gap_us, min(now_us - self.written_us, MAX_US) >> 1, limit.slot_us)
-                self.review_at_us = min(self.review_at_us, (now_us + gap_us) // limit.slot_us * limit.slot_us)
+        gap = max(min(ledger.limit.slots // max(self.credits, 1), ledger.boot_age), ledger.record_age // 2, 1)
+        is_large = _stored_in_all(ledger) > self._slack(ledger) or _is_suspended(ledger)
+        is_ageing = is_large and not ledger.constants.is_brief
+        ledger.review_age = min(ledger.record_age + gap, MOST) if is_ageing else MOST
+        self.has_granted = False
 
-    def _write(self, leases: list[int], loosens: bool) -> bool:
-        """Replace the tighter bank's record. If that `loosens` it, the other is the next."""
+    def _write(self, kind: int) -> bool:
+        """Replace the tighter bank's record."""
         constants, now_us = self.constants, self.gate.now_us
         if not self.may_write or not self.credits or (constants.is_strict and now_us < self.retry_at_us):
             return False
-        self.may_write = self.is_flushed = False
+        wishes = []
+        for ledger in self.ledgers:
+            lease = self._lease(ledger, kind)
+            wishes.append(Wish(lease, ledger.phase, min(level_of(ledger.used()) + lease, FULL)))
+        self.may_write = False
         self.credits -= 1
-        wishes = [
-            Wish(lease, _phase(ledger), min(ledger.level(ledger.used()) + lease, FULL))
-            for ledger, lease in zip(self.ledgers, leases, strict=True)
-        ]
-        next_bank = self.bank ^ loosens
+        next_bank = self.bank ^ (kind <= _STRIDE)
         is_written = self.gate.write(self.bank, wishes, self.sequence + 1, self.credits | next_bank << 16)
         if is_written:
-            self.bank, self.sequence, self.written_us = next_bank, self.sequence + 1, now_us
-            self.failing_us, self.retry_at_us = NEVER, 0
-            self._plan_review()
+            self.bank, self.sequence = next_bank, self.sequence + 1
+            self.wait_us = self.retry_at_us = 0
         else:
             self.credits += not constants.is_strict
-            self.failing_us = min(self.failing_us, now_us)
-            self.retry_at_us = now_us + min(now_us - self.failing_us, constants.credit_us)
+            self.retry_at_us = now_us + self.wait_us
+            self.wait_us = min(2 * self.wait_us + _FIRST_WAIT_US, constants.credit_us)
         for ledger in self.ledgers:
-            self.measure(ledger)
+            if is_written:
+                ledger.record_age = 0
+                self._plan_review(ledger)
+            self.follow(ledger, 0)
             ledger.recover()
         return is_written
 
 
-def _need(ledger: Ledger, age: int) -> int:
-    """The level, as a cost, that a promise needs at this age for what the ring holds."""
-    limit = ledger.limit
-    return ledger.kernel.held[age] * limit.grain - limit.trickle(limit.rate, max(age - 1, 0))
+def _needs(ledger: Ledger) -> list[int]:
+    """By age: about the level that a promise needs for what the ring holds."""
+    per_slot, held = ledger.constants.slot_grains, ledger.kernel.held
+    return [-((per_slot * (age and age - 1) - grains) // GRAINS) for age, grains in enumerate(held)]
 
 
 def _stored(ledger: Ledger, age: int) -> int:
     """The level at this age that a boot would assume."""
-    return min(each.level[ledger.limit.bin_of(each.phase, age)] for each in ledger.kernel.promise)
+    promises = zip(ledger.kernel.promise, ledger.kernel.is_known, strict=True)
+    levels = (each.level[ledger.limit.bin_of(each.phase, age)] for each, is_known in promises if is_known)
+    return min(levels, default=MAX_LEVEL)
 
 
-def _phase(ledger: Ledger) -> int:
-    """The bins move with the history, or each reset would round it younger. A sloping curve pins them."""
-    limit = ledger.limit
-    return (ledger.phase - ledger.kernel.slot) % limit.bin_slots if limit.top[0] == limit.top[-1] else 0
+def _stored_in_all(ledger: Ledger) -> int:
+    return _stored(ledger, ledger.limit.slots - 1)
+
+
+def _is_suspended(ledger: Ledger) -> bool:
+    """Whether a reset would find the claims paused."""
+    return _stored_in_all(ledger) > ledger.limit.top[-1]

@@ -1,13 +1,12 @@
 """The decision: may this radio send now, and at what power? The gate has the last word."""
 
 from guard.kernel.gate import FULL_POWER, NO_POWER
-from guard.policy.ask import Ask, first_step
+from guard.policy.ask import SERVICE_US, Ask, first_step
 from guard.policy.books import Books
 from guard.policy.constants import NEVER, Constants
 from guard.policy.line import Line, reserved_at_us
 from guard.policy.radio import BACKOFF, BUDGET, BUSY, DEFER, GRANT, NOT_WAITING, REJECT, STORE, TURN, Answer
-
-_SERVICE_US = 1000  # how long `decide` expects `service` to take to come
+from guard.policy.states import change_state
 
 
 class Limiter(Books):
@@ -30,6 +29,7 @@ class Limiter(Books):
         ask = Ask(self, mode, duration_us, FULL_POWER, NO_POWER)
         if ask.never():
             return NO_POWER
+        ask.ignores_store = True
         on_time = self.advance(now_us)
         ask.offer_highest()
         self.keep_up()
@@ -48,6 +48,9 @@ class Limiter(Books):
         at_us = reserved_at_us(self, lane, duration_us, first_step(lane, power_cdbm), rule)
         return None if at_us == NEVER else self.on_callers_clock(at_us)
 
+    def set_state(self, now_us: int, state: int) -> int:
+        return change_state(self, now_us, state)
+
     def take_turns(self, on: bool) -> None:
         self.takes_turns = on
         for radio in self.radios:
@@ -62,6 +65,8 @@ class Limiter(Books):
             return REJECT, NO_POWER, cause, 0, 0
         on_time = self.advance(now_us, may_work)
         ask.offer_highest()
+        if ask.cause == STORE and may_work and self.journal and self.journal.renew():
+            ask.offer_highest()
         power_cdbm = self._grant(ask) if self._admit(ask, on_time, may_work) else NO_POWER
         verdict, retry_at_us = REJECT if power_cdbm == NO_POWER else BACKOFF if ask.cause else GRANT, 0
         if power_cdbm == NO_POWER and ask.at_us != NEVER:
@@ -84,20 +89,13 @@ class Limiter(Books):
         if ask.step > ask.bottom or not on_time or not ask.is_free():
             ask.defer(may_work)
             return False
-        if not self.journal or ask.is_leased() or (may_work and self.journal.renew() and ask.is_leased()):
-            return True
-        ask.offer_floor(STORE, 0)
-        if ask.step <= ask.bottom and ask.is_leased():
-            return True
-        ask.at_us = self.journal.ready_at_us(self.now_us + (1 if may_work else _SERVICE_US))
-        ask.at_us = min(ask.at_us, max(ask.claimed_at_us(), self.now_us + 1))
-        return False
+        return True
 
     def _grant(self, ask: Ask) -> int:
         """The gate's power, rounded down to the step. If the gate refuses, the request waits a moment."""
         power_cdbm = self.book(ask.mode, ask.drop, ask.duration_us)
         if power_cdbm == NO_POWER:
-            ask.at_us, ask.cause, ask.culprit = self.now_us + _SERVICE_US, STORE, 0
+            ask.at_us, ask.cause, ask.culprit = self.now_us + SERVICE_US, STORE, 0
             return NO_POWER
         if self.takes_turns:
             self.line.serve(ask)

@@ -23,7 +23,7 @@ def waits_us(core: Limiter) -> list[int]:
         if radio.wait:
             times_us += radio.retry_at_us, radio.retry_at_us + PATIENCE_US
     if journal := core.journal:
-        times_us += journal.credit_at_us, journal.review_at_us, journal.retry_at_us
+        times_us += journal.credit_at_us, journal.retry_at_us, *map(journal.due_us, core.ledgers)
     return sorted({at_us - core.now_us for at_us in times_us if core.now_us < at_us < NEVER})
 
 

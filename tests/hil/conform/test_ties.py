@@ -19,12 +19,12 @@ REPLAY = Path(__file__).parents[2] / "firmware" / "replay.c"
 # The place in txguard.c, with {} where 1 is added or taken away
 TIES = {
     "the room": "? 0 : allowed){} - kernel->open;",
-    "the lease": "as_leased ? txg_kernel_room(kernel){} : room_of(ledger);",
+    "the lease": "? room : txg_kernel_room(ledger->kernel){};",
 }
 if FULL:
     TIES |= {
-        "a reserve": "cost <= means->tokens{};",
-        "a write's credit": "if (txg->gate.now_us >= journal->credit_at_us{})",
+        "a reserve": "|| cost <= ledger->tokens[lane->radio]{}) {{",
+        "a write's credit": "if (txg->gate.now_us < journal->credit_at_us{})",
         "a late turn": "other->retry_at_us + PATIENCE_US{} ||",
     }
 SLIPS = [("gateway", name, place, slip) for name, place in TIES.items() for slip in (" + 1", " - 1")]

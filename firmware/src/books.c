@@ -174,7 +174,7 @@ static int16_t book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_u
         const txg_share_t *shares = shares_of(&txg->gate, lane->radio);
         EACH_CHARGE(charge, lane) add_tokens(&txg->ledgers[charge->budget], lane->radio, -shares[charge->budget].cost);
     }
-    txg->journal.has_granted = true;
+    txg->journal.has_granted |= !on_floor;
     return power_cdbm;
 }
 

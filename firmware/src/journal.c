@@ -30,12 +30,16 @@ static int32_t stored_at(const txg_ledger_t *ledger, int32_t age) {
 
 // Whether a reset would find the claims paused.
 static bool is_suspended(const txg_ledger_t *ledger) {
-    return stored_at(ledger, ledger->last_age) > ledger->limit->top[TXG_BINS - 1];
+    const txg_kernel_t *kernel = ledger->kernel;
+    bool is_quiet = kernel->is_known[0] && kernel->is_known[1] && kernel->promise[0].quiet_us && kernel->promise[1].quiet_us;
+    return is_quiet || stored_at(ledger, ledger->last_age) > ledger->limit->top[TXG_BINS - 1];
 }
 
 // With leases of this size, the credits in hand would last for a whole budget.
+// A boot that found much in use may be one of many, so it forfeits less while it has credits to spare.
 static int32_t base_lease(const txg_t *txg, const txg_ledger_t *ledger) {
-    return (TXG_FULL / higher(txg->journal.credits, 1) >> ledger->table->pace) + 1;
+    bool is_wary = ledger->is_carried && txg->journal.credits > txg->tables->most_credits / 2;
+    return (TXG_FULL / higher(txg->journal.credits, 1) >> (ledger->table->pace + (is_wary ? 3 : 0))) + 1;
 }
 
 // What may be spent before the next chance to write. After txg_decide, that is one call later.

@@ -39,7 +39,7 @@ typedef struct {
     bool bank;         // the tighter
     bool may_write;    // each call may write once
     bool is_serviced;  // leases are taken ahead of need
-    bool has_granted;  // since the last write or review
+    bool has_granted;  // above a floor, since the last write or review
     int32_t credits;
     int64_t sequence;      // of the last record
     int64_t credit_at_us;  // when the next is earned

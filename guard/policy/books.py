@@ -141,8 +141,8 @@ class Books:
             for charge in lane.charges:
                 cost = self.gate.shares[lane.radio][charge.budget].cost
                 self.ledgers[charge.budget].add_tokens(lane.radio, -cost)
-        if self.journal:
-            self.journal.has_granted = True
+            if self.journal:
+                self.journal.has_granted = True
         return power_cdbm
 
     def follow_table(self, radio: RadioState) -> int:

@@ -22,7 +22,7 @@ class Forecast:
         ]
 
     def room_at_us(self, room: int) -> int:
-        """The start of the first slot whose turn leaves this cost as room, which the device's curve allows."""
+        """The start of the first slot whose turn leaves this room, which the device's curve allows."""
         limit, grains, turns, age = self.limit, self.ledger.grains(room), 1, -self.lag
         while (then := age + turns) < limit.slots:
             top = limit.top[max(then, 0) // limit.bin_slots] * GRAINS

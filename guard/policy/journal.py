@@ -32,7 +32,7 @@ class Journal:
         self.sequence = 0  # of the last record
         self.may_write = False  # each call may write once
         self.is_serviced = False  # leases are taken ahead of need
-        self.has_granted = False  # since the last write or review
+        self.has_granted = False  # above a floor, since the last write or review
         self.credits = constants.most_credits
         self.credit_at_us = gate.now_us + constants.credit_us  # when the next is earned
         self.wait_us = 0  # after the next write, if that fails too. 0 unless the last one did
@@ -129,8 +129,12 @@ class Journal:
         return self.credits - (1 if all(ledger.ahead == MOST for ledger in self.ledgers) else 2)
 
     def _base(self, ledger: Ledger) -> int:
-        """With leases of this size, the credits in hand would last for a whole budget."""
-        return (FULL // max(self.credits, 1) >> ledger.constants.pace) + 1
+        """With leases of this size, the credits in hand would last for a whole budget.
+
+        A boot that found much in use may be one of many, so it forfeits less while it has credits to spare.
+        """
+        is_wary = ledger.is_carried and self.credits > self.constants.most_credits // 2
+        return (FULL // max(self.credits, 1) >> ledger.constants.pace + (3 if is_wary else 0)) + 1
 
     def _requests(self, ledger: Ledger) -> int:
         """What may be spent before the next chance to write. After `decide`, that is one call later."""
@@ -241,4 +245,6 @@ def _stored_in_all(ledger: Ledger) -> int:
 
 def _is_suspended(ledger: Ledger) -> bool:
     """Whether a reset would find the claims paused."""
-    return _stored_in_all(ledger) > ledger.limit.top[-1]
+    kernel = ledger.kernel
+    is_quiet = all(kernel.is_known) and all(promise.quiet_us for promise in kernel.promise)
+    return is_quiet or _stored_in_all(ledger) > ledger.limit.top[-1]

@@ -277,7 +277,7 @@ def test_a_broken_store_grants_only_the_lease_in_hand():
     assert guard.request(0, "wifi", BURST_US).granted
     store.broken = True
     decisions = [guard.request(now_s * S, "wifi", BURST_US) for now_s in range(1, 100)]
-    assert sum(decision.granted for decision in decisions) in (2, 3)  # a lease is about 1/60 of 90 s
+    assert sum(decision.verdict == "grant" for decision in decisions) in (2, 3)  # 1/52 of 90 s
     assert (decisions[-1].verdict, decisions[-1].reason) == (
         "defer",
         "the store cannot be written: the store is broken",

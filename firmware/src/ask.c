@@ -69,7 +69,8 @@ static int32_t row_step(const ask_t *ask, int32_t drop) {
 }
 
 // False, with the cause, if no wait could help, whatever the budgets hold.
-static bool begin_ask(txg_t *txg, ask_t *ask, unsigned mode, uint32_t duration_us, int16_t max_cdbm, int16_t min_cdbm) {
+static bool begin_ask(txg_t *txg, ask_t *ask, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
+                      int16_t min_cdbm) {
     const txg_lane_t *lane = ask->lane = &txg->lanes[mode];
     ask->radio = &txg->radios[lane->radio];
     ask->sender = &txg->senders[lane->radio];
@@ -81,7 +82,8 @@ static bool begin_ask(txg_t *txg, ask_t *ask, unsigned mode, uint32_t duration_u
     blame(ask, TXG_BY_DURATION, 0);
     if (!duration_us || duration_us > txg->gate.tables->timings[lane->radio].max_burst_us) return false;
     ask->cause = TXG_BY_POWER;
-    return ask->top <= ask->bottom && lane->top_step <= ask->bottom && row_step(ask, ask->radio->rows[0].drop) <= ask->bottom;
+    return ask->top <= ask->bottom && lane->top_step <= ask->bottom &&
+           row_step(ask, ask->radio->rows[0].drop) <= ask->bottom;
 }
 
 static void offer_step(ask_t *ask, int32_t step) {
@@ -97,13 +99,16 @@ static unsigned fit_offer(const txg_t *txg, ask_t *ask, const txg_charge_t *char
     bool is_exposure = !ledger->limit->is_airtime;
     int64_t room = room_of(ledger), leased = ask->ignores_store ? room : txg_kernel_room(ledger->kernel);
     int64_t shared = room - ledger->table->keep, spare = leased - ledger->table->promised;
-    int32_t step = ask->step, drop = ask->drop, fits = last + 1, too_dear = step - (drop < DROP_AT(lane, step));
+    int32_t step = ask->step, drop = ask->drop, fits = last + 1,
+            too_dear = step - (drop < DROP_AT(lane, step));
     // Above its floor, or else its lowest power, a radio takes only what it could keep up steadily.
-    int32_t steady_until = is_exposure && ask->radio->steady_us > ask->duration_us ? lower(lane->floor_step, ask->bottom) : 0;
+    int32_t steady_until =
+        is_exposure && ask->radio->steady_us > ask->duration_us ? lower(lane->floor_step, ask->bottom) : 0;
     unsigned cause = TXG_AS_ASKED;
     uint32_t factor = txg_gate_factor(txg->gate.tables, drop);
     for (;;) {
-        uint32_t price = is_exposure ? (uint32_t)(((uint64_t)charge->scale * factor + TXG_ONE - 1) / TXG_ONE) : charge->scale;
+        uint32_t price = is_exposure ? (uint32_t)(((uint64_t)charge->scale * factor + TXG_ONE - 1) / TXG_ONE)
+                                     : charge->scale;
         int64_t cost = times(price, ask->duration_us);
         unsigned refusal = TXG_AS_ASKED;
         if ((drop >= lane->floor_drop && is_exposure) || cost <= ledger->tokens[lane->radio]) {
@@ -178,7 +183,8 @@ static unsigned longest_on_air(const txg_t *txg, const ask_t *ask) {
 static bool is_free(const txg_t *txg, const ask_t *ask) {
     const txg_grant_t *grants = txg->gate.grants, *own = &grants[ask->lane->radio];
     int64_t now_us = txg->gate.now_us;
-    return grants[longest_on_air(txg, ask)].end_us <= now_us && own->free_us <= now_us && own->rest_us <= now_us;
+    return grants[longest_on_air(txg, ask)].end_us <= now_us && own->free_us <= now_us &&
+           own->rest_us <= now_us;
 }
 
 static void wait_until(ask_t *ask, int64_t at_us, unsigned cause, unsigned culprit) {
@@ -200,7 +206,8 @@ static void wait_for_budget(const txg_t *txg, ask_t *ask, const txg_charge_t *ch
     if (!cause) return;
     int64_t cost = times(price_at(txg, charge, ask->drop), ask->duration_us), at_us;
     bool on_floor = ask->drop >= ask->lane->floor_drop && !ledger->limit->is_airtime;
-    int64_t room = on_floor || cost <= ledger->tokens[radio] ? ledger->table->promised : cost + ledger->table->keep;
+    int64_t room =
+        on_floor || cost <= ledger->tokens[radio] ? ledger->table->promised : cost + ledger->table->keep;
     if (cause == TXG_BY_STORE) {
         at_us = store_ready_at_us(txg, may_work ? 1 : SERVICE_US);
     } else if (room > kernel->depth[TXG_TOP]) {

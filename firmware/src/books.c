@@ -73,11 +73,12 @@ static void follow_state(txg_t *txg) {
     txg->radios = &txg->tables->radios[(size_t)txg->gate.state * txg->radio_count];
 }
 
-void txg_init(txg_t *txg, const txg_tables_t *tables, txg_ledger_t *ledgers, txg_sender_t *senders, void *cells,
-              uint8_t *record) {
+void txg_init(txg_t *txg, const txg_tables_t *tables, txg_ledger_t *ledgers, txg_sender_t *senders,
+              void *cells, uint8_t *record) {
     size_t budgets = tables->gate->budget_count, radios = tables->gate->radio_count, slots = 0;
     size_t kernels = budgets ? budgets : 1;
-    *txg = (txg_t){.tables = tables, .ledgers = ledgers, .ledgers_end = ledgers + budgets, .senders = senders};
+    *txg =
+        (txg_t){.tables = tables, .ledgers = ledgers, .ledgers_end = ledgers + budgets, .senders = senders};
     txg_gate_t *gate = &txg->gate;
     txg->radio_count = (uint8_t)radios;
     gate->tables = tables->gate;
@@ -98,7 +99,8 @@ enum txg_found txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time
     follow_state(txg);
     for (size_t budget = 0; budget < txg->gate.tables->budget_count; budget++) {
         txg_ledger_t *ledger = &txg->ledgers[budget];
-        *ledger = (txg_ledger_t){.table = &txg->tables->budgets[budget], .kernel = &txg->gate.kernels[budget], .is_short = true};
+        *ledger = (txg_ledger_t){
+            .table = &txg->tables->budgets[budget], .kernel = &txg->gate.kernels[budget], .is_short = true};
         ledger->limit = ledger->kernel->limit;
         ledger->last_age = (int32_t)ledger->limit->slots - 1;
         ledger->tokens = txg->tokens + budget * txg->radio_count;
@@ -114,7 +116,8 @@ enum txg_found txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time
         ledger->boot_age = 0;
         pause_claims(txg, ledger);
     }
-    for (int bank = 0; bank < 2; bank++) {  // one that is blank, lost or of other firmware is replaced at once
+    for (int bank = 0; bank < 2;
+         bank++) {  // one that is blank, lost or of other firmware is replaced at once
         work(txg);
         keep_up(txg);
     }
@@ -140,7 +143,8 @@ int64_t txg_service(txg_t *txg, int64_t now_us) {
         if (txg->gate.store) due_us = txg_min(due_us, store_due_us(txg, ledger));
         // An empty budget has nothing to release, but the next credit may let the store catch up.
         int64_t wait_us = (int64_t)((uint64_t)ledger->limit->slots * ledger->limit->slot_us);
-        due_us = txg_min(due_us, txg->gate.now_us + (used_of(ledger) ? wait_us : txg_max(wait_us, txg->tables->credit_us)));
+        due_us = txg_min(due_us, txg->gate.now_us +
+                                     (used_of(ledger) ? wait_us : txg_max(wait_us, txg->tables->credit_us)));
     }
     if (txg->active_until_us != -1) {
         due_us = txg_min(due_us, txg->turn_at_us);
@@ -172,7 +176,8 @@ static int16_t book(txg_t *txg, unsigned mode, int32_t drop, uint32_t duration_u
     bool on_floor = txg->senders[lane->radio].on_floor = drop >= lane->floor_drop;
     if (!on_floor && txg->radios[lane->radio].has_reserve) {  // a floor has a share of its own
         const txg_share_t *shares = shares_of(&txg->gate, lane->radio);
-        EACH_CHARGE(charge, lane) add_tokens(&txg->ledgers[charge->budget], lane->radio, -shares[charge->budget].cost);
+        EACH_CHARGE(charge, lane)
+            add_tokens(&txg->ledgers[charge->budget], lane->radio, -shares[charge->budget].cost);
     }
     txg->journal.has_granted |= !on_floor;
     return power_cdbm;
@@ -218,7 +223,8 @@ bool txg_charge(txg_t *txg, int64_t now_us, unsigned mode, uint32_t airtime_us, 
     if (mode >= txg->gate.tables->mode_count) return false;
     advance(txg, now_us, true);
     begin_report(txg);
-    for (; airtime_us > INT32_MAX; airtime_us -= INT32_MAX) txg_gate_charge(&txg->gate, mode, INT32_MAX, power_cdbm);
+    for (; airtime_us > INT32_MAX; airtime_us -= INT32_MAX)
+        txg_gate_charge(&txg->gate, mode, INT32_MAX, power_cdbm);
     txg_gate_charge(&txg->gate, mode, (int32_t)airtime_us, power_cdbm);
     end_report(txg, txg->lanes[mode].radio, false);
     keep_up(txg);

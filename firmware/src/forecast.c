@@ -1,4 +1,5 @@
-// When a budget that has just been turned will have room again, if nothing more is granted. It counts in grains.
+// When a budget that has just been turned will have room again, if nothing more is granted. It counts in
+// grains.
 
 // What is not yet in its ring ages from its latest end.
 typedef struct {
@@ -46,7 +47,8 @@ static int64_t room_at_us(const txg_t *txg, unsigned budget, int64_t room) {
     int32_t grains = grains_of(ledger, room), turns = 1, age = -forecast.lag;
     for (int32_t then = age + turns; then <= ledger->last_age; then++) {
         int32_t top = ledger->limit->top[bin_of(ledger->limit, 0, higher(then, 0))] * TXG_GRAINS;
-        if (held_after(&forecast, age, turns) + grains > top + ledger->table->slot_grains * higher(then - 1, 0)) {
+        if (held_after(&forecast, age, turns) + grains >
+            top + ledger->table->slot_grains * higher(then - 1, 0)) {
             turns++;
         } else {
             age++;
@@ -61,6 +63,7 @@ static int64_t below_at_us(const txg_t *txg, unsigned budget, int32_t used) {
     begin_forecast(txg, budget, &forecast);
     const txg_ledger_t *ledger = forecast.ledger;
     int32_t turns = 1;
-    while (held_after(&forecast, ledger->last_age - turns, turns) - unseen_after(ledger, turns) >= used) turns++;
+    while (held_after(&forecast, ledger->last_age - turns, turns) - unseen_after(ledger, turns) >= used)
+        turns++;
     return after_us(ledger, turns);
 }

@@ -23,7 +23,8 @@ static int32_t stored_at(const txg_ledger_t *ledger, int32_t age) {
     int32_t level = TXG_MAX_LEVEL;
     for (unsigned bank = 0; bank < 2; bank++) {
         const txg_promise_t *promise = &ledger->kernel->promise[bank];
-        if (ledger->kernel->is_known[bank]) level = lower(level, promise->level[bin_of(ledger->limit, promise->phase, age)]);
+        if (ledger->kernel->is_known[bank])
+            level = lower(level, promise->level[bin_of(ledger->limit, promise->phase, age)]);
     }
     return level;
 }
@@ -31,7 +32,8 @@ static int32_t stored_at(const txg_ledger_t *ledger, int32_t age) {
 // Whether a reset would find the claims paused.
 static bool is_suspended(const txg_ledger_t *ledger) {
     const txg_kernel_t *kernel = ledger->kernel;
-    bool is_quiet = kernel->is_known[0] && kernel->is_known[1] && kernel->promise[0].quiet_us && kernel->promise[1].quiet_us;
+    bool is_quiet = kernel->is_known[0] && kernel->is_known[1] && kernel->promise[0].quiet_us &&
+                    kernel->promise[1].quiet_us;
     return is_quiet || stored_at(ledger, ledger->last_age) > ledger->limit->top[TXG_BINS - 1];
 }
 
@@ -39,7 +41,7 @@ static bool is_suspended(const txg_ledger_t *ledger) {
 // A boot that found much in use may be one of many, so it forfeits less while it has credits to spare.
 static int32_t base_lease(const txg_t *txg, const txg_ledger_t *ledger) {
     bool is_wary = ledger->is_carried && txg->journal.credits > txg->tables->most_credits / 2;
-    return (TXG_FULL / higher(txg->journal.credits, 1) >> (ledger->table->pace + (is_wary ? 3 : 0))) + 1;
+    return (TXG_FULL / higher(txg->journal.credits, 1) >> (ledger->table->pace + (is_wary ? 2 : 0))) + 1;
 }
 
 // What may be spent before the next chance to write. After txg_decide, that is one call later.
@@ -66,7 +68,8 @@ static enum txg_found resume_journal(txg_t *txg, const txg_bank_t banks[2]) {
         journal->bank = found->format == TXG_FORMAT && other->format == TXG_FORMAT ? note >> 16 & 1 : !newest;
     }
     if (txg->tables->is_strict && !is_blank && found->format != 1) {
-        journal->credits = lower(higher((int32_t)(note & 0xFFFF) - is_lost, 0) + BOOT_CREDITS, journal->credits);
+        journal->credits =
+            lower(higher((int32_t)(note & 0xFFFF) - is_lost, 0) + BOOT_CREDITS, journal->credits);
     }
     bool has_notes = found->format == TXG_FORMAT && !found->is_other;
     EACH_LEDGER(ledger) {
@@ -133,7 +136,8 @@ static bool runs_low(const txg_t *txg, const txg_ledger_t *ledger) {
     int32_t wanted = (int32_t)ledger->limit->least + requests_of(txg, ledger);
     int64_t tight = kernel->allowed[bank] - kernel->open;
     return !kernel->is_known[bank] || tight < 0 || level_for(ledger, tight) < in_hand(txg, ledger) ||
-           level_for(ledger, kernel->allowed[!bank] - kernel->open) < lower(wanted, level_for(ledger, room_of(ledger))) ||
+           level_for(ledger, kernel->allowed[!bank] - kernel->open) <
+               lower(wanted, level_for(ledger, room_of(ledger))) ||
            ledger->ahead - level_of(unaged(ledger)) < wanted;
 }
 
@@ -141,7 +145,8 @@ static int32_t lease_of(const txg_t *txg, const txg_ledger_t *ledger, enum lease
     if (kind == LEASE_ALL || (ledger->table->is_brief && kind != LEASE_NOTHING)) return TXG_FULL;
     int32_t lease = higher((int32_t)ledger->limit->least, kind == LEASE_IN_HAND ? in_hand(txg, ledger) : 0);
     if (kind == LEASE_STRIDE) {  // a stride more than the other bank has left, so that they run out in turn
-        int32_t stride = base_lease(txg, ledger) + requests_of(txg, ledger), keep = level_for(ledger, ledger->table->keep);
+        int32_t stride = base_lease(txg, ledger) + requests_of(txg, ledger),
+                keep = level_for(ledger, ledger->table->keep);
         lease = keep + stride + lower(higher(ledger->ahead - level_of(unaged(ledger)) - keep, 0), stride);
     }
     return lower(lease + level_for(ledger, ledger->kernel->open), TXG_FULL);
@@ -170,11 +175,14 @@ static void plan_review(txg_t *txg, txg_ledger_t *ledger) {
 static bool write_promises(txg_t *txg, enum lease kind) {
     txg_journal_t *journal = &txg->journal;
     bool is_strict = txg->tables->is_strict;
-    if (!journal->may_write || !journal->credits || (is_strict && txg->gate.now_us < journal->retry_at_us)) return false;
+    if (!journal->may_write || !journal->credits || (is_strict && txg->gate.now_us < journal->retry_at_us))
+        return false;
     txg_wish_t *wish = txg->wishes;
     EACH_LEDGER(ledger) {
-        int32_t lease = lease_of(txg, ledger, kind), note = lower(level_of(used_of(ledger)) + lease, TXG_FULL);
-        *wish++ = (txg_wish_t){.lease = (uint16_t)lease, .phase = (uint16_t)ledger->phase, .note = (uint16_t)note};
+        int32_t lease = lease_of(txg, ledger, kind),
+                note = lower(level_of(used_of(ledger)) + lease, TXG_FULL);
+        *wish++ =
+            (txg_wish_t){.lease = (uint16_t)lease, .phase = (uint16_t)ledger->phase, .note = (uint16_t)note};
     }
     journal->may_write = false;
     journal->credits--;
@@ -235,7 +243,8 @@ static void review(txg_t *txg, txg_ledger_t *ledger) {
 // Write ahead of need, or where that would leave a reset less to forfeit.
 static void keep_up(txg_t *txg) {
     EACH_LEDGER(ledger) {
-        if (!txg->gate.store || !txg->journal.may_write || txg->gate.now_us < txg->journal.retry_at_us) return;
+        if (!txg->gate.store || !txg->journal.may_write || txg->gate.now_us < txg->journal.retry_at_us)
+            return;
         if (runs_low(txg, ledger)) {
             renew(txg);
         } else if (ledger->record_age >= ledger->review_age) {
@@ -261,7 +270,8 @@ static int64_t store_due_us(const txg_t *txg, const txg_ledger_t *ledger) {
 static bool flush_journal(txg_t *txg) {
     EACH_LEDGER(ledger) {
         if (stored_at(ledger, ledger->last_age) <= (int32_t)ledger->limit->least) continue;
-        if (!txg->tables->is_strict) txg->journal.credits = lower(txg->journal.credits + BOOT_CREDITS, txg->tables->most_credits);
+        if (!txg->tables->is_strict)
+            txg->journal.credits = lower(txg->journal.credits + BOOT_CREDITS, txg->tables->most_credits);
         return spare_credits(txg) > 0 && write_promises(txg, LEASE_NOTHING);
     }
     return true;

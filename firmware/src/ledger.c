@@ -74,7 +74,8 @@ static void refill(txg_t *txg, unsigned radio) {
 // How long `rate` takes to add `cost`. A rate has 21 bits, so long division by bytes needs only 32.
 static int64_t wait_us_for(int64_t cost, uint32_t rate) {
     if (cost <= 0) return 0;
-    uint32_t high = (uint32_t)((cost - 1) >> 32), low = (uint32_t)(cost - 1), rest = high % rate, quotient = 0;
+    uint32_t high = (uint32_t)((cost - 1) >> 32), low = (uint32_t)(cost - 1), rest = high % rate,
+             quotient = 0;
     for (int bytes = 0; bytes < 4; bytes++, low <<= 8) {
         rest = rest << 8 | low >> 24;
         quotient = quotient << 8 | rest / rate;

@@ -21,8 +21,8 @@ static int16_t grant_offer(txg_t *txg, ask_t *ask, unsigned mode) {
     return (int16_t)(step_cdbm < power_cdbm ? step_cdbm : power_cdbm);
 }
 
-static bool answer(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm, int16_t min_cdbm,
-                   txg_decision_t *decision, bool may_work) {
+static bool answer(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
+                   int16_t min_cdbm, txg_decision_t *decision, bool may_work) {
     ask_t ask;
     decision->retry_at_us = 0;
     decision->power_cdbm = TXG_NO_POWER;
@@ -60,13 +60,13 @@ static bool answer(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_
     return is_granted;
 }
 
-bool txg_request(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm, int16_t min_cdbm,
-                 txg_decision_t *decision) {
+bool txg_request(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
+                 int16_t min_cdbm, txg_decision_t *decision) {
     return answer(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision, true);
 }
 
-bool txg_decide(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm, int16_t min_cdbm,
-                txg_decision_t *decision) {
+bool txg_decide(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t max_cdbm,
+                int16_t min_cdbm, txg_decision_t *decision) {
     return answer(txg, now_us, mode, duration_us, max_cdbm, min_cdbm, decision, false);
 }
 
@@ -82,8 +82,8 @@ int16_t txg_power_limit(txg_t *txg, int64_t now_us, unsigned mode, uint32_t dura
     return (int16_t)(ask.lane->power_cdbm - DROP_AT(ask.lane, ask.step));
 }
 
-int64_t txg_reserve_covers_at_us(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us, int16_t power_cdbm,
-                                 unsigned rule) {
+int64_t txg_reserve_covers_at_us(txg_t *txg, int64_t now_us, unsigned mode, uint32_t duration_us,
+                                 int16_t power_cdbm, unsigned rule) {
     if (mode >= txg->gate.tables->mode_count) return TXG_NEVER;
     const txg_lane_t *lane = &txg->lanes[mode];
     if (!txg->radios[lane->radio].has_reserve) return TXG_NEVER;

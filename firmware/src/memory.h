@@ -9,13 +9,13 @@ typedef struct {
     const txg_budget_t *table;
     const txg_limit_t *limit;
     const txg_kernel_t *kernel;
-    int64_t *tokens;          // by radio: what is left of its reserve
-    bool is_short;            // the room has not covered every claim since a boot or an overdraft
-    bool is_carried;          // the boot found much in use
-    int32_t last_age;         // in its ring. Ages count in slots
-    int32_t unseen;           // grains that the boot assumed of the claims, beyond what the record saw in use
-    int32_t phase;            // of the bins
-    int32_t ahead;            // the level that the looser bank's promise left at the last turn
+    int64_t *tokens;   // by radio: what is left of its reserve
+    bool is_short;     // the room has not covered every claim since a boot or an overdraft
+    bool is_carried;   // the boot found much in use
+    int32_t last_age;  // in its ring. Ages count in slots
+    int32_t unseen;    // grains that the boot assumed of the claims, beyond what the record saw in use
+    int32_t phase;     // of the bins
+    int32_t ahead;     // the level that the looser bank's promise left at the last turn
     int32_t boot_age, record_age, review_age;
     int64_t paused_until_us;  // claims do not hold before then
     int64_t before;           // the room as a report began

@@ -4,14 +4,16 @@
 static unsigned go_on(txg_t *txg, unsigned radio) {
     const txg_grant_t *grant = &txg->gate.grants[radio];
     ask_t ask;
-    begin_ask(txg, &ask, (unsigned)grant->mode, (uint32_t)(grant->end_us - txg->gate.now_us), TXG_FULL_POWER, TXG_NO_POWER);
+    begin_ask(txg, &ask, (unsigned)grant->mode, (uint32_t)(grant->end_us - txg->gate.now_us), TXG_FULL_POWER,
+              TXG_NO_POWER);
     refill(txg, radio);
     EACH_CHARGE(charge, ask.lane) {
         uint32_t paid = (uint32_t)shares_of(&txg->gate, radio)[charge->budget].scale;
         if (charge->scale <= paid) continue;
         ask.step = ask.bottom;
         ask.drop = higher(grant->drop, 0);
-        unsigned cause = fit_offer(txg, &ask, &(txg_charge_t){charge->scale - paid, charge->budget}, ask.bottom - 1);
+        unsigned cause =
+            fit_offer(txg, &ask, &(txg_charge_t){charge->scale - paid, charge->budget}, ask.bottom - 1);
         if (cause) return cause;
     }
     begin_report(txg);
@@ -40,11 +42,13 @@ bool txg_set_state(txg_t *txg, int64_t now_us, unsigned state) {
     advance(txg, now_us, true);
     follow_tables(txg);
     txg->must_stop = 0;
-    EACH_RADIO(radio) txg->must_stop |= (uint32_t)(txg->gate.grants[radio].paid_until_us > txg->gate.now_us) << radio;
+    EACH_RADIO(radio)
+        txg->must_stop |= (uint32_t)(txg->gate.grants[radio].paid_until_us > txg->gate.now_us) << radio;
     txg_gate_set_state(&txg->gate, state);
     follow_state(txg);
     EACH_RADIO(radio) {
-        if (txg->radios[radio].rows != before[radio].rows) txg->senders[radio].row = 0;  // equal tables are one array
+        if (txg->radios[radio].rows != before[radio].rows)
+            txg->senders[radio].row = 0;  // equal tables are one array
     }
     // A radio that must stop whatever the store says cannot wait for a write.
     if (let_go_on(txg) && renew(txg)) let_go_on(txg);

@@ -46,6 +46,7 @@ class Grid:
         reach_us, slots = holds_us[-1] + grant_us, device.slots_per_window
         self.slot_us = min(max(covering(holds_us[0], slots), covering(reach_us, 4 * slots - 2)), _MAX_SLOT_US)
         self.slots = covering(reach_us, self.slot_us) + 1
+        self.grant_slots = covering(grant_us, self.slot_us)
         self.bin_slots = covering(self.slots - 1, BINS - 1)
         skips = [self.slots - 1 - covering(hold_us, self.slot_us) for hold_us in holds_us]
         self.skip = (0, *skips, *[0] * (HOLDS - 1 - len(skips)))
@@ -137,7 +138,8 @@ class Plan:
         window_us = stretch_us(grid.device, grid.windows_s[-1] * US_PER_S)
         for age in range(grid.slots if envelope else 0):
             assert envelope
-            least_us = max(age - 1 - max(grid.skip), 0) * grid.slot_us  # that a cost of this age has had
+            # A cost starts older than it is, and one that outlives a reset is dated up to a grant early.
+            least_us = max(age - 1 - max(*grid.skip, grid.grant_slots), 0) * grid.slot_us
             most = math.floor(envelope.share(min(least_us / window_us, 1)) * grid.whole)
             costs[age // grid.bin_slots] = min(costs[age // grid.bin_slots], most - per_slot * age)
         return tuple(reversed([cost >> grid.shift for cost in accumulate(reversed(costs), min)]))

@@ -134,7 +134,7 @@ class Journal:
         A boot that found much in use may be one of many, so it forfeits less while it has credits to spare.
         """
         is_wary = ledger.is_carried and self.credits > self.constants.most_credits // 2
-        return (FULL // max(self.credits, 1) >> ledger.constants.pace + (3 if is_wary else 0)) + 1
+        return (FULL // max(self.credits, 1) >> ledger.constants.pace + (2 if is_wary else 0)) + 1
 
     def _requests(self, ledger: Ledger) -> int:
         """What may be spent before the next chance to write. After `decide`, that is one call later."""

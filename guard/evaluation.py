@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from guard.budgets import Applied, Budget, applied, brief_list, rule_budgets, warnings_of
 from guard.combinations import worst_combination
-from guard.device import DEFAULT, Device, Mode, State
+from guard.device import DEFAULT, Device, Mode, Radio, State
 from guard.errors import Assumption, InputError
 from guard.rules import LIMIT, Rule, Term, rule_of
 from guard.rules.exclusion import WHOLE_MM
@@ -117,7 +117,7 @@ def evaluate(device: Device) -> Evaluation:
 
 def _modes_apart(device: Device, state: State) -> Device:
     """The device in one state, with a radio for each mode of those that only assume one at a time."""
-    radios = {}
+    radios: dict[str, Radio] = {}
     parts: dict[str, list[str]] = {}
     for radio in device.radios.values():
         modes = [state.apply(mode) for mode in radio.modes.values()]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from guard.audit.result import Floats
+from guard.units import STEP_DB
 from sim.scenario.flow import Messages
 from sim.scenario.sources import PERCENTILES
 from sim.tuning.model import Epoch, Ints, Model
@@ -106,10 +107,12 @@ class _Run:
             if self._guarded:
                 used = (np.minimum(100 * ledgers.held, 100)[:, None] * watched).max(axis=0, initial=0)
                 level = first_level + used.astype(np.intp)
-                self._step = np.minimum(
-                    np.maximum(self._step, self._least.take(level)), self._most.take(level)
-                )
-            entry = model.first_entry[tick] + self._step
+                least, most = self._least.take(level), self._most.take(level)
+                self._step = np.minimum(np.maximum(self._step, least), most)
+            step = self._step
+            if self._guarded and model.steady_ticks.any():
+                step = np.maximum(step, self._steady_step(tick, room))
+            entry = model.first_entry[tick] + step
             queued = self._queued + model.arrived_bytes[tick]
             wanted, cost = self._wish(tick, epoch, entry, queued, room)
             sent = wanted
@@ -151,6 +154,18 @@ class _Run:
                     own |= self._delays(index)
             figures[flow.radio] = own
         return Estimate(figures, self._exposure)
+
+    def _steady_step(self, tick: int, room: Floats) -> Ints:
+        """The highest that the room could pay for during `steady_s`, once this tick's senders have paid."""
+        model, is_steady = self._model, self._model.steady_ticks > 0
+        ticks = is_steady * (model.steady_ticks + (model.on_share[tick] * is_steady).sum(axis=0))
+        cost = (
+            model.entries.price.take(model.first_entry[tick], axis=1)
+            * model.watched[:, :, None, None]
+            * ticks
+        )
+        excess = (cost / room.clip(_TINY)[:, None]).max(axis=0, initial=1)
+        return np.asarray(np.ceil(np.log10(excess) * (10 / STEP_DB)).clip(max=model.steps - 1), np.intp)
 
     def _is_late(self, tick: int, flow: int, entry: Ints, queued: Floats) -> Floats:
         """1 where all that is sent in this tick misses its deadline.

@@ -80,6 +80,7 @@ class Model:
     capacity: float
     # By flow
     hysteresis: list[float]
+    steady_ticks: Floats  # [flow, 1, 1]
     exclusive: list[list[int]]
 
 
@@ -131,6 +132,7 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
         },
         capacity=1 - _SLOT_LOSS,
         hysteresis=[radio.hysteresis for radio in radios],
+        steady_ticks=np.array([[[radio.steady_us / tick_us]] for radio in radios]),
         exclusive=[[names.index(name) for name in group if name in names] for group in device.exclusive],
     )
 

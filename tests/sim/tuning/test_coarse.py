@@ -21,6 +21,7 @@ DEEP = (((30, 70),), ((50, 70),))
         ("", "fading_db = 4\nfading_s = 2", DEEP),
         ("floor_dbm = 21", "load = 2", NONE),
         ("floor_dbm = 21", "", DEEP),
+        ("floor_dbm = 15\nsteady_s = 1", "load = 2", NONE),
         ("levels_dbm = [30, 26.1, 21]", "", LADDERS),
         ("period_ms = 100\nfloor_dbm = 21", "load = 2", LADDERS),
     ],

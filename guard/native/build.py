@@ -14,6 +14,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 NAME = f"_txguard{sysconfig.get_config_var('EXT_SUFFIX')}"
+_PROOF_HOOK = re.compile(r"^ *//@ .*\n", re.MULTILINE)
 _INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
 
 
@@ -29,7 +30,7 @@ def joined(firmware: Path, name: str) -> str:
             seen.add(part.name)
             return f"{text_of(part)}\n"
 
-        return _INCLUDE.sub(included, path.read_text("utf-8"))
+        return _INCLUDE.sub(included, _PROOF_HOOK.sub("", path.read_text("utf-8")))
 
     return text_of(firmware / name)
 

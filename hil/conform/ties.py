@@ -5,6 +5,7 @@ from random import Random
 
 from guard.kernel.gate import FULL_POWER, NO_POWER
 from guard.policy.constants import NEVER, Charge, Lane
+from guard.policy.ledger import MOST
 from guard.policy.limiter import Limiter
 from guard.policy.line import PATIENCE_US
 from hil.conform.caller import Caller
@@ -23,7 +24,8 @@ def waits_us(core: Limiter) -> list[int]:
         if radio.wait:
             times_us += radio.retry_at_us, radio.retry_at_us + PATIENCE_US
     if journal := core.journal:
-        times_us += journal.credit_at_us, journal.retry_at_us, *map(journal.due_us, core.ledgers)
+        times_us += journal.credit_at_us, journal.retry_at_us
+        times_us += (journal.due_us(ledger) for ledger in core.ledgers if ledger.review_age < MOST)
     return sorted({at_us - core.now_us for at_us in times_us if core.now_us < at_us < NEVER})
 
 

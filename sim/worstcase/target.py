@@ -61,7 +61,7 @@ class FullTarget(Target, Protocol):
 class GuardTarget(Rebooting):
     """A guard with a store, which counts the floors that it refuses.
 
-    After a reset a floor may wait for up to two bursts, to make up for those that the reset may have cut off.
+    After a reset a floor may wait for the longest burst, as one may still be on the air.
     A run that never resets it is quicker with `stored=False`.
     """
 
@@ -70,7 +70,8 @@ class GuardTarget(Rebooting):
         self.floors_refused = 0
         self._promises_floors = True  # until there is airtime with no grant
         self._exposure_rules = exposure_rules(device)
-        self._boot_pause_us = 2 * max(radio.longest_grant_us for radio in device.radios.values())
+        longest_us = max(radio.longest_grant_us for radio in device.radios.values())
+        self._boot_pause_us = 1.01 * longest_us  # a little more, for rounding and the clock's error
 
     def request(self, now_us: int, radio: str, duration_us: int, /, *asked: Any) -> Decision:
         decision = self._on_our_clock(now_us, self._call("request", now_us, radio, duration_us, *asked))

@@ -66,7 +66,7 @@ def build(folder, name, store, *flags):
 
 
 def run(program, trial, shape, image=None):
-    command = [program, trial, *map(str, shape)]
+    command = [program, *map(str, (trial, *shape))]
     done = subprocess.run(command, input=image, capture_output=True, env=SANITIZER_ENV)
     return (done.stdout + done.stderr).decode()
 
@@ -159,3 +159,33 @@ def test_a_released_image_opens_and_its_records_may_outgrow_a_page(folder):
 def test_the_trials_catch_a_missing_safeguard(folder, trial, shape, sound, planted):
     assert STORE.count(sound) == 1
     assert run(build(folder, "planted", STORE.replace(sound, planted)), trial, shape).startswith("line ")
+
+
+NODE = """
+#include "nor.h"
+#include "txguard_device.h"
+
+int main(int count, char **words) {
+    static txg_device_t memory;
+    static txg_flash_store_t pages;
+    txg_decision_t decision;
+    new_flash(chip_named("plain"), (uint32_t)atoi(words[count - 2]), (uint32_t)atoi(words[count - 1]), 4);
+    for (int boots = 0; boots < 2; boots++) {
+        txg_t *guard = txg_device_init(&memory);
+        printf("%d ", txg_resume(guard, txg_flash_open(&pages, &flash), 0));
+        printf("%d ", txg_request(guard, 0, 0, 100000, TXG_FULL_POWER, TXG_NO_POWER, &decision));
+    }
+}
+"""
+
+
+def test_a_node_sends_on_small_pages_or_else_does_not_boot_as_healthy(folder, tmp_path):
+    """An entry takes 864 bytes. Each boot prints how it found the store, and whether it could send."""
+    write_folder(DeviceSource(load_device("eu868-node")), tmp_path)
+    (tmp_path / "node.c").write_text(NODE)
+    sources = "node.c", "txguard_device.c", "txguard_flash.c", folder / "txguard.o"
+    gcc(tmp_path, f"-I{Path(__file__).parent}", *sources, "-o", "node")
+    first_power_on, resumed, damaged = 0, 1, 3
+    for page_bytes, pages in ((128, 14), (512, 4)):
+        assert run(tmp_path / "node", page_bytes, [pages]) == f"{first_power_on} 1 {resumed} 1 "
+    assert run(tmp_path / "node", 512, [3]) == f"{damaged} 0 {damaged} 0 "

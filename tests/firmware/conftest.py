@@ -6,7 +6,7 @@ import pytest
 from guard import load_device
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
-from tests.compiling import SANITIZER_ENV, gcc
+from tests.compiling import SANITIZER_ENV, gcc, guard_object
 
 SIZES = """
 #define SIZE(part) sizeof(((txg_device_t *)0)->part)
@@ -21,7 +21,8 @@ class Host:
         self.folder, self.source = folder, None
         write_folder(DeviceSource(load_device("gateway")), folder)
         replay = Path(__file__).with_name("replay.c")
-        gcc(folder, "-D_POSIX_C_SOURCE=200112L", "-O1", "-c", "txguard.c", "reference/calls.c", replay)
+        gcc(folder, "-D_POSIX_C_SOURCE=200112L", "-c", "reference/calls.c", replay)
+        guard_object(folder)
 
     def replay(self, source, vectors):
         """The lines of `vectors`, with the C's results."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.compiling import SANITIZER_ENV, gcc
+from tests.compiling import SANITIZER_ENV, gcc, guard_object
 from tests.support import S
 
 
@@ -19,7 +19,15 @@ def run(cli):
         assert cli("export", "gateway", "--format", "c", "--out", "first").status == 0
         device = f"first/examples/{name}.toml"
         assert cli("export", device, "--format", "c", "--out", "out").status == 0
-        gcc("out", "txguard.c", "txguard_flash.c", "txguard_device.c", f"examples/{name}.c", "-o", name)
+        gcc(
+            "out",
+            guard_object("out"),
+            "txguard_flash.c",
+            "txguard_device.c",
+            f"examples/{name}.c",
+            "-o",
+            name,
+        )
         done = subprocess.run([f"out/{name}"], capture_output=True, text=True, env=SANITIZER_ENV, timeout=60)
         assert done.returncode == 0, done.stderr
         Path("sent.csv").write_text(done.stdout)

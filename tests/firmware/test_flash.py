@@ -10,7 +10,7 @@ from guard import flash, load_device
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
 from guard.files.bundled import FIRMWARE
-from tests.compiling import SANITIZER_ENV, gcc
+from tests.compiling import SANITIZER_ENV, gcc, guard_object
 from tests.support import FULL
 
 
@@ -33,13 +33,13 @@ SHAPES = [
     WIDE,
     Shape("nmi", 1024, 3, 8, 400),
     Shape("encrypted", 1024, 2, 16, 600),  # one record to a page
-    Shape("ecc", 256, 12, 2, 300),  # some records fit a page, and most do not
     Shape("fatal", 512, 4, 512, 300),
     Shape("ecc", 512, 2, 8, 200, run=5),
-    Shape("plain", 128, 12, 4, 200, run=3),
 ]
 if FULL:
     SHAPES += [
+        Shape("ecc", 256, 12, 2, 300),  # some records fit a page, and most do not
+        Shape("plain", 128, 12, 4, 200, run=3),
         Shape("plain", 4096, 2, 4, 300, 1),
         Shape("ecc", 8192, 3, 8, 8160),
         Shape("fatal", 512, 24, 512, 828),
@@ -54,14 +54,14 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flash")
     write_folder(DeviceSource(load_device("gateway")), folder / "export")
     gcc(folder, "-Iexport", "-O1", "-c", Path(__file__).with_name("flash_trials.c"))
-    gcc(folder, "-c", "export/txguard.c")
+    guard_object(folder / "export")
     build(folder, "trials", STORE, "-O1")
     return folder
 
 
 def build(folder, name, store, *flags):
     (folder / f"{name}.c").write_text(store)
-    gcc(folder, "-Iexport", *flags, f"{name}.c", "flash_trials.o", "txguard.o", "-o", name)
+    gcc(folder, "-Iexport", *flags, f"{name}.c", "flash_trials.o", "export/txguard.o", "-o", name)
     return folder / name
 
 
@@ -179,11 +179,11 @@ int main(int count, char **words) {
 """
 
 
-def test_a_node_sends_on_small_pages_or_else_does_not_boot_as_healthy(folder, tmp_path):
+def test_a_node_sends_on_small_pages_or_else_does_not_boot_as_healthy(tmp_path):
     """An entry takes 864 bytes. Each boot prints how it found the store, and whether it could send."""
     write_folder(DeviceSource(load_device("eu868-node")), tmp_path)
     (tmp_path / "node.c").write_text(NODE)
-    sources = "node.c", "txguard_device.c", "txguard_flash.c", folder / "txguard.o"
+    sources = "node.c", "txguard_device.c", "txguard_flash.c", guard_object(tmp_path)
     gcc(tmp_path, f"-I{Path(__file__).parent}", *sources, "-o", "node")
     first_power_on, resumed, damaged = 0, 1, 3
     for page_bytes, pages in ((128, 14), (512, 4)):

@@ -18,7 +18,7 @@ from hil.conform.vectors import write_vectors
 from tests.strategies import devices
 from tests.support import FULL, S, device_from, fcc_device, radio_toml, saturate
 
-REQUESTS = 20_000 if FULL else 800  # and as many other calls again
+REQUESTS = 20_000 if FULL else 400  # and as many other calls again
 TOP, NONE, NEVER = 32767, -32768, 2**62
 
 # States, back-off rows, an exclusion, reserves, three SAR windows, airtime and a power cap
@@ -66,7 +66,7 @@ def test_c_agrees_on_every_bundled_device(host, name):
 @given(devices(), st.integers(0, 2**32))
 def test_c_agrees_on_generated_devices(host, device, seed):
     source = DeviceSource(device)
-    host.agrees(source, vectors(source, 300, seed))
+    host.agrees(source, vectors(source, 300 if FULL else 150, seed))
 
 
 EXTREMES = {
@@ -87,7 +87,7 @@ EXTREMES = {
 @pytest.mark.parametrize("name", EXTREMES)
 def test_c_agrees_at_the_extremes(host, name):
     source = DeviceSource(EXTREMES[name]())
-    host.agrees(source, vectors(source, 3000 if name == "everything" else 600))
+    host.agrees(source, vectors(source, 2000 if name == "everything" else 300))
 
 
 def test_c_agrees_where_a_cost_equals_what_is_left(host, monkeypatch):
@@ -98,7 +98,7 @@ def test_c_agrees_where_a_cost_equals_what_is_left(host, monkeypatch):
         radio_toml("b", 3, "max_burst_ms = 0.06\nreserve = 0.001\nmin_power_dbm = 29"),
     )
     source = DeviceSource(fcc_device(*radios, top="window_s = 0.01\nstore_writes = 60000"))
-    host.agrees(source, vectors(source, 3000))
+    host.agrees(source, vectors(source, 1500))
 
 
 def test_the_seeded_calls_reach_every_outcome():

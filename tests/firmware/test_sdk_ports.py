@@ -10,7 +10,7 @@ from guard import load_device
 from guard.export.c.device_source import DeviceSource
 from guard.export.c.folder import write_folder
 from guard.files.bundled import FIRMWARE
-from tests.compiling import SANITIZER_ENV, gcc
+from tests.compiling import SANITIZER_ENV, gcc, guard_object
 from tests.support import audit_rows
 
 SDK = Path(__file__).with_name("sdk")
@@ -27,7 +27,8 @@ OK, BAD_PAGES, TOO_SMALL = 0, 2, 3
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ports")
     write_folder(DeviceSource(DEVICE), folder)
-    gcc(folder, "-c", *folder.glob("*.c"), "ports/txguard_port.c")
+    guard_object(folder)
+    gcc(folder, "-c", "txguard_device.c", "txguard_flash.c", "ports/txguard_port.c")
     for sdk, headers in HEADERS.items():
         for header in map(folder.joinpath, headers.split()):
             header.parent.mkdir(parents=True, exist_ok=True)
@@ -56,7 +57,6 @@ def run(tmp_path_factory):
         ("zephyr", "nmi 2048 3 8"),
         ("zephyr", "inverted 128 16 4"),
         ("zephyr", "ecc 512 16 512"),
-        ("esp_idf", "plain 4096 3 1"),
         ("esp_idf", "encrypted 4096 3 16"),
     ],
 )

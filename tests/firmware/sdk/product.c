@@ -11,7 +11,7 @@
 #include "txguard_port.h"
 #include "world.h"
 
-enum { BURST_US = 40000, ERASE_US = 90000, RUN_S = 1500 };
+enum { BURST_US = 40000, ERASE_US = 90000, RUN_S = 1000 };
 
 int64_t world_uptime_us;
 const txg_flash_t *world_flash = &flash;

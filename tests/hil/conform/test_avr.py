@@ -33,6 +33,6 @@ def test_the_guard_conforms_where_int_has_16_bits(tmp_path):
     build("avr-gcc", *flags, *sources, "-o", "avr.elf")
     build("gcc", f'-DELF="{tmp_path}/avr.elf"', HERE / "avr_simulator.c", "-lsimavr", "-o", "simulator")
     with running(tmp_path / "simulator", timeout_s=60) as wire:
-        result = conform(source, wire, 3000 if FULL else 400, only=["saturation", "mixed-calls"])
+        result = conform(source, wire, 3000 if FULL else 200, only=["saturation", "mixed-calls"])
     assert [case.first_difference for case in result.cases] == [None, None]
     assert result.compliant

@@ -19,7 +19,7 @@ from hil.conform.link import Link
 from hil.conform.run import conform
 from hil.errors import LinkError
 from sim.worstcase.attacks import ATTACKS
-from tests.compiling import SANITIZER_ENV, gcc
+from tests.compiling import SANITIZER_ENV, gcc, guard_object
 from tests.support import fcc_device, radio_toml
 
 DEVICE = fcc_device(
@@ -41,7 +41,8 @@ def folder(tmp_path_factory):
 
 
 def build(folder):
-    sources = "txguard.c", "txguard_device.c", "reference/calls.c", "reference/main.c"
+    guard_object(folder)
+    sources = "txguard_device.c", "reference/calls.c", "reference/main.c"
     gcc(folder, "-c", *sources, Path(__file__).with_name("board_host.c"))
     return link(folder, "txguard.o", "board")
 

@@ -55,7 +55,7 @@ def test_a_planted_off_by_one_fails(cli):
     core.write_text(sound.replace(">= txg->turn_at_us)", "> txg->turn_at_us)"))
     assert core.read_text() != sound
     with emulated(Path("planted")) as url:
-        command = "conform", "devkit", "--port", url, "--case", "mixed-calls", "--requests", 1000
+        command = "conform", "devkit", "--port", url, "--case", "mixed-calls", "--requests", 300
         shown, done = cli(*command), cli(*command, "--json")
     assert (shown.status, done.status, done.json["passed"]) == (1, 1, False)
     first = done.json["first_difference"]

@@ -91,7 +91,7 @@ def test_a_deferred_request_sleeps_until_its_retry_time():
             return super().request(now_us, *asked)
 
     run = audited_run(device, Watched(device), replay([(0, S, 0, 0, 30), (S, S, 0, 0, 30)]), None)
-    assert calls_s == [0, 1, pytest.approx(1807, abs=0.1)]
+    assert calls_s == [0, 1, pytest.approx(257 / 256 * 1800 * 1.0001, abs=0.1)]  # a slot past the window
     assert (run.outcome.counts["a"].requests, run.outcome.counts["a"].deferred) == (2, 1)
 
 

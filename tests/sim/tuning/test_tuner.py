@@ -45,7 +45,7 @@ def delivered(target, scenario):
 
 def test_one_table_serves_the_spread_and_a_cell_is_what_simulate_gives():
     target = with_floors(PAIR, {"near": 20, "far": 20})
-    found = tuned(target, SHORT, Spread(4, (0.5, 2)), rounds=1)
+    found = tuned(target, SHORT, Spread(4, (0.5, 2)), rounds=4)
     assert [(cell.load, cell.loss_db) for cell in found.cells] == [
         (n, db) for n in (0.5, 2) for db in (-4, 0, 4)
     ]

@@ -170,8 +170,8 @@ static int64_t cost_of(const txg_gate_t *gate, uint32_t budget, int64_t scale, i
 /*@ requires IS_BUILT && budget < BUDGETS && 0 <= scale <= MAX_SCALE && -65535 <= drop <= 65535 && 0 <= us;
     assigns \nothing; ensures 0 <= \result;
     ensures budget == B && 0 <= drop ==> \result == COST(scale, Chord(TABLES, drop), us); */
-static int64_t reported_cost(const txg_gate_t *gate, uint32_t budget, int64_t scale, int32_t drop, int32_t us);
-#define LOOP_reported_cost \
+static int64_t cost_at(const txg_gate_t *gate, uint32_t budget, int64_t scale, int32_t drop, int32_t us);
+#define LOOP_cost_at \
     loop invariant 0 <= cost && 0 <= doublings <= \at(doublings, LoopEntry); \
     loop invariant \at(doublings, LoopEntry) == 0 ==> cost == \at(cost, LoopEntry); \
     loop assigns cost, doublings; loop variant doublings;
@@ -312,8 +312,8 @@ bool txg_gate_go_on(txg_gate_t *gate, unsigned radio);
 /*@ requires radio < RADIOS && -65535 <= drop <= 65535 && 0 <= airtime_us;
     RUNS; assigns kernel_open, KEPT, CHARGED; ensures STAYS(kernel_open) && KEPT_STAYS;
     ensures radio == R ==> IS_EXCESS_CHARGED(drop, has_ended != 0); */
-static void charge_excess(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us, bool has_ended);
-#define LOOP_charge_excess \
+static void overdraw(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us, bool has_ended);
+#define LOOP_overdraw \
     loop invariant STAYS(kernel_open) && KEPT_STAYS; \
     loop invariant radio == R && B < budget ==> IS_EXCESS_CHARGED(drop, has_ended != 0); \
     BUDGET_LOOP(kernel_open, KEPT, CHARGED)

@@ -196,15 +196,16 @@ void txg_kernel_turn(txg_kernel_t *kernel);
 
 #define HAS_PLACE (0 <= PLACE(kernel->slot) < kernel->limit->slots)
 #define FILLED(i) (kernel->promise[bank].level[i] == TXG_MAX_LEVEL || \
-    Cost(kernel->promise[bank].level[i], kernel->limit->grain) >= Min(Cost(kernel->limit->top[i], kernel->limit->grain) + over_top, \
-      lease + (HAS_PLACE && Over(PLACE(kernel->slot) + kernel->promise[bank].phase, kernel->limit->bin_slots) <= i ? \
+    Cost(kernel->promise[bank].level[i], kernel->limit->grain) >= kernel->allowed[TXG_OFFER] + Min(Cost(kernel->limit->top[i], kernel->limit->grain) - kernel->allowed[TXG_TOP], \
+      (HAS_PLACE && Over(PLACE(kernel->slot) + kernel->promise[bank].phase, kernel->limit->bin_slots) <= i ? \
         NEEDED(kernel, PLACE(kernel->slot)) : 0)))
 /*@ requires \valid(kernel) && Placed(*kernel) && bank <= 1;
-    requires kernel->promise[bank].phase < kernel->limit->bin_slots && 0 <= lease <= TXG_MAX_COST && -POWER(59) <= over_top <= POWER(59);
+    requires kernel->promise[bank].phase < kernel->limit->bin_slots && 0 <= lease <= TXG_MAX_COST &&
+      -TXG_MAX_COST <= kernel->allowed[TXG_TOP] <= TXG_MAX_COST && 0 <= kernel->allowed[TXG_OFFER] <= TXG_MAX_COST;
     assigns kernel->promise[bank].level[0 .. TXG_BINS - 1];
     ensures RISES(kernel->promise[bank]) && kernel->limit->least <= kernel->promise[bank].level[0];
     ensures \forall integer i; 0 <= i < TXG_BINS ==> FILLED(i); */
-static void fill_levels(txg_kernel_t *kernel, unsigned bank, int64_t lease, int64_t over_top);
+static void fill_levels(txg_kernel_t *kernel, unsigned bank, int64_t lease);
 #define STEP_fill_levels ghost quotients_rise();
 #define NEED_SO_FAR \
     0 <= age <= limit->slots && 0 <= need <= POWER(57) && \

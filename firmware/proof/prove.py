@@ -64,9 +64,9 @@ def configure(folder: Path) -> None:
 
 
 def run(proof: str, prover: str, *options: str, sources: Path = SOURCES) -> Outcome:
-    command = ["frama-c", f"-cpp-extra-args=-I'{sources}'", proof, *OPTIONS.split(), "-wp-prover", prover]
+    command = ["frama-c", f"-cpp-extra-args=-I'{sources}'", str(HERE / proof), *OPTIONS.split(), "-wp-prover", prover]
     done = subprocess.run(
-        [*command, "-wp-steps", str(STEPS), *options], cwd=HERE, capture_output=True, text=True
+        [*command, "-wp-steps", str(STEPS), *options], capture_output=True, text=True
     )
     # Frama-C exits with 0 when goals fail, so they are counted.
     counts = re.search(r"Proved goals: +(\d+) / (\d+)", done.stdout)

@@ -15,7 +15,8 @@ static txg_share_t *shares_of(const txg_gate_t *gate, uint32_t radio) {
 
 // Between two steps it lies on their chord, and so above the true curve.
 uint32_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop) {
-    uint32_t cdb = drop < 0 ? 0 : (uint32_t)drop < tables->deepest_drop ? (uint32_t)drop : tables->deepest_drop;
+    uint32_t cdb = drop < 0 ? 0 : (uint32_t)drop;
+    if (cdb > tables->deepest_drop) cdb = tables->deepest_drop;
     uint32_t step = cdb / TXG_STEP_CDBM, past = cdb % TXG_STEP_CDBM;
     uint32_t slope = (tables->factors[step] - tables->factors[step + 1]) / TXG_STEP_CDBM;
     //@ STEP_factor
@@ -35,11 +36,12 @@ static int64_t cost_of(const txg_gate_t *gate, uint32_t budget, int64_t scale, i
 }
 
 // The same for a reported power, which may lie above the mode's.
-static int64_t reported_cost(const txg_gate_t *gate, uint32_t budget, int64_t scale, int32_t drop, int32_t us) {
+static int64_t cost_at(const txg_gate_t *gate, uint32_t budget, int64_t scale, int32_t drop, int32_t us) {
     int32_t doublings = drop < 0 ? (DOUBLING_CDB - 1 - drop) / DOUBLING_CDB : 0;
-    int64_t cost = cost_of(gate, budget, scale, txg_gate_factor(gate->tables, drop + doublings * DOUBLING_CDB), us);
+    uint32_t factor = txg_gate_factor(gate->tables, drop + doublings * DOUBLING_CDB);
+    int64_t cost = cost_of(gate, budget, scale, factor, us);
     if (gate->tables->limits[budget].is_airtime) return cost;
-    //@ LOOP_reported_cost
+    //@ LOOP_cost_at
     for (; doublings > 0 && cost <= INT64_MAX / 2; doublings--) cost *= 2;
     return cost;
 }
@@ -148,16 +150,18 @@ static void close_grant(txg_gate_t *gate, unsigned radio, int64_t factor, int64_
     txg_share_t *shares = shares_of(gate, radio);
     //@ LOOP_close_grant
     for (uint32_t budget = 0; budget < gate->tables->budget_count; budget++) {
-        if (shares[budget].cost == 0) continue;
-        int64_t sent = txg_min(shares[budget].cost, cost_of(gate, budget, shares[budget].scale, factor, airtime_us));
-        txg_kernel_close(&gate->kernels[budget], shares[budget].cost, sent, tariffs[budget].hold, end_us);
+        int64_t opened = shares[budget].cost;
+        if (opened == 0) continue;
+        int64_t sent = txg_min(opened, cost_of(gate, budget, shares[budget].scale, factor, airtime_us));
+        txg_kernel_close(&gate->kernels[budget], opened, sent, tariffs[budget].hold, end_us);
         shares[budget].cost = 0;
     }
 }
 
 void txg_gate_expire(txg_gate_t *gate, unsigned radio) {
     if (radio >= gate->tables->radio_count || gate->now_us < gate->grants[radio].end_us) return;
-    close_grant(gate, radio, gate->grants[radio].factor, gate->grants[radio].end_us - gate->grants[radio].start_us);
+    const txg_grant_t *grant = &gate->grants[radio];
+    close_grant(gate, radio, grant->factor, grant->end_us - grant->start_us);
 }
 
 // Open what the rest of a grant costs in this state, beyond what it has paid. A new one has paid nothing.
@@ -196,14 +200,15 @@ static bool open_grant(txg_gate_t *gate, unsigned radio, int32_t mode, uint32_t 
 }
 
 int16_t txg_gate_grant(txg_gate_t *gate, unsigned mode, uint32_t duration_us, int16_t drop) {
-    if (!gate->is_on_time || mode >= gate->tables->mode_count) return TXG_NO_POWER;
+    if (!gate->is_on_time || mode >= gate->tables->mode_count || duration_us == 0) return TXG_NO_POWER;
     const txg_mode_t *asked = mode_of(gate, (int32_t)mode);
     const txg_grant_t *last = &gate->grants[asked->radio];
     int32_t power_cdbm = (int32_t)asked->power_cdbm - drop;
     if (drop < asked->least_drop || power_cdbm <= TXG_NO_POWER) return TXG_NO_POWER;
-    if (duration_us == 0 || duration_us > gate->tables->timings[asked->radio].max_burst_us) return TXG_NO_POWER;
+    if (duration_us > gate->tables->timings[asked->radio].max_burst_us) return TXG_NO_POWER;
     if (gate->now_us < last->free_us || gate->now_us < last->rest_us) return TXG_NO_POWER;
-    return open_grant(gate, asked->radio, (int32_t)mode, duration_us, drop) ? (int16_t)power_cdbm : TXG_NO_POWER;
+    if (!open_grant(gate, asked->radio, (int32_t)mode, duration_us, drop)) return TXG_NO_POWER;
+    return (int16_t)power_cdbm;
 }
 
 bool txg_gate_set_state(txg_gate_t *gate, unsigned state) {
@@ -220,25 +225,26 @@ bool txg_gate_go_on(txg_gate_t *gate, unsigned radio) {
     if (radio >= gate->tables->radio_count) return false;
     txg_grant_t *grant = &gate->grants[radio];
     if (grant->paid_until_us == grant->end_us) return true;
-    if (grant->paid_until_us != gate->now_us || grant->drop < mode_of(gate, grant->mode)->least_drop) return false;
-    if (!pay(gate, radio, false)) return false;
+    if (grant->paid_until_us != gate->now_us) return false;
+    if (grant->drop < mode_of(gate, grant->mode)->least_drop || !pay(gate, radio, false)) return false;
     grant->paid_until_us = grant->end_us;
     return true;
 }
 
 // More power or more time than was granted is airtime with no grant.
-static void charge_excess(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us, bool has_ended) {
+static void overdraw(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us, bool has_ended) {
     const txg_grant_t *grant = &gate->grants[radio];
     const txg_tariff_t *tariffs = mode_of(gate, grant->mode)->tariffs;
     const txg_share_t *shares = shares_of(gate, radio);
     int64_t within_us = txg_min(airtime_us, grant->paid_until_us - grant->start_us);
     int64_t factor = txg_min(txg_gate_factor(gate->tables, drop), grant->factor);
-    //@ LOOP_charge_excess
+    //@ LOOP_overdraw
     for (uint32_t budget = 0; budget < gate->tables->budget_count; budget++) {
         int64_t scale = txg_max(tariffs[budget].scale, shares[budget].scale);
-        int64_t sent = reported_cost(gate, budget, scale, drop, airtime_us);
+        int64_t sent = cost_at(gate, budget, scale, drop, airtime_us);
         int64_t excess = sent - cost_of(gate, budget, scale, factor, within_us);
-        txg_kernel_close(&gate->kernels[budget], 0, excess, has_ended ? tariffs[budget].hold : 0, gate->now_us);
+        unsigned hold = has_ended ? tariffs[budget].hold : 0;
+        txg_kernel_close(&gate->kernels[budget], 0, excess, hold, gate->now_us);
     }
 }
 
@@ -247,7 +253,7 @@ static void settle_grant(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t
     int64_t factor = txg_gate_factor(gate->tables, drop), paid_us = grant->paid_until_us - grant->start_us;
     // More airtime than has passed may be the report of another grant, so it gives nothing back.
     bool has_ended = gate->is_on_time && airtime_us <= gate->now_us - grant->start_us;
-    charge_excess(gate, radio, drop, airtime_us, has_ended);
+    overdraw(gate, radio, drop, airtime_us, has_ended);
     if (has_ended) {
         grant->paid_until_us = txg_min(grant->paid_until_us, gate->now_us);
         grant->end_us = txg_min(grant->end_us, gate->now_us);
@@ -277,7 +283,7 @@ bool txg_gate_charge(txg_gate_t *gate, unsigned mode, int32_t airtime_us, int16_
     int32_t drop = power_cdbm == TXG_FULL_POWER ? 0 : (int32_t)sent->power_cdbm - power_cdbm;
     //@ LOOP_charge
     for (uint32_t budget = 0; budget < gate->tables->budget_count; budget++) {
-        int64_t cost = reported_cost(gate, budget, sent->tariffs[budget].scale, drop, airtime_us);
+        int64_t cost = cost_at(gate, budget, sent->tariffs[budget].scale, drop, airtime_us);
         txg_kernel_close(&gate->kernels[budget], 0, cost, sent->tariffs[budget].hold, gate->now_us);
     }
     int64_t rest_us = airtime_us > 0 ? gate->now_us + (int64_t)gate->tables->timings[sent->radio].gap_us : 0;
@@ -289,13 +295,15 @@ void txg_gate_turn(txg_gate_t *gate, unsigned budget) {
     if (budget < gate->tables->budget_count) txg_kernel_turn(&gate->kernels[budget]);
 }
 
-bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence, int64_t note) {
+bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence,
+                    int64_t note) {
     uint32_t budgets = gate->tables->budget_count;
     if (!gate->store || bank > 1) return false;
     //@ LOOP_write_offer
     for (uint32_t budget = 0; budget < budgets; budget++) {
-        txg_kernel_offer(&gate->kernels[budget], bank, wishes[budget].lease, wishes[budget].phase, wishes[budget].note);
-        txg_record_encode(gate->record, budget, &gate->tables->limits[budget], &gate->kernels[budget].promise[bank]);
+        txg_kernel_t *kernel = &gate->kernels[budget];
+        txg_kernel_offer(kernel, bank, wishes[budget].lease, wishes[budget].phase, wishes[budget].note);
+        txg_record_encode(gate->record, budget, &gate->tables->limits[budget], &kernel->promise[bank]);
     }
     if (!txg_record_write(gate->store, bank, gate->record, budgets, sequence, note)) return false;
     //@ LOOP_write_commit

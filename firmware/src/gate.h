@@ -104,8 +104,9 @@ bool txg_gate_go_on(txg_gate_t *gate, unsigned radio);
 void txg_gate_expire(txg_gate_t *gate, unsigned radio);
 // Age a budget, and raise its room. It takes time in proportion to the slots.
 void txg_gate_turn(txg_gate_t *gate, unsigned budget);
-// Replace a bank's record. `wishes` is by budget. Other calls, but for this and boot, may run within the write.
-bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence, int64_t note);
+// Replace a bank's record. `wishes` is by budget. Any call but this and boot may run within the write.
+bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence,
+                    int64_t note);
 uint32_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop);
 uint32_t txg_gate_price(const txg_limit_t *limit, uint32_t scale, uint32_t factor);
 

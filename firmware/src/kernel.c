@@ -61,7 +61,8 @@ int64_t txg_kernel_room(const txg_kernel_t *kernel) {
 // Assume the worst, until txg_kernel_learn says better. Any promise, even one that is lost, allows `least`.
 void txg_kernel_start(txg_kernel_t *kernel, const txg_limit_t *limit, int32_t *held, bool is_stored) {
     //@ STEP_start
-    *kernel = (txg_kernel_t){.limit = limit, .held = held, .is_stored = is_stored, .quiet_until_us = TXG_MAX_US};
+    *kernel = (txg_kernel_t){.limit = limit, .held = held, .is_stored = is_stored};
+    kernel->quiet_until_us = TXG_MAX_US;
     kernel->allowed[TXG_TOP] = -TXG_MAX_COST;
     kernel->depth[0] = kernel->depth[1] = cost_of_level(limit, (int32_t)limit->least);
     kernel->depth[TXG_TOP] = cost_of_level(limit, limit->top[0]);
@@ -105,8 +106,8 @@ void txg_kernel_pass(txg_kernel_t *kernel, int64_t now_us) {
     kernel->now_us = now_us;
     //@ LOOP_pass
     for (unsigned curve = 0; curve <= TXG_TOP; curve++) {
-        int64_t allowed = kernel->allowed[curve];
-        if (allowed < kernel->depth[curve]) kernel->allowed[curve] = txg_min(allowed + gain, kernel->depth[curve]);
+        int64_t allowed = kernel->allowed[curve], depth = kernel->depth[curve];
+        if (allowed < depth) kernel->allowed[curve] = txg_min(allowed + gain, depth);
     }
 }
 
@@ -182,10 +183,11 @@ void txg_kernel_turn(txg_kernel_t *kernel) {
     if (kernel->is_known[1]) raise_allowed(kernel, 1);
 }
 
-// Each level covers what is held and `lease` more, or else lies `over_top` above the device's curve.
-static void fill_levels(txg_kernel_t *kernel, unsigned bank, int64_t lease, int64_t over_top) {
+// Each level covers what is held and what is offered, and up to the device's curve `lease` more than is held.
+// The device's curve bounds the past too, so no level need lie further above it than any debt.
+static void fill_levels(txg_kernel_t *kernel, unsigned bank, int64_t lease) {
     const txg_limit_t *limit = kernel->limit;
-    int64_t need = 0, level = limit->least;
+    int64_t need = 0, level = limit->least, offer = kernel->allowed[TXG_OFFER];
     uint16_t phase = kernel->promise[bank].phase;
     int32_t age = 0;
     //@ STEP_fill_levels
@@ -195,7 +197,9 @@ static void fill_levels(txg_kernel_t *kernel, unsigned bank, int64_t lease, int6
         for (; age < (int32_t)limit->slots && bin_of(limit, phase, age) <= bin; age++) {
             need = txg_max(need, needed(kernel, age));
         }
-        int64_t cost = txg_min(need + lease, cost_of_level(limit, limit->top[bin]) + over_top);
+        int64_t ceiling = cost_of_level(limit, limit->top[bin]);
+        int64_t cost = txg_max(need + offer, txg_min(need + lease, ceiling));
+        cost = txg_min(cost, ceiling + offer - kernel->allowed[TXG_TOP]);
         //@ STEP_fill_levels_bin
         level = txg_max(level, covering(txg_max(cost, 0), cost_of_level(limit, 1)));
         kernel->promise[bank].level[bin] = (uint16_t)txg_min(level, TXG_MAX_LEVEL);
@@ -214,7 +218,7 @@ void txg_kernel_offer(txg_kernel_t *kernel, unsigned bank, uint16_t lease, uint1
     kernel->promise[bank].quiet_us = txg_max(kernel->quiet_until_us - kernel->now_us, 0);
     kernel->promise[bank].phase = phase < limit->bin_slots ? phase : 0;
     kernel->promise[bank].note = note;
-    fill_levels(kernel, bank, leased, allowed - kernel->allowed[TXG_TOP]);
+    fill_levels(kernel, bank, leased);
     //@ STEP_offer
     //@ STEP_offer_covers
     kernel->allowed[bank] = txg_min(kernel->allowed[bank], allowed);

@@ -46,8 +46,9 @@ static int read_bytes(const txg_store_t *store, unsigned bank, size_t offset, ui
 }
 
 // Whether an entry is that of this budget. Format 1 has one identity for the whole device.
-static bool is_entry_of(const uint8_t *record, int32_t format, const uint8_t *entry, const txg_limit_t *limit) {
-    int64_t identity = format == 1 ? get_number(record + AT_NOTE, 8) : get_number(entry + AT_IDENTITY, format == 2 ? 6 : 8);
+static bool is_entry_of(const uint8_t *record, int32_t format, const uint8_t *entry,
+                        const txg_limit_t *limit) {
+    int64_t identity = get_number(format == 1 ? record + AT_NOTE : entry + AT_IDENTITY, format == 2 ? 6 : 8);
     return (uint64_t)identity == limit->identity[format - 1] % NUMBERS && get_number(entry, 4) > 0;
 }
 
@@ -84,7 +85,8 @@ txg_bank_t txg_record_read(const txg_store_t *store, unsigned bank, uint8_t *rec
 // Formats 1 and 2 list what is still held as each coming bin starts. Floors went on with no write.
 static void decode_old(const uint8_t *record, const uint8_t *entry, bool is_first_format, bool is_newest,
                        const txg_limit_t *limit, txg_promise_t *promise) {
-    int64_t bin_us = txg_max((uint32_t)get_number(entry, 4), 1), clock_us = get_number(record + AT_OLD_CLOCK, 8);
+    int64_t bin_us = txg_max((uint32_t)get_number(entry, 4), 1);
+    int64_t clock_us = get_number(record + AT_OLD_CLOCK, 8);
     int32_t bins = is_first_format ? 64 : 53, ceiling = TXG_FULL, extra = (int32_t)limit->least;
     int32_t lease = is_newest ? 0 : is_first_format ? TXG_FULL : get_short(entry + AT_OLD_LEASE);
     //@ LOOP_old_claims
@@ -129,7 +131,8 @@ void txg_record_decode(const uint8_t *record, txg_bank_t bank, bool is_newest, s
     }
 }
 
-void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit, const txg_promise_t *promise) {
+void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit,
+                       const txg_promise_t *promise) {
     uint8_t *entry = record + HEADER_BYTES + ENTRY_BYTES * budget;
     uint64_t quiet = ((uint64_t)promise->quiet_us + TIME_UNIT_US - 1) / TIME_UNIT_US;
     uint64_t span = ((uint64_t)limit->slots * limit->slot_us + TIME_UNIT_US - 1) / TIME_UNIT_US;

@@ -38,7 +38,8 @@ txg_bank_t txg_record_read(const txg_store_t *store, unsigned bank, uint8_t *rec
                            const txg_limit_t *limits);
 void txg_record_decode(const uint8_t *record, txg_bank_t bank, bool is_newest, size_t budget,
                        const txg_limit_t *limit, txg_promise_t *promise);
-void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit, const txg_promise_t *promise);
+void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit,
+                       const txg_promise_t *promise);
 bool txg_record_write(const txg_store_t *store, unsigned bank, uint8_t *record, size_t budgets,
                       int64_t sequence, int64_t note);
 

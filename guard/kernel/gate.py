@@ -189,7 +189,7 @@ class Gate:
         factor, paid_us = factor_of(self.tables, drop), grant.paid_until_us - grant.start_us
         # More airtime than has passed may be the report of another grant, so it gives nothing back.
         has_ended = self.is_on_time and airtime_us <= self.now_us - grant.start_us
-        self._charge_excess(radio, drop, airtime_us, has_ended)
+        self._overdraw(radio, drop, airtime_us, has_ended)
         if has_ended:
             grant.end_us = min(grant.end_us, self.now_us)
             grant.paid_until_us = min(grant.paid_until_us, self.now_us)
@@ -208,7 +208,7 @@ class Gate:
         sent = self._mode(mode)
         drop = 0 if power_cdbm == FULL_POWER else sent.power_cdbm - power_cdbm
         for kernel, (scale, hold) in zip(self.kernels, sent.tariffs, strict=True):
-            kernel.close(0, self._reported_cost(kernel.limit, scale, drop, airtime_us), hold, self.now_us)
+            kernel.close(0, self._cost_at(kernel.limit, scale, drop, airtime_us), hold, self.now_us)
         grant = self.grants[sent.radio]
         if airtime_us > 0:
             grant.rest_us = max(grant.rest_us, self.now_us + self.tables.timings[sent.radio].gap_us)
@@ -234,7 +234,7 @@ class Gate:
     def _mode(self, mode: int) -> Mode:
         return self.tables.states[self.state][mode]
 
-    def _reported_cost(self, limit: Limit, scale: int, drop: int, airtime_us: int) -> int:
+    def _cost_at(self, limit: Limit, scale: int, drop: int, airtime_us: int) -> int:
         """The cost at a reported power, which may lie above the mode's."""
         doublings = (_DOUBLING_CDB - 1 - drop) // _DOUBLING_CDB if drop < 0 and not limit.is_airtime else 0
         factor = factor_of(self.tables, drop + doublings * _DOUBLING_CDB)
@@ -297,7 +297,7 @@ class Gate:
         self._close_grant(radio, 0, 0)
         return False
 
-    def _charge_excess(self, radio: int, drop: int, airtime_us: int, has_ended: bool) -> None:
+    def _overdraw(self, radio: int, drop: int, airtime_us: int, has_ended: bool) -> None:
         """More power or more time than was granted is airtime with no grant."""
         grant = self.grants[radio]
         tariffs = self._mode(grant.mode).tariffs
@@ -305,7 +305,7 @@ class Gate:
         factor = min(factor_of(self.tables, drop), grant.factor)
         for kernel, share, tariff in zip(self.kernels, self.shares[radio], tariffs, strict=True):
             scale = max(tariff.scale, share.scale)
-            sent = self._reported_cost(kernel.limit, scale, drop, airtime_us)
+            sent = self._cost_at(kernel.limit, scale, drop, airtime_us)
             excess = sent - price_of(kernel.limit, scale, factor) * within_us
             kernel.close(0, excess, tariff.hold if has_ended else 0, self.now_us)
 

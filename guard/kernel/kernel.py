@@ -138,7 +138,7 @@ class Kernel:
         self.is_known[bank] = False
         self.allowed[OFFER] = offered
         phase = phase if phase < limit.bin_slots else 0
-        level = self._levels(phase, leased, offered - self.allowed[TOP])
+        level = self._levels(phase, leased)
         quiet_us = max(self.quiet_until_us - self.now_us, 0)
         self.promise[bank] = Promise(limit.rate, level, quiet_us, phase, note)
         self.allowed[bank] = min(self.allowed[bank], offered)
@@ -175,15 +175,17 @@ class Kernel:
         rooms = [level[(age + phase) // bin_slots] * unit - need for age, need in enumerate(self._needed())]
         self.allowed[curve] = max(self.allowed[curve], min(self.depth[curve], *rooms))
 
-    def _levels(self, phase: int, lease: int, over_top: int) -> list[int]:
-        """Each covers what is held and `lease` more, or else lies `over_top` above the device's curve."""
-        limit, needed = self.limit, self._needed()
+    def _levels(self, phase: int, lease: int) -> list[int]:
+        """Each covers what is held and offered, and up to the device's curve `lease` more than is held."""
+        limit, needed, offer = self.limit, self._needed(), self.allowed[OFFER]
         levels, need, level, age = [], 0, limit.least, 0
         for index in range(BINS):
             while age < limit.slots and limit.bin_of(phase, age) <= index:
                 need = max(need, needed[age])
                 age += 1
-            cost = min(need + lease, limit.cost_of_level(limit.top[index]) + over_top)
+            ceiling = limit.cost_of_level(limit.top[index])
+            cost = max(need + offer, min(need + lease, ceiling))
+            cost = min(cost, ceiling + offer - self.allowed[TOP])
             level = max(level, covering(max(cost, 0), limit.cost_of_level(1)))
             levels.append(min(level, MAX_LEVEL))
         return levels

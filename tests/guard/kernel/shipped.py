@@ -6,6 +6,7 @@ from pathlib import Path
 
 from guard.kernel.kernel import BINS
 from guard.kernel.record import record_bytes
+from tests.support import require_tool
 
 SOURCES = Path(__file__).parents[3] / "firmware" / "src"
 I64, U32, U16, I16, U8 = c.c_int64, c.c_uint32, c.c_uint16, c.c_int16, c.c_uint8
@@ -88,7 +89,8 @@ CALLS = {
 def build(folder):
     sources = [SOURCES / f"{name}.c" for name in ("kernel", "record", "gate")]
     subprocess.run(
-        ["cc", "-std=c99", "-O1", "-shared", "-fPIC", *sources, "-o", folder / "gate.so"], check=True
+        [require_tool("gcc"), "-std=c99", "-O1", "-shared", "-fPIC", *sources, "-o", folder / "gate.so"],
+        check=True,
     )
     library = c.CDLL(str(folder / "gate.so"))
     for name, (result, *arguments) in CALLS.items():

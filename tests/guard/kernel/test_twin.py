@@ -1,13 +1,19 @@
 """The Python twin does exactly what the proved C does: answers, records and every field."""
 
 import ctypes
+import random
+import zlib
 from functools import partial
+from pathlib import Path
 
 import pytest
 
+from guard import load_device
+from guard.compile.compiler import compile_device
 from guard.kernel.gate import Gate
-from tests.guard.kernel import made_up
+from tests.guard.kernel.firmwares import UPDATES, firmwares
 from tests.guard.kernel.world import World
+from tests.support import FULL
 
 
 def assert_same(struct, twin, but=()):
@@ -68,8 +74,33 @@ class Pair:
         return call
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_random_calls(shipped_gate, seed):
-    world = World(seed, partial(Pair, shipped_gate), made_up.firmwares(seed), is_liar=seed % 2)
-    world.run(1500)
+@pytest.mark.parametrize("is_liar", [False, True])
+@pytest.mark.parametrize("name", UPDATES)
+def test_random_calls(shipped_gate, name, is_liar):
+    world = World(2, partial(Pair, shipped_gate), firmwares(name), is_liar)
+    world.run(20_000 if FULL else 1200)
     assert world.seen["grants"]
+
+
+def forged(content, pick):
+    """With a few bytes changed, and a CRC to match."""
+    body = bytearray(content[:-4])
+    for _ in range(pick.choice([0, 1, 5])):
+        body[pick.choice([4, pick.randrange(64), pick.randrange(len(body))])] = pick.choice([0, 2, 3, 255])
+    return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
+
+
+@pytest.mark.parametrize("release", ["232e04f", "e730fb0"])
+def test_old_and_forged_records(shipped_gate, release):
+    stored, pick = Path(__file__).parents[2] / "released" / release / "stored", random.Random(0)
+    tables = compile_device(load_device(stored / "gateway.toml")).gate
+    content = (stored / "gateway.state").read_bytes()
+    banks = content[: len(content) // 2], content[len(content) // 2 :]
+    for _ in range(40):
+        Pair(shipped_gate, tables, [forged(bank, pick) for bank in banks], lambda *_: True, 0).turn(0)
+
+
+def test_no_store(shipped_gate):
+    for name in UPDATES:
+        pair = Pair(shipped_gate, firmwares(name)[0].tables, [b"", b""], None, 5)
+        assert not pair.write(0, [], 0, 0)

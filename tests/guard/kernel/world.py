@@ -12,12 +12,6 @@ from guard.kernel.record import is_record
 
 
 @dataclass
-class Firmware:
-    tables: object
-    terms: dict  # by state and mode: the name of a sum, the ratio at full power, its window, and is_airtime
-
-
-@dataclass
 class Burst:
     mode: int
     drop: int
@@ -53,12 +47,14 @@ class World:
     def run(self, calls):
         """Calm spells let spending reach the limit, and rough ones put it to the test."""
         while self.seen["calls"] < calls:
-            self.is_calm = self.random.random() < 0.7 or not self.seen["grants"]
+            self.is_calm = self.random.random() < 0.4 or not self.seen["grants"]
             steps = {self.ask: 50, self.wait: 30, self.settle: 12, self.tidy: 15, self.write: 2}
-            steps |= {self.change_state: 1, self.lie: 2 * self.is_liar}
+            steps |= {self.change_state: 0.1 if self.is_calm else 2, self.lie: 2 * self.is_liar}
             if not self.is_calm:
-                steps |= {self.reset: 0.5, self.update: 0.05, self.write: 6}
-            for step in self.random.choices(list(steps), steps.values(), k=300):
+                steps |= {self.reset: 1, self.update: 0.1, self.write: 6}
+            for step in self.random.choices(
+                list(steps), steps.values(), k=min(calls // 15, 2000 if self.is_calm else 500)
+            ):
                 step()
         self.log(math.inf)
         return max(map(peak, self.sent.values()), default=0)
@@ -77,8 +73,9 @@ class World:
                 burst.logged_us = end_us
 
     def wait(self):
-        longest_us = self.span_us * self.random.choices([0.0005, 0.005, 0.05, 1.5], [500, 900, 20, 1])[0]
-        self.now_us += self.random.randint(0, int(longest_us))
+        burst_us = max(timing.max_burst_us for timing in self.firmware.tables.timings)
+        spans_us = burst_us // 10, burst_us, self.span_us // 20, 2 * self.span_us
+        self.now_us += self.random.randint(0, self.random.choices(spans_us, [300, 600, 5, 1])[0])
         self.tick()
 
     def tick(self):
@@ -90,16 +87,19 @@ class World:
         mode = pick.randrange(len(tables.states[0]))
         asked = tables.states[self.state][mode]
         duration_us = int(tables.timings[asked.radio].max_burst_us * pick.choice([1, 1, pick.random(), 1.01]))
-        drop = pick.choice([0, asked.least_drop, pick.randint(-30, 600), pick.randint(0, 3000)])
-        if (power_cdbm := self.call("grant", mode, duration_us, drop)) == NO_POWER:
+        for drop in sorted(pick.choice([0, pick.randint(-30, 600), pick.randint(0, 3000)]) for _ in range(3)):
+            if (power_cdbm := self.call("grant", mode, duration_us, drop)) != NO_POWER:
+                break
+        else:
             return
         assert power_cdbm == asked.power_cdbm - drop <= asked.power_cdbm - asked.least_drop
         if last := self.bursts.get(asked.radio):
             gap_us = tables.timings[asked.radio].gap_us if last.end_us > last.start_us else 0
             assert self.is_liar or self.now_us >= last.end_us + gap_us
         self.log(self.now_us)
-        end_us = self.now_us + pick.choice([duration_us, pick.randint(0, duration_us)])
-        drop += pick.choice([0, 0, 0, 130])
+        sends_all = pick.random() < (0.97 if self.is_calm else 0.5)
+        end_us = self.now_us + (duration_us if sends_all else pick.randint(0, duration_us))
+        drop += 0 if sends_all else pick.choice([0, 130])
         self.bursts[asked.radio] = Burst(
             mode, drop, self.now_us + self.origin_us, self.now_us, end_us, self.now_us
         )

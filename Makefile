@@ -3,13 +3,16 @@ BIN := .venv/bin
 # Installing builds the C extension, where there is a compiler.
 SOURCES := pyproject.toml $(wildcard firmware/txguard.[ch] firmware/src/*) guard/native/binding.c
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test prove lint bench clean
 
 demo: .venv/installed
 	$(BIN)/txguard simulate gateway
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto
+
+prove:
+	$(PYTHON) firmware/proof/prove.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -38,7 +38,7 @@ FAULTS = {
             "cost - 1 > txg_kernel_room",
         ),
         Fault(
-            "an idle budget refills past its depth",
+            "time gives back a little too much",
             "txg_kernel_pass",
             "top",
             "gain = kernel->limit->rate *",
@@ -85,6 +85,13 @@ FAULTS = {
         ),
     ],
     "gate.c": [
+        Fault(
+            "a failed write counts as made",
+            "txg_gate_write",
+            "IS_WRITTEN",
+            "sequence, note)) return false;",
+            "sequence, note)) sequence = 0;",
+        ),
         Fault("a cap is ignored", "txg_gate_grant", "UNDER_THE_CAP", "drop < asked->least_drop || ", ""),
         Fault(
             "a gap is ignored",

@@ -44,10 +44,11 @@ bool txg_kernel_open(txg_kernel_t *kernel, int64_t cost);
 void txg_kernel_close(txg_kernel_t *kernel, int64_t opened, int64_t sent, unsigned hold, int64_t ended_us);
 /*@ requires IS_RUNNING; assigns \nothing; */
 void txg_kernel_turn(txg_kernel_t *kernel);
-/*@ requires IS_RUNNING && (kernel == K ==> bank <= 1 && has_store != 0); assigns offered_bank;
-    ensures IF_WATCHED(offered_bank, bank); */
+/*@ requires IS_RUNNING && (kernel == K ==> bank <= 1 && has_store != 0); assigns offered_bank, written_bank;
+    ensures IF_WATCHED(offered_bank, bank) && written_bank == 2; */
 void txg_kernel_offer(txg_kernel_t *kernel, unsigned bank, uint16_t lease, uint16_t phase, uint16_t note);
-/*@ requires IS_RUNNING && (kernel == K ==> offered_bank == bank <= 1); assigns offered_bank;
+/*@ requires IS_RUNNING && (kernel == K ==> offered_bank == bank <= 1); requires IS_WRITTEN: written_bank == bank;
+    assigns offered_bank;
     ensures IF_WATCHED(offered_bank, 2); */
 void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
 
@@ -352,8 +353,8 @@ bool txg_gate_charge(txg_gate_t *gate, unsigned mode, int32_t airtime_us, int16_
 void txg_gate_turn(txg_gate_t *gate, unsigned budget);
 
 /*@ requires HAS_RECORD && \valid_read(wishes + (0 .. BUDGETS - 1)) && (gate->store == \null || IS_STORE(gate->store));
-    RUNS; assigns RECORD(gate->record, BUDGETS), offered_bank; */
+    RUNS; assigns RECORD(gate->record, BUDGETS), offered_bank, written_bank; */
 bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence, int64_t note);
 #define LOOP_write_offer \
-    loop invariant B < budget ==> offered_bank == bank; BUDGET_LOOP(RECORD(gate->record, BUDGETS), offered_bank)
+    loop invariant B < budget ==> offered_bank == bank; BUDGET_LOOP(RECORD(gate->record, BUDGETS), offered_bank, written_bank)
 #define LOOP_write_commit loop invariant budget <= B ==> offered_bank == bank; BUDGET_LOOP(offered_bank)

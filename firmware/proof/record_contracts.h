@@ -1,9 +1,12 @@
 // The contracts of record.c: no run-time error whatever the bytes, and a promise that the kernel can take.
 
+/*@ ghost unsigned written_bank; */  // that the store last said it had written, or else 2
+
 // The store's two functions, as record.h describes them.
 /*@ requires \valid(buffer + (0 .. size - 1)); assigns buffer[0 .. size - 1]; */
 int store_read(void *context, unsigned bank, size_t offset, uint8_t *buffer, size_t size);
-/*@ requires \valid_read(record + (0 .. size - 1)); assigns \nothing; */
+/*@ requires \valid_read(record + (0 .. size - 1)); assigns written_bank;
+    ensures written_bank == (\result == 0 ? bank : 2); */
 int store_write(void *context, unsigned bank, const uint8_t *record, size_t size);
 
 #define MAX_BUDGETS 65535
@@ -84,6 +87,7 @@ void txg_record_decode(const uint8_t *record, txg_bank_t bank, bool is_newest, s
 void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit, const txg_promise_t *promise);
 #define LOOP_encode BIN_LOOP(entry[0 .. 131])
 
-/*@ requires IS_STORE(store) && budgets <= MAX_BUDGETS && \valid(&RECORD(record, budgets)); assigns RECORD(record, budgets); */
+/*@ requires IS_STORE(store) && budgets <= MAX_BUDGETS && \valid(&RECORD(record, budgets));
+    assigns RECORD(record, budgets), written_bank; ensures written_bank == (\result != 0 ? bank : 2); */
 bool txg_record_write(const txg_store_t *store, unsigned bank, uint8_t *record, size_t budgets,
                       int64_t sequence, int64_t note);

@@ -60,13 +60,16 @@ static txg_bank_t take_up(txg_gate_t *gate, unsigned bank, txg_bank_t other) {
     const txg_gate_tables_t *tables = gate->tables;
     txg_bank_t found = txg_record_read(gate->store, bank, gate->record, tables->budget_count, tables->limits);
     bool is_newest = other.format > 0 && other.format < TXG_FORMAT && other.sequence == found.sequence - 1;
+    // An old record is no promise, so a later one outranks it.
+    bool is_outranked = found.format < TXG_FORMAT && other.format > 0 &&
+                        (other.format == TXG_FORMAT || other.sequence > found.sequence);
     // Sending under a record of other budgets would mislead the firmware that wrote it.
     bool is_usable = !found.is_other && found.budgets == (int32_t)tables->budget_count;
     //@ LOOP_take_up
     for (uint32_t budget = 0; found.format > 0 && budget < tables->budget_count; budget++) {
         txg_promise_t promise;
         txg_record_decode(gate->record, found, is_newest, budget, &tables->limits[budget], &promise);
-        txg_kernel_learn(&gate->kernels[budget], &promise);
+        if (!is_outranked) txg_kernel_learn(&gate->kernels[budget], &promise);
         txg_kernel_adopt(&gate->kernels[budget], bank, &promise, is_usable, found.format == TXG_FORMAT);
     }
     return found;

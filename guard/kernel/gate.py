@@ -243,11 +243,15 @@ class Gate:
     def _take_up(self, bank: int, content: bytes, found: Bank, other: Bank) -> None:
         """A bank that holds a good record: its promises were kept, and must be kept on."""
         is_newest = 0 < other.format < record.FORMAT and other.sequence == found.sequence - 1
+        # An old record is no promise, so a later one outranks it.
+        is_later = other.format == record.FORMAT or (other.format > 0 and other.sequence > found.sequence)
+        is_outranked = found.format < record.FORMAT and is_later
         # Sending under a record of other budgets would mislead the firmware that wrote it.
         is_usable = not found.is_other and found.budgets == len(self.kernels)
         for budget, kernel in enumerate(self.kernels):
             promise = record.decode(content, found, is_newest, budget, kernel.limit)
-            kernel.learn(promise)
+            if not is_outranked:
+                kernel.learn(promise)
             kernel.adopt(bank, promise, is_usable, found.format == record.FORMAT)
 
     def _pass_time(self, now_us: int) -> None:

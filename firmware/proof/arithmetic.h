@@ -44,7 +44,8 @@
 
   /@ assigns \nothing;
      ensures \forall integer a, d; 0 <= a && 0 < d ==> 0 <= Over(a, d) <= a;
-     ensures \forall integer a, d; 0 <= a && 0 < d ==> Times(Over(a, d), d) <= a < Times(Over(a, d), d) + d; @/
+     ensures \forall integer a, d; 0 <= a && 0 < d ==> Times(Over(a, d), d) <= a < Times(Over(a, d),
+       d) + d; @/
   void quotients_fit(void) { unfold(); }
 
   /@ assigns \nothing;

@@ -102,7 +102,8 @@
   // All that the device's curve allows fits under it.
   predicate UnderTop(txg_kernel_t k) =
     k.depth[TXG_TOP] <= Cost(top.level[0], GRAIN) &&
-    (IS_WATCHED(k.now_us) ==> 0 <= BOUND(top, k.now_us) && counted + k.allowed[TXG_TOP] <= BOUND(top, k.now_us));
+    (IS_WATCHED(k.now_us) ==> 0 <= BOUND(top, k.now_us) &&
+      counted + k.allowed[TXG_TOP] <= BOUND(top, k.now_us));
 
   // Promise p is kept, even if all that is allowed is spent and the power fails.
   predicate Keeps(txg_kernel_t k, txg_promise_t p, integer allowed) =
@@ -117,7 +118,8 @@
     is_writing != 0 ==> k.is_stored != 0 && Refills(k, offered) &&
       Keeps(k, offered, Max(k.allowed[watched_bank], k.allowed[TXG_OFFER]));
 
-  // THE THEOREM. What was granted and closed in the stretch, and all that is open, fit under the device's curve.
+  // THE THEOREM. What was granted and closed in the stretch, and all that is open, fit under the device's
+  // curve.
   predicate NeverOver(txg_kernel_t k) =
     was_within != 0 && IS_WATCHED(k.now_us) ==> granted + k.open <= BOUND(top, k.now_us);
 */

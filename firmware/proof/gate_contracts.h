@@ -37,7 +37,8 @@ void txg_kernel_pass(txg_kernel_t *kernel, int64_t now_us);
 bool txg_kernel_open(txg_kernel_t *kernel, int64_t cost);
 /*@ requires IS_RUNNING && (kernel == K ==> OWED_close(kernel_now_us)); assigns kernel_open, KEPT, CHARGED;
     ensures kernel == K ? GIVEN_close(kernel_open) : kernel_open == \old(kernel_open);
-    ensures kernel == K && opened > 0 && sent > 0 ? kept == sent && kept_hold == hold && kept_end_us == ended_us :
+    ensures kernel == K && opened > 0 && sent > 0 ? kept == sent && kept_hold == hold &&
+      kept_end_us == ended_us :
       kept == \old(kept) && kept_hold == \old(kept_hold) && kept_end_us == \old(kept_end_us);
     ensures kernel == K && opened == 0 ? charged == sent && charged_hold == hold :
       charged == \old(charged) && charged_hold == \old(charged_hold); */
@@ -47,7 +48,8 @@ void txg_kernel_turn(txg_kernel_t *kernel);
 /*@ requires IS_RUNNING && (kernel == K ==> bank <= 1 && has_store != 0); assigns offered_bank, written_bank;
     ensures IF_WATCHED(offered_bank, bank) && written_bank == 2; */
 void txg_kernel_offer(txg_kernel_t *kernel, unsigned bank, uint16_t lease, uint16_t phase, uint16_t note);
-/*@ requires IS_RUNNING && (kernel == K ==> offered_bank == bank <= 1); requires IS_WRITTEN: written_bank == bank;
+/*@ requires IS_RUNNING && (kernel == K ==> offered_bank == bank <= 1);
+    requires IS_WRITTEN: written_bank == bank;
     assigns offered_bank;
     ensures IF_WATCHED(offered_bank, 2); */
 void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
@@ -63,7 +65,8 @@ void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
     \valid_read(t->limits + (0 .. t->budget_count - 1)) &&
     \forall integer b; 0 <= b < t->budget_count ==> Limit(t->limits + b);
   predicate Tariffs(txg_tariff_t *tariffs, integer budgets) =
-    \valid_read(tariffs + (0 .. budgets - 1)) && \forall integer b; 0 <= b < budgets ==> tariffs[b].hold < TXG_HOLDS;
+    \valid_read(tariffs + (0 .. budgets - 1)) && \forall integer b;
+    0 <= b < budgets ==> tariffs[b].hold < TXG_HOLDS;
   predicate Mode(txg_gate_tables_t *t, txg_mode_t *m) =
     \valid_read(m) && m->radio < t->radio_count && 0 <= m->least_drop && Tariffs(m->tariffs, t->budget_count);
   predicate Modes(txg_gate_tables_t *t) =
@@ -71,22 +74,26 @@ void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
     \forall integer s, m; 0 <= s < t->state_count && 0 <= m < t->mode_count ==> Mode(t, t->states[s] + m);
   predicate Factors(txg_gate_tables_t *t) =
     \valid_read(t) && \valid_read(t->factors + (0 .. t->deepest_drop / TXG_STEP_CDBM + 1)) &&
-    \forall integer i, j; 0 <= i <= j <= t->deepest_drop / TXG_STEP_CDBM + 1 ==> t->factors[j] <= t->factors[i] <= TXG_ONE;
+    \forall integer i, j; 0 <= i <= j <= t->deepest_drop / TXG_STEP_CDBM + 1 ==>
+      t->factors[j] <= t->factors[i] <= TXG_ONE;
 
   // The tables and the memory, as the compiler must lay them out. None of this ever changes.
   predicate Built(txg_gate_tables_t *t, txg_kernel_t *kernels, txg_grant_t *grants, txg_share_t *shares) =
     \valid_read(t) && B < t->budget_count <= MAX_BUDGETS && R < t->radio_count <= 256 &&
     t->boot_state < t->state_count <= 256 && 1 <= t->mode_count <= 32767 && K == kernels + B &&
     \valid_read(t->timings + (0 .. t->radio_count - 1)) &&
-    (\forall integer r; 0 <= r < t->radio_count ==> t->timings[r].gap_us <= TXG_MAX_US && t->timings[r].max_burst_us <= MAX_BURST) &&
+    (\forall integer r; 0 <= r < t->radio_count ==> t->timings[r].gap_us <= TXG_MAX_US &&
+      t->timings[r].max_burst_us <= MAX_BURST) &&
     \valid(kernels + (0 .. t->budget_count - 1)) && \valid(grants + (0 .. t->radio_count - 1)) &&
     \valid(shares + (0 .. Times(t->radio_count, t->budget_count) - 1)) &&
-    \separated(grants + (0 .. t->radio_count - 1), shares + (0 .. Times(t->radio_count, t->budget_count) - 1)) &&
+    \separated(grants + (0 .. t->radio_count - 1), shares + (0 .. Times(t->radio_count, t->budget_count) - 1))
+      &&
     0 <= Times(R, t->budget_count) && Times(R, t->budget_count) + B < Times(t->radio_count, t->budget_count);
 
   predicate Grant(txg_grant_t *g, integer now_us, integer modes) =
     0 <= g->start_us <= now_us && g->start_us <= g->paid_until_us <= g->end_us <= g->start_us + MAX_BURST &&
-    g->end_us <= g->free_us && 0 <= g->factor <= TXG_ONE && 0 <= g->mode < modes && -65535 <= g->drop <= 65535;
+    g->end_us <= g->free_us && 0 <= g->factor <= TXG_ONE && 0 <= g->mode < modes &&
+      -65535 <= g->drop <= 65535;
   predicate Share(txg_share_t *s) = 0 <= s->cost <= TXG_MAX_COST && 0 <= s->scale <= MAX_SCALE;
 
   logic integer Price(integer is_airtime, integer scale, integer factor) =
@@ -104,7 +111,8 @@ void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
 #define ALL_SHARES gate->shares[0 .. SHARE_COUNT - 1]
 #define MODE(mode) (TABLES->states[gate->state] + (mode))
 
-// The watched radio's grant, its share of the watched budget, its tariff in this state, and what airtime costs it.
+// The watched radio's grant, its share of the watched budget, its tariff in this state, and what airtime
+// costs it.
 #define G gate->grants[R]
 #define S gate->shares[Times(R, BUDGETS) + B]
 #define TARIFF(mode) MODE(mode)->tariffs[B]
@@ -112,11 +120,14 @@ void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
 
 #define IS_BUILT (\valid(gate) && Built(TABLES, gate->kernels, gate->grants, gate->shares) && \
     Limits(TABLES) && Modes(TABLES) && Factors(TABLES))
-#define GRANTS_FIT (\forall integer r; 0 <= r < RADIOS ==> Grant(gate->grants + r, gate->now_us, TABLES->mode_count))
+#define GRANTS_FIT (\forall integer r; 0 <= r < RADIOS ==> \
+    Grant(gate->grants + r, gate->now_us, TABLES->mode_count))
 #define SHARES_FIT (\forall integer i; 0 <= i < SHARE_COUNT ==> Share(gate->shares + i))
-#define IS_TIMED (0 <= gate->state < TABLES->state_count && kernel_now_us == gate->now_us && is_booting == 0 && \
+#define IS_TIMED (0 <= gate->state < TABLES->state_count && kernel_now_us == gate->now_us && \
+    is_booting == 0 && \
     0 <= gate->now_us <= MAX_NOW && (gate->store != \null ==> has_store != 0) && \
-    (gate->has_clock != 0 ? -POWER(61) <= gate->offset_us <= POWER(61) + TXG_MAX_US : gate->now_us <= TXG_MAX_US && gate->offset_us == 0))
+    (gate->has_clock != 0 ? -POWER(61) <= gate->offset_us <= POWER(61) + TXG_MAX_US : \
+      gate->now_us <= TXG_MAX_US && gate->offset_us == 0))
 #define IS_OPEN_FIT (0 <= kernel_open <= TXG_MAX_COST)
 #define RUNS requires IS_BUILT && IS_TIMED && IS_OPEN_FIT; requires GRANTS_FIT; requires SHARES_FIT
 #define STILL_RUNS ensures IS_OPEN_FIT; ensures GRANTS_FIT; ensures SHARES_FIT
@@ -128,12 +139,15 @@ void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
 #define TIMES_STAY (STAYS(G.start_us) && STAYS(G.end_us) && STAYS(G.paid_until_us))
 #define GRANT_STAYS (TIMES_STAY && STAYS(G.factor) && STAYS(G.mode))
 #define OTHERS_STAY ensures others: radio != R ==> SHARE_STAYS && GRANT_STAYS
-#define BUDGET_LOOP(...) loop invariant budget <= BUDGETS; loop assigns budget, __VA_ARGS__; loop variant BUDGETS - budget;
+#define BUDGET_LOOP(...) loop invariant budget <= BUDGETS; loop assigns budget, __VA_ARGS__; \
+    loop variant BUDGETS - budget;
 
 // The grant's share is closed: the kernel keeps `cost` of it, from the grant's end.
 #define IS_KEPT(cost, end) \
-    ((cost) > 0 ? kept == (cost) && kept_hold == WAS(TARIFF(G.mode).hold) && kept_end_us == (end) : KEPT_STAYS)
-#define IS_CLOSED(factor, us, end) (S.cost == 0 && STAYS(S.scale) && kernel_open == Max(WAS(kernel_open - S.cost), 0) && \
+    ((cost) > 0 ? kept == (cost) && kept_hold == WAS(TARIFF(G.mode).hold) && kept_end_us == (end) : \
+      KEPT_STAYS)
+#define IS_CLOSED(factor, us, end) (S.cost == 0 && STAYS(S.scale) && \
+    kernel_open == Max(WAS(kernel_open - S.cost), 0) && \
     IS_KEPT(Min(WAS(S.cost), COST(WAS(S.scale), factor, us)), end))
 #define IS_UNTOUCHED (SHARE_STAYS && STAYS(kernel_open) && KEPT_STAYS)
 
@@ -148,7 +162,8 @@ static const txg_mode_t *mode_of(const txg_gate_t *gate, int32_t mode);
     ensures radio < R ==> Times(radio, BUDGETS) + BUDGETS <= Times(R, BUDGETS);
     ensures radio > R ==> Times(R, BUDGETS) + BUDGETS <= Times(radio, BUDGETS); */
 static txg_share_t *shares_of(const txg_gate_t *gate, uint32_t radio);
-#define STEP_shares_of ghost { product_within(radio, 256, gate->tables->budget_count, MAX_BUDGETS); products_step(); }
+#define STEP_shares_of ghost { product_within(radio, 256, gate->tables->budget_count, MAX_BUDGETS); \
+    products_step(); }
 
 // That the chord lies above the true curve is tested, and not proved.
 /*@ requires Factors(tables); assigns \nothing; ensures \result <= TXG_ONE;
@@ -161,12 +176,14 @@ uint32_t txg_gate_factor(const txg_gate_tables_t *tables, int32_t drop);
 uint32_t txg_gate_price(const txg_limit_t *limit, uint32_t scale, uint32_t factor);
 #define STEP_price ghost product_within(scale, MAX_SCALE, factor, TXG_ONE);
 
-/*@ requires IS_BUILT && budget < BUDGETS && 0 <= scale <= MAX_SCALE && 0 <= factor <= TXG_ONE && 0 <= us <= INT32_MAX;
+/*@ requires IS_BUILT && budget < BUDGETS && 0 <= scale <= MAX_SCALE && 0 <= factor <= TXG_ONE &&
+    0 <= us <= INT32_MAX;
     assigns \nothing;
     ensures \result == Times(Price(TABLES->limits[budget].is_airtime, scale, factor), us) && 0 <= \result;
     ensures us <= MAX_BURST ==> \result <= POWER(62); ensures us == 0 ==> \result == 0; */
 static int64_t cost_of(const txg_gate_t *gate, uint32_t budget, int64_t scale, int64_t factor, int64_t us);
-#define STEP_cost_of ghost { product_within(price, MAX_SCALE, (uint32_t)us, INT32_MAX); product_within(price, MAX_SCALE, us, MAX_BURST); product(price, 0); }
+#define STEP_cost_of ghost { product_within(price, MAX_SCALE, (uint32_t)us, INT32_MAX); \
+    product_within(price, MAX_SCALE, us, MAX_BURST); product(price, 0); }
 
 /*@ requires IS_BUILT && budget < BUDGETS && 0 <= scale <= MAX_SCALE && -65535 <= drop <= 65535 && 0 <= us;
     assigns \nothing; ensures 0 <= \result;
@@ -178,14 +195,17 @@ static int64_t cost_at(const txg_gate_t *gate, uint32_t budget, int64_t scale, i
     loop assigns cost, doublings; loop variant doublings;
 
 #define HAS_CELLS (FirstCell(0) == 0 && \forall integer b; 0 <= b < BUDGETS ==> \
-    \valid(gate->cells + FirstCell(b) + (0 .. TABLES->limits[b].slots - 1)) && FirstCell(b + 1) == FirstCell(b) + TABLES->limits[b].slots)
+    \valid(gate->cells + FirstCell(b) + (0 .. TABLES->limits[b].slots - 1)) && \
+      FirstCell(b + 1) == FirstCell(b) + TABLES->limits[b].slots)
 #define HAS_RECORD \valid(&RECORD(gate->record, BUDGETS))
 #define IS_BOOTING (is_booting != 0 && kernel_limit == TABLES->limits + B)
-#define IS_STARTED (IS_BOOTING && kernel_now_us == kernel_open == 0 && (gate->store != \null ==> has_store != 0))
+#define IS_STARTED (IS_BOOTING && kernel_now_us == kernel_open == 0 && (gate->store != \null ==> \
+    has_store != 0))
 /*@ requires IS_BUILT && HAS_CELLS; assigns STARTED; ensures IS_STARTED; */
 static void start_kernels(txg_gate_t *gate);
 #define LOOP_start_kernels \
-    loop invariant held == gate->cells + FirstCell(budget) && (B < budget ==> IS_STARTED); BUDGET_LOOP(held, STARTED)
+    loop invariant held == gate->cells + FirstCell(budget) && (B < budget ==> IS_STARTED); \
+    BUDGET_LOOP(held, STARTED)
 
 /*@ requires IS_BUILT && HAS_RECORD && IS_STORE(gate->store) && IS_BOOTING && bank <= 1;
     assigns RECORD(gate->record, BUDGETS); */
@@ -220,28 +240,34 @@ static void pass_time(txg_gate_t *gate, int64_t now_us);
     loop invariant B < budget ? kernel_now_us == now_us && is_booting == 0 : STAYS(kernel_now_us); \
     BUDGET_LOOP(kernel_now_us, is_booting)
 
-/*@ requires IS_BUILT && HAS_CELLS && HAS_RECORD && \valid(banks + (0 .. 1)) && (store == \null || IS_STORE(store));
-    assigns gate->store, gate->has_clock, gate->is_on_time, gate->state, gate->now_us, gate->offset_us, banks[0 .. 1],
+/*@ requires IS_BUILT && HAS_CELLS && HAS_RECORD && \valid(banks + (0 .. 1)) && (store == \null ||
+    IS_STORE(store));
+    assigns gate->store, gate->has_clock, gate->is_on_time, gate->state, gate->now_us, gate->offset_us,
+      banks[0 .. 1],
       ALL_GRANTS, ALL_SHARES, RECORD(gate->record, BUDGETS), STARTED;
-    ensures IS_TIMED && gate->store == store && gate->state == TABLES->boot_state && gate->now_us <= Max(off_time_us, 0);
+    ensures IS_TIMED && gate->store == store && gate->state == TABLES->boot_state &&
+      gate->now_us <= Max(off_time_us, 0);
     STILL_RUNS; ensures kernel_open == S.cost == G.end_us == 0; */
 void txg_gate_boot(txg_gate_t *gate, const txg_store_t *store, int64_t off_time_us, txg_bank_t banks[2]);
 
 /*@ RUNS; assigns gate->has_clock, gate->is_on_time, gate->now_us, gate->offset_us, kernel_now_us, is_booting;
     ensures IS_TIMED; ensures GRANTS_FIT;
     ensures NEVER_AHEAD: \old(gate->has_clock) != 0 ==> STAYS(gate->offset_us);
-    ensures NEVER_AHEAD: gate->is_on_time != 0 ? \old(gate->now_us) <= gate->now_us == clock_us + gate->offset_us : STAYS(gate->now_us);
+    ensures NEVER_AHEAD: gate->is_on_time != 0 ?
+      \old(gate->now_us) <= gate->now_us == clock_us + gate->offset_us : STAYS(gate->now_us);
     ensures NEVER_AHEAD: \old(gate->has_clock) == 0 ==> STAYS(gate->now_us); */
 bool txg_gate_clock(txg_gate_t *gate, int64_t clock_us);
 
-/*@ requires radio < RADIOS && gate->grants[radio].end_us <= gate->now_us && 0 <= factor <= TXG_ONE && 0 <= airtime_us <= MAX_BURST;
+/*@ requires radio < RADIOS && gate->grants[radio].end_us <= gate->now_us && 0 <= factor <= TXG_ONE &&
+    0 <= airtime_us <= MAX_BURST;
     RUNS; assigns ALL_SHARES, kernel_open, KEPT, CHARGED; ensures IS_OPEN_FIT; ensures SHARES_FIT;
     ensures radio == R ? IS_CLOSED(factor, airtime_us, WAS(G.end_us)) : SHARE_STAYS;
     ensures STAYS(charged) && STAYS(charged_hold); */
 static void close_grant(txg_gate_t *gate, unsigned radio, int64_t factor, int64_t airtime_us);
 #define LOOP_close_grant \
     loop invariant IS_OPEN_FIT && STAYS(charged) && STAYS(charged_hold); loop invariant SHARES_FIT; \
-    loop invariant radio != R ? SHARE_STAYS : B < budget ? IS_CLOSED(factor, airtime_us, end_us) : IS_UNTOUCHED; \
+    loop invariant radio != R ? SHARE_STAYS : B < budget ? IS_CLOSED(factor, airtime_us, end_us) : \
+      IS_UNTOUCHED; \
     BUDGET_LOOP(ALL_SHARES, kernel_open, KEPT, CHARGED)
 
 #define IS_EXPIRED IS_CLOSED(WAS(G.factor), WAS(G.end_us - G.start_us), WAS(G.end_us))
@@ -252,7 +278,8 @@ void txg_gate_expire(txg_gate_t *gate, unsigned radio);
 // What the rest of the grant costs more than it has paid for is opened, and added to its share.
 #define IS_PAID(paid) (S.scale == Max(WAS(TARIFF(G.mode).scale), paid) && \
     kernel_open == WAS(kernel_open) + COST(S.scale - (paid), WAS(G.factor), WAS(G.end_us) - gate->now_us) && \
-    S.cost == Min(WAS(S.cost) + kernel_open - WAS(kernel_open), TXG_MAX_COST) && WAS(kernel_open) <= kernel_open)
+    S.cost == Min(WAS(S.cost) + kernel_open - WAS(kernel_open), TXG_MAX_COST) && \
+      WAS(kernel_open) <= kernel_open)
 #define IS_UNPAID (SHARE_STAYS && STAYS(kernel_open))
 #define PAID (is_new != 0 ? 0 : WAS(S.scale))
 /*@ requires radio < RADIOS && gate->now_us <= gate->grants[radio].end_us;
@@ -264,13 +291,18 @@ static bool pay(txg_gate_t *gate, unsigned radio, bool is_new);
     loop invariant paid: radio != R ? SHARE_STAYS : B < budget ? IS_PAID(PAID) : IS_UNPAID; \
     BUDGET_LOOP(ALL_SHARES, kernel_open)
 
-// The last grant is closed in full, and the new one has opened all that it can cost. One that is refused lasts no time.
+// The last grant is closed in full, and the new one has opened all that it can cost. One that is refused
+// lasts no time.
 #define IS_REPLACED(is_granted) ( \
-    IS_KEPT(Min(WAS(S.cost), COST(WAS(S.scale), WAS(G.factor), WAS(G.end_us - G.start_us))), WAS(G.end_us)) && \
-    kernel_open == Max(WAS(kernel_open - S.cost), 0) + S.cost && WAS(G.end_us) <= gate->now_us == G.start_us && \
+    IS_KEPT(Min(WAS(S.cost), COST(WAS(S.scale), WAS(G.factor), WAS(G.end_us - G.start_us))), WAS(G.end_us)) \
+      && \
+    kernel_open == Max(WAS(kernel_open - S.cost), 0) + S.cost && \
+      WAS(G.end_us) <= gate->now_us == G.start_us && \
     G.mode == mode && G.factor == Chord(TABLES, drop) && G.paid_until_us == G.end_us && \
-    ((is_granted) ? G.end_us == G.start_us + duration_us && G.free_us == G.end_us + TABLES->timings[R].gap_us && \
-      S.scale == TARIFF(mode).scale && S.cost == COST(S.scale, G.factor, duration_us) : G.end_us == G.start_us && S.cost == 0))
+    ((is_granted) ? G.end_us == G.start_us + duration_us && \
+      G.free_us == G.end_us + TABLES->timings[R].gap_us && \
+      S.scale == TARIFF(mode).scale && S.cost == COST(S.scale, G.factor, duration_us) : \
+        G.end_us == G.start_us && S.cost == 0))
 /*@ requires radio < RADIOS && gate->grants[radio].end_us <= gate->now_us;
     requires 0 <= mode < TABLES->mode_count && duration_us <= MAX_BURST;
     RUNS; assigns ALL_GRANTS, ALL_SHARES, kernel_open, KEPT, CHARGED; STILL_RUNS; OTHERS_STAY;
@@ -281,26 +313,31 @@ static bool open_grant(txg_gate_t *gate, unsigned radio, int32_t mode, uint32_t 
 #define IS_MINE (mode < TABLES->mode_count && MODE(mode)->radio == R)
 /*@ RUNS; assigns ALL_GRANTS, ALL_SHARES, kernel_open, KEPT, CHARGED; STILL_RUNS;
     ensures others: !IS_MINE ==> SHARE_STAYS && GRANT_STAYS;
-    ensures replaced: IS_MINE ==> IS_REPLACED(\result != TXG_NO_POWER) || (\result == TXG_NO_POWER && IS_UNTOUCHED && GRANT_STAYS);
+    ensures replaced: IS_MINE ==> IS_REPLACED(\result != TXG_NO_POWER) || (\result == TXG_NO_POWER &&
+      IS_UNTOUCHED && GRANT_STAYS);
     ensures UNDER_THE_CAP: \result != TXG_NO_POWER ==>
       mode < TABLES->mode_count && \result == MODE(mode)->power_cdbm - drop && MODE(mode)->least_drop <= drop;
     ensures KEEPS_BURST_AND_GAP: \result != TXG_NO_POWER && IS_MINE ==> gate->is_on_time != 0 &&
-      duration_us <= TABLES->timings[R].max_burst_us && WAS(G.free_us) <= gate->now_us && WAS(G.rest_us) <= gate->now_us; */
+      duration_us <= TABLES->timings[R].max_burst_us && WAS(G.free_us) <= gate->now_us &&
+        WAS(G.rest_us) <= gate->now_us; */
 int16_t txg_gate_grant(txg_gate_t *gate, unsigned mode, uint32_t duration_us, int16_t drop);
 
 #define ONLY_PAID_UNTIL (STAYS(G.start_us) && STAYS(G.end_us) && STAYS(G.factor) && STAYS(G.mode))
 /*@ RUNS; assigns gate->state, ALL_GRANTS; ensures IS_TIMED; ensures GRANTS_FIT; ensures ONLY_PAID_UNTIL;
-    ensures \result != 0 ? gate->state == state && G.paid_until_us == Min(WAS(G.paid_until_us), gate->now_us) :
+    ensures \result != 0 ? gate->state == state &&
+      G.paid_until_us == Min(WAS(G.paid_until_us), gate->now_us) :
       STAYS(gate->state) && STAYS(G.paid_until_us); */
 bool txg_gate_set_state(txg_gate_t *gate, unsigned state);
 #define LOOP_set_state \
     loop invariant radio <= RADIOS && ONLY_PAID_UNTIL; loop invariant GRANTS_FIT; \
-    loop invariant G.paid_until_us == (R < radio ? Min(WAS(G.paid_until_us), gate->now_us) : WAS(G.paid_until_us)); \
+    loop invariant G.paid_until_us == (R < radio ? Min(WAS(G.paid_until_us), gate->now_us) : \
+      WAS(G.paid_until_us)); \
     loop assigns radio, ALL_GRANTS; loop variant RADIOS - radio;
 
 /*@ RUNS; assigns ALL_GRANTS, ALL_SHARES, kernel_open; STILL_RUNS; OTHERS_STAY; ensures ONLY_PAID_UNTIL;
     ensures radio == R ==> (STAYS(G.paid_until_us) && IS_UNPAID) ||
-      (WAS(G.paid_until_us) == gate->now_us < G.end_us && IS_PAID(WAS(S.scale)) && gate->now_us <= G.paid_until_us);
+      (WAS(G.paid_until_us) == gate->now_us < G.end_us && IS_PAID(WAS(S.scale)) &&
+        gate->now_us <= G.paid_until_us);
     ensures radio == R ==> (\result != 0 <==> G.paid_until_us == G.end_us);
     ensures UNDER_THE_CAP: radio == R && !STAYS(G.paid_until_us) ==> MODE(G.mode)->least_drop <= G.drop; */
 bool txg_gate_go_on(txg_gate_t *gate, unsigned radio);
@@ -308,8 +345,10 @@ bool txg_gate_go_on(txg_gate_t *gate, unsigned radio);
 #define DEAREST WAS(Max(TARIFF(G.mode).scale, S.scale))
 #define PAID_US WAS(G.paid_until_us - G.start_us)
 #define LOWER(drop) Min(Chord(TABLES, drop), WAS(G.factor))
-#define IS_EXCESS_CHARGED(drop, has_ended) (charged_hold == ((has_ended) ? WAS(TARIFF(G.mode).hold) : 0) && (0 <= (drop) ==> \
-    charged == COST(DEAREST, Chord(TABLES, drop), airtime_us) - COST(DEAREST, LOWER(drop), Min(airtime_us, PAID_US))))
+#define IS_EXCESS_CHARGED(drop, has_ended) (charged_hold == ((has_ended) ? WAS(TARIFF(G.mode).hold) : 0) && \
+    (0 <= (drop) ==> \
+    charged == COST(DEAREST, Chord(TABLES, drop), airtime_us) - COST(DEAREST, LOWER(drop), Min(airtime_us, \
+      PAID_US))))
 /*@ requires radio < RADIOS && -65535 <= drop <= 65535 && 0 <= airtime_us;
     RUNS; assigns kernel_open, KEPT, CHARGED; ensures STAYS(kernel_open) && KEPT_STAYS;
     ensures radio == R ==> IS_EXCESS_CHARGED(drop, has_ended != 0); */
@@ -321,19 +360,24 @@ static void overdraw(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t air
 
 // A report of more airtime than has passed gives nothing back.
 #define HAS_ENDED (gate->is_on_time != 0 && airtime_us <= gate->now_us - WAS(G.start_us))
-#define IS_SETTLED(drop) (STAYS(G.start_us) && STAYS(G.mode) && G.factor == Max(WAS(G.factor), Chord(TABLES, drop)) && \
+#define IS_SETTLED(drop) (STAYS(G.start_us) && STAYS(G.mode) && \
+    G.factor == Max(WAS(G.factor), Chord(TABLES, drop)) && \
     IS_EXCESS_CHARGED(drop, HAS_ENDED) && (HAS_ENDED ? \
-      G.end_us == Min(WAS(G.end_us), gate->now_us) && G.paid_until_us == Min(WAS(G.paid_until_us), gate->now_us) && \
+      G.end_us == Min(WAS(G.end_us), gate->now_us) && \
+        G.paid_until_us == Min(WAS(G.paid_until_us), gate->now_us) && \
       IS_CLOSED(LOWER(drop), Min(airtime_us, PAID_US), G.end_us) : TIMES_STAY && IS_UNTOUCHED))
-#define KEEPS_GAP (STAYS(G.rest_us) && (airtime_us > 0 ==> G.free_us >= Max(G.end_us, G.start_us + airtime_us) + TABLES->timings[R].gap_us))
+#define KEEPS_GAP (STAYS(G.rest_us) && (airtime_us > 0 ==> \
+    G.free_us >= Max(G.end_us, G.start_us + airtime_us) + TABLES->timings[R].gap_us))
 /*@ requires radio < RADIOS && -65535 <= drop <= 65535 && 0 <= airtime_us;
     RUNS; assigns ALL_GRANTS, ALL_SHARES, kernel_open, KEPT, CHARGED; STILL_RUNS; OTHERS_STAY;
     ensures settled: radio == R ==> IS_SETTLED(drop); ensures gap: radio == R ==> KEEPS_GAP; */
 static void settle_grant(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us);
 
-#define REPORTED_DROP (power_cdbm == TXG_FULL_POWER ? WAS(G.drop) : WAS(MODE(G.mode)->power_cdbm) - power_cdbm)
+#define REPORTED_DROP (power_cdbm == TXG_FULL_POWER ? WAS(G.drop) : \
+    WAS(MODE(G.mode)->power_cdbm) - power_cdbm)
 /*@ RUNS; assigns ALL_GRANTS, ALL_SHARES, kernel_open, KEPT, CHARGED; STILL_RUNS; OTHERS_STAY;
-    ensures settled: radio == R ==> (\result != 0 ? IS_SETTLED(REPORTED_DROP) && KEEPS_GAP : IS_UNTOUCHED && GRANT_STAYS);
+    ensures settled: radio == R ==> (\result != 0 ? IS_SETTLED(REPORTED_DROP) && KEEPS_GAP : IS_UNTOUCHED &&
+      GRANT_STAYS);
     ensures NAMES_ITS_GRANT: radio == R && \result != 0 ==>
       granted_at_us == TXG_ANY_GRANT || granted_at_us + gate->offset_us == WAS(G.start_us); */
 bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, int32_t airtime_us,
@@ -344,17 +388,22 @@ bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, in
     (0 <= CHARGED_DROP ==> charged == COST(TARIFF(mode).scale, Chord(TABLES, CHARGED_DROP), airtime_us)))
 /*@ RUNS; assigns ALL_GRANTS, kernel_open, KEPT, CHARGED; ensures GRANTS_FIT;
     ensures STAYS(kernel_open) && KEPT_STAYS && GRANT_STAYS; ensures \result != 0 ==> IS_CHARGED;
-    ensures \result != 0 && IS_MINE && airtime_us > 0 ==> G.rest_us >= gate->now_us + TABLES->timings[R].gap_us; */
+    ensures \result != 0 && IS_MINE && airtime_us > 0 ==>
+      G.rest_us >= gate->now_us + TABLES->timings[R].gap_us; */
 bool txg_gate_charge(txg_gate_t *gate, unsigned mode, int32_t airtime_us, int16_t power_cdbm);
 #define LOOP_charge \
-    loop invariant STAYS(kernel_open) && KEPT_STAYS && (B < budget ==> IS_CHARGED); BUDGET_LOOP(kernel_open, KEPT, CHARGED)
+    loop invariant STAYS(kernel_open) && KEPT_STAYS && (B < budget ==> IS_CHARGED); \
+    BUDGET_LOOP(kernel_open, KEPT, CHARGED)
 
 /*@ RUNS; assigns \nothing; */
 void txg_gate_turn(txg_gate_t *gate, unsigned budget);
 
-/*@ requires HAS_RECORD && \valid_read(wishes + (0 .. BUDGETS - 1)) && (gate->store == \null || IS_STORE(gate->store));
+/*@ requires HAS_RECORD && \valid_read(wishes + (0 .. BUDGETS - 1)) && (gate->store == \null ||
+    IS_STORE(gate->store));
     RUNS; assigns RECORD(gate->record, BUDGETS), offered_bank, written_bank; */
-bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence, int64_t note);
+bool txg_gate_write(txg_gate_t *gate, unsigned bank, const txg_wish_t *wishes, int64_t sequence,
+    int64_t note);
 #define LOOP_write_offer \
-    loop invariant B < budget ==> offered_bank == bank; BUDGET_LOOP(RECORD(gate->record, BUDGETS), offered_bank, written_bank)
+    loop invariant B < budget ==> offered_bank == bank; \
+    BUDGET_LOOP(RECORD(gate->record, BUDGETS), offered_bank, written_bank)
 #define LOOP_write_commit loop invariant budget <= B ==> offered_bank == bank; BUDGET_LOOP(offered_bank)

@@ -19,7 +19,8 @@
 
   /@ assigns \nothing;
      ensures \forall integer a, b, gap; 0 <= d && a + gap <= b ==> Times(d, a) + Times(d, gap) <= Times(d, b);
-     ensures \forall integer a, b, gap; 0 <= d && a + gap <= b ==> Times(a, d) + Times(gap, d) <= Times(b, d); @/
+     ensures \forall integer a, b, gap; 0 <= d && a + gap <= b ==> Times(a, d) + Times(gap, d) <= Times(b,
+       d); @/
   void gaps_are_products(int64_t d) { unfold(); }
 
   /@ assigns \nothing;
@@ -56,10 +57,12 @@
   /@ assigns \nothing;
      ensures Sizes && 0 <= now_us ==> PLACE(Over(now_us, SLOT_US)) <= Up(AGE(now_us), SLOT_US);
      ensures Sizes && 0 <= now_us && IS_WATCHED(now_us) ==> PLACE(Over(now_us, SLOT_US)) < SLOTS;
-     ensures Sizes && 0 <= now_us ==> Times(Max(PLACE(Over(now_us, SLOT_US)) - 1, 0), SLOT_US) <= AGE(now_us); @/
+     ensures Sizes && 0 <= now_us ==> Times(Max(PLACE(Over(now_us, SLOT_US)) - 1, 0),
+       SLOT_US) <= AGE(now_us); @/
   void place_is_young(int64_t now_us) {
       age_in_slots(now_us); quotients_fit(); place_in_us(now_us); products_step();
-      /@ assert Sizes && 0 <= now_us ==> Times(PLACE(Over(now_us, SLOT_US)) - 1, SLOT_US) < now_us - from_us; @/
+      /@ assert Sizes && 0 <= now_us ==> Times(PLACE(Over(now_us, SLOT_US)) - 1,
+        SLOT_US) < now_us - from_us; @/
   }
 
   // So a level that is measured there is no more than the curve allows.
@@ -84,7 +87,8 @@
          0 <= Over(PLACE(Over(now_us, SLOT_US)) + p.phase, BIN_SLOTS) < TXG_BINS &&
          Cost(p.level[Over(PLACE(Over(now_us, SLOT_US)) + p.phase, BIN_SLOTS)], GRAIN) +
            Trickle(RATE, Max(PLACE(Over(now_us, SLOT_US)) - 1, 0), SLOT_US) <= BOUND(p, now_us)); @/
-  void measure_is_safe(txg_promise_t p, int64_t now_us) { place_is_lower(p.phase, p.rate, now_us); costs_rise(); }
+  void measure_is_safe(txg_promise_t p, int64_t now_us) { place_is_lower(p.phase, p.rate, now_us);
+     costs_rise(); }
 
   // A cost that the stretch counts goes into the ledger at the stretch's place, or a younger one.
   /@ assigns \nothing;
@@ -95,9 +99,11 @@
 
   /@ assigns \nothing;
      ensures Times(0, GRAIN) == 0 && (Sizes ==> MOST <= Times(POWER(30), GRAIN));
-     ensures Sizes && 0 <= grains && cost <= Times(grains, GRAIN) ==> \forall integer a, b; 0 <= a && a + grains <= b ==>
+     ensures Sizes && 0 <= grains && cost <= Times(grains, GRAIN) ==> \forall integer a, b;
+     0 <= a && a + grains <= b ==>
        0 <= Times(b, GRAIN) && Times(a, GRAIN) + cost <= Times(b, GRAIN); @/
-  void grains_add_up(int64_t grains, int64_t cost) { product(0, GRAIN); products_rise_in_one(); gaps_are_products(GRAIN); }
+  void grains_add_up(int64_t grains, int64_t cost) { product(0, GRAIN); products_rise_in_one();
+     gaps_are_products(GRAIN); }
 
   /@ assigns \nothing;
      ensures Times(rate, AGE(0)) == Times(RATE, AGE(0)) + Times(rate - RATE, AGE(0)); @/
@@ -110,8 +116,10 @@
      ensures Sizes && IS_WATCHED(0) ==> 0 <= Up(AGE(0), SLOT_US) < SLOTS;
      ensures Sizes && 0 <= rate ==> 0 <= Times(rate, AGE(0)) <= Trickle(rate, Up(AGE(0), SLOT_US), SLOT_US);
      ensures Sizes && 0 <= rate ==>
-       Times(rate, AGE(0)) <= Times(RATE, AGE(0)) + Trickle(Max(rate - RATE, 0), Up(AGE(0), SLOT_US), SLOT_US); @/
-  void boot_covers(int64_t rate) { age_in_slots(0); place_in_us(0); products_step(); products_rise(); rates_add_up(rate); }
+       Times(rate, AGE(0)) <= Times(RATE, AGE(0)) + Trickle(Max(rate - RATE, 0), Up(AGE(0), SLOT_US),
+         SLOT_US); @/
+  void boot_covers(int64_t rate) { age_in_slots(0); place_in_us(0); products_step(); products_rise();
+     rates_add_up(rate); }
 */
 
 /*@ ghost

@@ -20,7 +20,8 @@
     0 <= true_factor <= G.factor && 0 <= true_airtime_us <= SILENT_FROM_US - G.start_us && \
     0 <= true_cost <= Times(TRUE_PRICE(S.scale), true_airtime_us) && true_cost <= S.cost && \
     (gate->now_us < G.paid_until_us ==> TARIFF(G.mode).scale <= S.scale) && \
-    (gate->now_us <= G.paid_until_us ==> true_cost + Times(TRUE_PRICE(S.scale), G.end_us - gate->now_us) <= S.cost))
+    (gate->now_us <= G.paid_until_us ==> true_cost + Times(TRUE_PRICE(S.scale), G.end_us - gate->now_us) <= \
+      S.cost))
 
 // The kernel counts all of it, from no sooner than it ended.
 #define IS_PAID_IN_FULL (true_cost > 0 ==> true_cost <= kept && WAS(SILENT_FROM_US) <= kept_end_us && \
@@ -32,18 +33,21 @@
 
 /*@ ghost
   /@ assigns \nothing;
-     ensures \forall integer a, b, f, g; 0 <= a <= b && 0 <= f <= g ==> 0 <= Price(is_airtime, a, f) <= Price(is_airtime, b, g); @/
+     ensures \forall integer a, b, f, g; 0 <= a <= b && 0 <= f <= g ==>
+       0 <= Price(is_airtime, a, f) <= Price(is_airtime, b, g); @/
   void prices_rise(int64_t is_airtime) { products_rise(); }
 
   /@ assigns \nothing; ensures Times(a, f) + Times(b - a, f) == Times(b, f); @/
   void scales_add_up(int64_t a, int64_t b, int64_t f) { unfold(); }
 
   /@ assigns \nothing;
-     ensures \forall integer a, b, c; 0 <= us && a <= b + c ==> Times(a, us) <= Times(b, us) + Times(c, us); @/
+     ensures \forall integer a, b, c; 0 <= us && a <= b + c ==> Times(a, us) <= Times(b, us) + Times(c,
+       us); @/
   void costs_add_up(int64_t us) { unfold(); }
 
   /@ assigns \nothing;
-     ensures \forall integer price; Times(price, air_us + on_us) == Times(price, air_us) + Times(price, on_us);
+     ensures \forall integer price; Times(price, air_us + on_us) == Times(price, air_us) + Times(price,
+       on_us);
      ensures \forall integer price; 0 <= price && on_us + after_us <= before_us ==>
        Times(price, on_us) + Times(price, after_us) <= Times(price, before_us); @/
   void times_add_up(int64_t air_us, int64_t on_us, int64_t after_us, int64_t before_us) { unfold(); }
@@ -60,7 +64,8 @@ int16_t begins(txg_gate_t *gate, unsigned mode, uint32_t duration_us, int16_t dr
 }
 
 // Time passes, and it sends for `on_us` of what is paid for, at the price of this state.
-/*@ requires 0 <= on_us <= MAX_BURST && 0 <= cost <= Times(TRUE_PRICE(TARIFF(G.mode).scale), on_us); IS_ON_AIR;
+/*@ requires 0 <= on_us <= MAX_BURST && 0 <= cost <= Times(TRUE_PRICE(TARIFF(G.mode).scale), on_us);
+    IS_ON_AIR;
     ensures IS_COVERED; */
 void sends(txg_gate_t *gate, int64_t clock_us, int64_t on_us, int64_t cost) {
     //@ ghost int64_t then_us = gate->now_us, end_us = gate->grants[R].end_us;
@@ -101,11 +106,14 @@ int16_t asks_again(txg_gate_t *gate, unsigned mode, uint32_t duration_us, int16_
     return txg_gate_grant(gate, mode, duration_us, drop);
 }
 
-// A report that is true, or errs on the high side. One that comes before its airtime has passed may be anything.
-/*@ requires radio == R && (HAS_ENDED ==> true_airtime_us <= airtime_us && true_factor <= Chord(TABLES, REPORTED_DROP));
+// A report that is true, or errs on the high side. One that comes before its airtime has passed may be
+// anything.
+/*@ requires radio == R && (HAS_ENDED ==> true_airtime_us <= airtime_us &&
+    true_factor <= Chord(TABLES, REPORTED_DROP));
     IS_ON_AIR; ensures ADDS_UP;
     ensures PAID_IN_FULL: \result != 0 && HAS_ENDED ? IS_PAID_IN_FULL : IS_COVERED; */
-bool settles(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, int32_t airtime_us, int16_t power_cdbm) {
+bool settles(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, int32_t airtime_us, int16_t power_cdbm)
+    {
     //@ ghost ALL_RISE
     return txg_gate_settle(gate, radio, granted_at_us, airtime_us, power_cdbm);
 }

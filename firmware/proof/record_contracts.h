@@ -16,16 +16,19 @@ int store_write(void *context, unsigned bank, const uint8_t *record, size_t size
 #define IS_FOUND(bank) (0 <= (bank).format <= TXG_FORMAT && 0 <= (bank).budgets && 0 <= (bank).sequence && \
     0 <= (bank).reach_us <= TXG_MAX_US)
 
-/*@ requires 0 <= size <= 8 && \valid_read(bytes + (0 .. size - 1)); assigns \nothing; ensures 0 <= \result < POWER(62); */
+/*@ requires 0 <= size <= 8 && \valid_read(bytes + (0 .. size - 1)); assigns \nothing;
+    ensures 0 <= \result < POWER(62); */
 static int64_t get_number(const uint8_t *bytes, int size);
-#define LOOP_get_number loop invariant 0 <= size <= \at(size, Pre); loop assigns size, number; loop variant size;
+#define LOOP_get_number loop invariant 0 <= size <= \at(size, Pre); loop assigns size, number; \
+    loop variant size;
 
 /*@ requires \valid_read(bytes + (0 .. 1)); assigns \nothing; */
 static uint16_t get_short(const uint8_t *bytes);
 
 /*@ requires 0 <= size && \valid(bytes + (0 .. size - 1)); assigns bytes[0 .. size - 1]; */
 static void put_number(uint8_t *bytes, int size, uint64_t number);
-#define LOOP_put_number loop invariant 0 <= i <= size; loop assigns i, number, bytes[0 .. size - 1]; loop variant size - i;
+#define LOOP_put_number loop invariant 0 <= i <= size; loop assigns i, number, bytes[0 .. size - 1]; \
+    loop variant size - i;
 
 /*@ requires \valid_read(bytes + (0 .. size - 1)); assigns \nothing; */
 uint32_t txg_crc(uint32_t crc, const uint8_t *bytes, size_t size);
@@ -39,7 +42,8 @@ static int read_bytes(const txg_store_t *store, unsigned bank, size_t offset, ui
 
 /*@ requires \valid_read(record + (0 .. 31)) && \valid_read(entry + (0 .. 131)) && \valid_read(limit);
     requires 1 <= format <= TXG_FORMAT; assigns \nothing; */
-static bool is_entry_of(const uint8_t *record, int32_t format, const uint8_t *entry, const txg_limit_t *limit);
+static bool is_entry_of(const uint8_t *record, int32_t format, const uint8_t *entry,
+    const txg_limit_t *limit);
 
 /*@ requires IS_STORE(store) && budgets <= MAX_BUDGETS && \valid(&RECORD(record, budgets));
     requires \valid_read(limits + (0 .. budgets - 1));
@@ -53,12 +57,14 @@ txg_bank_t txg_record_read(const txg_store_t *store, unsigned bank, uint8_t *rec
     loop variant found.budgets - i;
 
 #define LEVELS promise->level[0 .. TXG_BINS - 1]
-/*@ requires \valid_read(record + (0 .. 31)) && \valid_read(entry + (0 .. 131)) && Limit(limit) && \valid(promise);
+/*@ requires \valid_read(record + (0 .. 31)) && \valid_read(entry + (0 .. 131)) && Limit(limit) &&
+    \valid(promise);
     assigns LEVELS; */
 static void decode_old(const uint8_t *record, const uint8_t *entry, bool is_first_format, bool is_newest,
                        const txg_limit_t *limit, txg_promise_t *promise);
 #define LOOP_old_claims \
-    loop invariant 0 <= window <= 3 && -65535 * window <= ceiling <= TXG_FULL && 0 <= extra <= 65535 * (window + 1); \
+    loop invariant 0 <= window <= 3 && -65535 * window <= ceiling <= TXG_FULL && \
+      0 <= extra <= 65535 * (window + 1); \
     loop assigns window, ceiling, extra; loop variant 3 - window;
 #define LOOP_old_levels \
     loop invariant 0 <= level && 0 <= trickled <= age * POWER(50); \
@@ -76,15 +82,19 @@ static void decode_old(const uint8_t *record, const uint8_t *entry, bool is_firs
     assigns *promise;
     ensures FITS_LIMIT(*promise, limit);
     ensures ALL_SPENT: budget >= bank.budgets ==>
-      promise->quiet_us == bank.reach_us && \forall integer i; 0 <= i < TXG_BINS ==> promise->level[i] == TXG_MAX_LEVEL; */
+      promise->quiet_us == bank.reach_us && \forall integer i;
+      0 <= i < TXG_BINS ==> promise->level[i] == TXG_MAX_LEVEL; */
 void txg_record_decode(const uint8_t *record, txg_bank_t bank, bool is_newest, size_t budget,
                        const txg_limit_t *limit, txg_promise_t *promise);
-#define BIN_LOOP(what) loop invariant 0 <= bin <= TXG_BINS; loop assigns bin, what; loop variant TXG_BINS - bin;
-#define LOOP_decode_spent loop invariant \forall integer i; 0 <= i < bin ==> promise->level[i] == TXG_MAX_LEVEL; BIN_LOOP(LEVELS)
+#define BIN_LOOP(what) loop invariant 0 <= bin <= TXG_BINS; loop assigns bin, what; \
+    loop variant TXG_BINS - bin;
+#define LOOP_decode_spent loop invariant \forall integer i; \
+    0 <= i < bin ==> promise->level[i] == TXG_MAX_LEVEL; BIN_LOOP(LEVELS)
 #define LOOP_decode BIN_LOOP(LEVELS)
 
 /*@ requires HAS_ENTRY && \valid_read(limit) && \valid_read(promise); assigns RECORD(record, budget + 1); */
-void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit, const txg_promise_t *promise);
+void txg_record_encode(uint8_t *record, size_t budget, const txg_limit_t *limit,
+    const txg_promise_t *promise);
 #define LOOP_encode BIN_LOOP(entry[0 .. 131])
 
 /*@ requires IS_STORE(store) && budgets <= MAX_BUDGETS && \valid(&RECORD(record, budgets));

@@ -24,7 +24,8 @@ void first_power_on(void) {
     //@ ghost curve_rises(top, 0, 0, 0); curve_rises(stored, 0, 0, 0);
 }
 
-// At any moment, a write included. Every open grant may be sent in full. Airtime that had no grant is forgotten.
+// At any moment, a write included. Every open grant may be sent in full. Airtime that had no grant is
+// forgotten.
 /*@ requires SANE(kernel) && kernel->is_stored != 0 && IS_WATCHED(kernel->now_us);
     SAFE(requires); ensures IS_OFF; */
 void power_cut(const txg_kernel_t *kernel) {
@@ -42,7 +43,8 @@ void power_cut(const txg_kernel_t *kernel) {
 }
 
 // An update that keeps the budget's identity may bring any other curve and rate, which the past may not fit.
-/*@ requires IS_OFF && Curve(curve, BIN_SLOTS) && curve.phase == 0 && curve.rate <= POWER(20); ensures IS_OFF; */
+/*@ requires IS_OFF && Curve(curve, BIN_SLOTS) && curve.phase == 0 && curve.rate <= POWER(20);
+    ensures IS_OFF; */
 void update(txg_promise_t curve) {
     //@ ghost top = offered = curve; RATE = curve.rate; was_within = 0;
 }

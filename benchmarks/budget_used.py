@@ -63,7 +63,7 @@ def run():
         "budget used, % (target 99 or more)": percent_used(ALONE),
         "  beside an idle 10% reserve (target 99 or more)": percent_used(WITH_RESERVE),
         "  with a store and no resets (target 97 or more)": percent_used(ALONE, 2 * DURATION_US),
-        "  with a reset every 45 s (target 70 or more)": percent_used(ALONE, 45_000_000),
+        "  with a reset every 45 s (target 85 or more)": percent_used(ALONE, 45_000_000),
         "  booking seven tries at 10% loss, and settling (target 98 or more)": percent_used_with_tries(True),
         "  the same without settling": percent_used_with_tries(False),
     }

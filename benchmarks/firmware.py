@@ -87,7 +87,7 @@ def measure(cpu, cases=CASES, requests=None):
     return {
         "bytes of the guard's code": code,
         "bytes of the device's constants": tables,
-        "bytes of flash, both together (target 12,288 or less)": code + tables,
+        "bytes of flash, both together (target 16,384 or less)": code + tables,
         "bytes linked for only resume, decide, service and settle": least,
         "bytes of RAM (target 6,144 or less)": ram,
         "bytes of the flash store's code (target 2,048 or less)": store,

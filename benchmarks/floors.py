@@ -1,11 +1,14 @@
-"""What floors and periods do to the traffic of `gateway`."""
+"""What floors, periods and resets do to the traffic of `gateway`, and how steady bundled WiFi is."""
 
 from dataclasses import replace
+
+import numpy as np
 
 from benchmarks.timing import show
 from guard import load_device
 from guard.compile.floors import with_floors
 from sim.loading import load_traffic
+from sim.resets import Resetting
 from sim.simulation import audited_run
 from sim.worstcase.comparison import saturated_use
 from sim.worstcase.target import GuardTarget
@@ -14,13 +17,23 @@ SEED = 100
 WIFI = ("wifi2g4", "wifi5g", "wifi6g")
 
 
-def measured(device, name):
+def measured(device, name, guard=None):
     """Bytes delivered, and the longest that a WiFi radio starved."""
     traffic = load_traffic(name, device, SEED)
-    run = audited_run(device, None, traffic, traffic.duration_us)
+    run = audited_run(device, guard, traffic, traffic.duration_us)
     assert run.audit.compliant
     delivered = sum(figures.get("delivered_bytes", 0) for figures in run.outcome.figures.values())
     return delivered, max(run.outcome.counts[radio].longest_starved_s for radio in WIFI)
+
+
+def jumps_a_minute(name):
+    """The most that a saturated WiFi radio's power jumps by over 3 dB, in an hour."""
+    device, batches = load_device(name), []
+    audited_run(device, None, load_traffic(None, device, SEED), 3600 * 10**6, batches.append)
+    radios = np.array([mode.radio for mode in device.modes])[np.concatenate([each.mode for each in batches])]
+    powers_dbm = np.concatenate([each.power_dbm for each in batches])
+    wifi = (radio.name for radio in device.radios.values() if radio.kind == "wifi")
+    return max(np.count_nonzero(abs(np.diff(powers_dbm[radios == radio])) > 3) for radio in wifi) / 60
 
 
 def run():
@@ -42,6 +55,12 @@ def run():
             * measured(capped, name)[0]
             / ours,
         }
+    reset, steady = (
+        measured(device, "saturated", guard)[0] for guard in (Resetting(device, 45 * 10**6), None)
+    )
+    figures["saturated with a reset every 45 s, % of the bytes"] = 100 * reset / steady
+    for name in ("gateway", "wearable", "devkit"):
+        figures[f"{name}, jumps of over 3 dB a minute (target 2 or less)"] = jumps_a_minute(name)
     return figures
 
 

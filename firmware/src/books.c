@@ -119,6 +119,8 @@ enum txg_found txg_resume(txg_t *txg, const txg_store_t *store, int64_t off_time
     for (int bank = 0; bank < 2;
          bank++) {  // one that is blank, lost or of other firmware is replaced at once
         work(txg);
+        // Even with no budget, as gaps must know of a reset
+        if (store && (found == TXG_FIRST_POWER_ON || found == TXG_DAMAGED)) renew(txg);
         keep_up(txg);
     }
     return found;
@@ -223,8 +225,9 @@ bool txg_charge(txg_t *txg, int64_t now_us, unsigned mode, uint32_t airtime_us, 
     if (mode >= txg->gate.tables->mode_count) return false;
     advance(txg, now_us, true);
     begin_report(txg);
-    for (; airtime_us > INT32_MAX; airtime_us -= INT32_MAX)
+    for (; airtime_us > INT32_MAX; airtime_us -= INT32_MAX) {
         txg_gate_charge(&txg->gate, mode, INT32_MAX, power_cdbm);
+    }
     txg_gate_charge(&txg->gate, mode, (int32_t)airtime_us, power_cdbm);
     end_report(txg, txg->lanes[mode].radio, false);
     keep_up(txg);

@@ -63,7 +63,8 @@ static int64_t below_at_us(const txg_t *txg, unsigned budget, int32_t used) {
     begin_forecast(txg, budget, &forecast);
     const txg_ledger_t *ledger = forecast.ledger;
     int32_t turns = 1;
-    while (held_after(&forecast, ledger->last_age - turns, turns) - unseen_after(ledger, turns) >= used)
+    while (held_after(&forecast, ledger->last_age - turns, turns) - unseen_after(ledger, turns) >= used) {
         turns++;
+    }
     return after_us(ledger, turns);
 }

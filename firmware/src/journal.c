@@ -5,6 +5,7 @@
 // Amounts are levels.
 
 #define BOOT_CREDITS 2
+#define GATHERED 32                // this part of a budget
 #define FLUSH_CREDITS 2            // one for a flush, and one in case the device goes on after it
 #define FIRST_WAIT_US 1000         // before a third try of a write that fails. Later waits double
 #define RETRY_US INT32_C(1000000)  // the least that a caller is told to wait for a store that has failed
@@ -23,8 +24,9 @@ static int32_t stored_at(const txg_ledger_t *ledger, int32_t age) {
     int32_t level = TXG_MAX_LEVEL;
     for (unsigned bank = 0; bank < 2; bank++) {
         const txg_promise_t *promise = &ledger->kernel->promise[bank];
-        if (ledger->kernel->is_known[bank])
+        if (ledger->kernel->is_known[bank]) {
             level = lower(level, promise->level[bin_of(ledger->limit, promise->phase, age)]);
+        }
     }
     return level;
 }
@@ -74,6 +76,7 @@ static enum txg_found resume_journal(txg_t *txg, const txg_bank_t banks[2]) {
     bool has_notes = found->format == TXG_FORMAT && !found->is_other;
     EACH_LEDGER(ledger) {
         const txg_promise_t *promise = &ledger->kernel->promise[newest];
+        // The kernel assumes that the claims were used in full. Tables follow what the record saw in use.
         if (has_notes || (is_blank && !txg->gate.tables->boot_spent)) {
             int32_t unseen = used_of(ledger) - (has_notes ? promise->note * TXG_GRAINS : 0);
             ledger->unseen = lower(higher(unseen, 0), ledger->table->slot_grains * ledger->last_age);
@@ -130,14 +133,21 @@ static int32_t in_hand(const txg_t *txg, const txg_ledger_t *ledger) {
     return lower(wanted, level_for(ledger, room_of(ledger)));
 }
 
+// Once credits are short, small overdrafts are gathered, so that some are left for a large one.
+static bool is_overdrawn(const txg_t *txg, const txg_ledger_t *ledger) {
+    const txg_kernel_t *kernel = ledger->kernel;
+    int32_t debt = level_for(ledger, kernel->open - txg_min(kernel->allowed[0], kernel->allowed[1]));
+    return debt > (txg->journal.credits > txg->tables->most_credits / 4 ? 0 : TXG_FULL / GATHERED);
+}
+
 static bool runs_low(const txg_t *txg, const txg_ledger_t *ledger) {
     const txg_kernel_t *kernel = ledger->kernel;
     unsigned bank = txg->journal.bank;
     int32_t wanted = (int32_t)ledger->limit->least + requests_of(txg, ledger);
-    int64_t tight = kernel->allowed[bank] - kernel->open;
-    return !kernel->is_known[bank] || tight < 0 || level_for(ledger, tight) < in_hand(txg, ledger) ||
-           level_for(ledger, kernel->allowed[!bank] - kernel->open) <
-               lower(wanted, level_for(ledger, room_of(ledger))) ||
+    int32_t room = level_for(ledger, room_of(ledger));
+    return !kernel->is_known[bank] || is_overdrawn(txg, ledger) || (room && is_suspended(ledger)) ||
+           level_for(ledger, kernel->allowed[bank] - kernel->open) < in_hand(txg, ledger) ||
+           level_for(ledger, kernel->allowed[!bank] - kernel->open) < lower(wanted, room) ||
            ledger->ahead - level_of(unaged(ledger)) < wanted;
 }
 
@@ -175,8 +185,9 @@ static void plan_review(txg_t *txg, txg_ledger_t *ledger) {
 static bool write_promises(txg_t *txg, enum lease kind) {
     txg_journal_t *journal = &txg->journal;
     bool is_strict = txg->tables->is_strict;
-    if (!journal->may_write || !journal->credits || (is_strict && txg->gate.now_us < journal->retry_at_us))
+    if (!journal->may_write || !journal->credits || (is_strict && txg->gate.now_us < journal->retry_at_us)) {
         return false;
+    }
     txg_wish_t *wish = txg->wishes;
     EACH_LEDGER(ledger) {
         int32_t lease = lease_of(txg, ledger, kind),
@@ -218,8 +229,7 @@ static bool renew(txg_t *txg) {
 static void store_overdraft(txg_t *txg) {
     for (int writes = 0; writes < 2; writes++) {
         EACH_LEDGER(ledger) {
-            const txg_kernel_t *kernel = ledger->kernel;
-            if (kernel->allowed[0] >= kernel->open && kernel->allowed[1] >= kernel->open) continue;
+            if (!is_overdrawn(txg, ledger)) continue;
             txg->journal.may_write = true;
             renew(txg);
             break;
@@ -243,8 +253,9 @@ static void review(txg_t *txg, txg_ledger_t *ledger) {
 // Write ahead of need, or where that would leave a reset less to forfeit.
 static void keep_up(txg_t *txg) {
     EACH_LEDGER(ledger) {
-        if (!txg->gate.store || !txg->journal.may_write || txg->gate.now_us < txg->journal.retry_at_us)
+        if (!txg->gate.store || !txg->journal.may_write || txg->gate.now_us < txg->journal.retry_at_us) {
             return;
+        }
         if (runs_low(txg, ledger)) {
             renew(txg);
         } else if (ledger->record_age >= ledger->review_age) {
@@ -270,8 +281,9 @@ static int64_t store_due_us(const txg_t *txg, const txg_ledger_t *ledger) {
 static bool flush_journal(txg_t *txg) {
     EACH_LEDGER(ledger) {
         if (stored_at(ledger, ledger->last_age) <= (int32_t)ledger->limit->least) continue;
-        if (!txg->tables->is_strict)
+        if (!txg->tables->is_strict) {
             txg->journal.credits = lower(txg->journal.credits + BOOT_CREDITS, txg->tables->most_credits);
+        }
         return spare_credits(txg) > 0 && write_promises(txg, LEASE_NOTHING);
     }
     return true;

@@ -20,14 +20,17 @@ static int64_t covered_at_us(const txg_t *txg, const txg_lane_t *lane, uint32_t 
 // Whether a waiting radio competes with the request, and had its last turn earlier.
 static bool goes_first(const txg_t *txg, const ask_t *ask, unsigned radio) {
     const txg_sender_t *other = &txg->senders[radio];
-    if (other->wait == FOR_AIR)
+    if (other->wait == FOR_AIR) {
         return other->aired < ask->sender->aired && (ask->radio->silences >> radio & 1);
+    }
     if (other->served >= ask->sender->served) return false;
     const txg_budget_t *budgets = txg->tables->budgets;
     const txg_tariff_t *theirs = mode_of(&txg->gate, other->wait_mode)->tariffs;
     EACH_CHARGE(charge, ask->lane) {
-        if (budgets[charge->budget].rule == budgets[other->wait_budget].rule && theirs[charge->budget].scale)
+        if (budgets[charge->budget].rule == budgets[other->wait_budget].rule &&
+            theirs[charge->budget].scale) {
             return true;
+        }
     }
     return false;
 }
@@ -94,8 +97,9 @@ static void serve(txg_t *txg, const ask_t *ask) {
     txg_sender_t *sender = ask->sender;
     if (ask->cause && sender->wait == BEHIND) return;
     sender->aired = ++txg->count;
-    if (!sender->on_floor || (ask->cause != TXG_BY_BUDGET && ask->cause != TXG_BY_TURN))
+    if (!sender->on_floor || (ask->cause != TXG_BY_BUDGET && ask->cause != TXG_BY_TURN)) {
         sender->served = txg->count;
+    }
 }
 
 void txg_take_turns(txg_t *txg, bool on) {

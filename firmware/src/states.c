@@ -47,8 +47,9 @@ bool txg_set_state(txg_t *txg, int64_t now_us, unsigned state) {
     txg_gate_set_state(&txg->gate, state);
     follow_state(txg);
     EACH_RADIO(radio) {
-        if (txg->radios[radio].rows != before[radio].rows)
+        if (txg->radios[radio].rows != before[radio].rows) {
             txg->senders[radio].row = 0;  // equal tables are one array
+        }
     }
     // A radio that must stop whatever the store says cannot wait for a write.
     if (let_go_on(txg) && renew(txg)) let_go_on(txg);

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from guard.kernel.gate import ANY_GRANT, Gate, Write, factor_of, price_of
 from guard.kernel.kernel import GRAINS, MAX_US
 from guard.policy.constants import NEVER, Charge, Constants
-from guard.policy.journal import FIRST_POWER_ON, Journal
+from guard.policy.journal import DAMAGED, FIRST_POWER_ON, Journal
 from guard.policy.ledger import MOST, Ledger, level_of
 from guard.policy.radio import RadioState
 
@@ -44,6 +44,8 @@ class Books:
             radio.refilled_us = gate.now_us
         for _ in range(2):  # a bank that is blank, lost or of other firmware is replaced at once
             self._work()
+            if self.journal and found in (FIRST_POWER_ON, DAMAGED):
+                self.journal.renew()  # even with no budget, as gaps must know of a reset
             self.keep_up()
         return found
 

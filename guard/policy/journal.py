@@ -18,6 +18,7 @@ FIRST_POWER_ON, RESUMED, ONE_BANK_LOST, DAMAGED, OTHER_BUDGETS = range(5)
 _ALL, _STRIDE, _IN_HAND, _NOTHING = range(4)
 
 _BOOT_CREDITS = 2
+_GATHERED = 32  # this part of a budget
 _FLUSH_CREDITS = 2  # one for a flush, and one in case the device goes on after it
 _FIRST_WAIT_US = 1000  # before a third try of a write that fails. Later waits double
 _RETRY_US = 1_000_000  # the least that a caller is told to wait for a store that has failed
@@ -53,12 +54,7 @@ class Journal:
             self.credits = min(max(credits - is_lost, 0) + _BOOT_CREDITS, self.credits)
         has_notes = found.format == FORMAT and not found.is_other
         for ledger in self.ledgers:
-            promise, held = ledger.kernel.promise[newest], ledger.kernel.held[-1]
-            ledger.phase = promise.phase
-            if has_notes or (is_blank and not self.gate.tables.boot_spent):
-                trickled = ledger.constants.slot_grains * (ledger.limit.slots - 1)
-                ledger.unseen = min(max(held - promise.note * GRAINS, 0), trickled)
-            ledger.is_carried = level_of(ledger.used()) > self._slack(ledger)
+            self._take_up(ledger, newest, has_notes or (is_blank and not self.gate.tables.boot_spent))
         if not found.format:
             return FIRST_POWER_ON if is_blank else DAMAGED
         return OTHER_BUDGETS if found.is_other else ONE_BANK_LOST if is_lost else RESUMED
@@ -91,7 +87,7 @@ class Journal:
     def store_overdraft(self) -> None:
         """Airtime with no grant survives a reset only once both banks cover it."""
         for _ in range(2):
-            if any(min(ledger.kernel.allowed[:2]) < ledger.kernel.open for ledger in self.ledgers):
+            if any(map(self._is_overdrawn, self.ledgers)):
                 self.may_write = True
                 self.renew()
 
@@ -123,6 +119,15 @@ class Journal:
             self.credits = min(self.credits + _BOOT_CREDITS, self.constants.most_credits)
         return self._spare_credits() > 0 and self._write(_NOTHING)
 
+    def _take_up(self, ledger: Ledger, bank: int, knows_use: bool) -> None:
+        """The kernel assumes that the claims were used in full. Tables follow what the record saw in use."""
+        promise = ledger.kernel.promise[bank]
+        if knows_use:
+            trickled = ledger.constants.slot_grains * (ledger.limit.slots - 1)
+            ledger.unseen = min(max(ledger.used() - promise.note * GRAINS, 0), trickled)
+        ledger.phase = promise.phase
+        ledger.is_carried = level_of(ledger.used()) > self._slack(ledger)
+
     def _spare_credits(self) -> int:
         """Those beyond the ones that it would take to lease all in both banks."""
         self.earn()
@@ -149,12 +154,18 @@ class Journal:
         wanted = ledger.limit.least + ledger.constants.dearest + self._base(ledger) // 2
         return min(wanted, ledger.level(ledger.room())) if self.is_serviced else 0
 
+    def _is_overdrawn(self, ledger: Ledger) -> bool:
+        """Once credits are short, small overdrafts are gathered, so that some are left for a large one."""
+        debt = ledger.level(ledger.kernel.open - min(ledger.kernel.allowed[:2]))
+        return debt > (0 if self.credits > self.constants.most_credits // 4 else FULL // _GATHERED)
+
     def _runs_low(self, ledger: Ledger) -> bool:
         kernel, wanted = ledger.kernel, ledger.limit.least + self._requests(ledger)
         tight, loose = kernel.allowed[self.bank] - kernel.open, kernel.allowed[1 - self.bank] - kernel.open
         return (
             not kernel.is_known[self.bank]
-            or tight < 0
+            or self._is_overdrawn(ledger)
+            or (_is_suspended(ledger) and ledger.room() > 0)
             or ledger.level(tight) < self._in_hand(ledger)
             or ledger.level(loose) < min(wanted, ledger.level(ledger.room()))
             or ledger.ahead - level_of(ledger.unaged()) < wanted

@@ -3,7 +3,7 @@
 import pytest
 
 from guard import Guard, InputError, MemoryStore, Status
-from tests.support import S, audit_rows, fcc_device, radio_toml, saturate
+from tests.support import S, audit_rows, device_from, fcc_device, radio_toml, saturate
 
 FIXED = "max_burst_ms = 100_000\nmin_power_dbm = 30\n"
 
@@ -200,3 +200,16 @@ def test_a_radio_that_never_comes_back_costs_a_second_and_few_requests():
         now_us, asked = max(decision.retry_at_us, now_us + 1), asked + 1
     assert S < now_us - due_us < 1.3 * S
     assert asked < 100
+
+
+def test_a_limit_with_only_caps_needs_no_budget_and_still_keeps_its_gap_across_a_reset():
+    radio = '[radios.a]\nkind = "srd"\nband_mhz = 920\npower_dbm = 20\ngain_dbi = 3\nmin_gap_ms = 10000\n'
+    device, store = device_from(f"[limits.cap]\nmax_eirp_mw = 20\nmax_burst_ms = 400\n{radio}"), MemoryStore()
+    guard = Guard(device, store)
+    assert guard.request(0, "a", 400_001).cause == "duration"
+    decision = guard.request(0, "a", 400_000)
+    assert (decision.power_dbm, decision.cause) == (10, "cap")  # 20 mW is 13.01 dBm
+    assert guard.flush(S)
+    assert guard.status(S).used == {}
+    assert Guard(device, store).request(0, "a", 1000).retry_at_us > 10 * S
+    assert store.writes == 2

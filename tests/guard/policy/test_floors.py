@@ -166,6 +166,24 @@ def test_a_pause_that_is_over_does_not_come_back_with_a_reset():
     assert Guard(device, store).request(0, "a", S).retry_at_us <= S  # one burst, as after any reset
 
 
+def test_a_pause_that_is_over_is_taken_out_of_the_store_even_with_few_writes():
+    device, store = floored(top="store_writes_per_day = 8"), MemoryStore()
+    guard = Guard(device, store)
+    guard.charge(0, "a", 300 * S)
+    saturate(guard, "a", 0, 1000 * S, S)
+    assert Guard(device, store).request(0, "a", S).retry_at_us <= S
+
+
+def test_many_small_overdrafts_leave_a_write_for_a_large_one():
+    device, store = floored(), MemoryStore()
+    guard = Guard(device, store)
+    guard.charge(0, "a", 270 * S)  # all that is shared
+    for _ in range(100):
+        guard.charge(0, "a", 10_000)
+    guard.charge(0, "a", 50 * S)  # which the floor's share makes up for in 500 s
+    assert Guard(device, store).request(0, "a", S).retry_at_us > 500 * S
+
+
 def test_an_update_that_lowers_a_gain_does_not_lengthen_a_pause():
     store = MemoryStore()
     guard = Guard(floored(), store)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from guard.errors import InputError
 from guard.units import US_PER_S
 from sim.airtime.srd import LORAWAN_HEADER_BYTES, fsk_us, lora_us
-from sim.logs.uplinks.paths import Message
+from sim.logs.uplinks.paths import Values
 from sim.logs.uplinks.shapes import Shape
 
 NO_COUNTER = -1  # of a join or a downlink
@@ -56,19 +56,20 @@ class Frame(NamedTuple):
 
 
 class _Fields:
-    def __init__(self, shape: Shape, message: Message) -> None:
-        self.shape, self._message = shape, message
+    def __init__(self, shape: Shape, values: Values) -> None:
+        self.shape, self._values = shape, values
 
     def all(self, field: str) -> list[Any]:
-        return self._message.values(self.shape.paths[field]) if field in self.shape.paths else []
+        return self._values.get(field, [])
 
     def text(self, field: str) -> str:
-        return str(found[0]) if (found := self.all(field)) else ""
+        return str(self._values[field][0]) if field in self._values else ""
 
     def number(self, field: str) -> float | None:
         """Protobuf's JSON writes large numbers as text, and other tools write any so."""
-        if not (text := self.text(field)):
+        if field not in self._values:
             return None
+        text = self.text(field)
         with suppress(ValueError):
             if isfinite(number := float(text)):
                 return number
@@ -78,10 +79,10 @@ class _Fields:
         return None if (number := self.number(field)) is None else round(number)
 
 
-def read_frame(shape: Shape, message: Message) -> Frame:
+def read_frame(shape: Shape, values: Values) -> Frame:
     """Raises an InputError that has no place yet."""
     try:
-        frame = _frame(_Fields(shape, message))
+        frame = _frame(_Fields(shape, values))
         if not (0 < frame.duration_us <= _MAX_AIRTIME_US and 1e8 < frame.frequency_hz < 1e10):
             raise ValueError("its airtime or frequency is out of range")
         if not NO_COUNTER <= frame.counter < 1 << 32:
@@ -112,7 +113,7 @@ def _frame(fields: _Fields) -> Frame:
         shape=fields.shape,
         sender=sender,
         time_us=_time_us(fields.all("time")),
-        ticks_us=fields.whole("ticks"),
+        ticks_us=None if fields.all("no_ticks") else fields.whole("ticks"),
         frequency_hz=frequency_hz,
         width_khz=rate.hz / 1000 if rate and rate.spreading_factor else None,
         power_dbm=fields.number("power"),

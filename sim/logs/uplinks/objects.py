@@ -24,6 +24,7 @@ _START = re.compile(r'\{\s*"[^"\n]*"\s*:')
 _MARKS = {re.split(r"[. ]", shape.marks)[0] for shape in SHAPES}
 _KNOWN_KEY = re.compile(rf'"(?:{"|".join(sorted(_MARKS))}|end_device_ids|device_ids|devEUI|devEui)\\?"\s*:')
 _MEMBER = re.compile(r'"\s*:')
+_TEXT_LINE = re.compile(r"\w[^\w\n]*\n")
 _LIST_WITHIN = re.compile(r"\{[^{}\[]{0,2000}\[\s*(?=\{)")  # as in {"count": 9, "items": [{
 
 
@@ -41,15 +42,24 @@ def is_uplink_log(path: Path) -> bool:
     return False
 
 
-def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each object with its line. Raises InputError for a damaged one, or CutShortError for the last."""
+def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any] | None]]:
+    """Each object with its line, and None for lines of text between them.
+
+    Raises InputError for a damaged object, or CutShortError for the last.
+    """
     parse = json.JSONDecoder().raw_decode
     fix = "Mend or remove that message."
     text, line, is_within = "", 1, False  # within one object that is too long to parse whole
     left = _FREE_MESSAGES + (path.stat().st_size if path.is_file() else MAX_BYTES)
     for piece in decode(_blocks(path), path):
         text, at = text + piece, 0
-        while (start := text.find("{", at)) >= 0:
+        while True:
+            start = text.find("{", at)
+            if not is_within and (words := _TEXT_LINE.search(text, at, len(text) if start < 0 else start)):
+                yield line + text.count("\n", at, words.start()), None
+            if start < 0:
+                line, at = line + text.count("\n", at), len(text)
+                break
             if not is_within and (stray := _MEMBER.search(text, at, start)):
                 where = f"line {line + text.count(chr(10), at, stray.start())}"
                 raise InputError("this is not a JSON message, or its start is missing", fix, path, where)
@@ -70,8 +80,6 @@ def read_objects(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
                 raise InputError("unpacks to more messages than it has bytes", _UNPACK_FIX, path)
             yield line, message
             line, at = line + text.count("\n", start, end), end
-        if start < 0:
-            line, at = line + text.count("\n", at), len(text)
         text = text[at:]
     if text:
         raise CutShortError

@@ -1,72 +1,90 @@
 """Finds the messages of known shapes in a JSON value, however it wraps them, and follows paths in them."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
-from sim.logs.uplinks.shapes import SHAPES, Shape
+from sim.logs.uplinks.shapes import SHAPES, SIGNS_OF_A_FRAME, Shape
 
 Json = dict[str, Any]
+Values = dict[str, list[Any]]  # by field, in the order of its paths. A field with none is absent
 
 _DEEPEST = 8  # of wrappers
 
 
-class _Path(NamedTuple):
-    is_outer: bool
-    keys: tuple[str, ...]
-    text: str
+@dataclass(slots=True)
+class _Node:
+    inner: dict[str, "_Node"] = field(default_factory=dict)
+    ends: list[tuple[int, str, str]] = field(default_factory=list)  # a path's rank, its field and its text
 
 
-class Message(NamedTuple):
-    own: Json
-    outer: tuple[Json, ...] = ()  # the nearest first
+class _Paths:
+    """The paths of several fields as a tree, so that a message is walked once for all of them."""
 
-    def values(self, paths: str) -> list[Any]:
-        """All that the paths lead to. A key that is null, false or empty says nothing."""
-        found: list[Any] = []
-        for is_outer, keys, text in _parsed(paths):
-            for start in self.outer if is_outer else (self.own,):
-                if keys[0] in start:
-                    found += [value for value in _follow(start, keys) if not text or str(value) == text]
-        return found
+    def __init__(self, fields: Mapping[str, str]) -> None:
+        self._own, self._outer = _Node(), _Node()
+        for name, paths in fields.items():
+            for rank, each in enumerate(paths.split()):
+                path, _, text = each.partition("=")
+                node = self._outer if path[0] == "^" else self._own
+                for key in path.lstrip("^").split("."):
+                    node = node.inner.setdefault(key, _Node())
+                node.ends.append((rank, name, text))
 
-    def shape(self) -> Shape | None:
-        return next((shape for shape in SHAPES if all(map(self.values, shape.marks.split()))), None)
+    def values(self, own: Json, outer: tuple[Json, ...]) -> Values:
+        found: list[tuple[int, int, str, Any]] = []
+        _follow(self._own, own, found)
+        for around in outer:
+            _follow(self._outer, around, found)
+        values: Values = {}
+        for _, _, name, value in sorted(found):
+            values.setdefault(name, []).append(value)
+        return values
+
+
+_MARKS = _Paths({mark: mark for shape in SHAPES for mark in shape.marks.split()} | {"": SIGNS_OF_A_FRAME})
+_SHAPES = [
+    ({*shape.marks.split()}, shape, _Paths(shape.paths | {"unless": shape.unless})) for shape in SHAPES
+]
 
 
 def messages_in(
     value: Any, outer: tuple[Json, ...] = (), depth: int = 0
-) -> Iterator[tuple[Shape | None, Message]]:
-    """Each with its shape, or with None if it names a frequency and has no known shape."""
+) -> Iterator[tuple[Shape | None, Values]]:
+    """Each with its shape, or with None if it seems a frame but has no known shape.
+
+    `outer` holds the objects around the value, the nearest first.
+    """
     if isinstance(value, str) and value.startswith("{"):  # as MQTT clients and webhook recorders save one
         with suppress(ValueError, RecursionError):
             value = json.loads(value)
     if depth > _DEEPEST:
         return
     if isinstance(value, dict):
-        message = Message(value, outer)
-        if (shape := message.shape()) or message.values("frequency Frequency freq"):
-            yield shape, message
-        if shape:
-            return
+        marks = _MARKS.values(value, outer).keys()
+        for needed, shape, paths in _SHAPES:
+            if marks >= needed:
+                yield shape, paths.values(value, outer)
+                return
+        if "" in marks:
+            yield None, {}
         value, outer = list(value.values()), (value, *outer)
     for inner in value if isinstance(value, list) else ():
         yield from messages_in(inner, outer, depth + 1)
 
 
-@cache
-def _parsed(paths: str) -> list[_Path]:
-    parts = (path.partition("=") for path in paths.split())
-    return [_Path(path[0] == "^", tuple(path.lstrip("^").split(".")), text) for path, _, text in parts]
-
-
-def _follow(value: Any, keys: tuple[str, ...]) -> list[Any]:
-    for index, key in enumerate(keys):
-        if key == "*" and isinstance(value, list):
-            return [found for item in value for found in _follow(item, keys[index + 1 :])]
-        if not isinstance(value, dict):
-            return []
-        value = value.get(key)
-    return [] if value is None or value is False or value in ("", {}, []) else [value]
+def _follow(node: _Node, value: Any, found: list[tuple[int, int, str, Any]]) -> None:
+    """A key that is null, false or empty says nothing."""
+    if value or (value == 0 and value is not False):
+        for rank, name, text in node.ends:
+            if not text or str(value) == text:
+                found.append((rank, len(found), name, value))
+    if isinstance(value, dict):
+        for key, inner in node.inner.items():
+            if key in value:
+                _follow(inner, value[key], found)
+    elif isinstance(value, list) and "*" in node.inner:
+        for item in value:
+            _follow(node.inner["*"], item, found)

@@ -122,7 +122,7 @@ class _Log:
         self.senders = Senders(path)
         self.networks: dict[str, None] = {}
         self.skipped = 0
-        self._strange_lines: list[str] = []  # the first few messages of no known shape that name a frequency
+        self._strange_lines: list[str] = []  # the first few with text, or with a frame of no known shape
         self._is_cut = False
         self._first_us: int | None = None
 
@@ -151,9 +151,7 @@ class _Log:
         lost += [doubt.format(counts[key]) for key, doubt in _DOUBTS.items() if counts[key]]
         if self._strange_lines:
             lines = ", ".join(self._strange_lines)
-            lost.append(
-                f"messages that name a frequency but are not understood are left out, as in line {lines}"
-            )
+            lost.append(f"text and messages that are not understood are left out, as in line {lines}")
         if self._is_cut:
             lost.append("the file is cut short, and was read to its last whole message")
         warnings: list[str] = list(map(Assumption, lost))
@@ -196,12 +194,12 @@ class _Log:
         try:
             for line, value in read_objects(self.path):
                 found = list(messages_in(value))
-                frames = [(shape, own) for shape, own in found if shape and not own.values(shape.unless)]
-                self.skipped += not frames
-                if len(self._strange_lines) < 3 and not all(shape for shape, _ in found):
+                frames = [(shape, own) for shape, own in found if shape and "unless" not in own]
+                self.skipped += value is not None and not frames
+                if len(self._strange_lines) < 3 and (value is None or not all(shape for shape, _ in found)):
                     self._strange_lines.append(f"{line:,}")
                 try:
-                    yield from (read_frame(shape, message) for shape, message in frames)
+                    yield from (read_frame(shape, values) for shape, values in frames)
                 except InputError as error:
                     raise InputError(error.cause, error.fix, self.path, f"line {line}") from None
         except CutShortError:

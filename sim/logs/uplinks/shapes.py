@@ -17,6 +17,7 @@ class Shape(NamedTuple):
     may_be_hex: bool = False  # the payload is base64, but some loggers convert it
 
 
+SIGNS_OF_A_FRAME = "frequency Frequency freq fCnt FCnt fcnt"  # in a message of no known shape
 _LOGGED = "timestamp _timestamp _date receivedAt ^timestamp ^_timestamp ^_date ^receivedAt ^time"
 
 
@@ -101,6 +102,7 @@ _AWS = {"name": "WirelessDeviceId", "payload": "PayloadData"} | {
 # PROTOCOL.TXT of Semtech's packet forwarder, sections 4 and 6.
 _FORWARDER = {
     "ticks": "tmst",
+    "no_ticks": "imme tmms",  # sent at once or by GPS time, whatever tmst holds
     "frequency": "freq",
     "frame": "data",
     "frame_bytes": "size",

@@ -282,6 +282,21 @@ def test_a_message_that_is_not_understood_but_names_a_frequency_is_an_assumption
     assert "not understood are left out, as in line 3" in found.warnings[-1]
 
 
+def test_text_and_a_frame_with_no_settings_are_assumptions():
+    lines = [f"a/topic {json.dumps(things())}", "", "Beacon sent.", json.dumps({"devEUI": EUI, "fCnt": 2})]
+    Path("up").write_text("\n".join(lines))
+    assert "left out, as in line 3, 4" in read_uplinks("up").warnings[-1]
+
+
+def test_immediate_downlinks_are_no_copies_for_having_no_time():
+    sent = {"freq": 869.525, "datr": "SF7BW125", "data": raw(1)}
+    timed = [{"txpk": sent | {"tmst": at_s * 10**6}} for at_s in (10, 20, 30)]
+    at_once = {"txpk": sent | {"data": raw(2), "imme": True, "tmst": 0}}
+    found = read_uplinks(save(timed[0], at_once, timed[1], at_once, timed[2]))
+    starts_us = [start_us for start_us, _, _ in found.rows()]
+    assert (len(starts_us), starts_us[-1] - starts_us[0]) == (5, 20 * 10**6)
+
+
 def test_a_channel_that_spills_over_its_sub_band_is_no_pass(cli):
     assert cli("audit", "eu868-node", save(things(hz=869_450_000))).status == 1
     assert cli("audit", "eu868-node", save(things(hz=869_470_000))).status == 0

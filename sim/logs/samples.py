@@ -25,7 +25,8 @@ _NAMES = {
     "|conducted power|forward|fwd|forward power|avg|average|mean|rms|avg power|average power|mean power",
     "peak": "peak|peak power|max|max power",  # never under the mean, so it may stand in for that
     "row": "|unnamed 0|index|n|no|sample|sample no|sample number",
-    "other": "temp|temp c|temperature|temperature c|reflected|refl|reflected power|swr|vswr",
+    "reflected": "reflected|refl|reflected power",
+    "other": "temp|temp c|temperature|temperature c|swr|vswr",
 }
 _ROLE = {role: names.split("|") for role, names in _NAMES.items()}
 _UNITS = {"time": TIME_US, "power": POWER_MW}
@@ -136,7 +137,10 @@ class _Reader:
 
 
 class _Powers:
-    """A column of powers. Its twins have the same name in another unit, and are understood if they agree."""
+    """A column of powers. Its twins have the same name in another unit, and are understood if they agree.
+
+    So is reflected power, if it is no higher.
+    """
 
     def __init__(self, sheet: Sheet, unit: str | None, index: int) -> None:
         self.index = index
@@ -144,7 +148,9 @@ class _Powers:
         self._column = Column(sheet, index, POWER_MW, "Give --unit dBm, mW or W.", unit=unit, absent=_MISSING)
         self._highest_mw = 0.0
         self._lowest = (0.0, 0, "")  # mW, line, cell
-        twins = (Column(sheet, twin, POWER_MW, "", absent=_MISSING) for twin in _twins(sheet.headings, index))
+        self._reflected = [i for i, own in enumerate(sheet.headings) if _is_reflected(own) and i != index]
+        others = (*_twins(sheet.headings, index), *self._reflected)
+        twins = (Column(sheet, twin, POWER_MW, "", absent=_MISSING) for twin in others)
         self._apart_mw = dict.fromkeys(twins, 0.0)  # at most, beyond rounding
 
     def read_mw(self, chunk: Chunk) -> Floats:
@@ -157,7 +163,8 @@ class _Powers:
         for twin, apart_mw in self._apart_mw.items():
             self._apart_mw[twin] = math.inf  # unless it can be read
             with suppress(InputError):
-                off_mw = abs(np.nan_to_num(_read_mw(twin, chunk)[0]) - known_mw) - _ROUNDING * known_mw
+                over_mw = np.nan_to_num(_read_mw(twin, chunk)[0]) - known_mw
+                off_mw = (over_mw if twin.index in self._reflected else abs(over_mw)) - _ROUNDING * known_mw
                 self._apart_mw[twin] = max(apart_mw, off_mw.max())
         return np.maximum(power_mw, 0)
 
@@ -188,9 +195,13 @@ def _read_mw(column: Column, chunk: Chunk) -> tuple[Floats, int]:
 def _adds_nothing(sheet: Sheet, index: int) -> bool:
     """Whether the column's numbers are a temperature or the like, or count the rows."""
     if (name := sheet.headings[index].name) not in _ROLE["row"]:
-        return name in _ROLE["other"]
+        return name in _ROLE["other"] + _ROLE["reflected"] and not sheet.headings[index].units
     cells = [cell.strip() for row in sheet.sample[:20] for cell in row.cells[index : index + 1]]
     return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+
+
+def _is_reflected(own: Heading) -> bool:
+    return own.name in _ROLE["reflected"] and len(own.units) == 1 and own.units[0] in POWER_MW
 
 
 def _unit(text: str | None, what: str, flag: str) -> str | None:

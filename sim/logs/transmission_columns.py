@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from guard.errors import InputError, suggest
+from guard.errors import Assumption, InputError, suggest
 from sim.logs.sheets.cells import heading, quote
 from sim.logs.sheets.sheet import Sheet
 
@@ -37,6 +37,7 @@ _NAMES = {
     "humidity, battery, vbat, voltage, lat, lon, latitude, longitude",
 }
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split(", ")}
+_LENGTHEN = {"duration", "end", "coding rate", "preamble"}  # so that to ignore one may lower the result
 _MAKE_A_HEADER = {"time", "duration", "power", "radio", "mode", "state", "bytes"}
 
 
@@ -59,6 +60,10 @@ def find_columns(sheet: Sheet) -> dict[str, list[int]]:
             found.setdefault(role, []).append(index)
     if not sheet.names[0] and not sheet.headings[0].words and 0 not in sheet.ignored:
         found.setdefault("counter", []).append(0)  # pandas and R number the rows there
+    for index in sorted(sheet.ignored):
+        role = _ROLE_OF.get(heading(sheet.names[index]).name, "")
+        if role in _LENGTHEN or (role == "power" and role in found):
+            sheet.warnings.append(Assumption(f"{sheet.label(index)} gives the {role}, and is left out"))
     has_size = "bytes" in found and ("sf" in found or "bit rate" in found)
     for role in ("time",) if has_size else ("time", "duration"):
         if role not in found:

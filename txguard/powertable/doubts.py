@@ -7,13 +7,13 @@ from contextlib import suppress
 from guard.budgets import brief_list
 from guard.errors import Assumption, InputError
 from sim.logs.sheets.cells import fold, quote, without_footnote
-from sim.logs.sheets.doubts import Told, is_plain_title
+from sim.logs.sheets.doubts import Told, has_amount, is_label
 from txguard.powertable.entries import NOTHING, Entry
 from txguard.powertable.figures import read_figures
 from txguard.powertable.headers import counts_rows, is_numeric
 from txguard.powertable.headings import IDENTITY, NAMES, POWERS, RADIATED, RESULTS, Column, is_named
 from txguard.powertable.layout import Layout, Line, Table
-from txguard.powertable.names import clean_name, is_plain_name, technologies_in
+from txguard.powertable.names import chains_in, clean_name, is_plain_name, technologies_in
 
 _PASSED = re.compile(r"pass(ed)?|complies|compliant|exempt|excluded")
 
@@ -26,7 +26,7 @@ def of_tables(layout: Layout, tables: Sequence[tuple[Table, list[Entry]]], told:
         for column in table.columns:
             cells = [entry.cells[column] for entry in entries if not _is_understood(column, entry)]
             if not table.cells(column) and (column.doubt or not column.role):
-                above.append(column.heading)  # a note beside the header
+                above += [] if is_label(column.heading) else [column.heading]
             elif cells and column.doubt:
                 yield Assumption(f"The column {quote(column.label)} {column.doubt}.")
             elif cells and not (is_named("number, item, index, row, ", column.name) and counts_rows(cells)):
@@ -58,7 +58,7 @@ def filing_of(layout: Layout) -> dict[str, str]:
 def _identity(cells: list[str]) -> tuple[str, str] | None:
     """The key and the value of a line that holds nothing else. The value is a code, or a plain name."""
     parts = [part.strip(" *") for cell in cells for part in cell.split(":", 1) if part.strip(" *")]
-    if len(parts) != 2 or (" " in parts[1] and not is_plain_name(parts[1])):
+    if len(parts) != 2 or chains_in(parts[1]) or (" " in parts[1] and not is_plain_name(parts[1])):
         return None
     return next(((key, clean_name(parts[1])) for key in IDENTITY if is_named(IDENTITY[key], parts[0])), None)
 
@@ -75,7 +75,7 @@ def _is_like_a_mode(line: Line) -> bool:
 def _says_more(column: Column, cell: str) -> bool:
     """Whether a name is more than a label, or a figure bears a footnote's mark."""
     if column.role in (*NAMES, "bandwidth"):
-        return not is_plain_name(cell)
+        return not is_plain_name(cell, is_mode=column.role == "name")
     return bool(column.units) and without_footnote(cell) != cell
 
 
@@ -98,7 +98,7 @@ def _repeats_another(column: Column, entry: Entry) -> bool:
     """Whether the cell gives an understood figure again in another unit. In the same, it may be a second."""
     for known in entry.of("gain") if column.role == "gain" else entry.of(*POWERS):
         if not known.column.doubt and known.unit != column.unit and column.unit in known.column.units:
-            is_whole = not column.scope and not known.column.scope and is_plain_title(column.name)
+            is_whole = not column.scope and not known.column.scope and not has_amount(column.name)
             with suppress(InputError):
                 figure = read_figures(known.column.in_unit(column.unit), entry.cells[column], entry.marks)[0]
                 if figure.agrees(known.value) and is_whole:

@@ -52,7 +52,8 @@ def header_at(rows: Sequence[Row], told: Told) -> tuple[list[Column], int] | Non
     (columns, height), (lower, _) = _best_header(stack, told), _best_header(stack[1:], told)
     # The top row is a title, unless the headings are the better for it or it stands over only some of them.
     starts_row = any(stack[0][: next((column.index for column in lower if column.heading), 0) + 1])
-    is_title = is_header(lower) and _with_unit(lower) + starts_row > _with_unit(columns)
+    is_merged = height > 1 and any(cell and cell == under for cell, under in zip(*stack[:2], strict=False))
+    is_title = is_header(lower) and not is_merged and _with_unit(lower) + starts_row > _with_unit(columns)
     return (columns, height) if is_header(columns) and not is_title else None
 
 

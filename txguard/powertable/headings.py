@@ -111,10 +111,7 @@ _ABBREVIATED |= {"ch": "channel", "calc": "calculated", "modes": "mode", "tuneup
 # Any other heading is an assumption. Until the user says what it is, it is read as the first of these that
 # its words and its unit suit. None of them is a duty cycle or a loss, which could only lower a power.
 _GUESSES = (
-    (
-        "",
-        r"consum|sensitiv|rssi|spectral|psd|reduction|back ?off|^min (?!.*(dist|separ|freq))",
-    ),
+    ("", r"consum|sensitiv|rssi|spectral|psd|reduction|back ?off"),
     ("plimit", r"\bp ?limit"),
     ("max_gain", r"^(?=.*gain).*(allow|permi|accept|limit|comply|calculated max)"),
     ("safe_distance", r"^(?=.*(distance|separation)).*(safe|complian|calculated|mpe|required|limit)"),
@@ -244,9 +241,9 @@ def _scope(name: str) -> str:
 
 
 def _as_told(old: Column, heading: str | None) -> Column:
-    """To leave out an input, or to change its unit, could lower the result, so a doubt remains."""
+    """To leave out an input, or to change its unit or meaning, could lower the result, so a doubt remains."""
+    is_input = not old.doubt and old.role in (*POWERS, "tolerance", "chains", "gain", "array_gain", "duty")
     if heading is None:
-        is_input = not old.doubt and old.role in (*POWERS, "tolerance", "chains", "gain", "array_gain")
         doubt = f"gives {ROLES[old.role][0]}, and is left out by --ignore" if is_input else ""
         return replace(old, role="ignored", doubt=doubt)
     if not units_in(heading):
@@ -257,6 +254,8 @@ def _as_told(old: Column, heading: str | None) -> Column:
         raise InputError(cause, "Write it like 'Level=Power (dBm)'.", place="--column")
     if (old.given_units or "(" in old.heading) and new.given_units != old.given_units:
         return replace(new, doubt=f"is read by --column as {quote(heading)}, which is another unit")
+    if old.scope not in ("", new.scope) or (is_input and old.role != new.role):
+        return replace(new, doubt=f"is read by --column as {quote(heading)}, which is not what it says")
     return new
 
 

@@ -15,7 +15,7 @@ from sim.logs.sheets.source import MAX_COLUMNS, Row, Source, place
 from txguard.powertable import headers, pasted
 from txguard.powertable.headers import is_numeric, is_words
 from txguard.powertable.headings import NAMES, POWERS, UNREAD, Column, read_headings
-from txguard.powertable.names import part_in, technologies_in
+from txguard.powertable.names import is_plain_name, part_in, technologies_in
 
 MAX_BYTES = 16 << 20
 MAX_ROWS = 20_000  # of a file
@@ -110,6 +110,8 @@ def _read(source: Source, told: Told) -> Layout:
         if len(rows) > MAX_ROWS:
             break
     layout = _scan(source, rows, told)
+    remarks = [*source.remarks, *([] if is_plain_name(source.sheet or "") else [str(source.sheet)])]
+    layout.elsewhere += [Line(f"sheet {source.sheet!r}", [remark]) for remark in remarks]
     for formula in map(quote, source.stale):
         layout.doubts.append(Assumption(f"The stored results of formulas like {formula} may be out of date."))
     return layout

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from sim.logs.sheets.cells import fold, plain
-from sim.logs.sheets.doubts import is_plain_title
+from sim.logs.sheets.doubts import has_amount
 
 Band = tuple[float, float]
 
@@ -27,9 +27,10 @@ _CHAIN_COUNT = re.compile(r"\b([1-9]\d?)(?: ?[x×*] ?[1-9]\d?\b|t[1-9]r\b| ?tx\b
 _FACTOR = re.compile(r"\d ?[x×*w%](?![a-z])|(?<![\w])[x×*] ?\d(?<!^x\d)|\be\.?i?\.?r\.?p|radiated")
 # Words that tell the modes of one radio apart. Any other word in a name may tell two radios apart.
 _MODE_WORD = re.compile(
-    r"[a-z]|[kmg]hz|[km]bps|ieee|a[cx]|be|[abgn]+(a[cx])?|v?ht|he|eht|mcs|nss|bw|sf|dr|dh|le|br|phy|ch|tx|to|and|"
+    r"[a-gkmnpsπ]|[kmg]hz|[km]bps|ieee|a[cx]|be|[abgn]+(a[cx])?|v?ht|he|eht|mcs|nss|bw|sf|dr|dh|le|br|phy|ch|tx|to|and|"
     r"[gd]?[fmpq]*[sp]s?k|dpsk|dqpsk|oqpsk|bpsk|qam|cck|ofdma?|[df][sh]ss|dts|dss|ism|wan|[sm]i[sm]o|cdd|stbc|(tx)?bf|non|"
-    r"beamforming|band|channel|mode|low(est)?|mid(dle)?|high(est)?|classic|energy|coded|worst|case|total"
+    r"beamforming|band|channel|mode|low(est)?|mid(dle)?|high(est)?|classic|energy|coded|worst|case|total|"
+    r"[ft]dd|i[ivx]*|vi*|up(link)?|ap|sta|adv(ertising)?|fsk|css|lr|ru|rb|slots?|radio|module|antenna"
 )
 _UNLICENSED: tuple[Band, ...] = ((862, 876), (902, 928), (2400, 2483.5))
 # What a WiFi name says of its band: in gigahertz, or else by its standard
@@ -82,13 +83,17 @@ def other_words(name: str) -> frozenset[str]:
     return frozenset([*words, *re.findall(r"@[ _-](\w)$", text)])
 
 
-def is_plain_name(name: str) -> bool:
-    """Whether it is a mere label. "LoRa x2", "WiFi, 2 modules" and "BLE per port" say more."""
+def is_plain_name(name: str, *, is_mode: bool = False) -> bool:
+    """Whether it is a mere label. "LoRa x2", "WiFi, 2 modules" and "BLE per port" say more.
+
+    In a mode's name, so does any unknown word beside a technology, as in "WiFi before PA".
+    """
     text = without_parts(_CHAIN_COUNT.sub(" ", _ANY_TECHNOLOGY.sub(" ", fold(name))))
     counted = re.findall(r"(?<![^\W_])\d+ ?([^\W\d_]+)", text)
     if other_words(" ".join(counted)) or _FACTOR.search(text):
         return False
-    return is_plain_title(" ".join(word for word in other_words(text) if len(word) > 1))
+    unknown = " ".join(word for word in other_words(text) if len(word) > 1)
+    return not (unknown if is_mode and technologies_in(name) else has_amount(unknown))
 
 
 def chains_in(name: str) -> int | None:

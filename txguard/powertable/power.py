@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from guard.device import Mode
 from guard.errors import Assumption, InputError
 from guard.units import DIPOLE_DBI, from_db, to_db
+from sim.logs.sheets.cells import quote
 from txguard.powertable.entries import Entry
 from txguard.powertable.figures import Figure
 from txguard.powertable.headings import CONDUCTED, NAMES, POWERS, RADIATED
@@ -20,6 +21,7 @@ from txguard.powertable.names import Band, chains_in, part_in
 from txguard.powertable.result import Options
 
 ROUNDING = from_db(0.1)
+_WIDEST_SPREAD = from_db(13)  # between a peak and a mean, or the total and one chain
 
 
 @dataclass(eq=False)
@@ -102,8 +104,6 @@ def _burst_mw(entry: Entry, figures: list[Figure], chains: int | None) -> float:
         scope = group[0].column.scope
         by_scope[scope] = max(by_scope.get(scope, 0), highest(group) * _factor(entry, group[0]))
     unsaid_mw, each_mw, total_mw = (by_scope.pop(scope, 0) for scope in ("", "each", "total"))
-    if each_mw and not (chains or by_scope or entry.text("antenna")):
-        raise InputError("the power is one chain's, but nothing says how many there are", "Give --chains.")
     count, own_mw = max(chains or 1, len(by_scope)), by_scope.values()
     summed_mw = sum(own_mw) + max(own_mw, default=0) * (count - len(own_mw))
     said_mw = max(total_mw, each_mw * count, summed_mw)
@@ -130,10 +130,11 @@ def _factor(entry: Entry, figure: Figure) -> float:
 
 def _chains(entry: Entry, options: Options) -> int | None:
     """As a column, --chains or a name such as "4x4" counts them. None if nothing does."""
-    label = f"{entry.name} {entry.text('antenna')}"
-    is_one = part_in(entry.name) or "siso" in label.lower()  # each chain has a row
+    label = f"{entry.name} {entry.text('antenna', 'radio')}"
+    is_one = (part_in(entry.name) and "+" not in entry.name) or "siso" in label.lower()  # it has its own row
     named = 1 if is_one else chains_in(label)
-    return int(highest(entry.of("chains"))) or options.chains or named
+    stated = int(highest(entry.of("chains")))
+    return max(stated, named or 0) if stated else options.chains or named
 
 
 def _duty(entry: Entry) -> float:
@@ -179,7 +180,7 @@ def _chain_doubts(entry: Entry, figures: list[Figure], chains: int | None) -> It
         yield Assumption("the chains are taken to add no array gain. Give it in a column Array gain (dB)")
     # "MIMO", a gain for each antenna or the power of only one tell of chains that nothing counts.
     is_counted = chains or sum(bool(c.scope) for c in entry.cells if c.role == figures[0].column.role) > 1
-    is_mimo = re.search("(?i)mimo|beamf|cdd|txbf", entry.text(*NAMES))
+    is_mimo = re.search("(?i)mimo|beamf|cdd|txbf|nss ?[2-9]", entry.text(*NAMES))
     is_of_one = any(figure.column.scope not in ("", "total") for figure in figures + gains)
     if (is_mimo or is_of_one) and not is_counted and figures[0].column.scope != "total":
         yield Assumption("the power is taken as that of all chains together. If it is of one, give --chains")
@@ -188,6 +189,12 @@ def _chain_doubts(entry: Entry, figures: list[Figure], chains: int | None) -> It
 def _figure_doubts(entry: Entry) -> Iterator[Assumption]:
     if any(figure.number < 0 for figure in entry.of("loss")):
         yield Assumption("no cable has a negative loss, so none is taken")
+    for figure in entry.of(*CONDUCTED):
+        if figure.value * _WIDEST_SPREAD < highest(entry.of(*CONDUCTED)) and "Hz" not in figure.unit:
+            yield Assumption(f"{quote(figure.column.label)} is far below the row's power, and adds nothing")
+    low_mhz, high_mhz = entry.band_mhz or (0, 0)
+    if len({*entry.technologies} - {"nr"}) > 1 or ("wifi" in entry.technologies and high_mhz > 2 * low_mhz):
+        yield Assumption("the row is taken for one radio. If several send at once, give each a row")
     groups = twins(entry.of(*POWERS, "gain", "array_gain", "tolerance", "chains"))
     if any(len({figure.unit for figure in group}) < len(group) for group in groups):
         yield Assumption("of two figures under one heading, only the higher is taken")

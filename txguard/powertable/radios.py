@@ -32,14 +32,14 @@ def sort_into_radios(rows: Sequence[ModeRow]) -> Radios:
 
 def may_send_together(entries: Sequence[Entry]) -> bool:
     """Whether rows were taken for one radio's although they differ by more than rate and modulation."""
-    if len(entries) == 1 or entries[0].is_grouped:
-        return False
+    if len(entries) == 1 or entries[0].is_grouped:  # a chip's name or "2.4 GHz" may stand over several radios
+        return len({tuple(entry.technologies) for entry in entries if entry.technologies}) > 1
     bands = sorted(entry.band_mhz for entry in entries if entry.band_mhz)
     return (
         _is_cellular(entries[0])
         or names.is_channel(entries[0].name)
         or len({(entry.name, entry.band_mhz) for entry in entries}) < len(entries)
-        or len({names.other_words(entry.name) for entry in entries}) > 1
+        or any(names.other_words(entry.name) for entry in entries)
         or (bands[-1][0] > _CHANNEL_STEP * bands[0][0] and not names.overlap(bands[0], bands[-1]))
     )
 

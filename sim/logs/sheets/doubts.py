@@ -15,6 +15,17 @@ _DATE_OR_TIME = re.compile(
     rf"|\b(?:{_DAY}[-. ]+{_MONTH}|{_MONTH}(?: {_DAY},?)?)[- ]{_YEAR}\b"
     r"|[0-2]?\d:[0-5]\d(?::[0-5]\d(?:[.,]\d+)?)?(?: ?(?:utc|gmt)?[-+]\d\d:?\d\d)?"
 )
+# In whatever order, these say what a file is, and nothing of how its figures are to be taken.
+_TITLE_WORDS = """
+    table log report summary results data export record recording readings measurement measurements trace
+    evaluation assessment calculation calculations analysis worksheet sheet exhibit test run bench lab
+    rf radio exposure mpe sar fcc ised compliance maximum max permissible conducted output power powers
+    tx transmit transmitter transmission transmissions airtime packet uplink meter sensor
+    device product node gateway wifi wi fi wlan bluetooth ble lora lorawan putty txguard
+    measured exported generated created recorded logged saved taken started date time am pm utc gmt z
+    confidential the of for and on at by
+"""
+_ORIGIN = re.compile(r"\W*(?:(?:Source|Site|Operator|Author): *[A-Z][a-z]+|[A-Z][a-z]+ report)\W*")
 _NUMBER_WORD = re.compile(
     r"one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve|(?:thir|four|fif|six|seven|eigh|nine)teen"
     r"|(?:twen|thir|for|fif|six|seven|eigh|nine)ty|(?:dozen|hundred|thousand|million|pair|quarter|third)s?"
@@ -29,12 +40,26 @@ def whole_name(text: str) -> str:
 
 
 def is_plain_title(text: str) -> bool:
-    """Whether, dates and times aside, the text has no figure, number word, unit or "per"."""
-    rest = _DATE_OR_TIME.sub(" ", fold(re.sub(r"\bUS\b|['’]s\b", "", text)))
-    words = re.findall(r"[^\W_]+|[%×]", rest)
-    return not any(map(str.isnumeric, rest)) and not any(
-        _NUMBER_WORD.fullmatch(word) or word in UNITS for word in words
+    """Whether, dates and times aside, its words only name a document or say whose it is."""
+    words = _words(re.sub(r"(?i)^\W*table \d+\b|\b\w+['’]s\b", "", text))
+    return {*words} <= {*_TITLE_WORDS.split()} or (bool(_ORIGIN.fullmatch(text)) and not has_amount(text))
+
+
+def is_label(text: str) -> bool:
+    """Whether the heading of an empty column is no more than that. It may be a note beside the header."""
+    return len(_words(text)) <= 2 and not has_amount(text)
+
+
+def has_amount(text: str) -> bool:
+    """Whether, dates and times aside, the text has a figure, a number word, a unit or "per"."""
+    return any(
+        any(map(str.isnumeric, word)) or _NUMBER_WORD.fullmatch(word) or word in UNITS
+        for word in _words(text)
     )
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+|[%×]", _DATE_OR_TIME.sub(" ", fold(re.sub(r"\bUS\b", "", text))))
 
 
 class Told:

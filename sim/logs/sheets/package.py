@@ -61,8 +61,9 @@ class Package:
         """The parts that `part` refers to, by their id. The package itself is the part ""."""
         folder, name = posixpath.split(part)
         listing = posixpath.join(folder, "_rels", f"{name}.rels")
+        if listing not in (present := set(self._archive.namelist())):
+            return {}
         self.check_size([listing], max_bytes)
-        present = set(self._archive.namelist())
         found = {}
         for element in self.elements(listing):
             if element.name == "Relationship":

@@ -10,7 +10,7 @@ from guard.errors import Assumption, InputError
 from guard.files.text import decode, read_blocks
 from sim.logs.sheets.cells import fold, heading, is_figure, is_formula, quote, unit_named, without_footnote
 from sim.logs.sheets.delimited import readings
-from sim.logs.sheets.doubts import Told, is_plain_title
+from sim.logs.sheets.doubts import Told, is_label, is_plain_title
 from sim.logs.sheets.header import Score, by_figures, by_names, is_units_row, no_header, shape, trimmed
 from sim.logs.sheets.numbers import DecimalMark
 from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, Chunk, Row, Source, place
@@ -74,14 +74,15 @@ class Sheet:
         cells = {index: cell for index, cell in self._filled.items() if index not in numeric} | self._texts
         unread = [(self.names[index] or str(index + 1), cells[index]) for index in others if index in cells]
         above = [self._text(row.cells) for row in self.above]
-        above += [self.names[index] for index in others if index not in self._filled and index not in numeric]
+        empty = [self.names[index] for index in others if index not in self._filled and index not in numeric]
+        above += [name for name in empty if not is_label(name)]
         stale = "the workbook asks to be recalculated, and formulas like {} are read by their stored results"
         return [
             *self.warnings,
             *(Assumption(stale.format(quote(formula))) for formula in self.source.stale),
             *self.mark.doubts(),
             *self._told.unread(unread),
-            *self._told.notes(above, self._notes),
+            *self._told.notes(above, [*self._notes, *self.source.remarks]),
         ]
 
     def label(self, column: int) -> str:

@@ -34,6 +34,7 @@ class Source(ABC):
     separator: str | None = None
     merges: Sequence[tuple[int, ...]] = ()  # the first row and column of each range, and the last; from 1
     stale: Sequence[str] = ()  # the first formula that was read by a result which may be out of date
+    remarks: Sequence[str] = ()  # text that is in no cell: comments, text boxes and words in number formats
     has_decimals = False  # whether a cell so far was stored as a number with a fraction
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -13,6 +13,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from guard.errors import InputError
 from sim.logs.sheets.cells import quote
+from sim.logs.sheets.doubts import whole_name
 from sim.logs.sheets.package import MAX_CELL_CHARS, Element, Package
 from sim.logs.sheets.source import HEAD_ROWS, MAX_COLUMNS, STORED_ZERO, Chunk, Row, Source, batches, place
 
@@ -24,6 +25,8 @@ MAX_ROWS = 1 << 20  # Excel's own
 _MAX_INDEX_BYTES = 4 << 20  # of the parts that only list the others
 _TRUE, _FALSE = ("1", "true"), ("0", "false")
 _ELAPSED_DAYS = 1000  # a smaller number that is shown as a time is no date in 1900
+_NOTES, _MAX_REMARKS = ("comments", "drawing"), 20  # a drawing holds a sheet's text boxes
+_LITERAL = re.compile(r'"[^"]*"|(?:\\.)+')  # ECMA-376 Part 1, 18.8.31
 _MERGE = re.compile(rb"""mergeCell\s+ref=["'](\w+):(\w+)""")
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")  # ECMA-376 Part 1, 22.9.2.19
 _SUPERSCRIPT = str.maketrans("0123456789()", "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾")
@@ -36,6 +39,8 @@ class Worksheet(Source):
         self._part = part
         corners = (map(bytes.decode, found.groups()) for found in book.package.find(part, _MERGE))
         self.merges = [(*coordinate_to_tuple(first), *coordinate_to_tuple(last)) for first, last in corners]
+        self.remarks = book.remarks(part)
+        self._headings: dict[int, str] = {}  # by column, its texts near the top
 
     def head(self) -> list[Row]:
         """A stray cell far to the right is passed over here, as this may not be the sheet that is wanted."""
@@ -86,12 +91,23 @@ class Worksheet(Source):
                 column = column_index_from_string(letters) if letters else column + 1
                 if (text := self._text(value, formula, element.attributes)).strip():
                     texts[column] = text
+                    if self._book.wordings:
+                        self._check_format(column, text, element.attributes)
             else:
                 previous, line = line, int(float(element.attributes.get("r", line + 1)))
                 if not previous < line <= MAX_ROWS:
                     raise ValueError("the rows are out of order, or more than a sheet can have")
                 yield line, texts
                 column, texts = 0, {}
+
+    def _check_format(self, column: int, text: str, attributes: dict[str, str]) -> None:
+        """A number format may show 2 as "2 W". Such words are a remark, unless they stand above the cell."""
+        above = self._headings.get(column, "")
+        if attributes.get("t", "n") != "n":
+            self._headings[column] = f"{above} {whole_name(text)} "[:MAX_CELL_CHARS]
+        elif (words := self._book.wordings.get(attributes.get("s", "0"))) and f" {words} " not in above:
+            self._headings[column] = f"{above} {words} "  # once is enough
+            self.remarks = [*self.remarks[:_MAX_REMARKS], f"{text} {words}"]
 
     def _text(self, value: str, formula: str, attributes: dict[str, str]) -> str:
         kind = attributes.get("t", "n")
@@ -128,6 +144,7 @@ class _Book:
         self._strings: list[str] = []
         self._times: set[str] = set()  # the numbers of the styles that show a date or time
         self._percentages: set[str] = set()
+        self.wordings: dict[str, str] = {}  # by style, the words that it shows beside a number
 
         main = dict(package.links("", _MAX_INDEX_BYTES).values())["officeDocument"]
         links = package.links(main, _MAX_INDEX_BYTES)
@@ -145,12 +162,20 @@ class _Book:
         if len(self.sheets) > MAX_SHEETS:
             cause = f"the workbook has more than the limit of {MAX_SHEETS} sheets"
             raise InputError(cause, "Save the sheet as CSV.", path)
-        package.check_size([*shared.values(), *(part for _, part in self.sheets)], max_bytes)
+        self._notes = {part: self._notes_of(part) for _, part in self.sheets}
+        parts = [part for _, part in self.sheets] + [note for own in self._notes.values() for note in own]
+        package.check_size([*shared.values(), *parts], max_bytes)
         if "sharedStrings" in shared:
             items = _contents(package.elements(shared["sharedStrings"]), ("si",))
             self._strings = [text for _, text, _ in items]
         if "styles" in shared:
             self._read_styles(shared["styles"])
+
+    def remarks(self, sheet_part: str) -> list[str]:
+        """The texts of a sheet's first comments and text boxes."""
+        elements = chain.from_iterable(map(self.package.elements, self._notes[sheet_part]))
+        texts = (text for _, text, _ in _contents(elements, ("comment", "p")))
+        return list(islice(filter(str.strip, texts), _MAX_REMARKS))
 
     def shown(self, value: str, kind: str, style: str) -> str:
         if kind == "n":
@@ -161,6 +186,10 @@ class _Book:
         if kind == "s":
             return self._strings[int(value)]
         return str(value in _TRUE) if kind == "b" else value
+
+    def _notes_of(self, sheet_part: str) -> list[str]:
+        links = self.package.links(sheet_part, _MAX_INDEX_BYTES).values()
+        return [link.part for link in links if link.kind in _NOTES]
 
     def _time_text(self, days: float) -> str:
         if 0 <= days < _ELAPSED_DAYS:
@@ -183,6 +212,8 @@ class _Book:
                     self._times.add(str(style))
                 elif code.endswith("0%"):
                     self._percentages.add(str(style))
+                elif words := whole_name(" ".join(_LITERAL.findall(code)).replace("\\", "")):
+                    self.wordings[str(style)] = words
                 style += 1
 
 

@@ -87,3 +87,12 @@ def test_slightly_negative_watts_are_noise(read):
 def test_a_bad_log_is_named(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "is_doubted"),
+    [("Reflected (dBm)", "-3", False), ("Reflected (W)", "1", True), ("Temp (dBm)", "25", True)],
+)
+def test_another_power_is_understood_only_if_it_is_reflected_and_lower(tmp_path, heading, cell, is_doubted):
+    (tmp_path / "m.csv").write_text(f"time_s,power_dbm,{heading}\n0,15,{cell}\n1,15,{cell}\n")
+    assert (heading in " ".join(read_samples(tmp_path / "m.csv").doubts)) == is_doubted

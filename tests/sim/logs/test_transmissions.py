@@ -7,7 +7,13 @@ import pytest
 from guard.device import Device, Mode, Radio, State
 from guard.errors import InputError
 from guard.log import Batch
-from sim.logs.transmissions import read_transmissions, write_named_rows, write_transmissions
+from sim.logs.sheets.doubts import Told
+from sim.logs.transmissions import (
+    load_transmissions,
+    read_transmissions,
+    write_named_rows,
+    write_transmissions,
+)
 
 HEADER = "time_s,radio,mode,power_dbm,duration_s\n"
 
@@ -166,3 +172,9 @@ def test_a_sorted_file_streams(tmp_path):
         return peak
 
     assert peak_bytes(100_000) < 1.2 * peak_bytes(35_000)
+
+
+def test_to_ignore_a_duration_leaves_an_assumption(tmp_path):
+    (tmp_path / "log.csv").write_text("time_s,radio,duration_ms,airtime_ms,lot\n0.5,bt,1,2,7\n")
+    log = load_transmissions(tmp_path / "log.csv", DEVICE, told=Told(ignore=["airtime_ms", "lot"]))
+    assert log.warnings == ["column 'airtime_ms' gives the duration, and is left out"]

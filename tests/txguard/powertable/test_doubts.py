@@ -9,6 +9,7 @@ import openpyxl
 import pytest
 from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
+from openpyxl.comments import Comment
 
 import txguard
 from guard.errors import InputError
@@ -61,6 +62,16 @@ def judged(device, **options):
         (WIFI.replace("Distance", "Test distance"), "'Test distance (cm)' is not understood"),
         (WIFI.replace("29", "29¹"), "'29¹'"),
         *((WIFI.replace("WiFi", name), name) for name in ("WiFi (2 radios)", "WiFi x2", "WiFi, each port")),
+        *((WIFI.replace("WiFi", name), name) for name in ("WiFi before PA", "WiFi (typical)")),
+        *((f"{title}\n{WIFI}", title) for title in ("MIMO power table", "Product: 4x4 router")),
+        (WIFI.replace("WiFi", "11ax NSS4"), "--chains"),
+        (WIFI.replace("WiFi", "WiFi/BT"), "taken for one radio"),
+        (WIFI.replace("2437", "2412-2462 / 5180-5825"), "taken for one radio"),
+        (WIFI.replace("Power", "Power per chain"), "--chains"),
+        (WIFI.replace("Power", "Min power"), "'Min power (dBm)' is not understood"),
+        (beside("Tune-up power (dBm)", "2"), "'Tune-up power (dBm)' is far below"),
+        (f"{HEADER}WiFi J1;2437;29;6;20\nWiFi J2;2437;29;6;20\n", "one band at a time"),
+        (f"Radio;{HEADER}2.4 GHz;WiFi;2437;29;6;20\n2.4 GHz;Zigbee;2405;29;6;20\n", "one band at a time"),
         (f"{WIFI[:-1]};;boosted\n", "'boosted'"),
         (f"Tolerance: 2 dB\n{WIFI}", "'Tolerance: 2 dB'"),
         (f"{WIFI}The product contains two identical radio modules.\n", "two identical"),
@@ -88,6 +99,9 @@ def test_what_was_not_understood_is_quoted(load, text, quoted):
         f"RF exposure, 2026-03-04\nFCC ID: 2AB-X1\n\n{WIFI}",
         beside("No.;Remark;Result;MCS", "1;;Pass;7"),
         beside("Leistung (mW)", "794.3"),
+        f"Product: Acme WiFi Hub\n{WIFI}",
+        f"Table 3: MPE calculation\n{WIFI}".replace("WiFi", "Wi-Fi 6E"),
+        "Mode;f (MHz);Power;;G (dBi);R (cm)\nMode;f (MHz);dBm;mW;G (dBi);R (cm)\nWiFi;2437;29;794;6;20\n",
         beside("Calculated MPE (mW/cm2);MPE/Limit;Radiated (dBm)", "0.629;0.63;35"),
         f"{HEADER}IEEE 802.11b DSSS;2412;29;6;20\n802.11n-HT40 MCS7;2422;29;6;20\n",
         WIFI.replace("Power", "Max. conducted output power").replace("Gain", "Peak Ant. gain"),
@@ -110,6 +124,10 @@ def test_what_was_understood_is_conclusive(load, text):
         (beside("Max power (dBm)", "32"), {"ignore": ["Max power"]}, 1, "'Max power (dBm)' gives conducted"),
         (beside("Max power (mW)", "794"), {"ignore": ["Max power"]}, 1, ""),
         (WIFI.replace("dBm", "dBm/3kHz"), {"columns": ["Power=Power (dBm)"]}, 1, "another unit"),
+        (WIFI.replace("Power", "Power per port"), {"columns": ["3=Power"]}, 1, "not what it says"),
+        (WIFI, {"columns": ["Power=EIRP"]}, 10**-0.6, "not what it says"),
+        (beside("Module", "4x4"), {}, 4, "array gain"),
+        (beside("Chains", "1").replace("WiFi", "WiFi 4x4"), {}, 4, "array gain"),
     ],
 )
 def test_options_clear_only_what_they_explain(load, text, options, times, left):
@@ -136,6 +154,21 @@ def test_channels_whose_gain_is_worked_back_are_one_radio(load):
     rows = "903,30.0,33.0,20\n915,29.7,32.7,20\n927,28.9,31.9,20\n"
     ratio, _ = judged(load(f"Frequency (MHz),Power (dBm),EIRP (dBm),Distance (cm)\n{rows}").device)
     assert ratio == 1995.3 / 5026.5 / (903 / 1500)
+
+
+def test_a_workbook_s_comments_formats_and_sheet_name_are_text(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (HEADER.strip().split(";"), ["WiFi", 2437, 29, 6, 20]):
+        book.active.append(row)
+    book.active["D2"].number_format = '0.0" dBi"'
+    book.save(tmp_path / "t.xlsx")
+    assert judged(import_table(tmp_path / "t.xlsx", Options()).device) == (ONE, "")
+    book.active["C2"].number_format = '0" dBm each"'
+    book.active["C1"].comment = Comment("before the amplifier", "lab")
+    book.active.title = "Per chain"
+    book.save(tmp_path / "t.xlsx")
+    assumed = judged(import_table(tmp_path / "t.xlsx", Options()).device)[1]
+    assert "'before the amplifier', '29 dbm each', 'Per chain'" in assumed
 
 
 def test_a_workbook_with_a_merged_gain_a_footnote_and_another_sheet(tmp_path):

@@ -36,7 +36,7 @@ SLIPS = (
     "no duty",
     "blank count",
 )
-MARKS = ("not understood", "repeats the cell above", "text outside the table")
+MARKS = ("give --chains", "not understood", "repeats the cell above", "text outside the table")
 
 
 @dataclass

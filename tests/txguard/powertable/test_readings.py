@@ -101,7 +101,6 @@ def test_the_power_of_a_row(load, columns, cells, dbm):
 @pytest.mark.parametrize(
     ("columns", "cells", "message"),
     [
-        ("Power per chain (dBm)", "20", "line 2.*one chain's.*--chains"),
         ("Power (dBm);Chains", "20;2.5", "no number of chains"),
         ("Power (dBm);Duty cycle (%)", "20;150", "no duty cycle"),
         ("Power (dBm);Duty factor", "20;8.3", "no duty cycle"),

@@ -12,6 +12,9 @@ def test_a_whole_name_is_less_case_and_punctuation():
     "text",
     [
         "Bench log",
+        "Table 3: MPE calculation",
+        "Acme report",
+        "# Source: Acme",
         "Ann's US report",
         "# Exported: 2024-03-01T10:00:00.25+01:00",
         "Run of 1 Mar 2024, 9:15 PM",
@@ -27,6 +30,11 @@ def test_plain_titles(text):
     [
         "10 dB pad",
         "Sent twice",
+        "Attenuator in line",
+        "Offset: OFF",
+        "Sampled log",
+        "Retransmissions are not logged",
+        "Half report",
         "Two chains",
         "Power per chain",
         "durations in s",

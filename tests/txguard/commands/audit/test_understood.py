@@ -140,7 +140,8 @@ def test_other_columns_are_quoted_until_they_are_ignored(audit, name, cells):
     [assumed] = audit(with_column(name, *cells))["assumptions"]
     assert f"'{last}' (holding" in assumed
     assert not audit(with_column(name, *cells), ignore_notes=True)["conclusive"]
-    assert audit(with_column(name, *cells), ignore=[last])["conclusive"]
+    is_a_higher_figure = last in ("end_ms", "airtime_ms", "power_mw")
+    assert audit(with_column(name, *cells), ignore=[last])["conclusive"] != is_a_higher_figure
 
 
 def test_ends_that_are_timestamps_agree_past_midnight(audit):

@@ -25,7 +25,6 @@ _TITLE_WORDS = """
     measured exported generated created recorded logged saved taken started date time am pm utc gmt z
     confidential the of for and on at by
 """
-_ORIGIN = re.compile(r"\W*(?:(?:Source|Site|Operator|Author): *[A-Z][a-z]+|[A-Z][a-z]+ report)\W*")
 _NUMBER_WORD = re.compile(
     r"one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve|(?:thir|four|fif|six|seven|eigh|nine)teen"
     r"|(?:twen|thir|for|fif|six|seven|eigh|nine)ty|(?:dozen|hundred|thousand|million|pair|quarter|third)s?"
@@ -40,9 +39,8 @@ def whole_name(text: str) -> str:
 
 
 def is_plain_title(text: str) -> bool:
-    """Whether, dates and times aside, its words only name a document or say whose it is."""
-    words = _words(re.sub(r"(?i)^\W*table \d+\b|\b\w+['’]s\b", "", text))
-    return {*words} <= {*_TITLE_WORDS.split()} or (bool(_ORIGIN.fullmatch(text)) and not has_amount(text))
+    """Whether it states no amount, dates and times aside. A table's own number is none."""
+    return not has_amount(re.sub(r"(?i)^\W*table \d+\b|\b\w+['’]s\b", "", text))
 
 
 def is_label(text: str) -> bool:
@@ -108,14 +106,21 @@ class Told:
         said = f"columns that were not understood are taken to add nothing: {_listed(quoted)}"
         return [self._advised(said, "Say what each is with --column HEADING=NAME, or --ignore HEADING")]
 
-    def notes(self, above: Iterable[str], elsewhere: Iterable[str] = ()) -> list[Assumption]:
-        """The assumption about the text around a table. Only `above` can hold a title."""
-        texts = [*(text for text in above if not is_plain_title(text)), *elsewhere]
-        quoted = list(dict.fromkeys(quote(text) for text in texts if plain(text)))
-        if self._ignore_notes or not quoted:
-            return []
-        said = f"text outside the table is taken to change nothing: {_listed(quoted)}"
-        return [self._advised(said, "If that is so, give --ignore-notes")]
+    def notes(self, above: Iterable[str], elsewhere: Iterable[str] = ()) -> list[str]:
+        """The assumption about the text around a table. The first line `above` it may be a title.
+
+        A title is no assumption. But one such as "Attenuator in line" matters, so it is shown as a warning.
+        """
+        lines = [text for text in above if plain(text) and not {*_words(text)} <= {*_TITLE_WORDS.split()}]
+        titles = [text for text in lines[:1] if is_plain_title(text)]
+        quoted = list(
+            dict.fromkeys(quote(text) for text in (*lines[len(titles) :], *elsewhere) if plain(text))
+        )
+        found: list[str] = [f"{quote(text)} is taken for a title, and is not read" for text in titles]
+        if quoted:
+            said = f"text outside the table is taken to change nothing: {_listed(quoted)}"
+            found.append(self._advised(said, "If that is so, give --ignore-notes"))
+        return [] if self._ignore_notes else found
 
     def _advised(self, said: str, advice: str) -> Assumption:
         return Assumption(f"{said}. {advice if self._has_options else 'If that is so, remove it'}")

@@ -63,7 +63,7 @@ def judged(device, **options):
         (WIFI.replace("29", "29¹"), "'29¹'"),
         *((WIFI.replace("WiFi", name), name) for name in ("WiFi (2 radios)", "WiFi x2", "WiFi, each port")),
         *((WIFI.replace("WiFi", name), name) for name in ("WiFi before PA", "WiFi (typical)")),
-        *((f"{title}\n{WIFI}", title) for title in ("MIMO power table", "Product: 4x4 router")),
+        (f"Product: 4x4 router\n{WIFI}", "Product: 4x4 router"),
         (WIFI.replace("WiFi", "11ax NSS4"), "--chains"),
         (WIFI.replace("WiFi", "WiFi/BT"), "taken for one radio"),
         (WIFI.replace("2437", "2412-2462 / 5180-5825"), "taken for one radio"),

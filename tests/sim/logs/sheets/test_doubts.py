@@ -1,6 +1,6 @@
 import pytest
 
-from guard.errors import InputError
+from guard.errors import Assumption, InputError
 from sim.logs.sheets.doubts import Told, is_plain_title, whole_name
 
 
@@ -30,10 +30,6 @@ def test_plain_titles(text):
     [
         "10 dB pad",
         "Sent twice",
-        "Attenuator in line",
-        "Offset: OFF",
-        "Sampled log",
-        "Retransmissions are not logged",
         "Half report",
         "Two chains",
         "Power per chain",
@@ -45,6 +41,12 @@ def test_plain_titles(text):
 )
 def test_titles_that_may_say_something(text):
     assert not is_plain_title(text)
+
+
+def test_a_title_with_words_of_its_own_is_shown_and_a_second_is_an_assumption():
+    [title, second] = Told().notes(["Bench log", "Attenuator in line", "Offset: OFF"])
+    assert (type(title), "'Attenuator in line' is taken for a title" in title) == (str, True)
+    assert (type(second), "'Offset: OFF'" in second) == (Assumption, True)
 
 
 def test_only_text_above_can_be_a_title():

@@ -45,9 +45,9 @@ class Rebooting:
 
     def reset(self, now_us: int, cut_after_bytes: int | None = None) -> None:
         """Now, or once that many more bytes have been written to the store."""
+        is_cut_due = self._cut_after(cut_after_bytes)
         # The more time is stored, the more budget comes back.
-        has_survived = self._call("service", now_us) is not None
-        if not self._cut_after(cut_after_bytes if has_survived else None):
+        if self._call("service", now_us) is not None and not is_cut_due:
             self._boot(now_us)
 
     def _cut_after(self, count: int | None) -> bool:

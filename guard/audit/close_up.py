@@ -20,13 +20,17 @@ def with_segments(kept: Floats, segments: Floats) -> Floats:
 
 
 def close_up(result: AuditResult) -> AuditResult | None:
-    """The powers around the first brief burst of the radio that counts most, if any radio has one.
+    """The powers around the first brief burst of the radio that counts most, if one that counts has any.
 
     They are in finer bins if the audit kept what was sent then. The rules are still those of the whole run.
     """
     shares = max(result.rules.values(), key=lambda rule: rule.peak).by_radio.max(axis=0)
     energy = result.mean_power_mw * np.minimum(result.end_s - result.bin_starts_s, result.bin_s)[:, None]
-    found = ((radio, _first_burst(energy[:, radio])) for radio in np.argsort(-shares))
+    found = (
+        (radio, _first_burst(energy[:, radio]))
+        for radio in np.argsort(-shares)
+        if shares[radio] > shares.max() / 10
+    )
     radio, (first, end) = next(((radio, burst) for radio, burst in found if burst), (0, (0, 0)))
     if not end:
         return None
@@ -57,8 +61,8 @@ def close_up(result: AuditResult) -> AuditResult | None:
 
 
 def _first_burst(energy: Floats) -> tuple[int, int] | None:
-    """The first run of bins with over half of the highest energy, if that is brief and they are few."""
-    is_high = energy > energy.max() / 2
+    """The first run of bins that stand out, if that is brief and they are few."""
+    is_high = energy > max(energy.max() / 10, 2 * np.median(energy))
     if not 0 < is_high.mean() < 0.25:
         return None
     first = int(is_high.argmax())

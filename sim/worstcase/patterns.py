@@ -138,6 +138,9 @@ def resets(driver: Driver, aim: Aim, rng: Random) -> None:
 
 def power_cuts(driver: Driver, aim: Aim, rng: Random) -> None:
     size = record_bytes(len(aim.loads))
+    # A guard writes as it takes leases, and hardly at all once its budget is spent.
+    driver.send(aim.heavy, aim.fill_us / 4)
+    driver.reset(cut_after_bytes=size // 2)
     driver.fill(aim.heavy, aim.window_us)
     for _ in range(32):
         driver.reset(cut_after_bytes=rng.choice([0, 1, size - 1, size, rng.randrange(2 * size)]))

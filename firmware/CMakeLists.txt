@@ -16,7 +16,7 @@ if(ESP_PLATFORM)
 endif()
 
 cmake_minimum_required(VERSION 3.13...3.31)
-project(txguard VERSION 0.1.0 LANGUAGES C)
+project(txguard VERSION 0.2.0 LANGUAGES C)
 
 add_library(txguard STATIC ${txguard_sources})
 add_library(txguard::txguard ALIAS txguard)

@@ -1,3 +1,3 @@
-version: "0.1.0"
+version: "0.2.0"
 description: A transmit-power guard that holds radios inside rolling RF-exposure limits
 license: MIT

@@ -18,9 +18,9 @@
 extern "C" {
 #endif
 
-#define TXG_VERSION "0.1.0"
+#define TXG_VERSION "0.2.0"
 #define TXG_VERSION_MAJOR 0
-#define TXG_VERSION_MINOR 1
+#define TXG_VERSION_MINOR 2
 #define TXG_VERSION_PATCH 0
 
 #define TXG_NEVER ((int64_t)1 << 62)

@@ -118,8 +118,7 @@
     is_writing != 0 ==> k.is_stored != 0 && Refills(k, offered) &&
       Keeps(k, offered, Max(k.allowed[watched_bank], k.allowed[TXG_OFFER]));
 
-  // THE THEOREM. What was granted and closed in the stretch, and all that is open, fit under the device's
-  // curve.
+  // THE THEOREM. What was granted and closed in the stretch, and all that is open, fit under the curve.
   predicate NeverOver(txg_kernel_t k) =
     was_within != 0 && IS_WATCHED(k.now_us) ==> granted + k.open <= BOUND(top, k.now_us);
 */

@@ -111,8 +111,7 @@ void txg_kernel_commit(txg_kernel_t *kernel, unsigned bank);
 #define ALL_SHARES gate->shares[0 .. SHARE_COUNT - 1]
 #define MODE(mode) (TABLES->states[gate->state] + (mode))
 
-// The watched radio's grant, its share of the watched budget, its tariff in this state, and what airtime
-// costs it.
+// The watched radio's grant, its share of the budget, its tariff in this state, and the cost of airtime.
 #define G gate->grants[R]
 #define S gate->shares[Times(R, BUDGETS) + B]
 #define TARIFF(mode) MODE(mode)->tariffs[B]
@@ -291,8 +290,8 @@ static bool pay(txg_gate_t *gate, unsigned radio, bool is_new);
     loop invariant paid: radio != R ? SHARE_STAYS : B < budget ? IS_PAID(PAID) : IS_UNPAID; \
     BUDGET_LOOP(ALL_SHARES, kernel_open)
 
-// The last grant is closed in full, and the new one has opened all that it can cost. One that is refused
-// lasts no time.
+// The last grant is closed in full, and the new one has opened all that it can cost.
+// One that is refused lasts no time.
 #define IS_REPLACED(is_granted) ( \
     IS_KEPT(Min(WAS(S.cost), COST(WAS(S.scale), WAS(G.factor), WAS(G.end_us - G.start_us))), WAS(G.end_us)) \
       && \

@@ -106,8 +106,8 @@ int16_t asks_again(txg_gate_t *gate, unsigned mode, uint32_t duration_us, int16_
     return txg_gate_grant(gate, mode, duration_us, drop);
 }
 
-// A report that is true, or errs on the high side. One that comes before its airtime has passed may be
-// anything.
+// A report that is true, or errs on the high side.
+// One that comes before its airtime has passed may be anything.
 /*@ requires radio == R && (HAS_ENDED ==> true_airtime_us <= airtime_us &&
     true_factor <= Chord(TABLES, REPORTED_DROP));
     IS_ON_AIR; ensures ADDS_UP;

@@ -24,8 +24,8 @@ void first_power_on(void) {
     //@ ghost curve_rises(top, 0, 0, 0); curve_rises(stored, 0, 0, 0);
 }
 
-// At any moment, a write included. Every open grant may be sent in full. Airtime that had no grant is
-// forgotten.
+// At any moment, a write included. Every open grant may be sent in full.
+// Airtime that had no grant is forgotten.
 /*@ requires SANE(kernel) && kernel->is_stored != 0 && IS_WATCHED(kernel->now_us);
     SAFE(requires); ensures IS_OFF; */
 void power_cut(const txg_kernel_t *kernel) {

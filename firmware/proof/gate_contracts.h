@@ -341,6 +341,10 @@ bool txg_gate_set_state(txg_gate_t *gate, unsigned state);
     ensures UNDER_THE_CAP: radio == R && !STAYS(G.paid_until_us) ==> MODE(G.mode)->least_drop <= G.drop; */
 bool txg_gate_go_on(txg_gate_t *gate, unsigned radio);
 
+#define IS_POWER (power_cdbm != TXG_FULL_POWER && power_cdbm != TXG_NO_POWER)
+/*@ assigns \nothing; ensures \result != 0 <==> IS_POWER; */
+static bool is_power(int16_t power_cdbm);
+
 #define DEAREST WAS(Max(TARIFF(G.mode).scale, S.scale))
 #define PAID_US WAS(G.paid_until_us - G.start_us)
 #define LOWER(drop) Min(Chord(TABLES, drop), WAS(G.factor))
@@ -372,7 +376,7 @@ static void overdraw(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t air
     ensures settled: radio == R ==> IS_SETTLED(drop); ensures gap: radio == R ==> KEEPS_GAP; */
 static void settle_grant(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us);
 
-#define REPORTED_DROP (power_cdbm == TXG_FULL_POWER ? WAS(G.drop) : \
+#define REPORTED_DROP (!IS_POWER ? WAS(G.drop) : \
     WAS(MODE(G.mode)->power_cdbm) - power_cdbm)
 /*@ RUNS; assigns ALL_GRANTS, ALL_SHARES, kernel_open, KEPT, CHARGED; STILL_RUNS; OTHERS_STAY;
     ensures settled: radio == R ==> (\result != 0 ? IS_SETTLED(REPORTED_DROP) && KEEPS_GAP : IS_UNTOUCHED &&
@@ -382,7 +386,7 @@ static void settle_grant(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t
 bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, int32_t airtime_us,
                      int16_t power_cdbm);
 
-#define CHARGED_DROP (power_cdbm == TXG_FULL_POWER ? 0 : MODE(mode)->power_cdbm - power_cdbm)
+#define CHARGED_DROP (!IS_POWER ? 0 : MODE(mode)->power_cdbm - power_cdbm)
 #define IS_CHARGED (charged_hold == TARIFF(mode).hold && \
     (0 <= CHARGED_DROP ==> charged == COST(TARIFF(mode).scale, Chord(TABLES, CHARGED_DROP), airtime_us)))
 /*@ RUNS; assigns ALL_GRANTS, kernel_open, KEPT, CHARGED; ensures GRANTS_FIT;

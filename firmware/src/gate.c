@@ -234,6 +234,11 @@ bool txg_gate_go_on(txg_gate_t *gate, unsigned radio) {
     return true;
 }
 
+// Whether a report names a power. A refusal leaves TXG_NO_POWER behind, which must not read as silence.
+static bool is_power(int16_t power_cdbm) {
+    return power_cdbm != TXG_FULL_POWER && power_cdbm != TXG_NO_POWER;
+}
+
 // More power or more time than was granted is airtime with no grant.
 static void overdraw(txg_gate_t *gate, unsigned radio, int32_t drop, int32_t airtime_us, bool has_ended) {
     const txg_grant_t *grant = &gate->grants[radio];
@@ -276,14 +281,14 @@ bool txg_gate_settle(txg_gate_t *gate, unsigned radio, int64_t granted_at_us, in
     const txg_grant_t *grant = &gate->grants[radio];
     if (granted_at_us != TXG_ANY_GRANT && granted_at_us != grant->start_us - gate->offset_us) return false;
     int32_t drop = (int32_t)mode_of(gate, grant->mode)->power_cdbm - power_cdbm;
-    settle_grant(gate, radio, power_cdbm == TXG_FULL_POWER ? grant->drop : drop, airtime_us);
+    settle_grant(gate, radio, is_power(power_cdbm) ? drop : grant->drop, airtime_us);
     return true;
 }
 
 bool txg_gate_charge(txg_gate_t *gate, unsigned mode, int32_t airtime_us, int16_t power_cdbm) {
     if (mode >= gate->tables->mode_count || airtime_us < 0) return false;
     const txg_mode_t *sent = mode_of(gate, (int32_t)mode);
-    int32_t drop = power_cdbm == TXG_FULL_POWER ? 0 : (int32_t)sent->power_cdbm - power_cdbm;
+    int32_t drop = is_power(power_cdbm) ? (int32_t)sent->power_cdbm - power_cdbm : 0;
     //@ LOOP_charge
     for (uint32_t budget = 0; budget < gate->tables->budget_count; budget++) {
         int64_t cost = cost_at(gate, budget, sent->tariffs[budget].scale, drop, airtime_us);

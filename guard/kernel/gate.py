@@ -17,6 +17,7 @@ NO_POWER = -(2**15)  # as the lowest power: the mode's minimum. As a result: non
 ANY_GRANT = -(2**63)  # as the time of a grant: the radio's last
 ONE = 1 << 31  # the factor of a drop of 0
 
+_NOT_POWERS = FULL_POWER, NO_POWER  # a refusal leaves the second behind, which must not read as silence
 _MAX_CLOCK_US = 1 << 61
 _DOUBLING_CDB = 300  # a little less than twice the power
 
@@ -185,7 +186,7 @@ class Gate:
         grant = self.grants[radio]
         if granted_at_us not in (ANY_GRANT, grant.start_us - self.offset_us):
             return False
-        drop = grant.drop if power_cdbm == FULL_POWER else self._mode(grant.mode).power_cdbm - power_cdbm
+        drop = grant.drop if power_cdbm in _NOT_POWERS else self._mode(grant.mode).power_cdbm - power_cdbm
         factor, paid_us = factor_of(self.tables, drop), grant.paid_until_us - grant.start_us
         # More airtime than has passed may be the report of another grant, so it gives nothing back.
         has_ended = self.is_on_time and airtime_us <= self.now_us - grant.start_us
@@ -206,7 +207,7 @@ class Gate:
         if not 0 <= mode < len(self.tables.states[0]) or airtime_us < 0:
             return False
         sent = self._mode(mode)
-        drop = 0 if power_cdbm == FULL_POWER else sent.power_cdbm - power_cdbm
+        drop = 0 if power_cdbm in _NOT_POWERS else sent.power_cdbm - power_cdbm
         for kernel, (scale, hold) in zip(self.kernels, sent.tariffs, strict=True):
             kernel.close(0, self._cost_at(kernel.limit, scale, drop, airtime_us), hold, self.now_us)
         grant = self.grants[sent.radio]

@@ -111,7 +111,7 @@ class World:
         if burst := self.bursts.get(radio):
             power_cdbm = self.firmware.tables.states[self.state][burst.mode].power_cdbm - burst.drop
             grant = self.random.choice([ANY_GRANT, burst.granted_at_us])
-            told = self.random.choice([FULL_POWER, power_cdbm])
+            told = self.random.choice([FULL_POWER, NO_POWER, power_cdbm])
             self.call("settle", radio, burst.granted_at_us - 1, 0, told)
             self.call("settle", radio, grant, burst.end_us - burst.start_us, told)
 

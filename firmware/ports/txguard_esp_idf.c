@@ -7,7 +7,7 @@
 #include "txguard_sdk.h"
 
 #ifndef TXGUARD_PRIORITY
-#define TXGUARD_PRIORITY 5
+#define TXGUARD_PRIORITY 1  // the lowest above the idle task, and that of app_main
 #endif
 #ifndef TXGUARD_STACK_BYTES
 #define TXGUARD_STACK_BYTES (2048 + configMINIMAL_STACK_SIZE * sizeof(StackType_t))
@@ -75,7 +75,8 @@ enum txg_flash_fault txg_esp_idf_start(const char *partition_label, int64_t off_
     }
     wakes = xSemaphoreCreateBinaryStatic(&wake_memory);
     if (partition_label) {  // NULL would match any, such as that of NVS
-        partition = esp_partition_find_first(ESP_PARTITION_TYPE_DATA, ESP_PARTITION_SUBTYPE_ANY, partition_label);
+        partition =
+            esp_partition_find_first(ESP_PARTITION_TYPE_DATA, ESP_PARTITION_SUBTYPE_ANY, partition_label);
     }
     if (partition) {
         flash.page_bytes = partition->erase_size;

@@ -1,6 +1,10 @@
-// The guard under an RTOS. A port owns the guard's memory, its flash, its clock and its lock, and has a thread
-// that calls txg_service. Start it once at boot, before any other call. No call suits an interrupt, but for
-// txg_port_ecc_fault.
+// The guard under an RTOS. A port owns the guard's memory, its flash, its clock and its lock, and has a
+// thread that calls txg_service. Start it once at boot, before any other call. No call suits an interrupt,
+// but for txg_port_ecc_fault.
+//
+// A grant runs from the moment of the call, and calls wake the port's thread. So a thread that transmits must
+// have a higher priority than that one, which by default has the lowest. On chips that stall while their
+// flash is written, such as the ESP32, an erase can still delay a transmission: book a margin, and settle.
 #ifndef TXGUARD_PORT_H
 #define TXGUARD_PORT_H
 
@@ -11,7 +15,7 @@
 extern "C" {
 #endif
 
-// Start the guard on a partition that nothing else uses. `off_time_us` is as for txg_resume: 0 is always safe.
+// Start the guard on a partition that nothing else uses. `off_time_us` is as for txg_resume, and 0 is safe.
 // The guard runs whatever this returns. A partition that does not exist gives TXG_FLASH_BAD_PAGES, and like
 // any flash that cannot serve, it leaves only the floors.
 enum txg_flash_fault txg_zephyr_start(uint8_t partition_id, int64_t off_time_us);

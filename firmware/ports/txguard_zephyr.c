@@ -91,6 +91,6 @@ enum txg_flash_fault txg_zephyr_start(uint8_t partition_id, int64_t off_time_us)
     describe(partition_id, &flash, &traits);
     enum txg_flash_fault fault = txg_port_boot(&flash, &traits, off_time_us);
     k_thread_create(&thread, stack, K_THREAD_STACK_SIZEOF(stack), serve, NULL, NULL, NULL,
-                    CONFIG_TXGUARD_PRIORITY, 0, K_NO_WAIT);
+                    MIN(CONFIG_TXGUARD_PRIORITY, K_LOWEST_APPLICATION_THREAD_PRIO), 0, K_NO_WAIT);
     return fault;
 }

@@ -9,9 +9,9 @@
 //   3, calls   Up to 32 calls. The reply has their answers, or is 85 if one cannot be made
 //
 // A call or an answer is one byte, 8 times its number in calls.h plus a count, and then that many numbers.
-// These are changes to the five numbers of the one before it in the frame, which start as zeros. The calls are
-// those of a vector file, but times go modulo 2^32, and `clock` only moves the counter on through a long
-// silence. `write` has the bank, a size and the bytes. `read` answers with the size and the CRC of each half.
+// These are changes to the five numbers of the one before it in the frame, which start as zeros.
+// Times go modulo 2^32, and `clock` only moves the counter on through a long silence.
+// `write` has the bank, a size and the bytes. `read` answers with the size and the CRC of each half.
 #include "board.h"
 #include "calls.h"
 #include "txguard_device.h"

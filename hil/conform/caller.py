@@ -3,7 +3,6 @@
 from random import Random
 
 from guard import Decision
-from guard.compile.compiler import compile_device
 from guard.kernel.gate import FULL_POWER, NO_POWER
 from guard.units import US_PER_S
 from hil.conform.calls import Recorder
@@ -12,20 +11,19 @@ from hil.conform.calls import Recorder
 class Caller:
     def __init__(self, recorder: Recorder, requests: int, rng: Random, on_link: bool) -> None:
         self.guard, self.left, self.rng, self.on_link = recorder, requests, rng, on_link
-        self.device = recorder.device
-        self.constants = compile_device(self.device)
+        self.device, self.constants = recorder.device, recorder.constants
         self.windows_us = [limit.slots * limit.slot_us for limit in self.constants.gate.limits] or [US_PER_S]
         self.now_us = 0
         self.serviced = False  # whether this boot uses decide and service
 
     def request(self, mode: int, duration_us: int, max_cdbm: int, min_cdbm: int = NO_POWER) -> Decision:
         if self.left <= 0 or self.rng.random() < (0.6 if self.serviced else 0.03):
-            decision = self.guard.decide(self.now_us, mode, duration_us, max_cdbm, min_cdbm)
+            decision = self.guard.ask("decide", self.now_us, mode, duration_us, max_cdbm, min_cdbm)
             if self.serviced and self.rng.random() < 0.3:
-                self.guard.service(self.now_us)
+                self.guard.call("service", self.now_us)
             return decision
         self.left -= 1
-        return self.guard.request(self.now_us, mode, duration_us, max_cdbm, min_cdbm)
+        return self.guard.ask("request", self.now_us, mode, duration_us, max_cdbm, min_cdbm)
 
     def pick(self) -> tuple[int, int, int]:
         """A mode, a duration and a highest power."""
@@ -65,14 +63,15 @@ class Caller:
             power_cdbm = rng.choice([FULL_POWER, self.power(grant.mode)])
         granted_at_us = core.on_callers_clock(grant.start_us) + rng.choice([0, 0, 0, -1])
         named = [granted_at_us] if self.on_link and rng.random() < 0.5 else []
-        self.guard.settle(self.now_us, radio, min(airtime_us, 2**31 - 1), power_cdbm, *named)
+        name = "settle_grant" if named else "settle"
+        self.guard.call(name, self.now_us, radio, min(airtime_us, 2**31 - 1), power_cdbm, *named)
 
     def catch_up(self) -> None:
         """To the latest time that the guard has seen, which it then has."""
         core = self.guard.core
         if core.gate.has_clock:
             self.now_us = max(self.now_us, core.on_callers_clock(core.now_us))
-        (self.guard.service if self.serviced else self.guard.tick)(self.now_us)
+        self.guard.call("service" if self.serviced else "tick", self.now_us)
 
     def boot(self) -> None:
         rng = self.rng
@@ -82,7 +81,7 @@ class Caller:
         self.guard.boot(rng.random() < 0.95, 2**41 if rng.random() < 0.02 else off_time_us)
         self.serviced = rng.random() < 0.5
         if rng.random() < 0.6:
-            self.guard.turns(rng.random() < 0.9)
+            self.guard.call("turns", int(rng.random() < 0.9))
         if self.on_link:
             self.now_us = rng.choice([0, -US_PER_S, rng.randrange(-(2**31), 2**31)])
         else:

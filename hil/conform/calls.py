@@ -10,7 +10,7 @@ from guard.device import Device
 from guard.kernel.gate import FULL_POWER, NO_POWER
 from guard.policy.constants import NEVER
 from guard.policy.limiter import Limiter
-from guard.policy.radio import DEFER, Answer
+from guard.policy.radio import DEFER
 from guard.steps import to_dbm
 
 VERDICTS = decision.VERDICTS
@@ -41,6 +41,12 @@ CALLS = {
     "status": ("now_us", "most_used writes_left health"),
 }
 LINK_ONLY = ("clock", "settle_grant", "status")  # a vector file of format 2 cannot hold them
+_METHODS = {
+    "limit": "power_limit",
+    "reserve": "reserve_covers_at_us",
+    "turns": "take_turns",
+    "settle_grant": "settle",
+}
 
 
 class Call(NamedTuple):
@@ -79,23 +85,6 @@ def spell(device: Device, field: str, number: int) -> str:
     return "never" if number == NEVER else str(number)
 
 
-class _Store:
-    """Bit n of `mask` fails the nth write from now, which leaves `keep_bytes` of its record."""
-
-    mask = keep_bytes = failures = 0
-
-    def __init__(self) -> None:
-        self.banks = [b"", b""]
-        self.written: set[int] = set()
-
-    def write(self, bank: int, record: bytes) -> bool:
-        fails, self.mask = self.mask & 1, self.mask >> 1
-        self.written.add(bank)
-        self.banks[bank] = record[: self.keep_bytes] if fails else record
-        self.failures += fails
-        return not fails
-
-
 class Recorder:
     """Makes each call on the Python core and passes it, answered, to `emit`. Start with `boot`.
 
@@ -106,72 +95,37 @@ class Recorder:
 
     def __init__(self, device: Device, emit: Callable[[Call], object]) -> None:
         self.device = device
-        self._constants = compile_device(device)
+        self.constants = compile_device(device)
+        self.banks = [b"", b""]
+        self.failed_writes = self._mask = self._keep_bytes = 0
+        self._written: set[int] = set()
         self._emit = emit
-        self._store = _Store()
-
-    @property
-    def banks(self) -> list[bytes]:
-        return self._store.banks
-
-    @property
-    def failed_writes(self) -> int:
-        return self._store.failures
 
     def boot(self, store: bool = True, off_time_us: int = 0) -> None:
-        self._store.mask = 0
-        self.core = Limiter(self._constants)
-        banks = (self.banks[0], self.banks[1]) if store else None
-        self._done(
-            "boot", (int(store), off_time_us), (self.core.resume(banks, self._store.write, off_time_us),)
-        )
+        self._mask = 0
+        self.core = Limiter(self.constants)
+        found = self.core.resume(tuple(self.banks) if store else None, self._store, off_time_us)
+        self._done("boot", (int(store), off_time_us), (found,))
 
-    def request(
-        self, now_us: int, mode: int, duration_us: int, max_cdbm: int = FULL_POWER, min_cdbm: int = NO_POWER
-    ) -> Decision:
-        arguments = now_us, mode, duration_us, max_cdbm, min_cdbm
-        return self._decided("request", arguments, self.core.request(*arguments))
+    def ask(self, name: str, now_us: int, mode: int, *asked: int) -> Decision:
+        """`request` or `decide`."""
+        verdict, power_cdbm, cause, culprit, retry_at_us = getattr(self.core, name)(now_us, mode, *asked)
+        self._done(name, (now_us, mode, *asked), (verdict, power_cdbm, retry_at_us, cause, culprit))
+        power_dbm = to_dbm(self.device.modes[mode], power_cdbm) if verdict < DEFER else None
+        retry = retry_at_us if verdict == DEFER else None
+        return Decision(verdict < DEFER, VERDICTS[verdict], power_dbm, retry, "", decision.CAUSES[cause])
 
-    def decide(
-        self, now_us: int, mode: int, duration_us: int, max_cdbm: int = FULL_POWER, min_cdbm: int = NO_POWER
-    ) -> Decision:
-        arguments = now_us, mode, duration_us, max_cdbm, min_cdbm
-        return self._decided("decide", arguments, self.core.decide(*arguments))
-
-    def service(self, now_us: int) -> int:
-        due_us = self.core.service(now_us)
-        self._done("service", (now_us,), (due_us,))
-        return due_us
-
-    def settle(self, now_us: int, radio: int, airtime_us: int, power_cdbm: int, *granted_at_us: int) -> bool:
-        arguments = now_us, radio, airtime_us, power_cdbm, *granted_at_us
-        settled = self.core.settle(*arguments)
-        self._done("settle_grant" if granted_at_us else "settle", arguments, (int(settled),))
-        return settled
+    def call(self, name: str, *arguments: int) -> int:
+        """Any other of CALLS that has one result, or none."""
+        answer = getattr(self.core, _METHODS.get(name, name))(*arguments)
+        if answer is None:  # where the C says never, or that it knows the mode
+            answer = NEVER if name == "reserve" else True
+        self._done(name, arguments, (int(answer),) if CALLS[name][1] else ())
+        return int(answer)
 
     def status(self, now_us: int) -> None:
         health, writes_left, used = self.core.status(now_us)
         self._done("status", (now_us,), (max(used, default=0), writes_left, health))
-
-    def charge(self, now_us: int, mode: int, airtime_us: int, power_cdbm: int = FULL_POWER) -> None:
-        self.core.charge(now_us, mode, airtime_us, power_cdbm)
-        self._done("charge", (now_us, mode, airtime_us, power_cdbm), (1,))
-
-    def turns(self, on: bool) -> None:
-        self.core.take_turns(on)
-        self._done("turns", (int(on),), ())
-
-    def withdraw(self, radio: int) -> None:
-        self.core.withdraw(radio)
-        self._done("withdraw", (radio,), ())
-
-    def limit(self, now_us: int, mode: int, duration_us: int) -> None:
-        self._done("limit", (now_us, mode, duration_us), (self.core.power_limit(now_us, mode, duration_us),))
-
-    def reserve(self, now_us: int, mode: int, duration_us: int, power_cdbm: int, rule: int) -> None:
-        arguments = now_us, mode, duration_us, power_cdbm, rule
-        at_us = self.core.reserve_covers_at_us(*arguments)
-        self._done("reserve", arguments, (NEVER if at_us is None else at_us,))
 
     def state(self, now_us: int, state: int) -> int:
         """Returns a bit for each radio that must stop."""
@@ -180,31 +134,24 @@ class Recorder:
         self._done("stop", (), (stop,))
         return stop
 
-    def tick(self, now_us: int) -> None:
-        self.core.tick(now_us)
-        self._done("tick", (now_us,), ())
-
-    def flush(self, now_us: int) -> None:
-        self._done("flush", (now_us,), (int(self.core.flush(now_us)),))
-
     def fail(self, mask: int, keep_bytes: int) -> None:
-        self._store.mask, self._store.keep_bytes = mask, keep_bytes
+        """Bit n of `mask` fails the nth write from now, which leaves `keep_bytes` of its record."""
+        self._mask, self._keep_bytes = mask, keep_bytes
         self._emit(Call("fail", (mask, keep_bytes)))
 
     def write(self, bank: int, data: bytes) -> None:
         self.banks[bank] = data
         self._emit(Call("write", (bank,), (), data))
 
-    def _decided(self, name: str, arguments: tuple[int, ...], answer: Answer) -> Decision:
-        verdict, power_cdbm, cause, culprit, retry_at_us = answer
-        self._done(name, arguments, (verdict, power_cdbm, retry_at_us, cause, culprit))
-        power_dbm = to_dbm(self.device.modes[arguments[1]], power_cdbm) if verdict < DEFER else None
-        retry = retry_at_us if verdict == DEFER else None
-        return Decision(verdict < DEFER, VERDICTS[verdict], power_dbm, retry, "", decision.CAUSES[cause])
+    def _store(self, bank: int, record: bytes) -> bool:
+        fails, self._mask = self._mask & 1, self._mask >> 1
+        self._written.add(bank)
+        self.banks[bank] = record[: self._keep_bytes] if fails else record
+        self.failed_writes += fails
+        return not fails
 
     def _done(self, name: str, arguments: tuple[int, ...], results: tuple[int, ...]) -> None:
         self._emit(Call(name, arguments, results))
-        if self._store.written:
-            for bank in sorted(self._store.written):
-                self._emit(Call("read", (bank,), (), self.banks[bank]))
-            self._store.written.clear()
+        for bank in sorted(self._written):
+            self._emit(Call("read", (bank,), (), self.banks[bank]))
+        self._written.clear()

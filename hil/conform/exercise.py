@@ -45,7 +45,7 @@ class _Exercise(Caller):
             self.keep_time: 6,
             self.fail: 2,
             self.boot: 2,
-            self.boot_blank: 1,
+            partial(self.boot_from, [b"", b""]): 1,
             self.boot_with_history: 3,
             self.boot_at_the_limit: 5,
             self.boot_damaged: 2,
@@ -60,17 +60,17 @@ class _Exercise(Caller):
         mode, duration_us, power_cdbm = self.pick()
         if self.rng.random() < 0.2:
             duration_us = self.rng.randrange(min(self.rng.choice(self.windows_us), 2**31))
-        self.guard.charge(self.now_us, mode, duration_us, power_cdbm)
+        self.guard.call("charge", self.now_us, mode, duration_us, power_cdbm)
 
     def ask(self) -> None:
         mode, duration_us, max_cdbm = self.pick()
         if self.on_link and self.rng.random() < 0.3:
             self.guard.status(self.now_us)
         elif self.rng.random() < 0.5:
-            self.guard.limit(self.now_us, mode, duration_us)
+            self.guard.call("limit", self.now_us, mode, duration_us)
         else:
             rule = self.rng.randrange(len(self.device.rules))
-            self.guard.reserve(self.now_us, mode, duration_us, max_cdbm, rule)
+            self.guard.call("reserve", self.now_us, mode, duration_us, max_cdbm, rule)
 
     def fail(self) -> None:
         rng = self.rng
@@ -111,7 +111,7 @@ class _Exercise(Caller):
             decision = self.request(*asks[index], least[index])
             wakes_us[index] = decision.retry_at_us or self.now_us + min(asks[index][1], US_PER_S)
             if rng.random() < 0.05:
-                self.guard.withdraw(self.guard.core.lanes[asks[index][0]].radio)
+                self.guard.call("withdraw", self.guard.core.lanes[asks[index][0]].radio)
 
     def change_state(self) -> None:
         """Most often in the middle of a transmission."""
@@ -141,9 +141,9 @@ class _Exercise(Caller):
 
     def keep_time(self) -> None:
         if self.rng.random() < 0.4:
-            self.guard.flush(self.now_us)
+            self.guard.call("flush", self.now_us)
         for _ in range(self.rng.choice([0, 1, 4]) * self.serviced):
-            self.now_us = self.guard.service(self.now_us) - (self.rng.random() < 0.3)
+            self.now_us = self.guard.call("service", self.now_us) - (self.rng.random() < 0.3)
         self.catch_up()
         if self.rng.random() < 0.5:  # the least step back, for the least request
             self.now_us -= 1
@@ -161,14 +161,11 @@ class _Exercise(Caller):
 
     # Resets
 
-    def boot_blank(self) -> None:
-        self.boot_from([b"", b""])
-
     def boot_with_history(self) -> None:
         self.boot_from(self.forger.any_history())
         self.ask()
         self.send()
-        self.guard.flush(self.now_us)
+        self.guard.call("flush", self.now_us)
 
     def boot_at_the_limit(self) -> None:
         self.boot_from(self.forger.at_the_limit())

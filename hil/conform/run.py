@@ -89,14 +89,10 @@ def conform(
             most, head_start = most + to_limit, False
         sent = None
         if name == MIXED:
-            exercise(
-                Recorder(device, checker.add),
-                min(requests or MIXED_REQUESTS, _MAX_MIXED),
-                seed,
-                on_link=True,
-            )
+            most = min(requests or MIXED_REQUESTS, _MAX_MIXED)
+            exercise(Recorder(device, checker.add), most, seed, on_link=True)
         else:
-            target = RecordedTarget(device, len(source.constants.budgets), checker)
+            target = RecordedTarget(device, checker)
             sent = run_attack(attacks[name], device, target, seed, most, head_start).sent
         checker.flush()
         audited = None if sent is None else audit(device, [checker.as_the_board_granted(sent)])

@@ -23,9 +23,9 @@ class RecordedTarget(Rebooting):
     A power cut is a torn write, and a reset as soon as the call returns.
     """
 
-    def __init__(self, device: Device, budgets: int, checker: Checker) -> None:
-        self._checker, self._record_bytes = checker, record_bytes(budgets)
+    def __init__(self, device: Device, checker: Checker) -> None:
         self._recorder, self._store_is_dead = Recorder(device, checker.add), False
+        self._checker, self._record_bytes = checker, record_bytes(len(self._recorder.constants.budgets))
         for bank in (0, 1):
             self._recorder.write(bank, b"")
         super().__init__(device, None)
@@ -56,7 +56,7 @@ class RecordedTarget(Rebooting):
     def _new_guard(self) -> "_ByName":
         self._recorder.boot()
         self.fail_writes(self._store_is_dead)
-        self._recorder.turns(self._takes_turns)
+        self._recorder.call("turns", int(self._takes_turns))
         return _ByName(self._recorder, self._checker)
 
 
@@ -71,9 +71,7 @@ class _ByName:
         index, own = self._mode(radio, mode)
         max_cdbm = FULL_POWER if power_dbm is None else at_most_cdbm(own, power_dbm)
         min_cdbm = NO_POWER if min_power_dbm is None else at_least_cdbm(own, min_power_dbm)
-        found: Decision = getattr(self._recorder, call)(
-            now_us + _BOOT_US, index, duration_us, max_cdbm, min_cdbm
-        )
+        found = self._recorder.ask(call, now_us + _BOOT_US, index, duration_us, max_cdbm, min_cdbm)
         return (
             found if found.retry_at_us is None else replace(found, retry_at_us=found.retry_at_us - _BOOT_US)
         )
@@ -81,17 +79,17 @@ class _ByName:
     request, decide = partialmethod(_ask, "request"), partialmethod(_ask, "decide")
 
     def service(self, now_us: int) -> int:
-        return self._recorder.service(now_us + _BOOT_US) - _BOOT_US
+        return self._recorder.call("service", now_us + _BOOT_US) - _BOOT_US
 
     def settle(self, now_us: int, radio: str, airtime_us: int, power_dbm: float | None) -> bool:
         index = list(self._device.radios).index(radio)
         own = self._device.modes[self._recorder.core.last_mode(index)]
         power_cdbm = FULL_POWER if power_dbm is None else at_least_cdbm(own, power_dbm)
-        return self._recorder.settle(now_us + _BOOT_US, index, airtime_us, power_cdbm)
+        return bool(self._recorder.call("settle", now_us + _BOOT_US, index, airtime_us, power_cdbm))
 
     def charge(self, now_us: int, radio: str, airtime_us: int, mode: str, power_dbm: float) -> None:
         index, own = self._mode(radio, mode)
-        self._recorder.charge(now_us + _BOOT_US, index, airtime_us, at_least_cdbm(own, power_dbm))
+        self._recorder.call("charge", now_us + _BOOT_US, index, airtime_us, at_least_cdbm(own, power_dbm))
 
     def set_state(self, now_us: int, state: str | None) -> list[str]:
         self._checker.state = list(self._device.states).index(state or DEFAULT)

@@ -57,8 +57,10 @@ def tie(caller: Caller) -> None:
     budget = _leave(caller, mode, kind, drop, duration_us)
     caller.now_us += timing.gap_us
     power_cdbm = lane.power_cdbm - drop
-    caller.guard.reserve(caller.now_us, mode, duration_us, power_cdbm, core.ledgers[budget].constants.rule)
-    caller.guard.limit(caller.now_us, mode, duration_us)
+    caller.guard.call(
+        "reserve", caller.now_us, mode, duration_us, power_cdbm, core.ledgers[budget].constants.rule
+    )
+    caller.guard.call("limit", caller.now_us, mode, duration_us)
     caller.request(mode, duration_us, *(rng.choice([power_cdbm, other]) for other in (FULL_POWER, NO_POWER)))
     if (radio := core.radios[lane.radio]).wait:  # another radio asks just as this one loses its turn
         caller.now_us = core.on_callers_clock(radio.retry_at_us + PATIENCE_US) + rng.randrange(2)
@@ -85,7 +87,7 @@ def _leave(caller: Caller, mode: int, kind: int, drop: int, duration_us: int) ->
     charge = min(lane.charges, key=lambda each: margin(each) / (core.price(each, 0) or 1))
     amount = margin(charge) + caller.rng.choice([-1, 0, 0, 1])
     for spent_drop, airtime_us in _airtime_costing(core, lane, charge, amount, caller.rng):
-        caller.guard.charge(caller.now_us, mode, airtime_us, lane.power_cdbm - spent_drop)
+        caller.guard.call("charge", caller.now_us, mode, airtime_us, lane.power_cdbm - spent_drop)
     return charge.budget
 
 

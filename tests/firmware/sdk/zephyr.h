@@ -6,7 +6,7 @@
 
 #include "world.h"
 
-#define CONFIG_TXGUARD_PRIORITY 5
+#define CONFIG_TXGUARD_PRIORITY 127
 #define CONFIG_TXGUARD_STACK_BYTES 1536
 #define CONFIG_TXGUARD_WRITE_BYTES 512
 
@@ -14,6 +14,8 @@ struct k_mutex { world_semaphore_t is; };
 struct k_sem { world_semaphore_t is; };
 struct k_thread { int unused; };
 
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define K_LOWEST_APPLICATION_THREAD_PRIO 14
 #define K_FOREVER (-1)
 #define K_NO_WAIT 0
 #define K_USEC(us) (us)

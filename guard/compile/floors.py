@@ -30,27 +30,13 @@ def floor_drops(device: Device) -> FloorDrops:
 
 def set_aside(device: Device) -> float:
     """The share of the tightest budget that is promised to floors and reserves."""
-    return _set_aside(device, _floors_of(device))
+    return max(set_aside_by_budget(device), default=0)
 
 
 def set_aside_by_budget(device: Device) -> list[float]:
     """The share of each budget that is promised to floors and reserves."""
     drops = floor_drops(device)
     return [min(Plan(grid, drops).set_aside, 1) for grid in grids_of(device)]
-
-
-def highest_floor_dbm(device: Device, radio: str) -> float | None:
-    """The highest floor that the radio could have in all its modes and states, beside the other promises."""
-    others = {key: dbm for key, dbm in _floors_of(device).items() if device.modes[key[1]].radio != radio}
-    own = [(key, mode) for key, mode in _modes(device) if mode.radio == radio]
-    powers_dbm = sorted({dbm for _, mode in own for dbm in steps.powers_dbm(mode)}, reverse=True)
-
-    def fits(dbm: float) -> bool:
-        granted = {key: floor_dbm(replace(mode, floor_dbm=dbm)) for key, mode in own}
-        return not _misfit(device, others | {key: dbm for key, dbm in granted.items() if dbm is not None})
-
-    index = bisect_left(powers_dbm, True, key=fits)
-    return powers_dbm[index] if index < len(powers_dbm) else None
 
 
 def with_floors(device: Device, floors_dbm: Mapping[str, float]) -> Device:
@@ -139,7 +125,9 @@ def suggest_floors(device: Device) -> dict[str, float]:
 
     def fits(floors_dbm: dict[str, float]) -> bool:
         floors = {key: floors_dbm[mode.radio] for key, mode in modes.items() if mode.radio in floors_dbm}
-        return _set_aside(device, floors) <= _SUGGESTED_SHARE and not _misfit(device, floors)
+        drops = _drops(device, floors)
+        plans = (Plan(grid, drops) for grid in grids_of(device))
+        return all(plan.set_aside <= _SUGGESTED_SHARE for plan in plans) and not _misfit(device, floors)
 
     return _most(by_radio, fits) or {}
 
@@ -157,11 +145,6 @@ def _floors_of(device: Device) -> _Floors:
 def _drops(device: Device, floors: _Floors) -> FloorDrops:
     modes = {key: replace(device.modes[key[1]], floor_dbm=dbm) for key, dbm in floors.items()}
     return {key: steps.drops(mode)[steps.floor_step(mode) or 0] for key, mode in modes.items()}
-
-
-def _set_aside(device: Device, floors: _Floors) -> float:
-    drops = _drops(device, floors)
-    return max((Plan(grid, drops).set_aside for grid in grids_of(device)), default=0)
 
 
 def _misfit(device: Device, floors: _Floors) -> str:

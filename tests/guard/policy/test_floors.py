@@ -9,7 +9,6 @@ from guard import Guard, InputError, MemoryStore, load_device
 from guard.compile.floors import (
     fit_floors,
     floor_dbm,
-    highest_floor_dbm,
     set_aside,
     suggest_floors,
     with_floors,
@@ -84,12 +83,6 @@ def test_floors_and_reserves_that_only_this_guard_cannot_keep_are_lowered_with_a
     assert [floor_dbm(mode) for mode in guard.device.modes] == [10, 8.75]  # 30% of the limit is 8.77 dBm
     with pytest.warns(UserWarning, match=r"reserves .* are lowered: 0.29\d for a"):
         Guard(device_from(text + "reserve = 0.4"))
-
-
-def test_the_highest_floor_is_the_last_that_fits():
-    assert (
-        highest_floor_dbm(floored("", radio_toml("b", 4, FLOOR)), "b") == 21.5
-    )  # 60% is 21.76 dBm, less a burst
 
 
 def test_with_steady_s_a_crumb_of_room_is_no_spike():

@@ -59,10 +59,10 @@ static void start_kernels(txg_gate_t *gate) {
 static txg_bank_t take_up(txg_gate_t *gate, unsigned bank, txg_bank_t other) {
     const txg_gate_tables_t *tables = gate->tables;
     txg_bank_t found = txg_record_read(gate->store, bank, gate->record, tables->budget_count, tables->limits);
-    bool is_newest = other.format > 0 && other.format < TXG_FORMAT && other.sequence == found.sequence - 1;
-    // An old record is no promise, so a later one outranks it.
-    bool is_outranked = found.format < TXG_FORMAT && other.format > 0 &&
-                        (other.format == TXG_FORMAT || other.sequence > found.sequence);
+    bool other_is_old = other.format > 0 && other.format < TXG_FORMAT;
+    bool is_newest = other_is_old && other.sequence == found.sequence - 1;
+    // Firmware that writes an old format keeps only its newest record true.
+    bool is_outranked = other_is_old && (found.format == TXG_FORMAT || other.sequence > found.sequence);
     // Sending under a record of other budgets would mislead the firmware that wrote it.
     bool is_usable = !found.is_other && found.budgets == (int32_t)tables->budget_count;
     //@ LOOP_take_up

@@ -243,10 +243,10 @@ class Gate:
 
     def _take_up(self, bank: int, content: bytes, found: Bank, other: Bank) -> None:
         """A bank that holds a good record: its promises were kept, and must be kept on."""
-        is_newest = 0 < other.format < record.FORMAT and other.sequence == found.sequence - 1
-        # An old record is no promise, so a later one outranks it.
-        is_later = other.format == record.FORMAT or (other.format > 0 and other.sequence > found.sequence)
-        is_outranked = found.format < record.FORMAT and is_later
+        other_is_old = 0 < other.format < record.FORMAT
+        is_newest = other_is_old and other.sequence == found.sequence - 1
+        # Firmware that writes an old format keeps only its newest record true.
+        is_outranked = other_is_old and (found.format == record.FORMAT or other.sequence > found.sequence)
         # Sending under a record of other budgets would mislead the firmware that wrote it.
         is_usable = not found.is_other and found.budgets == len(self.kernels)
         for budget, kernel in enumerate(self.kernels):

@@ -106,6 +106,9 @@ class View:
     def status(self) -> int:
         return 0 if not self.verdict or self.verdict.passed else 1
 
+    def adding(self, figures: Mapping[str, Any], *sections: Section) -> "View":
+        return replace(self, figures={**self.figures, **figures}, sections=[*self.sections, *sections])
+
     def with_warnings(self, more: Sequence[str]) -> "View":
         return replace(self, warnings=[*self.warnings, *(each for each in more if each not in self.warnings)])
 

@@ -12,11 +12,10 @@ from sim.traffic.logs import load_log
 from txguard.commands.audit.array import log_of
 from txguard.commands.audit.log import audit_transmissions
 from txguard.commands.audit.meter import audit_meter
-from txguard.commands.audit.result import Audited
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
 from txguard.commands.shared.meter_log import MeterLog
-from txguard.commands.shared.result import finished
+from txguard.commands.shared.result import Audited, finished
 
 
 @command

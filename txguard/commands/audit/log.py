@@ -9,10 +9,11 @@ from guard.rules import LIMIT
 from sim.logs.transmission_modes import Reading
 from sim.logs.transmission_order import Timeline
 from sim.logs.transmissions import Log
-from txguard.commands.audit.result import Audited, left_open
-from txguard.commands.audit.view import log_view
-from txguard.commands.shared.result import records_of
+from txguard.commands.audit.view import left_open, view_of
+from txguard.commands.shared.grounds import grounded
+from txguard.commands.shared.result import Audited, records_of
 from txguard.render.text import percent
+from txguard.render.view import Grid, Section
 
 _QUEUED = "the times are whole seconds, and frames that share one are placed in the worst way that it allows"
 
@@ -49,8 +50,15 @@ def audit_transmissions(device: Device, name: str, log: Log) -> Audited:
         said = f"are whole seconds, and are taken as exact. At worst they give {percent(worst_peak)}"
         warnings.append(Assumption(f"the times {said}. If they are exact, write them with two decimals"))
     calendar = None if timeline.restarts else log.calendar
-    view = log_view(device, name, found, warnings, doubt=doubt, calendar=calendar, worst_peak=worst_peak)
-    return Audited(view, found, lambda: records_of(device, log.batches(timeline)))
+    if not (total := sum(found.transmissions.values())):
+        doubt = "nothing was checked, as the log holds no transmission"
+    sent = {radio: (count, found.airtime_s[radio]) for radio, count in found.transmissions.items()}
+    radios = {radio: {"transmissions": n, "airtime_s": time_s} for radio, (n, time_s) in sent.items()}
+    rows = [[radio, f"{n:,}", f"{time_s:,.3f} s"] for radio, (n, time_s) in sent.items()]
+    section = Section("Radios", [Grid(["Radio", "Transmissions", "Airtime"], rows)])
+    view = view_of(device, name, f"{total:,} transmission{'s' * (total != 1)}", found, doubt, calendar)
+    view = view.adding({"worst_peak": worst_peak, "radios": radios}, section).with_warnings(warnings)
+    return Audited(grounded(view, device), found, lambda: records_of(device, log.batches(timeline)))
 
 
 def _placed_worst(device: Device, log: Log) -> float:

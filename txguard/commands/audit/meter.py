@@ -14,13 +14,11 @@ from sim.logs.on_air import settle_airtime
 from sim.logs.samples import read_samples
 from sim.logs.trace import MeterOptions
 from sim.logs.transmission_modes import Names, Placer, Reading
-from txguard.commands.audit.result import Audited, left_open
-from txguard.commands.audit.view import audit_json, summary
-from txguard.commands.shared import exposure
+from txguard.commands.audit.view import left_open, view_of
 from txguard.commands.shared.grounds import grounded
-from txguard.commands.shared.result import Records, as_records
+from txguard.commands.shared.result import Audited, Records, as_records
 from txguard.render.text import percent
-from txguard.render.view import Verdict, View
+from txguard.render.view import View
 
 _MIN_SAMPLES = 5  # in a window
 
@@ -51,8 +49,7 @@ def audit_meter(device: Device, path: Path, given: Names, options: MeterOptions)
 
 
 def _view(laid: Laid, found: MeterAudit, warnings: list[str], worst_peak: float) -> View:
-    device, trace, result = laid.device, laid.trace, found.deciding
-    mode, calendar = device.modes[laid.plan.mode[0]], trace.calendar
+    device, trace, mode = laid.device, laid.trace, laid.device.modes[laid.plan.mode[0]]
     if trace.gaps.number:
         warnings.append(
             f"{trace.gaps}. The peak is {percent(found.measured.peak)} from the samples alone, "
@@ -60,26 +57,15 @@ def _view(laid: Laid, found: MeterAudit, warnings: list[str], worst_peak: float)
         )
     if others := brief_list([radio for radio in device.radios if radio != mode.radio]):
         warnings.append(Assumption(f"only {mode.radio} was measured, so {others} count as silent"))
-    verdict = exposure.verdict_of(result, calendar)
-    if found.measured.compliant and (doubt := _too_little(laid) or found.doubt):
-        verdict = Verdict.not_proven(f"compliance cannot be shown, as {doubt}")
+    doubt = (_too_little(laid) or found.doubt) if found.measured.compliant else None
     nominal_mw = found.measured.peak_power_mw[:, list(device.radios).index(mode.radio)]
     measured_mw = {mode.radio: nominal_mw * from_db(mode.tolerance_db)}
-    view = View(
-        title=f"Audit of {Path(trace.source).name}",
-        figures={
-            **audit_json(device, result, calendar, worst_peak),
-            "samples": trace.samples,
-            "gaps": trace.gaps.number,
-            "gap_s": trace.gaps.total_s,
-            "measured_peak": found.measured.peak,
-        },
-        verdict=verdict,
-        notes=[summary(device, f"{trace.samples:,} samples of {mode.key}", result, calendar), trace.note],
-        sections=exposure.audit_sections(device, result, measured_mw=measured_mw, calendar=calendar),
-        warnings=warnings,
-    )
-    return grounded(view, device)
+    name, held = Path(trace.source).name, f"{trace.samples:,} samples of {mode.key}"
+    doubt = doubt and f"compliance cannot be shown, as {doubt}"
+    view = view_of(device, name, held, found.deciding, doubt, trace.calendar, measured_mw)
+    view = view.adding({"worst_peak": worst_peak, "measured_peak": found.measured.peak})
+    view = view.adding({"samples": trace.samples, "gaps": trace.gaps.number, "gap_s": trace.gaps.total_s})
+    return grounded(replace(view, notes=[*view.notes, trace.note], warnings=warnings), device)
 
 
 def _too_little(laid: Laid) -> str:

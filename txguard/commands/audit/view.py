@@ -1,54 +1,50 @@
-"""The view of an audit of transmissions."""
+"""The view of an audit, of transmissions or of a meter log."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from guard import Device
 from guard.audit import AuditResult
+from guard.audit.result import Floats
+from guard.errors import Assumption
+from guard.rules import LIMIT
 from guard.units import format_duration
 from sim.logs.sheets.calendar import Calendar
+from sim.logs.transmission_modes import Placer, Reading
 from txguard.commands.shared import exposure
-from txguard.commands.shared.grounds import grounded
-from txguard.render.view import Section, Verdict, View
+from txguard.render.text import percent
+from txguard.render.view import Verdict, View
 
 
-def log_view(
+def view_of(
     device: Device,
     name: str,
+    held: str,
     result: AuditResult,
-    warnings: Sequence[str],
-    *,
     doubt: str | None,
     calendar: Calendar | None,
-    worst_peak: float,
+    measured_mw: Mapping[str, Floats] | None = None,
 ) -> View:
-    """`doubt` says why the log proves nothing. `worst_peak` is with the worst modes and states it allows."""
-    if not (total := sum(result.transmissions.values())):
-        doubt = "nothing was checked, as the log holds no transmission"
-    radios = {
-        name: {"transmissions": count, "airtime_s": result.airtime_s[name]}
-        for name, count in result.transmissions.items()
-    }
-    view = View(
-        title=f"Audit of {name}",
-        figures={**audit_json(device, result, calendar, worst_peak), "radios": radios},
-        verdict=Verdict.not_proven(doubt) if doubt else exposure.verdict_of(result, calendar),
-        notes=[summary(device, f"{total:,} transmission{'s' * (total != 1)}", result, calendar)],
-        sections=[
-            *exposure.audit_sections(device, result, calendar=calendar),
-            Section("Radios", [exposure.airtime_grid(result)]),
-        ],
-        warnings=warnings,
-    )
-    return grounded(view, device)
-
-
-def audit_json(
-    device: Device, result: AuditResult, calendar: Calendar | None, worst_peak: float
-) -> dict[str, Any]:
-    return {"device": device.name, **exposure.audit_json(result, calendar=calendar), "worst_peak": worst_peak}
-
-
-def summary(device: Device, what: str, result: AuditResult, calendar: Calendar | None) -> str:
+    """`held` says what the log holds, and `doubt` why it proves nothing."""
     since = f", from {calendar.text(result.start_s)}" if calendar else ""
-    return f"{device.name}: {what} over {format_duration(result.end_s - result.start_s)}{since}."
+    return View(
+        title=f"Audit of {name}",
+        figures={"device": device.name, **exposure.audit_json(result, calendar=calendar)},
+        verdict=Verdict.not_proven(doubt) if doubt else exposure.verdict_of(result, calendar),
+        notes=[f"{device.name}: {held} over {format_duration(result.end_s - result.start_s)}{since}."],
+        sections=exposure.audit_sections(device, result, measured_mw=measured_mw, calendar=calendar),
+    )
+
+
+def left_open(
+    placer: Placer, rows: str, peak: float, peak_of: Callable[[Reading], float]
+) -> tuple[float, list[str]]:
+    """The peak with the worst modes and states that the log allows, and a warning if it left any open."""
+    taken = placer.left_open(rows)
+    worst_peak, worst = max(((peak_of(reading), reading) for reading in placer.worse()), default=(0, ()))
+    if worst_peak <= peak * (1 + 1e-9):
+        return peak, [taken] if taken else []
+    said = f"{taken}. The worst, {placer.describe(worst)}, gives {percent(worst_peak)}"
+    if worst_peak <= LIMIT:
+        return worst_peak, [said]
+    flags = " and ".join(f"--{role}" for role in placer.open_roles())
+    return worst_peak, [Assumption(f"{said}, which is over the limit. Give {flags}")]

@@ -10,7 +10,6 @@ from hil.conform.link import open_link
 from txguard.commands.conform.view import view_of
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
-from txguard.commands.shared.inputs import Progress
 from txguard.commands.shared.result import Result, finished
 
 
@@ -30,7 +29,7 @@ def conform(
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
-    progress: Progress = inputs.quietly,
+    progress: inputs.Progress = inputs.quietly,
 ) -> Result:
     """Compare the guard on a board with Python's, under attack.
 

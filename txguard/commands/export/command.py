@@ -1,20 +1,19 @@
 """`txguard export`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from guard import Device, InputError
-from guard.budgets import budgets_of, warnings_of
+from guard.budgets import budgets_of
 from guard.compile.floors import fit_floors
 from guard.compile.plans import check_reserves
 from guard.errors import suggest
-from txguard.commands.export.formats import FORMATS, Job
+from txguard.commands.export.formats import CAPS, FORMATS, Job
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
-from txguard.commands.shared.grounds import grounded
 from txguard.commands.shared.result import Result, finished
-from txguard.render.view import Section, View
 
 
 @command
@@ -43,27 +42,22 @@ def export(
     """Write back-off tables, C code, test vectors or static caps."""
     if format not in FORMATS:
         raise InputError(f"unknown format '{format}'", suggest(format, FORMATS), place="--format")
-    if (requests or seed) and format != "vectors":
-        flag = "--requests" if requests else "--seed"
-        raise InputError("applies only to --format vectors", "Leave it out.", place=flag)
-    if prefix and format != "c":
-        raise InputError("applies only to --format c", "Leave it out.", place="--prefix")
+    for flag, given, applies, where in (
+        ("--requests" if requests else "--seed", requests or seed, format == "vectors", "--format vectors"),
+        ("--prefix", prefix, format == "c", "--format c"),
+        ("--radio" if radio else "--chains", radio or chains, format in CAPS, "the static caps of a chip"),
+    ):
+        if given and not applies:
+            raise InputError(f"applies only to {where}", "Leave it out.", place=flag)
     if format != "c":  # which writes a folder
         inputs.check_outputs([out], [inputs.file_of(device)])
     device = inputs.open_device(device, distance, rule)
     # Static caps are for a chip with no guard, and tables can be listed even where no guard could run.
     if format in ("c", "vectors") or (format in ("csv", "json") and _reserves_fit(device)):
         device = fit_floors(device)
-    written = FORMATS[format](Job(device, out, radio, chains, requests, seed, prefix))
-    view = View(
-        title=f"Export of {device.name}",
-        figures={"device": device.name, "format": format, "out": str(out)} | written.facts,
-        verdict=written.verdict,
-        notes=[f"{device.name}: wrote {out} as {format}."],
-        sections=[Section("Export", [*filter(None, [written.grid]), *written.notes])],
-        warnings=warnings_of(device) + written.warnings,
-    )
-    return finished(Result(grounded(view, device) if view.verdict else view), None, strict)
+    view = FORMATS[format](Job(device, out, radio, chains, requests, seed, prefix))
+    view = view.adding({"device": device.name, "format": format, "out": str(out)})
+    return finished(Result(replace(view, notes=[f"{device.name}: wrote {out} as {format}."])), None, strict)
 
 
 def _reserves_fit(device: Device) -> bool:

@@ -1,20 +1,26 @@
 """A function for each format that `export` writes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from guard import Device, InputError
+from guard import Device
+from guard.budgets import warnings_of
 from guard.compile.boot import boot_warnings
 from guard.device import DEFAULT
 from guard.export import backoff, chips, targets
+from guard.export.c.device_source import DeviceSource
+from guard.export.c.folder import write_folder
 from guard.export.caps import Caps, static_caps
 from guard.files.output import open_output
 from guard.rules.base import format_band
+from hil.conform.vectors import write_vectors
 from txguard.commands.shared import store
+from txguard.commands.shared.grounds import grounded
 from txguard.render.text import percent
-from txguard.render.view import Grid, Verdict
+from txguard.render.view import Block, Grid, Section, Verdict, View
 
 
 class Job(NamedTuple):
@@ -27,18 +33,13 @@ class Job(NamedTuple):
     prefix: str
 
 
-class Written(NamedTuple):
+def _view(job: Job, facts: dict[str, Any], blocks: list[Block], warnings: Sequence[str] = ()) -> View:
     """What a format tells the user, once it has written `Job.out`."""
-
-    facts: dict[str, Any]  # for --json
-    grid: Grid | None
-    notes: list[str]
-    warnings: list[str]
-    verdict: Verdict | None = None
+    sections, warnings = [Section("Export", blocks)], [*warnings_of(job.device), *warnings]
+    return View(f"Export of {job.device.name}", facts, sections=sections, warnings=warnings)
 
 
-def _tables(render: Callable[[Device], str], job: Job) -> Written:
-    _refuse_chip_options(job)
+def _tables(render: Callable[[Device], str], job: Job) -> View:
     device = job.device
     with open_output(job.out) as stream:
         stream.write(render(device))
@@ -54,20 +55,17 @@ def _tables(render: Callable[[Device], str], job: Job) -> Written:
         for key, of_mode in rows.items()
         for row in of_mode
     ]
-    warnings = []
-    if not any(state.table(radio) for state in device.states.values() for radio in device.radios.values()):
-        warnings.append(
-            "the device has no back-off table, so every row is full power. `txguard tune` finds them"
-        )
-    return Written(
-        {"modes": {key: [row._asdict() for row in of_mode] for key, of_mode in states[DEFAULT].items()}},
-        Grid(["Mode", "From budget used", "dB lower", "dBm"], cells),
-        ["These tables are for a guard to follow. Alone, they hold no limit."],
-        warnings,
+    has_table = any(
+        state.table(radio) for state in device.states.values() for radio in device.radios.values()
     )
+    no_table = "the device has no back-off table, so every row is full power. `txguard tune` finds them"
+    modes = {key: [row._asdict() for row in of_mode] for key, of_mode in states[DEFAULT].items()}
+    grid = Grid(["Mode", "From budget used", "dB lower", "dBm"], cells)
+    note = "These tables are for a guard to follow. Alone, they hold no limit."
+    return _view(job, {"modes": modes}, [grid, note], [] if has_table else [no_table])
 
 
-def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Written:
+def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> View:
     caps = static_caps(job.device, target, list(job.radios), job.chains)
     with open_output(job.out) as stream:
         stream.write(render(caps))
@@ -101,47 +99,31 @@ def _caps(target: targets.Target, render: Callable[[Caps], str], job: Job) -> Wr
         peak = f"{percent(caps.peaks[rule])} of {rule}"
         verdict = Verdict(f"Within limits: with these caps, sending without pause reaches {peak}.", True)
     grid = Grid(["Range", "MHz", *caps.caps_dbm], cells, (0, 1))
-    return Written(facts, grid, notes, caps.warnings, verdict)
+    return grounded(replace(_view(job, facts, [grid, *notes], caps.warnings), verdict=verdict), job.device)
 
 
-def _c(job: Job) -> Written:
-    from guard.export.c.device_source import DeviceSource
-    from guard.export.c.folder import write_folder
-
-    _refuse_chip_options(job)
+def _c(job: Job) -> View:
     source = DeviceSource(job.device)
     warnings = boot_warnings(job.device)
     facts = {"id": source.id, "files": write_folder(source, job.out, job.prefix, warnings)}
     notes = [*store.costs_text(job.device), "Its README.md shows how to build the guard and call it."]
-    return Written(facts | {"store": store.costs_json(job.device)}, None, notes, warnings)
+    return _view(job, facts | {"store": store.costs_json(job.device)}, [*notes], warnings)
 
 
-def _vectors(job: Job) -> Written:
-    from guard.export.c.device_source import DeviceSource
-    from hil.conform.vectors import write_vectors
-
-    _refuse_chip_options(job)
+def _vectors(job: Job) -> View:
     source, requests = DeviceSource(job.device), job.requests or 10_000
     with open_output(job.out) as stream:
         write_vectors(source, stream, requests, job.seed)
-    notes = [f"{requests:,} requests, with resets and faults between them. Its first lines give the format."]
-    return Written({"id": source.id, "requests": requests, "seed": job.seed}, None, notes, [])
+    note = f"{requests:,} requests, with resets and faults between them. Its first lines give the format."
+    return _view(job, {"id": source.id, "requests": requests, "seed": job.seed}, [note])
 
 
-def _refuse_chip_options(job: Job) -> None:
-    for flag, given in (("--radio", job.radios), ("--chains", job.chains)):
-        if given:
-            raise InputError("applies only to the static caps of a chip", "Leave it out.", place=flag)
-
-
-FORMATS: dict[str, Callable[[Job], Written]] = {
-    "csv": partial(_tables, backoff.as_csv),
-    "json": partial(_tables, backoff.as_json),
+CAPS = {
     "iw-rtw89": partial(_caps, targets.RTW89, chips.iw_script),
     "iw-mt76": partial(_caps, targets.MT76, chips.iw_script),
     "esp-idf": partial(_caps, targets.ESP_IDF, chips.esp_header),
     "nrf70": partial(_caps, targets.NRF70, chips.nrf70_overlay),
     "nrf7002": partial(_caps, targets.NRF7002, chips.nrf70_overlay),
-    "c": _c,
-    "vectors": _vectors,
 }
+_TABLES = {"csv": partial(_tables, backoff.as_csv), "json": partial(_tables, backoff.as_json)}
+FORMATS: dict[str, Callable[[Job], View]] = {**_TABLES, **CAPS, "c": _c, "vectors": _vectors}

@@ -20,7 +20,6 @@ from txguard.commands.hil import view as views
 from txguard.commands.hil.junit import write_junit
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, before_equals, command
-from txguard.commands.shared.inputs import Progress
 from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
 from txguard.render import terminal
@@ -70,7 +69,7 @@ def hil(
     strict: options.Strict = False,
     must_work: options.MustWork = False,
     json: options.Json = False,
-    progress: Progress = inputs.quietly,
+    progress: inputs.Progress = inputs.quietly,
 ) -> Result | int:
     """Run traffic through the guard and onto boards.
 

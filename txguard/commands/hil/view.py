@@ -15,7 +15,6 @@ from sim.engine import Outcome
 from sim.scenario import Scenario
 from sim.service import Service
 from txguard.commands.shared import exposure
-from txguard.commands.shared.exposure import with_prefix
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.shared.service import with_service
 from txguard.render.columns import Column, grid_of
@@ -201,9 +200,8 @@ def _grids(result: Result) -> Iterator[tuple[str, Grid]]:
     boards = [[radio, b.driver, b.port, _KINDS[b.kind], b.identity] for radio, b in result.boards.items()]
     yield "Boards", Grid(["Radio", "Driver", "Port", "Which is a", "Board"], boards, (0, 1, 2, 3, 4))
     yield "Bursts", exposure.radios_grid(result.audit, result.counts)
-    if delivered := {radio: own for radio, own in result.figures.items() if "delivered_bytes" in own}:
-        rows = [[name, with_prefix(own["delivered_bytes"] or 0, "B")] for name, own in delivered.items()]
-        yield "Traffic", Grid(["Radio", "Delivered, by the link model"], rows)
+    if (delivered := exposure.delivery_grid(result.figures, result.figures)).rows:
+        yield "Delivered, by the link model", delivered
     if result.faults:
         faults = [[f"{at_s:.3f} s", text] for at_s, text in result.faults[:_LISTED_FAULTS]]
         if more := len(result.faults) - len(faults):

@@ -1,13 +1,13 @@
 """What ends each page, so that it can be checked without its inputs: the device, its limits, the traffic."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from guard import Device
 from guard.budgets import Budget, applied, budgets_of, caps_of
 from guard.device import Mode
-from guard.rules.base import Rule, Term
+from guard.rules.base import Rule, Term, format_band
 from guard.units import US_PER_S, format_duration, to_db
 from sim.scenario import Scenario
 from sim.scenario.flow import Backlog, Flow, Leg
@@ -32,107 +32,59 @@ def source_rows(device: Device) -> list[list[str]]:
 
 
 def sections(devices: Sequence[Device], traffic: Traffic | None) -> list[Section]:
-    """A sweep has a device for each point."""
-    radios = dict.fromkeys(name for device in devices for name in device.radios)
-    about: list[Block] = [grid_of(_RADIO, (_placed_modes(devices, radio) for radio in radios))]
-    if len(devices) == 1 and (source := source_rows(devices[0])):
+    """A sweep has a device for each point, and the first is described."""
+    device, where = devices[0], ", at the first point" if devices[1:] else ""
+    about: list[Block] = [_cut(grid_of(_MODE, device.modes))]
+    if source := source_rows(device):
         about.append(Grid([], source, (0, 1)))
-    first = "At the first point" if devices[1:] else ""
-    rules = {name: rule for device in devices[::-1] for name, rule in applied(device).rules.items()}
     limits: list[Block] = [
-        *(_source(rule, name in devices[0].limits) for name, rule in rules.items()),
-        Abridged(None, partial(_limits, devices[0]), first),
+        *(_source(rule, name in device.limits) for name, rule in applied(device).rules.items()),
+        Abridged(
+            None, lambda: _cut(grid_of(_LIMIT, limits_of(device, budgets_of(device) + caps_of(device))))
+        ),
         "Full power includes the tolerance. Plimit is the conducted power at which the mode alone, sent "
         "without pause, is at the limit. Where a rule has several budgets, the tightest is shown.",
     ]
-    found = {
-        "The device": about,
-        "The limits": limits,
-        "The traffic": _traffic(traffic, first) if traffic else [],
-    }
-    return [Section(title, blocks, page_only=True) for title, blocks in found.items() if blocks]
+    found = {"The device": about, "The limits": limits, "The traffic": _traffic(traffic) if traffic else []}
+    return [Section(title + where, blocks, page_only=True) for title, blocks in found.items() if blocks]
 
 
 def _source(rule: Rule, is_own: bool) -> str:
     return f"{rule.name}: {rule.clause}" + (f": {rule.formula}." if is_own else ".")
 
 
-def _placed_modes(devices: Sequence[Device], radio: str) -> list[Mode]:
-    """In every state."""
-    return [
-        mode for each in devices for modes in applied(each).modes for mode in modes if mode.radio == radio
-    ]
+def limits_of(device: Device, budgets: Sequence[Budget], by_rule: bool = True) -> Iterator[dict[str, Any]]:
+    """For each mode in each state, the tightest budget (of each rule), and any cap beside it."""
+    tightest: dict[tuple[int, int, str, bool], tuple[Budget, Term]] = {}
+    for budget in budgets:
+        for (state, index), term in budget.terms.items():
+            key = state, index, budget.rule if by_rule else "", term.is_cap
+            if key not in tightest or term.ratio > tightest[key][1].ratio:
+                tightest[key] = budget, term
+    for (state, index, _, is_cap), (budget, term) in sorted(tightest.items()):
+        mode, has_plimit = applied(device).modes[state][index], term.ratio and not (is_cap or term.duty)
+        yield vars(mode) | {
+            "mode": mode.key,
+            "state": list(device.states)[state],
+            "budget": budget.label,
+            "term": term,
+            "window_s": term.window_s or None,
+            "pmax_dbm": mode.power_dbm,
+            "plimit_dbm": round(to_db(mode.conducted_mw / term.ratio), 6) if has_plimit else None,
+            "reserve": device.radios[mode.radio].reserve,
+        }
 
 
-def _span(values: Iterable[float | None]) -> str:
-    known = sorted({round(value, 4) for value in values if value is not None})
-    return " to ".join(dict.fromkeys(f"{value:.10g}" for value in known[:1] + known[-1:])) or "-"
+def _amount(term: Term, value: float) -> str:
+    unit = term.unit.replace("cm2", "cm²")
+    return f"{float(f'{value:.4g}'):,.10g} {unit}".rstrip() if term.limit < math.inf else "-"
 
 
-_RADIO: list[Column[list[Mode]]] = [
-    Column("", "Radio", value=lambda modes: modes[0].radio),
-    Column("", "Band MHz", _span, lambda modes: (f for mode in modes for f in mode.band_mhz)),
-    Column(
-        "", "Power dBm, with tolerance", _span, lambda modes: (m.power_dbm + m.tolerance_db for m in modes)
-    ),
-    Column("", "Gain dBi", _span, lambda modes: (mode.gain_dbi for mode in modes)),
-    Column("", "Cable loss dB", _span, lambda modes: (mode.cable_loss_db for mode in modes)),
-    Column("", "Distance cm", _span, lambda modes: (mode.distance_cm for mode in modes)),
-    Column("", "Floor dBm", _span, lambda modes: (mode.floor_dbm for mode in modes)),
-]
-
-
-class _Limit(NamedTuple):
-    state: str
-    mode: Mode
-    budget: Budget
-    term: Term
-
-    def amount(self, value: float) -> str | None:
-        unit = self.term.unit.replace("cm2", "cm²")
-        return f"{float(f'{value:.4g}'):,.10g} {unit}".rstrip() if self.term.limit < float("inf") else None
-
-    @property
-    def plimit_dbm(self) -> float | None:
-        if self.term.duty or self.term.is_cap or not self.term.ratio:
-            return None
-        return self.mode.power_dbm + self.mode.tolerance_db - to_db(self.term.ratio)
-
-
-_LIMIT: list[Column[_Limit]] = [
-    Column("", "Mode", value=lambda own: own.mode.key),
-    Column("state", "State"),
-    Column("", "Budget", value=lambda own: own.budget.label),
-    Column("", "Window", format_duration, lambda own: own.term.window_s or None),
-    Column("", "At full power", str, lambda own: own.amount(own.term.value)),
-    Column("", "Limit", str, lambda own: own.amount(own.term.limit)),
-    Column("", "Duty limit", lambda duty: f"{100 * duty:g}%", lambda own: own.term.duty),
-    Column("plimit_dbm", "Plimit", "{:.2f} dBm"),
-]
-
-
-def _limits(device: Device) -> Grid:
-    """For each mode in each state, the tightest budget of each rule, and any cap beside it."""
-    tightest: dict[tuple[int, int, str, bool], _Limit] = {}
-    states = list(device.states) if len(device.states) > 1 else [""]
-    for budget in budgets_of(device) + caps_of(device):
-        for (state, mode), term in budget.terms.items():
-            key = state, mode, budget.rule, term.is_cap
-            if key not in tightest or term.ratio > tightest[key].term.ratio:
-                tightest[key] = _Limit(states[state], applied(device).modes[state][mode], budget, term)
-    return _cut(grid_of(_LIMIT, (tightest[key] for key in sorted(tightest))))
-
-
-def _traffic(traffic: Traffic, caption: str) -> list[Block]:
+def _traffic(traffic: Traffic) -> list[Block]:
     if not isinstance(traffic, Scenario):
-        return [
-            Grid([], [["Traffic", traffic.name], ["Seed", "none, as this traffic is not random"]], (0, 1))
-        ]
-    links = _cut(grid_of(_LINK, (_Link(flow, leg) for flow in traffic.flows for leg in flow.legs)))
-    return [
-        Grid([], [["Scenario", traffic.name], ["Seed", str(traffic.seed)]], (0, 1)),
-        Abridged(None, lambda: links, caption),
-    ]
+        return [f"The traffic is {traffic.name}. It is not random, so the seed has no effect."]
+    links = grid_of(_LINK, (_Link(flow, leg) for flow in traffic.flows for leg in flow.legs))
+    return [f"The scenario is {traffic.name}, on seed {traffic.seed}.", _cut(links)]
 
 
 class _Link(NamedTuple):
@@ -148,9 +100,7 @@ def _demand(flow: Flow) -> str:
             said = f"on for {demand.on_share:.0%} of the time, in spells of {_time(demand.mean_on_us)}"
     else:
         when = f"every {_time(demand.gap_us)}{' on average' * demand.is_poisson}"
-        said = f"{demand.size_bytes:,} B " + (
-            f"at {len(demand.at_us):,} set time(s)" if demand.at_us else when
-        )
+        said = f"{demand.size_bytes:,} B {'at set times' if demand.at_us else when}"
         said += f", due in {_time(demand.deadline_us)}" if demand.deadline_us else ""
     return f"{said}, inbound" if flow.inbound else said
 
@@ -159,15 +109,33 @@ def _phy(leg: Leg) -> str:
     phy = leg.phy
     if phy.name == "lora":
         return f"lora, SF{phy.sf or '7 to 12'}, {phy.bandwidth_khz:g} kHz, 4/{phy.coding_rate}"
-    return (
-        f"{phy.name}, {phy.width_mhz} MHz, {phy.streams}×{phy.streams}" if "802.11" in phy.name else phy.name
-    )
+    return f"{phy.name}, {phy.width_mhz} MHz, {phy.streams} streams" if "802.11" in phy.name else phy.name
 
 
 def _time(time_us: float) -> str:
     return format_duration(time_us / US_PER_S)
 
 
+_MODE: list[Column[Mode]] = [
+    Column("key", "Mode"),
+    Column("band_mhz", "Band MHz", format_band),
+    Column("power_dbm", "Power dBm", "{:g}"),
+    Column("tolerance_db", "Tolerance dB", "{:g}"),
+    Column("gain_dbi", "Gain dBi", "{:.4g}"),
+    Column("cable_loss_db", "Cable loss dB", "{:g}"),
+]
+_LIMIT: list[Column[dict[str, Any]]] = [
+    Column("mode", "Mode"),
+    Column("state", "State"),
+    Column("budget", "Budget"),
+    Column("window_s", "Window", format_duration),
+    Column("distance_cm", "Distance", "{:g} cm"),
+    Column("term", "At full power", lambda term: _amount(term, term.value)),
+    Column("term", "Limit", lambda term: _amount(term, term.limit)),
+    Column("term", "Duty limit", lambda term: f"{100 * term.duty:g}%" if term.duty else "-"),
+    Column("plimit_dbm", "Plimit", "{:.2f} dBm"),
+    Column("floor_dbm", "Floor", "{:g} dBm"),
+]
 _LINK: list[Column[_Link]] = [
     Column("", "Mode", value=lambda own: own.leg.mode.key),
     Column("", "From", _time, lambda own: own.leg.start_us if own.flow.legs[1:] else None),

@@ -1,28 +1,24 @@
 """What every view of transmissions shares: the verdict, the rules, the radios and the charts."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from guard import Device
+from guard.audit import AuditResult
 from guard.audit.close_up import close_up
+from guard.audit.result import Floats
 from guard.budgets import brief_list
 from guard.rules import LIMIT, RULES
 from guard.units import format_duration
+from sim.logs.sheets.calendar import Calendar
+from sim.tally import Counts
 from txguard.commands.shared.exposure_charts import draw_close_up, draw_powers, draw_rules
 from txguard.render.charts import Chart
 from txguard.render.text import percent
 from txguard.render.view import Grid, Section, Verdict
-
-if TYPE_CHECKING:
-    from guard import Device
-    from guard.audit import AuditResult
-    from guard.audit.result import Floats
-    from sim.logs.sheets.calendar import Calendar
-    from sim.tally import Counts
 
 Figures = Mapping[str, Mapping[str, float | None]]  # by radio and JSON key
 
@@ -191,11 +187,3 @@ _DELIVERY: dict[str, tuple[str, Callable[[float], str]]] = {
     "longest_outage_s": ("Outage", lambda outage_s: format_ms(1000 * outage_s)),
     "clients_lost": ("Clients lost", "{:,}".format),
 }
-
-
-def airtime_grid(result: AuditResult) -> Grid:
-    rows = [
-        [name, f"{count:,}", f"{result.airtime_s[name]:,.3f} s"]
-        for name, count in result.transmissions.items()
-    ]
-    return Grid(["Radio", "Transmissions", "Airtime"], rows)

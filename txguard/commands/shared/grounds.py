@@ -21,7 +21,7 @@ def grounded(view: View, *devices: Device, traffic: Traffic | None = None, descr
     verdict, warnings = view.verdict, list(view.warnings)
     assert verdict
     if describe and devices:
-        view = replace(view, sections=[*view.sections, *appendix.sections(devices, traffic)])
+        view = view.adding({}, *appendix.sections(devices, traffic))
     keys: dict[str, None] = {}
     for device in devices:
         covered = _covered(device)

@@ -1,7 +1,8 @@
 """What the functions return."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -63,9 +64,8 @@ class Result:
         found = self.view.figures
         parts = [*found.get("rules", {}).values(), *found.get("cases", {}).values(), *found.get("runs", ())]
         parts = [part["measured"] for part in parts if "measured" in part] or parts
-        peaks = [part.get("peak", part.get("ratio")) for part in parts] or [
-            found.get("peaks", {}).get("tuned")
-        ]
+        tuned = found.get("peaks", {}).get("tuned")
+        peaks = [tuned, *(part.get("peak", part.get("ratio")) for part in parts)]
         return max((peak for peak in peaks if peak is not None), default=None)
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,6 +83,19 @@ class Result:
         # In a frame, the page's styles leave the notebook's alone.
         page, style = html.escape(as_html(self.view)), "width: 100%; height: 44rem; border: 0"
         return f'<iframe sandbox title="txguard" style="{style}" srcdoc="{page}"></iframe>'
+
+
+class Audited(Result):
+    """Of something that was sent."""
+
+    def __init__(self, view: View, found: AuditResult, read: Callable[[], Records]) -> None:
+        super().__init__(view)
+        self.curves, self._read = curves_of(found), read
+
+    @cached_property
+    def log(self) -> Records:
+        """The transmissions, or a meter's `time_s` and `power_mw`. A simulation is repeated for them."""
+        return self._read()
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import cached_property
 from typing import Annotated
 
 from guard.compile.floors import fit_floors
@@ -15,24 +14,16 @@ from sim.logs.transmissions import write_transmissions
 from sim.scenario.reader import ScenarioLike
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
-from txguard.commands.shared.inputs import Progress
-from txguard.commands.shared.result import Records, Result, curves_of, finished, records_of
+from txguard.commands.shared.result import Audited, curves_of, finished, records_of
 from txguard.commands.shared.service import with_service
 from txguard.commands.simulate.view import view_of
 from txguard.render.view import View
 
 
-class Simulated(Result):
+class Simulated(Audited):
     def __init__(self, view: View, run: simulation.Simulation, again: Callable[[], list[Batch]]) -> None:
-        super().__init__(view)
-        self.curves = curves_of(run.guarded.audit)
+        super().__init__(view, run.guarded.audit, lambda: records_of(run.device, again()))
         self.unguarded_curves = curves_of(run.unguarded.audit)
-        self._device, self._again = run.device, again
-
-    @cached_property
-    def log(self) -> Records:
-        """Every transmission. A run keeps none, so that its memory is flat: the first use repeats it."""
-        return records_of(self._device, self._again())
 
 
 @command
@@ -57,7 +48,7 @@ def simulate(
     rule: options.Rules = (),
     strict: options.Strict = False,
     must_work: options.MustWork = False,
-    progress: Progress = inputs.quietly,
+    progress: inputs.Progress = inputs.quietly,
 ) -> Simulated:
     """Run traffic through the guard, and audit what is sent.
 

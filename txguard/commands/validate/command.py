@@ -21,7 +21,6 @@ from sim.validation.metered import lay_over
 from sim.validation.rolling import mean
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, before_equals, command
-from txguard.commands.shared.inputs import Progress
 from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
 from txguard.commands.validate.charts import case_chart
@@ -52,7 +51,7 @@ def validate(
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
-    progress: Progress = inputs.quietly,
+    progress: inputs.Progress = inputs.quietly,
 ) -> Result:
     """Write a test lab's validation pack, and judge meter logs.
 

@@ -1,16 +1,17 @@
 """The view of a validation pack."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from guard import Device
 from guard.budgets import brief_list, warnings_of
 from guard.errors import FROM_STUBS, Assumption
-from guard.units import US_PER_S, format_duration, to_db
+from guard.units import US_PER_S, format_duration
 from sim.logs.judge import Laid
 from sim.validation.cases import Expected, averaged_budgets
 from sim.validation.metered import MAX_BEYOND, Metered, Peaks
 from txguard.commands.shared import exposure
+from txguard.commands.shared.appendix import limits_of
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.validate.charts import case_chart
 from txguard.render.columns import Column, grid_of, json_of
@@ -90,7 +91,9 @@ def _span(peaks: Peaks) -> str:
 
 
 def view_of(device: Device, seed: int, cases: Sequence[Shown]) -> View:
-    parameters = list(_parameters(device))
+    parameters = [
+        json_of(_PARAMETERS, row) for row in limits_of(device, averaged_budgets(device), by_rule=False)
+    ]
     judged = {own.case.name: _judged(device, own, metered) for own, metered in cases if metered}
     logs = [(name, radio, r.laid) for name, own, _ in judged.values() for radio, r in own.readings.items()]
     results = grid_of(_MEASURED, judged.values())._replace(detail_columns=3)
@@ -182,28 +185,6 @@ def _unmetered(cases: Sequence[Shown]) -> list[str]:
         for expected, metered in cases
         if metered and (others := [radio for radio in expected.asked if radio not in metered.readings])
     ]
-
-
-def _parameters(device: Device) -> Iterator[dict[str, Any]]:
-    """A row for each mode in each state, under the budget that gives it the lowest Plimit."""
-    budgets = averaged_budgets(device)
-    for state_index, state in enumerate(device.states.values()):
-        for index, mode in enumerate(map(state.apply, device.modes)):
-            paid = [(term, b.label) for b in budgets if (term := b.terms.get((state_index, index)))]
-            if not paid:
-                continue
-            term, label = max(paid, key=lambda entry: entry[0].ratio)
-            yield {
-                "mode": mode.key,
-                "state": state.name,
-                "budget": label,
-                "window_s": term.window_s,
-                "pmax_dbm": mode.power_dbm,
-                "plimit_dbm": round(mode.power_dbm + mode.tolerance_db - to_db(term.ratio), 6),
-                "floor_dbm": mode.floor_dbm,
-                "tolerance_db": mode.tolerance_db,
-                "reserve": device.radios[mode.radio].reserve,
-            }
 
 
 def _case_section(device: Device, case: Shown, judged: _Judged | None) -> Section:

@@ -1,5 +1,6 @@
 """`txguard worst-case`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,18 +9,8 @@ from sim.logs.transmissions import write_transmissions
 from sim.worstcase import study
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
-from txguard.commands.shared.inputs import Progress
-from txguard.commands.shared.result import Result, curves_of, finished, records_of
+from txguard.commands.shared.result import Audited, finished, records_of
 from txguard.commands.worst_case.view import view_of
-
-
-class Attacked(Result):
-    """The curves and the log are those of the worst trace."""
-
-    def __init__(self, found: study.WorstCase) -> None:
-        super().__init__(view_of(found))
-        self.curves = curves_of(found.trace_audit)
-        self.log = records_of(found.device, [found.trace])
 
 
 @command
@@ -35,8 +26,8 @@ def worst_case(
     distance: options.Distance = None,
     rule: options.Rules = (),
     strict: options.Strict = False,
-    progress: Progress = inputs.quietly,
-) -> Attacked:
+    progress: inputs.Progress = inputs.quietly,
+) -> Audited:
     """Find the sustainable duty cycles, and attack the guard.
 
     The attacks are patterns of requests, run in simulation and judged by the exact audit.
@@ -47,4 +38,5 @@ def worst_case(
     if log:
         with write_transmissions(log, device) as write:
             write(found.trace)
-    return finished(Attacked(found), report, strict)
+    result = Audited(view_of(found), found.trace_audit, partial(records_of, device, [found.trace]))
+    return finished(result, report, strict)

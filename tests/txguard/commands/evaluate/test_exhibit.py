@@ -91,7 +91,12 @@ def test_other_pages_name_the_gains_and_distances(cli):
     keys = "modes = { low = { gain_dbi = 3 }, high = { gain_dbi = 5 } }"
     Path("d.toml").write_text(fcc_toml(radio_toml("a", 1, keys), "[states.far]\ndistance_cm = 50"))
     Path("log.csv").write_text("time_s,radio,mode,state,duration_s\n0,a,low,far,1\n")
-    assert "Distance cm a 2437 30 3 to 5 0 20 to 50" in page(cli, "audit", "d.toml", "log.csv")
+    text = page(cli, "audit", "d.toml", "log.csv")
+    assert "a/low 2437 30 0 3 0 a/high 2437 30 0 5 0" in text
+    assert all(
+        f"a/low {state} fcc-mpe-general 30 min {cm} cm" in text
+        for state, cm in (("default", 20), ("far", 50))
+    )
 
 
 def test_the_terminal_shows_a_large_device_by_its_worst_modes(cli):

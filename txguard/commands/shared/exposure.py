@@ -156,12 +156,12 @@ def radios_grid(
 def delivery_grid(figures: Figures, unguarded_figures: Figures, other: str = "unguarded") -> Grid:
     """What a scenario's users get, over what they would with no guard. No rows for other traffic."""
     radios = [name for name, own in figures.items() if "delivered_bytes" in own]
-    keys = [key for key in _DELIVERY if any(figures[name][key] is not None for name in radios)]
+    keys = [key for key in _DELIVERY if any(figures[name].get(key) is not None for name in radios)]
     rows = []
     for name in radios:
         own, free = figures[name], unguarded_figures[name]
         for label, shown in ((name, own), (f"  {other}", free))[: 1 if own == free else 2]:
-            cells = ("" if (value := shown[key]) is None else _DELIVERY[key][1](value) for key in keys)
+            cells = ("" if (value := shown.get(key)) is None else _DELIVERY[key][1](value) for key in keys)
             rows.append([label, *cells])
     return Grid(["Radio", *(_DELIVERY[key][0] for key in keys)], rows)
 

@@ -72,7 +72,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_device_page_has_a_valid_example_and_every_key():
     page = ROOT / "docs" / "device-file.md"
-    assert len(device_from(blocks(page, "toml")[0][1]).radios) == 3
+    assert len(device_from(blocks(page, "toml")[0][1]).radios) == 2
     tables = DeviceKeys, RadioKeys, StateKeys, LimitKeys, FilingKeys
     keys = {key for table in tables for key in table.model_fields} - {"modes", "states"}
     assert [key for key in keys if f"`{key}`" not in page.read_text(encoding="utf-8")] == []
@@ -81,3 +81,7 @@ def test_the_device_page_has_a_valid_example_and_every_key():
 def test_the_rules_page_has_every_rule():
     text = (ROOT / "docs" / "rules.md").read_text(encoding="utf-8")
     assert [name for name in RULES if f"`{name}`" not in text] == []
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) < 25_000

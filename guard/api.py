@@ -4,11 +4,12 @@ import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
 from typing import cast
 
 from guard import steps
-from guard.budgets import budgets_of, capping_rule
+from guard.budgets import budgets_of, capping_rule, remembered
 from guard.compile.compiler import compile_device
 from guard.compile.floors import fit_floors
 from guard.decision import CAUSES, STORE_HEALTHS, VERDICTS, Cause, Decision, Status
@@ -120,11 +121,8 @@ class Guard:
             self._banks = _Banks(store)
             found = core.resume(self._banks.found, self._banks.write, off_us)
         self.store_warning = _FINDINGS.get(found)  # why history could not be taken up whole
-        self._spent_until_us = 0  # until then, reasons say so too
-        if found >= journal.DAMAGED:
-            self._spent_until_us = max(
-                (each.slots * each.slot_us for each in constants.gate.limits), default=0
-            )
+        hold_us = max((limit.slots * limit.slot_us for limit in constants.gate.limits), default=0)
+        self._spent_until_us = hold_us if found >= journal.DAMAGED else 0  # until then, reasons say so too
         core.take_turns(bool(take_turns))
 
     def request(
@@ -239,9 +237,7 @@ class Guard:
         """
         own = self._modes.get(radio, {}).get(mode)
         whole = _whole_us(now_us, duration_us)
-        if own is None or whole is None or not 0 <= whole[1] < 2**32:
-            return None
-        if not _is_power(power_dbm):
+        if own is None or whole is None or not 0 <= whole[1] < 2**32 or not _is_power(power_dbm):
             return None
         power_cdbm = FULL_POWER if power_dbm is None else steps.at_most_cdbm(own.mode, power_dbm)
         rules = self.device.rules
@@ -343,9 +339,7 @@ class Guard:
             key = "max_burst_ms" if longest_us == radio.max_burst_us else "period_ms"
             return f"duration_us must be 1 to {longest_us} ({key} of {radio.name}), not {duration_us}"
         if cause == causes.BUDGET:
-            return (
-                f"{budgets_of(self.device)[culprit].rule}: too long for the budget, even at the minimum power"
-            )
+            return f"{self._reason(own, cause, culprit)}: too long for the budget, even at the minimum power"
         lane = self._constants.lanes[self._state][own.index]
         table = self._constants.radios[lane.radio].tables[self._state]
         floor_drop = lane.drops[min(lane.floor_step, lane.bottom_step)]
@@ -368,11 +362,9 @@ class Guard:
         return f"{need} {least_dbm:g} dBm, but {source} allows at most {most_dbm:g} dBm"
 
     def _refusal(self, radio: str, mode: str | None) -> Decision:
-        return (
-            _rejection(self._retired, "store")
-            if self._retired
-            else _rejection(self._unknown(radio, mode), "mode")
-        )
+        if self._retired:
+            return _rejection(self._retired, "store")
+        return _rejection(self._unknown(radio, mode), "mode")
 
     def _radio_index(self, radio: str) -> int:
         if radio not in self._modes:
@@ -390,20 +382,12 @@ class Guard:
             self._banks.store = None
 
 
-_Compiled = tuple[Device, Constants, Callable[[], Core]]  # as fitted, its constants, and a maker of cores
-_last_compiled: list[tuple[Device, _Compiled]] = []
-
-
-def _compiled(device: Device) -> _Compiled:
-    """Remembers the last device, as simulated resets make one guard after another for it."""
-    for known, compiled in _last_compiled:
-        if known is device:
-            return compiled
+@partial(remembered, devices=1)  # simulated resets make one guard after another for a device
+def _compiled(device: Device) -> tuple[Device, Constants, Callable[[], Core]]:
+    """The device as fitted, its constants, and a maker of cores."""
     fitted = fit_floors(device)
     constants = compile_device(fitted)
-    compiled = fitted, constants, core_maker(fitted, constants)
-    _last_compiled[:] = [(device, compiled)]
-    return compiled
+    return fitted, constants, core_maker(fitted, constants)
 
 
 def _rejection(reason: str, cause: Cause) -> Decision:
@@ -426,8 +410,6 @@ def _sent(own: _Mode, airtime_us: float, power_dbm: float | None) -> tuple[int, 
 
 def _whole_us(now_us: object, duration_us: object) -> tuple[int, int] | None:
     """Start and duration in whole microseconds that cover the given ones; None if they are no times."""
-    if type(now_us) is int and type(duration_us) is int:
-        return now_us, duration_us
     if isinstance(now_us, int | Integral) and isinstance(duration_us, int | Integral):
         return int(now_us), int(duration_us)
     if not (isinstance(now_us, Real) and isinstance(duration_us, Real)):

@@ -1,9 +1,10 @@
 """A device's rules applied to its modes: all that the guard, the audit and the evaluation share."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 from guard.combinations import worst_combination
 from guard.device import DEFAULT, Device, Mode
@@ -13,6 +14,7 @@ from guard.rules.base import INSTANT
 from guard.units import format_duration, steps_down, to_db
 
 Key = tuple[int, int]  # the index of a state and of a mode
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,8 @@ class Budget:
         return f"{self.rule} ({self.name})" if self.name else self.rule
 
     @property
-    def cap_name(self) -> str:
-        return self._as_cap(self.name)
-
-    @property
     def cap_label(self) -> str:
-        return self._as_cap(self.label)
+        return self.as_cap(self.label)
 
     @cached_property
     def by_state(self) -> dict[int, dict[int, Term]]:
@@ -76,7 +74,7 @@ class Budget:
         terms = (self.terms.get((state, mode)) for mode in range(len(device.modes)))
         return [term.ratio if term else 0.0 for term in terms]
 
-    def _as_cap(self, name: str) -> str:
+    def as_cap(self, name: str) -> str:
         return f"{name}, {self._any_term.capped} cap" if self._any_term.unit == "mW" else name
 
     @property
@@ -131,16 +129,22 @@ class Applied:
                         break
 
 
+def remembered(make: Callable[[Device], _T], devices: int = 4) -> Callable[[Device], _T]:
+    """`make`, keeping its results for the last few devices. A device has no hash, so its identity is used."""
+    recent: deque[tuple[Device, _T]] = deque(maxlen=devices)
+
+    def recall(device: Device) -> _T:
+        for known, made in tuple(recent):
+            if known is device:
+                return made
+        recent.append((device, made := make(device)))
+        return made
+
+    return recall
+
+
 # A command asks about one device many times over, and a large one takes seconds.
-_recent: deque[Applied] = deque(maxlen=4)
-
-
-def applied(device: Device) -> Applied:
-    """Raises InputError if a mode is outside a rule's range."""
-    found = next((known for known in tuple(_recent) if known.device is device), None)
-    if not found:
-        _recent.append(found := Applied(device))
-    return found
+applied = remembered(Applied)
 
 
 def rule_budgets(device: Device, rule: Rule, modes: Sequence[Sequence[Mode]]) -> list[Budget]:

@@ -159,12 +159,8 @@ def _averaged(device: Device) -> Device:
     if not pausing:
         return device
     exclusive = tuple(tuple(name for name in group if name not in pausing) for group in device.exclusive)
-    lowered = device.with_modes(lambda mode: _scaled(mode, mode.duty_cycle))
+    lowered = device.with_modes(lambda mode: replace(mode, power_dbm=mode.power_dbm + to_db(mode.duty_cycle)))
     return replace(lowered, exclusive=exclusive)
-
-
-def _scaled(mode: Mode, share: float) -> Mode:
-    return replace(mode, power_dbm=mode.power_dbm + to_db(share))
 
 
 class _RuleEvaluation:
@@ -227,7 +223,7 @@ class _RuleEvaluation:
             index, term = max(terms.items(), key=lambda item: item[1].value / item[1].limit)
             if budget.is_instant or term.value > term.limit * LIMIT:
                 part = Part(modes[index], term.value, term.limit, term.unit)
-                yield Sum(budget.cap_name, term.value / term.limit, [part], is_cap=True)
+                yield Sum(budget.as_cap(budget.name), term.value / term.limit, [part], is_cap=True)
 
     def _alone(self, state: int, index: int, terms: list[Term]) -> ModeResult:
         rule, mode, averaged = self._rule, self._peak.modes[state][index], self._mean.modes[state][index]

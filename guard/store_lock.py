@@ -28,9 +28,14 @@ class StoreLock:
         # The store is replaced at each write, so it cannot carry the lock itself.
         descriptor = os.open(f"{self._path}.lock", os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            _lock(descriptor)
-        except OSError:
+            if sys.platform == "win32":
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            else:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
             os.close(descriptor)
+            if isinstance(error, BlockingIOError | PermissionError):  # the second is Windows' word for it
+                raise BlockingIOError(errno.EAGAIN, IN_USE) from None
             raise
         close = self._close = weakref.finalize(self, os.close, descriptor)
         close.atexit = False  # a guard may still flush as the program ends
@@ -67,21 +72,8 @@ def lock_of(path: Path) -> StoreLock:
 
 if sys.platform == "win32":
     import msvcrt
-
-    def _lock(descriptor: int) -> None:
-        try:
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        except PermissionError:
-            raise BlockingIOError(errno.EAGAIN, IN_USE) from None
-
 else:
     import fcntl
-
-    def _lock(descriptor: int) -> None:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BlockingIOError(errno.EAGAIN, IN_USE) from None
 
     def _after_fork() -> None:
         for lock in list(_locks.values()):

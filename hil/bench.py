@@ -122,8 +122,7 @@ def _value(key: str, text: str) -> Any:
 def _check(file: TomlFile, place: Keys, device: Device, radio: str, port: Port) -> None:
     if radio not in device.radios:
         raise file.error(place, f"{device.file} has no radio '{radio}'", suggest(radio, device.radios))
-    if port.driver not in DRIVERS:
-        raise file.error([*place, "driver"], f"unknown driver '{port.driver}'", suggest(port.driver, DRIVERS))
+    file.check_known([*place, "driver"], "driver", port.driver, DRIVERS)
     kind = device.radios[radio].kind
     if kind not in DRIVERS[port.driver].KINDS:
         fix = f"Use {' or '.join(name for name, driver in DRIVERS.items() if kind in driver.KINDS)}."
@@ -131,8 +130,8 @@ def _check(file: TomlFile, place: Keys, device: Device, radio: str, port: Port) 
     for option in Options._fields:
         if getattr(port, option) is not None and option not in DRIVERS[port.driver].OPTIONS:
             raise file.error([*place, option], f"{port.driver} has no such option", "Remove it.")
-    if port.chip is not None and port.chip not in TARGETS_DBM:
-        raise file.error([*place, "chip"], f"unknown chip '{port.chip}'", suggest(port.chip, TARGETS_DBM))
+    if port.chip is not None:
+        file.check_known([*place, "chip"], "chip", port.chip, TARGETS_DBM)
     if port.is_stub:
         try:
             stub_from_url(port.port)

@@ -54,11 +54,8 @@ def check_floors(device: Device) -> None:
     if why := _misfit(device, floors):
         highest = _highest(device, floors)
         first = next(key for key in floors if highest.get(key) != floors[key])
-        place = (
-            ("states", list(device.states)[first[0]])
-            if first[0]
-            else ("radios", device.modes[first[1]].radio)
-        )
+        state, radio = list(device.states)[first[0]], device.modes[first[1]].radio
+        place = ("radios", radio) if state == DEFAULT else ("states", state)
         fix = f"The highest that fit are {_changes(device, floors, highest)}."
         raise InputError(f"the floors cannot fit: {why}", fix, device.file, key_path((*place, "floor_dbm")))
 
@@ -82,14 +79,9 @@ def fit_floors(device: Device, cause: str | None = None) -> Device:
     if not _misfit(device, floors):
         return device
     highest = _highest(device, floors)
-    by_state = [
-        {
-            mode.key: highest[state, index]
-            for index, mode in enumerate(device.modes)
-            if (state, index) in highest
-        }
-        for state in range(len(device.states))
-    ]
+    by_state: list[dict[str, float]] = [{} for _ in device.states]
+    for (state_index, mode_index), dbm in highest.items():
+        by_state[state_index][device.modes[mode_index].key] = dbm
     lowered = device.with_modes(lambda mode: replace(mode, floor_dbm=by_state[0].get(mode.key)))
     states = {
         name: replace(state, floor_dbm={} if name == DEFAULT else own)
@@ -117,9 +109,8 @@ def suggest_floors(device: Device) -> dict[str, float]:
                 power_dbm = min(-math.inf if dbm is None else dbm for dbm in allowed)
                 lowest_dbm = max(steps.powers_dbm(modes[key])[-1] for key in own)
                 if power_dbm >= lowest_dbm:
-                    whole = math.floor(power_dbm) >= lowest_dbm and not any(
-                        modes[key].levels_dbm for key in own
-                    )
+                    has_levels = any(modes[key].levels_dbm for key in own)
+                    whole = math.floor(power_dbm) >= lowest_dbm and not has_levels
                     found[name] = math.floor(power_dbm) if whole else power_dbm
         return found
 
@@ -186,10 +177,8 @@ def _fit_reserves(device: Device) -> Device:
     radios = {
         name: replace(radio, reserve=radio.reserve * (percent / 100)) for name, radio in device.radios.items()
     }
-    changes = brief_list(
-        [f"{radios[name].reserve:.3g} for {name}" for name, old in device.radios.items() if old.reserve]
-    )
-    warning = f"the reserves leave the guard too little room, so they are lowered: {changes}"
+    changes = [f"{radios[name].reserve:.3g} for {name}" for name, old in device.radios.items() if old.reserve]
+    warning = f"the reserves leave the guard too little room, so they are lowered: {brief_list(changes)}"
     return replace(device, radios=radios, warnings=(*device.warnings, warning))
 
 
@@ -247,10 +236,6 @@ def _name(device: Device, key: Key) -> str:
 
 
 def _changes(device: Device, floors: _Floors, highest: _Floors) -> str:
-    return brief_list(
-        [
-            f"{f'{highest[key]:.6g} dBm' if key in highest else 'none'} for {_name(device, key)}"
-            for key, dbm in floors.items()
-            if highest.get(key) != dbm
-        ]
-    )
+    shown = {key: f"{dbm:.6g} dBm" for key, dbm in highest.items()}
+    changed = (key for key, dbm in floors.items() if highest.get(key) != dbm)
+    return brief_list([f"{shown.get(key, 'none')} for {_name(device, key)}" for key in changed])

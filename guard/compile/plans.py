@@ -2,12 +2,11 @@
 
 import math
 from bisect import bisect_left
-from collections import deque
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import accumulate
 
-from guard.budgets import Budget, Key, budgets_of
+from guard.budgets import Budget, Key, budgets_of, remembered
 from guard.device import Device, Radio
 from guard.errors import InputError, key_path
 from guard.kernel.gate import STEP_CDB
@@ -21,8 +20,6 @@ _MAX_SLOT_US = 1 << 30
 _CHORD = 1.0005  # between two steps, the gate's price lies this far above the true one at most
 
 FloorDrops = Mapping[Key, int]  # how far each floor is below its mode's power, in hundredths of a dB
-
-_recent: deque[tuple[Device, list["Grid"]]] = deque(maxlen=4)
 
 
 def stretch_us(device: Device, true_us: float) -> int:
@@ -96,12 +93,10 @@ class Grid:
         return next((group for group in self.device.exclusive if radio in group), (radio,))
 
 
+@remembered
 def grids_of(device: Device) -> list[Grid]:
     """One for each budget. Fitting floors asks for them many times over."""
-    found = next((grids for known, grids in tuple(_recent) if known is device), None)
-    if found is None:
-        _recent.append((device, found := [Grid(device, budget) for budget in budgets_of(device)]))
-    return found
+    return [Grid(device, budget) for budget in budgets_of(device)]
 
 
 class Plan:

@@ -46,7 +46,6 @@ def _lacking(file: TomlFile, rules: Sequence[str] | None, distance_cm: float | N
 
 
 def _tables(table: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
-    found = table.get(key)
-    return (
-        {name: own for name, own in found.items() if isinstance(own, dict)} if isinstance(found, dict) else {}
-    )
+    if not isinstance(found := table.get(key), dict):
+        return {}
+    return {name: own for name, own in found.items() if isinstance(own, dict)}

@@ -11,7 +11,7 @@ from typing import Any
 from guard.budgets import budgets_of
 from guard.compile.plans import check_reserves
 from guard.device import DEFAULT, BackoffRow, Device, Mode, Radio, State
-from guard.errors import Assumption, suggest
+from guard.errors import Assumption
 from guard.files import bundled
 from guard.files.device_faults import read_keys
 from guard.files.device_rules import check_band, limits_of, with_options, within_limits
@@ -55,6 +55,8 @@ def parse_device(
         for name, radio in keys.radios.items()
     }
     _check_names(file, keys, radios)
+    if keys.store_writes_per_day and "store_writes" in keys.model_fields_set:
+        raise file.error(["store_writes_per_day"], "store_writes is set too", "Keep one of the two.")
     device = Device(
         name=keys.name or file.name.replace("\\", "/").rpartition("/")[2].removesuffix(".toml"),
         file=file.name,
@@ -72,7 +74,7 @@ def parse_device(
         ),
         source=file,
         states_store_writes="store_writes" in keys.model_fields_set,
-        store_writes_per_day=_writes_per_day(file, keys),
+        store_writes_per_day=keys.store_writes_per_day,
         slots_per_window=keys.slots_per_window,
         boot_spent=keys.boot_spent,
         boot_state=keys.boot_state,
@@ -90,12 +92,6 @@ def _misread_filing(file: TomlFile, keys: DeviceKeys) -> list[str]:
     if not file.code_page or not keys.filing or keys.filing.model_dump_json().isascii():
         return []
     return [f"the file is not Unicode, so [filing] was read as {file.code_page}. Check it, or save as UTF-8"]
-
-
-def _writes_per_day(file: TomlFile, keys: DeviceKeys) -> int | None:
-    if keys.store_writes_per_day and "store_writes" in keys.model_fields_set:
-        raise file.error(["store_writes_per_day"], "store_writes is set too", "Keep one of the two.")
-    return keys.store_writes_per_day
 
 
 def _table(file: TomlFile, place: Keys, rows: list[RowKeys]) -> tuple[BackoffRow, ...]:
@@ -190,8 +186,7 @@ def _check_floor(file: TomlFile, place: Keys, mode: Mode) -> None:
 def _check_names(file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio]) -> None:
     for group in keys.exclusive:
         for name in group:
-            if name not in radios:
-                raise file.error(["exclusive"], f"unknown radio '{name}'", suggest(name, radios))
+            file.check_known(["exclusive"], "radio", name, radios)
         if len(set(group)) < len(group):
             raise file.error(["exclusive"], "a group names a radio twice", "Name each radio once per group.")
     [(key, count)] = Counter(mode.key for r in radios.values() for mode in r.modes.values()).most_common(1)
@@ -201,9 +196,7 @@ def _check_names(file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio]) -> 
         raise file.error(
             ["states", DEFAULT], "the top of the file is the default state", "Rename this state."
         )
-    if keys.boot_state not in (None, DEFAULT, *keys.states):
-        fix = suggest(keys.boot_state or "", [DEFAULT, *keys.states])
-        raise file.error(["boot_state"], f"unknown state '{keys.boot_state}'", fix)
+    file.check_known(["boot_state"], "state", keys.boot_state or DEFAULT, [DEFAULT, *keys.states])
     reserved = sum(radio.reserve for radio in radios.values())
     if reserved >= 1:
         largest = max(radios.values(), key=lambda radio: radio.reserve)
@@ -217,8 +210,7 @@ def _check_names(file: TomlFile, keys: DeviceKeys, radios: dict[str, Radio]) -> 
 def _state(file: TomlFile, name: str, keys: StateKeys, radios: dict[str, Radio]) -> State:
     place = ["states", name]
     for radio in keys.backoff:
-        if radio not in radios:
-            raise file.error([*place, "backoff"], f"unknown radio '{radio}'", suggest(radio, radios))
+        file.check_known([*place, "backoff"], "radio", radio, radios)
     state = State(
         name,
         keys.distance_cm,
@@ -244,8 +236,7 @@ def _by_mode(file: TomlFile, place: Keys, given: object, radios: dict[str, Radio
     powers_dbm: dict[str, float] = {}
     for target in sorted(flat, key=lambda target: target not in radios):  # a mode wins over its radio
         value = flat[target]
-        if target not in targets:
-            raise file.error(place, f"unknown radio or mode '{target}'", suggest(target, targets))
+        file.check_known(place, "radio or mode", target, targets)
         if type(value) not in (int, float) or not -100 <= value <= 90:
             raise file.error(place, f"{value!r:.80} is not allowed", "Give a power from -100 to 90 dBm.")
         powers_dbm |= dict.fromkeys(targets[target], float(value))

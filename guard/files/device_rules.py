@@ -49,10 +49,8 @@ def with_options(
 
 def limits_of(file: TomlFile, keys: DeviceKeys, replaced: bool) -> dict[str, Limit]:
     """The file's own limits. Checks its `rules` too, unless an option has `replaced` them."""
-    known = [*RULES, *keys.limits]
     for rule in () if replaced else keys.rules:
-        if rule not in known:
-            raise file.error(["rules"], f"unknown rule '{rule}'", suggest(rule, known))
+        file.check_known(["rules"], "rule", rule, [*RULES, *keys.limits])
     return {name: _limit(file, name, limit, keys) for name, limit in keys.limits.items()}
 
 
@@ -70,8 +68,7 @@ def _limit(file: TomlFile, name: str, limit: LimitKeys, keys: DeviceKeys) -> Lim
         fix = "Give one of the two. With no window_s, max_eirp_mw or max_burst_ms may stand alone."
         raise file.error(place, "it has neither duty nor mean_eirp_mw", fix)
     for radio in limit.radios or ():
-        if radio not in keys.radios:
-            raise file.error([*place, "radios"], f"unknown radio '{radio}'", suggest(radio, keys.radios))
+        file.check_known([*place, "radios"], "radio", radio, keys.radios)
     burst_us = math.floor(round(limit.max_burst_ms * 1000, 6)) if limit.max_burst_ms else None
     radios = tuple(limit.radios or ())
     return Limit(limit.window_s, limit.duty, limit.mean_eirp_mw, radios, limit.max_eirp_mw, burst_us)
@@ -103,9 +100,8 @@ def check_band(file: TomlFile, place: Keys, kind: Kind, mode: Mode) -> None:
     if mode.occupied_mhz[0] <= 0:
         cause = f"{mode.bandwidth_khz:g} kHz is too wide for {format_band(mode.band_mhz)} MHz"
         raise file.error([*place, "bandwidth_khz"], cause, "Check that it is in kHz, and the band in MHz.")
-    if mode.srd_option and mode.srd_option not in srd.OPTIONS:
-        fix = suggest(mode.srd_option, srd.OPTIONS)
-        raise file.error([*place, "srd_option"], f"unknown option '{mode.srd_option}'", fix)
+    if mode.srd_option:
+        file.check_known([*place, "srd_option"], "option", mode.srd_option, srd.OPTIONS)
 
 
 def _check_size(device: Device, max_cases: float) -> None:

@@ -4,8 +4,7 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass, replace
-from os import PathLike
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,9 @@ from tomlkit.exceptions import TOMLKitError
 
 from guard.device import BackoffRow, Device
 from guard.errors import InputError
-from guard.files import bundled
 from guard.files.device_file import parse_device
 from guard.files.output import write_kept
-from guard.files.text import decode, guessed_code_page, read_blocks
-from guard.files.toml import MAX_BYTES, TomlFile
+from guard.files.toml import TomlFile
 
 _Path = tuple[str, ...]  # to a key
 _Value = Sequence[BackoffRow] | bool | None  # None for no such key
@@ -29,74 +26,50 @@ _MARK = "\ufeff"
 _NEW_KEY, _PLACEHOLDER = "the-new-key-goes-here", "the new value goes here"
 
 
-@dataclass(frozen=True)
-class DeviceText:
-    file: TomlFile
-    encoding: str
-    mark: str
-    newline: str
+def file_of(device: Device) -> TomlFile:
+    """The file that a device was read from, with the tables that it has now.
 
-    @classmethod
-    def read(cls, source: str | PathLike[str]) -> "DeviceText":
-        """From a path or a bundled name. Raises InputError."""
-        path = bundled.find("devices", source)
-        blocks = list(read_blocks(path, MAX_BYTES))
-        file = TomlFile.parse("".join(decode(blocks, path)), str(source))
-        for encoding in (guessed_code_page(path) or _UNICODE[0], *_UNICODE):
-            with suppress(UnicodeDecodeError):
-                text = b"".join(blocks).decode(encoding)
-                if text.removeprefix(_MARK).split() == file.text.split():
-                    newline = "\r\n" if 2 * text.count("\r\n") > text.count("\n") else "\n"
-                    return cls(file, encoding, _MARK * text.startswith(_MARK), newline)
-        return cls(file, "utf-8", "", "\n")
+    Raises InputError if the device differs from it in more than its tables, distance and rules.
+    """
+    source = device.source
+    has_radios = source and device.radios.keys() == source.data["radios"].keys()
+    if source and has_radios and [*device.states][1:] == [*source.data.get("states", ())]:
+        file = TomlFile.parse(with_tables(source, device), source.name)
+        read = parse_device(file, distance_cm=device.given_distance_cm, rules=device.rules)
+        if replace(read, warnings=device.warnings) == device:
+            return replace(file, content=source.content, code_page=source.code_page)
+    fix = "Make the change in a device file, and name that."
+    raise InputError("the device no longer matches its file, which this works on", fix, device.file)
 
-    @classmethod
-    def of(cls, device: Device) -> "DeviceText":
-        """The file that a device was read from, with the tables that it has now.
 
-        Raises InputError if the device differs from it in more than its tables, distance and rules.
-        """
-        if device.source:
-            text = cls(device.source, "utf-8", "", "\n")
-            with suppress(InputError):  # the file on disk, if it is unchanged, knows its encoding
-                on_disk = cls.read(device.source.name)
-                text = on_disk if on_disk.file.text == device.source.text else text
-            data = text.file.data
-            if device.radios.keys() == data["radios"].keys() and [*device.states][1:] == [
-                *data.get("states", ())
-            ]:
-                file = TomlFile.parse(text.with_tables(device), text.file.name)
-                read = parse_device(file, distance_cm=device.given_distance_cm, rules=device.rules)
-                if replace(read, warnings=device.warnings) == device:
-                    return replace(text, file=file)
-        fix = "Make the change in a device file, and name that."
-        raise InputError("the device no longer matches its file, which this works on", fix, device.file)
+def with_tables(file: TomlFile, device: Device) -> str:
+    """The file's text with this device's tables. Raises InputError rather than change anything else."""
+    wanted, text = deepcopy(file.data), file.text
+    with suppress(TOMLKitError, ValueError, KeyError):
+        for path, value, default in _table_keys(device):
+            plain = [{"used": r.used, "db": r.db} for r in value] if isinstance(value, Sequence) else value
+            if plain != _find(wanted, path, default):
+                _put(wanted, path, plain)
+                text = _replaced(_without_row_tables(text, path), path, value)
+        if _tidied(tomllib.loads(text)) == _tidied(wanted):
+            return text
+    fix = "Give each radio one [radios.NAME] table with its modes after it, and each state a [states.NAME]."
+    raise InputError("the back-off tables cannot be placed in this layout", fix, file.name)
 
-    def with_tables(self, device: Device) -> str:
-        """The text with this device's tables. Raises InputError rather than change anything else."""
-        wanted, text = deepcopy(self.file.data), self.file.text
-        with suppress(TOMLKitError, ValueError, KeyError):
-            for path, value, default in _table_keys(device):
-                plain = (
-                    [{"used": r.used, "db": r.db} for r in value] if isinstance(value, Sequence) else value
-                )
-                if plain != _find(wanted, path, default):
-                    _put(wanted, path, plain)
-                    text = _replaced(_without_row_tables(text, path), path, value)
-            if _tidied(tomllib.loads(text)) == _tidied(wanted):
-                return text
-        fix = (
-            "Give each radio one [radios.NAME] table with its modes after it, and each state a [states.NAME]."
-        )
-        raise InputError("the back-off tables cannot be placed in this layout", fix, self.file.name)
 
-    def write(self, path: Path, device: Device) -> list[str]:
-        """Returns a warning if that replaces another device's file."""
-        own, new = (
-            (self.mark + text.replace("\n", self.newline)).encode(self.encoding)
-            for text in (self.file.text, self.with_tables(device))
-        )
-        return write_kept(path, new, unless=own)
+def write_tables(file: TomlFile, path: Path, device: Device) -> list[str]:
+    """Returns a warning if that replaces another device's file."""
+    return write_kept(path, _as_saved(file, with_tables(file, device)), unless=_as_saved(file, file.text))
+
+
+def _as_saved(file: TomlFile, text: str) -> bytes:
+    """The text in the encoding and with the line ends that the file was saved with."""
+    for encoding in (file.code_page or _UNICODE[0], *_UNICODE):
+        old = file.content.decode(encoding, "replace")
+        if old.removeprefix(_MARK).split() == file.text.split():
+            newline = "\r\n" if 2 * old.count("\r\n") > old.count("\n") else "\n"
+            return (_MARK * old.startswith(_MARK) + text.replace("\n", newline)).encode(encoding)
+    return text.encode()
 
 
 def _table_keys(device: Device) -> Iterator[tuple[_Path, _Value, object]]:

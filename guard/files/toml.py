@@ -4,7 +4,7 @@ import hashlib
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -48,6 +48,7 @@ class TomlFile:
     name: str
     text: str
     data: dict[str, Any]
+    content: bytes = field(default=b"", compare=False, repr=False)  # as saved, if it was read from a file
     sha256: str = field(default="", compare=False)  # of the file's bytes; empty if it was read from none
     code_page: str | None = field(default=None, compare=False)  # that was guessed, if it is not Unicode
     has_lines: bool = field(default=True, compare=False)  # False if the text was made from a dictionary
@@ -55,10 +56,9 @@ class TomlFile:
     @classmethod
     def read(cls, path: Path, name: object = None) -> "TomlFile":
         blocks = list(read_blocks(path, MAX_BYTES))
-        file = cls.parse("".join(decode(blocks, path)), str(name or path))
-        return replace(
-            file, sha256=hashlib.sha256(b"".join(blocks)).hexdigest(), code_page=guessed_code_page(path)
-        )
+        file, content = cls.parse("".join(decode(blocks, path)), str(name or path)), b"".join(blocks)
+        sha256 = hashlib.sha256(content).hexdigest()
+        return replace(file, content=content, sha256=sha256, code_page=guessed_code_page(path))
 
     @classmethod
     def parse(cls, text: str, name: str) -> "TomlFile":
@@ -130,6 +130,11 @@ class TomlFile:
     def error(self, keys: Keys, cause: str, fix: str) -> InputError:
         line = self._line_of(keys) if self.has_lines else None
         return InputError(cause, fix, self.name, f"line {line}, {key_path(keys)}" if line else key_path(keys))
+
+    def check_known(self, keys: Keys, what: str, name: str, known: Collection[str]) -> None:
+        """Raises InputError, with the nearest known name, unless `name` is one."""
+        if name not in known:
+            raise self.error(keys, f"unknown {what} '{name}'", suggest(name, known))
 
     def _line_of(self, keys: Keys) -> int | None:
         """The line that sets the longest prefix of `keys`."""

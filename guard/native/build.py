@@ -38,9 +38,8 @@ def joined(firmware: Path, name: str) -> str:
 def source_hash(firmware: Path) -> str:
     """Built into the extension, so that one from other sources is never used."""
     sources = (firmware / "txguard.h", firmware / "txguard.c", *sorted(firmware.glob("src/*.[ch]")))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in (*sources, HERE / "binding.c"))).hexdigest()[
-        :16
-    ]
+    content = b"".join(path.read_bytes() for path in (*sources, HERE / "binding.c"))
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def build(firmware: Path, folder: Path) -> Path:
@@ -48,14 +47,9 @@ def build(firmware: Path, folder: Path) -> Path:
     linker = shlex.split(sysconfig.get_config_var("LDSHARED") or "")
     if not linker:
         raise OSError("this Python names no C compiler")
-    command = [
-        *(shlex.split(os.environ.get("CC", "")) or linker[:1]),
-        *linker[1:],
-        "-std=c99",
-        "-O2",
-        "-fPIC",
-    ]
-    command += ["-fvisibility=hidden", "-ffp-contract=off", f'-DSOURCE_HASH="{source_hash(firmware)}"']
+    compiler = shlex.split(os.environ.get("CC", "")) or linker[:1]
+    command = [*compiler, *linker[1:], "-std=c99", "-O2", "-fPIC", "-fvisibility=hidden", "-ffp-contract=off"]
+    command += [f'-DSOURCE_HASH="{source_hash(firmware)}"']
     command += [f"-I{path}" for path in (firmware, *map(sysconfig.get_path, ("include", "platinclude")))]
     # A running process may have the old one mapped, so it is replaced and not overwritten.
     scratch = folder / f"{NAME}.part"

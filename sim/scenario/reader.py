@@ -1,7 +1,7 @@
 """From a scenario file to a flow for each radio of a device."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from guard import Device, InputError
 from guard.budgets import longest_window_s
 from guard.device import DEFAULT, Mode, Radio
-from guard.errors import Assumption, suggest
+from guard.errors import Assumption
 from guard.files import bundled
 from guard.files.toml import Keys, TomlFile
 from guard.units import US_PER_S
@@ -51,7 +51,7 @@ def parse_scenario(file: TomlFile, device: Device, seed: int = 0) -> Scenario:
         raise InputError("this is a device file", "Name a scenario, such as bursty.", file.name)
     keys = file.validate(ScenarioKeys)
     for name in keys.radios:
-        _check_name(file, ("radios", name), "radio", name, device.radios)
+        file.check_known(("radios", name), "radio", name, device.radios)
     sections = [_Section(file, keys, radio) for radio in device.radios.values()]
     sections = [section for section in sections if section.is_active()]
     if not sections:
@@ -107,7 +107,7 @@ class _Section:
         keys, radio = self._keys, self.radio
         self._check_traffic()
         phy = PHYS[radio.kind][0] if keys.phy is None else keys.phy
-        _check_name(self._file, self._place("phy"), f"{radio.kind} PHY", phy, PHYS[radio.kind])
+        self._file.check_known(self._place("phy"), f"{radio.kind} PHY", phy, PHYS[radio.kind])
         if (keys.width_mhz or 20) > WIDEST_MHZ.get(phy, 20):
             raise self.error("width_mhz", f"{phy} has no {keys.width_mhz} MHz channel", "Lower or remove it.")
         if keys.streams > 1 and phy not in WIDEST_MHZ:
@@ -117,7 +117,7 @@ class _Section:
                 what = "spreading factor" if key == "sf" else key
                 raise self.error(key, f"{phy} has no {what}", "Remove it, or use lora or lorawan.")
         if keys.mode is not None:
-            _check_name(self._file, self._place("mode"), f"mode of {radio.name}", keys.mode, radio.modes)
+            self._file.check_known(self._place("mode"), f"mode of {radio.name}", keys.mode, radio.modes)
         dice = f"together {keys.together}" if keys.together else f"radio {radio.name}"
         flow = Flow(
             radio=radio.name,
@@ -210,15 +210,10 @@ class _Section:
         return Phy(name, width_mhz, keys.streams, keys.sf, bandwidth_khz, coding_rate)
 
 
-def _check_name(file: TomlFile, place: Keys, what: str, name: str, known: Collection[str]) -> None:
-    if name not in known:
-        raise file.error(place, f"unknown {what} '{name}'", suggest(name, known))
-
-
 def _check_change(file: TomlFile, index: int, change: ChangeKeys, device: Device, active: list[str]) -> None:
     place = ("changes", index)
     if change.state is not None:
-        _check_name(file, (*place, "state"), "state", change.state, device.states)
+        file.check_known((*place, "state"), "state", change.state, device.states)
     of_radio = change.mode is not None or change.path_loss_db is not None
     if not of_radio and (change.state is None or change.radio is not None):
         raise file.error(
@@ -228,12 +223,12 @@ def _check_change(file: TomlFile, index: int, change: ChangeKeys, device: Device
         return
     if change.radio is None:
         raise file.error((*place, "radio"), "is missing", "Name the radio whose mode or path loss changes.")
-    _check_name(file, (*place, "radio"), "radio", change.radio, device.radios)
+    file.check_known((*place, "radio"), "radio", change.radio, device.radios)
     if change.radio not in active:
         raise file.error((*place, "radio"), f"{change.radio} has no traffic", "Give it some, or remove this.")
     if change.mode is not None:
         modes = device.radios[change.radio].modes
-        _check_name(file, (*place, "mode"), f"mode of {change.radio}", change.mode, modes)
+        file.check_known((*place, "mode"), f"mode of {change.radio}", change.mode, modes)
 
 
 def _lone_labels(flows: tuple[Flow, ...]) -> Iterator[Assumption]:

@@ -1,7 +1,7 @@
 """The interface between traffic and whatever runs it: the simulator or a bench."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from guard import Device
@@ -44,6 +44,7 @@ class Traffic(ABC):
     start_us = 0
     duration_us: int | None = None  # how long it runs by default; None is until every source has ended
     calendar: Calendar | None = None  # of a recording that has dates
+    doubts: Sequence[str] = ()  # the warnings that are known before a run
 
     @abstractmethod
     def sources(self, device: Device, gate: Gate) -> dict[str, Source]:
@@ -63,4 +64,4 @@ class Traffic(ABC):
 
     def warnings(self) -> list[str]:
         """After a run."""
-        return []
+        return list(self.doubts)

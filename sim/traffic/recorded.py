@@ -1,6 +1,6 @@
 """A capture, uplinks or a transmission file as traffic, once or in a loop."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,12 +69,9 @@ def _repeat(log: Batch, period_us: int, turns: int) -> Iterator[Batch]:
     for first in range(0, turns, at_once):
         offsets_us = period_us * np.arange(first, min(first + at_once, turns))
         tiled = Batch._make(np.tile(column, len(offsets_us)) for column in log)
-        yield from _batches(tiled._replace(start_us=(offsets_us[:, None] + log.start_us).ravel()))
-
-
-def _batches(log: Batch) -> Iterable[Batch]:
-    for first in range(0, len(log.start_us), _BATCH_ROWS):
-        yield Batch._make(column[first : first + _BATCH_ROWS] for column in log)
+        tiled = tiled._replace(start_us=(offsets_us[:, None] + log.start_us).ravel())
+        for row in range(0, len(tiled.start_us), _BATCH_ROWS):
+            yield Batch._make(column[row : row + _BATCH_ROWS] for column in tiled)
 
 
 def _too_short(log: Log, device: Device) -> list[str]:

@@ -27,7 +27,7 @@ class Replay(Traffic):
         self.duration_us = duration_us
         self.start_us = next((int(batch.start_us[0]) for batch in read() if len(batch.start_us)), 0)
         self._read = read
-        self._doubts = list(doubts)
+        self.doubts = list(doubts)
         self._feed: _Feed | None = None
 
     def sources(self, device: Device, gate: Gate) -> dict[str, Source]:
@@ -42,12 +42,10 @@ class Replay(Traffic):
         return self.last_row_us
 
     def warnings(self) -> list[str]:
-        if self._feed and self._feed.raised:
-            return [
-                *self._doubts,
-                f"{self._feed.raised} requests were below their mode's min_power_dbm and were raised to it",
-            ]
-        return list(self._doubts)
+        found = list(self.doubts)
+        if raised := self._feed and self._feed.raised:
+            found.append(f"{raised} requests were below their mode's min_power_dbm and were raised to it")
+        return found
 
 
 class _Feed:

@@ -30,16 +30,9 @@ class Saturated(Traffic):
         self.modes = {
             radio: next(mode.name for mode in ranked if mode.radio == radio) for radio in device.radios
         }
-        self._other_states = list(device.states)[1:]
-
-    def warnings(self) -> list[str]:
-        if not self._other_states:
-            return []
-        others = brief_list(self._other_states)
-        doubt = (
-            f"only the default state was run, not {others}. A scenario sets states, and worst-case tries all"
-        )
-        return [Assumption(doubt)]
+        if others := brief_list(list(device.states)[1:]):
+            said = f"only the default state was run, not {others}"
+            self.doubts = [Assumption(f"{said}. A scenario sets states, and worst-case tries all")]
 
     def modes_used(self, device: Device) -> list[tuple[str, str]]:
         return list(self.modes.items())

@@ -26,7 +26,7 @@ class Schedule(Traffic):
         self.rows = rows
         self.start_us = rows[0][0]
         self.duration_us: int = max(start_us + for_us for start_us, for_us, *_ in rows) - self.start_us
-        self._doubts = list(doubts)
+        self.doubts = list(doubts)
 
     def sources(self, device: Device, gate: Gate) -> dict[str, Source]:
         return {radio: _Steps(device, radio, self.rows) for radio in self.radios(device)}
@@ -37,9 +37,6 @@ class Schedule(Traffic):
     def modes_used(self, device: Device) -> list[tuple[str, str]]:
         modes = (device.modes[index] for index in sorted({row[2] for row in self.rows}))
         return [(mode.radio, mode.name) for mode in modes]
-
-    def warnings(self) -> list[str]:
-        return list(self._doubts)
 
 
 def is_schedule(path: Path) -> bool:

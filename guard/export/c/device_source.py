@@ -64,7 +64,6 @@ class DeviceSource:
         self.device = device
         self.constants: Constants = compile_device(device)
         check_fits(device, self.constants)
-        self._budgets = budgets_of(device)
         layout = Layout(self.constants)
         fields = "".join(f"    .{key} = {_value(key, value)},\n" for key, value in layout.tables.items())
         self._body = "".join(map(_definition, layout.arrays))
@@ -85,19 +84,14 @@ class DeviceSource:
             f"{quoted(mode.key)}, {_powers(lane)}"
             for mode, lane in zip(device.modes, constants.lanes[0], strict=True)
         ]
+        periods = zip(identifiers("TXG_PERIOD_US", device.radios), device.radios.values(), strict=True)
         enums = [
             _enum("TXG_MODE", short, powers),
             _enum("TXG_STATE", list(device.states)),
             _enum("TXG_RADIO", list(device.radios)),
             _enum("TXG_RULE", device.rules),
-            _enum("TXG_BUDGET", [budget.label for budget in self._budgets]),
-            "".join(
-                f"#define {name} {radio.period_us}\n"
-                for name, radio in zip(
-                    identifiers("TXG_PERIOD_US", device.radios), device.radios.values(), strict=True
-                )
-                if radio.period_us
-            ),
+            _enum("TXG_BUDGET", [budget.label for budget in budgets_of(device)]),
+            "".join(f"#define {name} {radio.period_us}\n" for name, radio in periods if radio.period_us),
         ]
         return _HEADER.format(
             name=quoted(device.name),

@@ -5,7 +5,7 @@ import pytest
 
 from guard import load_device
 from guard.device import BackoffRow
-from guard.files.rewrite import DeviceText
+from guard.files.rewrite import file_of, write_tables
 
 TOP = '# Gerät, 5 µs\nrules = ["fcc-mpe-general"]\ndistance_cm   =  20  # measured\n'
 KEYS = 'kind = "wifi"\nband_mhz = 2437\npower_dbm = 20.00\n'
@@ -36,7 +36,7 @@ def rewrite(tmp_path, data, rows):
     (tmp_path / "in.toml").write_bytes(data)
     device = load_device(tmp_path / "in.toml")
     tuned = device.with_backoff({"a": rows, "b": device.radios["b"].backoff})
-    DeviceText.read(tmp_path / "in.toml").write(tmp_path / "out.toml", tuned)
+    write_tables(file_of(device), tmp_path / "out.toml", tuned)
     assert load_device(tmp_path / "out.toml").radios["a"].backoff == rows
     return (tmp_path / "out.toml").read_bytes()
 
@@ -69,7 +69,8 @@ def test_encoding_and_line_ends_are_kept(tmp_path, encoding, newline):
 
 
 def test_a_bundled_device_is_copied(tmp_path):
-    DeviceText.read("gateway").write(tmp_path / "out.toml", load_device("gateway").with_backoff({"bt": ROWS}))
+    device = load_device("gateway")
+    write_tables(file_of(device), tmp_path / "out.toml", device.with_backoff({"bt": ROWS}))
     assert load_device(tmp_path / "out.toml").radios["bt"].backoff == ROWS
     assert "# enough to send without pause" in (tmp_path / "out.toml").read_text(encoding="utf-8")
 
@@ -98,6 +99,6 @@ def test_tables_by_state_and_yielding_are_written(tmp_path, layout, tables):
     tuned = replace(
         device, radios=radios, states=device.states | {"s": replace(device.states["s"], backoff=tables)}
     )
-    DeviceText.read(path).write(path, tuned)
+    write_tables(file_of(device), path, tuned)
     assert load_device(path) == tuned
     assert path.read_text(encoding="utf-8").endswith("# The next\n[states.t]\ndistance_cm = 40\n")

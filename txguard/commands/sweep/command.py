@@ -13,7 +13,7 @@ from guard import Device, InputError
 from guard.errors import suggest
 from guard.files import bundled
 from guard.files.output import open_output, write_kept
-from guard.files.rewrite import DeviceText
+from guard.files.rewrite import file_of
 from guard.files.toml import TomlFile
 from sim.scenario.reader import ScenarioLike
 from sim.simulation import Backoff
@@ -89,11 +89,7 @@ def sweep(
     source: File | TomlFile
     if isinstance(device, Device | Mapping):
         opened = inputs.open_device(device, distance, rule)
-        source, distance, rule = (
-            DeviceText.of(opened).file,
-            opened.given_distance_cm,
-            opened.given_rules or (),
-        )
+        source, distance, rule = file_of(opened), opened.given_distance_cm, opened.given_rules or ()
     else:
         source = device
     duration_us = inputs.duration_us(duration)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from guard import InputError
-from guard.files.rewrite import DeviceText
+from guard.files.rewrite import file_of, with_tables, write_tables
 from sim import tuning
 from sim.advice import advised
 from sim.loading import is_scenario
@@ -96,16 +96,16 @@ def tune(
     scenario = load_scenario(traffic, device, seed)
     scenario = replace(scenario, duration_us=inputs.duration_us(duration) or scenario.duration_us)
     goal = tuning.parse_objective(scenario, objective, list(weight), list(require))
-    source = DeviceText.of(device) if out else None
+    source = file_of(device) if out else None
     if source:  # a file that cannot be rewritten is better refused before the search than after it
         slots = slots_of(scenario)
-        source.with_tables(with_policy(device, slots, tuple(((50, 1 + n),) for n in range(len(slots)))))
+        with_tables(source, with_policy(device, slots, tuple(((50, 1 + n),) for n in range(len(slots)))))
     with open_pool(jobs, scheduler) as pool:
         found = tuning.tune(device, scenario, goal, pool, held_out, rounds, progress, spread, allow_harm)
     if source and out:
         if device.given_distance_cm is not None or device.given_rules:
             found.warnings.append(f"{out} keeps its own distance and rules, but its tables suit those given")
-        found.warnings.extend(source.write(out, found.devices["tuned"]))
+        found.warnings.extend(write_tables(source, out, found.devices["tuned"]))
     runs = zip(found.seeds.held_out, found.runs["tuned"], strict=True)
     seed, run = min(runs, key=lambda pair: works_in(pair[1]) is not False)  # one that fails, if any does
     services = advised(found.devices["tuned"], replace(scenario, seed=seed), run.outcome)

@@ -383,12 +383,11 @@ bool txg_flash_self_test(txg_flash_store_t *memory, txg_flash_test_t *result) {
     // The newest's page comes last. If it only proves that the flash is not new, zeros can do so by then.
     for (uint32_t done = 0; done < memory->total_bytes; done += size) {
         uint32_t page = (round_up(newest->end, size) + done) % memory->total_bytes;
-        bool keeps_newest = newest->generation || !result->passed_bytes;
         bool in_use = lies_in(memory, &memory->banks[!newest->bank], page, size) ||
-                      (keeps_newest && lies_in(memory, newest, page, size));
+                      (lies_in(memory, newest, page, size) && (newest->generation || !result->passed_bytes));
         bool passed = !in_use && test_page(memory, page);
         // An erase that reaches the page before shows that the chip's pages are larger than it was said.
-        if (follows_zeros && page && read_row(memory, page - memory->row_bytes) == TXG_ROW_BLANK) {
+        if (follows_zeros && page && is_blank(memory, page - memory->row_bytes, memory->row_bytes)) {
             passed = false;
         }
         if (passed) result->passed_bytes += size;

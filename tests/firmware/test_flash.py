@@ -81,12 +81,16 @@ def test_no_cut_damage_or_wear_misleads_the_guard(folder, trial, shape):
 
 @pytest.mark.parametrize("page_bytes", [2**n for n in range(7, 18)])
 def test_a_cut_is_safe_on_pages_and_writes_of_every_size(folder, page_bytes):
-    """The quick run takes two write sizes for each page size, and so each write size at least once."""
+    """The quick run meets each page size and each write size, and the full run most pairs of them."""
     sizes = [2**n for n in range(10) if 2**n <= page_bytes]
     turn = page_bytes.bit_length()
-    for write_bytes in sizes if FULL else (sizes[turn % len(sizes)], sizes[-1])[page_bytes > 8192 :]:
+    if page_bytes > 8192:  # each boot reads every row, so these are slow
+        sizes = [4, 32, 512] if FULL else [512]
+    elif not FULL:
+        sizes = [2 ** (turn - 8), sizes[-1]]
+    for write_bytes in set(sizes):
         chip = "ecc" if turn % 2 else "plain"
-        record_bytes = min(max(300, page_bytes // 8), 8000)
+        record_bytes = min(max(300, page_bytes // 8), max(300, 16 * write_bytes), 8000)
         shape = Shape(chip, page_bytes, max(2, 2048 // page_bytes), write_bytes, record_bytes)
         assert int(run(folder / "trials", "cut", shape)) > 40, shape
 

@@ -189,7 +189,9 @@ def test_a_journal_of_a_bundled_device_as_released_is_finished_with_that(cli, mo
 def test_the_page_names_distances_and_gains(sweep):
     sweep("distance_cm=20,40", "radios.wifi.gain_dbi=1.5,2.5", more=["--report", "page.html"])
     page = Path("page.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("The distances are 20 to 40 cm", ">1.5 to 2.5</td>"))
+    assert all(
+        text in page for text in ("The distances are 20 to 40 cm", ">1.5</td>", ">2.5</td>", "first point")
+    )
 
 
 def test_the_plot_follows_the_highest_peak_and_the_mean_of_other_figures(monkeypatch):

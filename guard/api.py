@@ -2,20 +2,19 @@
 
 import math
 import warnings
-from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral, Real
 from typing import cast
 
 from guard import steps
-from guard.budgets import budgets_of, capping_rule, remembered
+from guard.budgets import budgets_of, remembered
 from guard.compile.compiler import compile_device
 from guard.compile.floors import fit_floors
 from guard.decision import CAUSES, STORE_HEALTHS, VERDICTS, Cause, Decision, Status
 from guard.device import Device, Mode
 from guard.errors import InputError, suggest
-from guard.kernel.gate import FULL_POWER, STEP_CDB
+from guard.kernel.gate import FULL_POWER
 from guard.kernel.kernel import FULL, MAX_US
 from guard.native import core_maker
 from guard.native.python import Code, Core, unpack
@@ -23,19 +22,13 @@ from guard.policy import journal
 from guard.policy import radio as causes
 from guard.policy.constants import NEVER, Constants
 from guard.policy.radio import DEFER, REJECT
+from guard.reasons import reason_for, why_no_power
 from guard.store import FileStore, Store
 
 _FINDINGS = {
     journal.ONE_BANK_LOST: "one record in the store is torn or damaged, so the other is used",
     journal.DAMAGED: "the store is damaged, so all budget counts as spent",
     journal.OTHER_BUDGETS: "the store was written for other budgets, so each new one counts as all spent",
-}
-_REASONS = {
-    causes.AS_ASKED: "",
-    causes.TABLE: "back-off table",
-    causes.CLOCK: "the clock stepped back",
-    causes.LEVEL: "levels_dbm",
-    causes.GAP: "min_gap_ms",
 }
 _MAX_DECISIONS = 4096
 _MAX_AIRTIME_US = 2**31 - 1  # of one call on the core
@@ -296,7 +289,9 @@ class Guard:
         verdict, power_cdbm, cause, culprit, retry_at_us = unpack(code)
         if verdict == REJECT:
             return _rejection(self._why_never(own, cause, culprit, duration_us, *powers_dbm), CAUSES[cause])
-        reason = self._reason(own, cause, culprit)
+        reason = reason_for(self.device, self._constants, (self._state, own.index), cause, culprit)
+        if cause == causes.STORE and self._banks and self._banks.error:
+            reason = f"the store cannot be written: {self._banks.error}"
         all_spent = cause in (causes.BUDGET, causes.TABLE) and self._core.now_us < self._spent_until_us
         decision = Decision(
             verdict != DEFER,
@@ -312,54 +307,16 @@ class Guard:
             own.decisions[code] = decision
         return decision
 
-    def _reason(self, own: _Mode, cause: int, culprit: int) -> str:
-        if cause in (causes.BUSY, causes.TURN):
-            return self._radios[culprit]
-        if cause == causes.BUDGET:
-            return self.device.rules[self._constants.budgets[culprit].rule]
-        if cause == causes.CAP:
-            return capping_rule(self.device, (self._state, own.index)) or "the mode's power_dbm"
-        if cause == causes.STORE:
-            error = self._banks and self._banks.error
-            return f"the store cannot be written: {error}" if error else "the store has yet to be written"
-        return _REASONS[cause]
-
-    def _why_never(
-        self,
-        own: _Mode,
-        cause: int,
-        culprit: int,
-        duration_us: int,
-        power_dbm: float | None,
-        min_power_dbm: float | None,
-    ) -> str:
-        radio = self.device.radios[own.mode.radio]
+    def _why_never(self, own: _Mode, cause: int, culprit: int, duration_us: int, *dbms: float | None) -> str:
         if cause == causes.DURATION:
+            radio = self.device.radios[own.mode.radio]
             longest_us = radio.longest_grant_us
             key = "max_burst_ms" if longest_us == radio.max_burst_us else "period_ms"
             return f"duration_us must be 1 to {longest_us} ({key} of {radio.name}), not {duration_us}"
         if cause == causes.BUDGET:
-            return f"{self._reason(own, cause, culprit)}: too long for the budget, even at the minimum power"
-        lane = self._constants.lanes[self._state][own.index]
-        table = self._constants.radios[lane.radio].tables[self._state]
-        floor_drop = lane.drops[min(lane.floor_step, lane.bottom_step)]
-        row_drop = table[0].drop if own.mode.floor_dbm is None else min(table[0].drop, floor_drop)
-        cap_drop = (
-            lane.drops[lane.top_step] if lane.top_step <= lane.bottom_step else lane.drops[-1] + STEP_CDB
-        )
-        drop, source = max(
-            (lane.drops[0], "levels_dbm" if lane.drops[0] else "power_dbm"),
-            (0 if power_dbm is None else 100 * (own.power_dbm - power_dbm), "the request"),
-            (cap_drop if lane.has_levels else lane.top_step * STEP_CDB, self._reason(own, causes.CAP, 0)),
-            (0 if radio.backoff_yields else row_drop, "the back-off table"),
-            key=lambda cap: cap[0],
-        )
-        least_drop = lane.drops[-1] if min_power_dbm is None else steps.drop_to(own.mode, min_power_dbm)
-        need = "the request needs" if least_drop < lane.drops[-1] else "min_power_dbm is"
-        if least_drop >= lane.drops[0]:
-            least_drop = lane.drops[bisect_right(lane.drops, least_drop) - 1]
-        least_dbm, most_dbm = (own.power_dbm - cdb / 100 for cdb in (least_drop, drop))
-        return f"{need} {least_dbm:g} dBm, but {source} allows at most {most_dbm:g} dBm"
+            rule = budgets_of(self.device)[culprit].rule
+            return f"{rule}: too long for the budget, even at the minimum power"
+        return why_no_power(self.device, self._constants, (self._state, own.index), *dbms)
 
     def _refusal(self, radio: str, mode: str | None) -> Decision:
         if self._retired:

@@ -24,7 +24,6 @@ class Budget:
     rule: str
     name: str  # within the rule; empty if it has only one
     terms: dict[Key, Term]  # a mode that pays nothing is absent
-    added: bool = False  # by the device's `window_s`
 
     @property
     def label(self) -> str:
@@ -206,7 +205,7 @@ def brief_list(names: list[str]) -> str:
 def _over_window(budget: Budget, window_s: float) -> Budget:
     name = ", ".join(filter(None, (budget.name, f"over {format_duration(window_s)}")))
     terms = {key: term._replace(window_s=window_s) for key, term in budget.terms.items()}
-    return Budget(budget.rule, name, terms, added=True)
+    return Budget(budget.rule, name, terms)
 
 
 def _place(state: str, mode: Mode) -> str:

@@ -14,7 +14,7 @@ ORDER = {
     "guard": "errors units files.text files.toml files.output files.bundled kernel policy device decision "
     "log combinations rules budgets steps compile audit evaluation files.device_schema "
     "files.device_faults files.device_rules files.device_file files.rewrite "
-    "flash store_lock store native api export powertable",
+    "flash store_lock store native reasons api export powertable",
     "sim": "airtime logs capture uplinks link gate traffic scenario loading tally air senders engine "
     "resets unguarded simulation service advice parallel worstcase validation tuning sweep",
     "hil": "errors drivers stubs bench link result meter run conform",

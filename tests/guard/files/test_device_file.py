@@ -107,7 +107,7 @@ def test_a_missing_gain_is_said_aloud():
             "radios.wifi.modes.2g4: band_mhz 2412000000 is outside fcc-mpe-general",
         ),
         ("reserve = 0.1", "reserve = 1", "line 9, radios.wifi.reserve: the reserves add up to 1"),
-        ("reserve = 0.1", "reserve = 0.999", "radios.wifi.reserve: the reserves cannot fit"),
+        ("reserve = 0.1", "reserve = 0.999999", "radios.wifi.reserve: the reserves cannot fit"),
         (
             "reserve = 0.1",
             "reserve = 0.1\nmax_burst_ms = 200000",

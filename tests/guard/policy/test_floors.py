@@ -220,3 +220,9 @@ def test_a_state_has_its_own_table_and_floor():
     assert guard.request(0, "a", 10).power_dbm == 30
     guard.set_state(10, "worn")
     assert guard.request(10, "a", 10).power_dbm == 18
+
+
+def test_a_reserve_that_leaves_the_guard_too_little_room_is_lowered():
+    lowered = fit_floors(fcc_device(radio_toml("a", 4, "reserve = 0.999")))
+    assert 0.9 < lowered.radios["a"].reserve < 0.999
+    assert "the reserves leave the guard too little room" in lowered.warnings[-1]

@@ -20,7 +20,7 @@ from sim.tuning.objective import BYTES, Objective
 from sim.tuning.result import Cell, Harm, Score, Seeds, Tuning
 from sim.tuning.shortlist import Shortlist, shortlist
 from sim.tuning.spread import Condition, Spread, shortened
-from sim.tuning.work import Progress, Work, figures_of, is_random, works_in
+from sim.tuning.work import Progress, Work, figures_of, works_in
 
 _SEARCH_SEEDS = 8
 # From end to end of the spread. Rates lie about 3 dB apart, so a search at that spacing could perch on them.
@@ -48,7 +48,8 @@ def tune(
     searched = spread.conditions(device, scenario, _SEARCHED_LOSSES) if spread else []
     shown = spread.conditions(device, scenario, _SHOWN_LOSSES) if spread else []
     conditions = list({own.flows: own for own in (scenario, *(c.scenario for c in searched))}.values())
-    seeds = _seeds(scenario.seed, held_out, any(map(is_random, conditions)))
+    search, checks = 1000 * scenario.seed + 10, 1000 * scenario.seed + 100
+    seeds = Seeds([*range(search, search + _SEARCH_SEEDS)], [], [*range(checks, checks + held_out)])
     found = shortlist(device, conditions, objective, seeds.search, rounds, allow_harm, work)
     trials = _Trials(device, objective, found, conditions, shown, seeds.held_out, allow_harm, work)
     winner, tuned, retreat = trials.pick()
@@ -60,8 +61,7 @@ def tune(
     if objective.key == BYTES:
         cases = [(device, replace(scenario, seed=seed), objective.weights) for seed in seeds.held_out]
         try:
-            bounds = work.map(_bound, cases if is_random(scenario) else cases[:1], "bounding")
-            scores["bound"] = Score(bounds * (len(cases) // len(bounds)))
+            scores["bound"] = Score(work.map(_bound, cases, "bounding"))
         except SolverError as error:
             warnings.append(f"the solver for the upper bound failed, so there is none: {error}")
     result = Tuning(
@@ -96,14 +96,6 @@ def _usable_floors_dbm(device: Device, scenario: Scenario) -> dict[str, float]:
     needs = {f.radio: needs_dbm(device, f, scenario.seed, scenario.duration_us) for f in scenario.flows}
     suggested = suggest_floors(device).items()
     return {radio: dbm for radio, dbm in suggested if (need := needs.get(radio)) is not None and need <= dbm}
-
-
-def _seeds(seed: int, held_out: int, is_needed: bool) -> Seeds:
-    first = 1000 * seed
-    if not is_needed:
-        return Seeds([first], [], [first])
-    search = list(range(first + 10, first + 10 + _SEARCH_SEEDS))
-    return Seeds(search, [], list(range(first + 100, first + 100 + held_out)))
 
 
 class _Trials:
@@ -230,11 +222,9 @@ def _doubts(result: Tuning, cells: list[Cell], found: Shortlist) -> Iterator[str
     if others := [state for state in result.device.states if state not in visited]:
         inherit = ", or use those of the default state" if DEFAULT in visited else ""
         yield f"the scenario never enters {brief_list(others)}. Such states keep their own tables{inherit}"
-    for name in (name for name in result.runs if not (name == "static" and written.lost)):
-        lead = result.objective.sign * (result.scores[name].mean - result.scores["tuned"].mean)
-        if lead > 0 and len(result.unmet[name]) <= len(result.unmet["tuned"]):
-            baseline = name.replace("_", " ")
-            yield f"on the scenario as written and the held-out seeds, the {baseline} baseline scored better"
+    current = result.scores.get("current")
+    if current and result.objective.sign * (current.mean - result.scores["tuned"].mean) > 0:
+        yield "on the scenario as written, the current tables scored better"
     if any(cell.harms for cell in cells):
         yield f"the tables do harm, as --allow-harm or a --require lets them: {_harm_text(cells)}"
     after, before = (figures_of(result.runs[name]) for name in ("tuned", result.before))

@@ -1,7 +1,6 @@
 """The tuner's work on the pool, and its runs of the full simulator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from guard import Device
 from sim.parallel import Pool
 from sim.scenario import Scenario
-from sim.scenario.flow import Backlog
 from sim.service import all_work, works
 from sim.simulation import Run, audited_run
 from sim.tuning.objective import Figures
@@ -42,17 +40,9 @@ class Work:
 
     def simulate(self, stage: str, cases: Sequence[tuple[Device, Scenario]]) -> list[Run]:
         """With the exact audit. Cases that come to the same are run once."""
-        new = {_key(*case): case for case in cases if _key(*case) not in self._runs}
+        new = {repr(case): case for case in cases if repr(case) not in self._runs}
         self._runs.update(zip(new, self.map(_simulate, list(new.values()), stage), strict=True))
-        return [self._runs[_key(*case)] for case in cases]
-
-
-def is_random(scenario: Scenario) -> bool:
-    return any(
-        flow.fading_db
-        or (0 < flow.demand.on_share < 1 if isinstance(flow.demand, Backlog) else not flow.demand.at_us)
-        for flow in scenario.flows
-    )
+        return [self._runs[repr(case)] for case in cases]
 
 
 def figures_of(runs: Sequence[Run]) -> Figures:
@@ -67,10 +57,6 @@ def works_in(run: Run) -> bool | None:
     return all_work(
         None if own["works"] is None else bool(own["works"]) for own in run.outcome.figures.values()
     )
-
-
-def _key(device: Device, scenario: Scenario) -> str:
-    return repr((device, scenario if is_random(scenario) else replace(scenario, seed=0)))
 
 
 def _simulate(case: tuple[Device, Scenario]) -> Run:

@@ -15,11 +15,6 @@ from txguard.render.view import Block, Detail, Grid, Section, Verdict, View
 
 _LISTED_POINTS = 40
 _LISTED_FAILURES = 5
-_BACKOFF = {
-    "table": "the device's own back-off tables",
-    "none": "no back-off tables",
-    "static": "static caps",
-}
 
 
 def view_of(
@@ -85,30 +80,17 @@ def works_of(results: Results) -> tuple[bool | None, str]:
             "`txguard simulate` with the values of one says why, and what would help."
         )
     flaw = ""
-    if starved := [starved_s for starved_s in _starved_s(results) if starved_s > MAX_STARVED_S]:
-        flaw = (
-            f"STARVED at {len(starved):,} of the points: a radio could send next to nothing for up to "
-            f"{max(starved):,.0f} s."
-        )
+    waits_s = (s for row in results.rows for name, s in row.figures.items() if name.endswith("_starved_s"))
+    if (starved_s := max(filter(None, waits_s), default=0)) > MAX_STARVED_S:
+        flaw = f"STARVED: in some run, a radio could send next to nothing for {starved_s:,.0f} s."
     is_judged = all("works" in row.figures for row in results.rows)  # a journal's older runs are not
     return (is_judged and any(verdicts)) or None, flaw
-
-
-def _starved_s(results: Results) -> list[float]:
-    """For each point, the longest of any radio on any seed."""
-    columns = [results.spreads(name) for name in results.columns if name.endswith(".longest_starved_s")]
-    return [
-        max((spread.highest for _, spread in point if spread), default=0)
-        for point in zip(*columns, strict=True)
-    ]
 
 
 def _points(results: Results, metrics: list[str]) -> list[Block]:
     points = [values for values, _ in results.spreads("peak")]
     columns = {key: [value_text(values[i]) for values in points] for i, key in enumerate(results.keys)}
     columns |= {metric: [_cell(metric, own) for _, own in results.spreads(metric)] for metric in metrics}
-    if any(starved := _starved_s(results)):
-        columns["Starved"] = [f"{starved_s:,.0f} s" for starved_s in starved]
     if any(works := [own for _, own in results.spreads("works")]):
         columns["Works"] = ["-" if own is None else "yes" if own.lowest else "no" for own in works]
     headers, rows = list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
@@ -119,7 +101,7 @@ def _points(results: Results, metrics: list[str]) -> list[Block]:
 def _setting(plan: Plan, results: Results) -> list[Block]:
     duration_us, seeds = plan.settings.duration_us, plan.seeds
     length = format_duration(duration_us / US_PER_S) if duration_us else "as long as its traffic"
-    said = f"Each run lasts {length}, and uses {_BACKOFF[plan.settings.backoff]}."
+    said = f"Each run lasts {length}, with --backoff {plan.settings.backoff}."
     if len(seeds) > 1:
         said += (
             f" Each point is run on seeds {seeds[0]} to {seeds[-1]}. A peak is the highest of them, "

@@ -1,8 +1,8 @@
-"""The charts of a tuning. `names` are those of the policies, in the order to show them."""
+"""The chart of a tuning. `names` are those of the policies."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from guard.device import DEFAULT
@@ -14,30 +14,8 @@ if TYPE_CHECKING:
 
     from sim.tuning import Tuning
 
-_BAR_COLOURS = {"tuned": charts.COLOURS[0], "bound": "#d9dee5"}
 _BASELINE_DASHES = {"static": "--", "current": ":"}
 _MAX_PANELS = 16
-
-
-def draw_scores(
-    result: Tuning, names: Mapping[str, str], format_score: Callable[[float], str], canvas: Canvas
-) -> str:
-    keys = [key for key in names if key in result.scores]
-    [panel] = canvas.panels(1, 0.4 * len(keys))
-    for place, key in enumerate(keys):
-        score = result.scores[key]
-        panel.barh(place, score.mean, 0.65, color=_BAR_COLOURS.get(key, "#8d97a5"))
-        panel.plot(
-            score.values, [place] * len(score.values), "o", ms=4, color=charts.INK, mec="white", mew=0.5
-        )
-    panel.set_yticks(range(len(keys)), [names[key] for key in keys])
-    panel.invert_yaxis()
-    panel.grid(visible=False, axis="y")
-    panel.set_xlim(left=0)
-    panel.xaxis.set_major_formatter(lambda x, _: format_score(x))
-    panel.locator_params(axis="x", nbins=3 if canvas.is_narrow else 8)
-    better = "More" if result.objective.sign > 0 else "Less"
-    return f"{better} is better. A bar is the mean, and each dot a held-out seed."
 
 
 def draw_tables(result: Tuning, names: Mapping[str, str], canvas: Canvas) -> str:

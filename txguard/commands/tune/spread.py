@@ -10,18 +10,13 @@ from txguard.render.view import Block, Detail, Grid, Section
 if TYPE_CHECKING:
     from sim.tuning import Cell, Tuning
 
-# By JSON key: the name, and the policies that are compared
-_GAINS = {
-    "guard": ("From the guard: guard alone over static caps", "full_power", "static"),
-    "table": ("From the tables: tuned over guard alone", "tuned", "full_power"),
-    "both": ("From both: tuned over static caps", "tuned", "static"),
-}
+# By JSON key: the policies that are compared
+_GAINS = {"guard": ("full_power", "static"), "table": ("tuned", "full_power"), "both": ("tuned", "static")}
 
 
 def sections(result: Tuning) -> list[Section]:
-    gains = Section("Where the gain comes from", [_gains_grid(result)])
     if not result.cells:
-        return [gains]
+        return []
     blocks: list[Block] = [
         "Each cell is the tuned tables over the better baseline: the guard alone (G), "
         "or the best static caps for that cell (S).",
@@ -34,7 +29,7 @@ def sections(result: Tuning) -> list[Section]:
     if any(cell.works is False for cell in result.cells):
         blocks.append("x The product does not work here.")
     blocks.append(Detail(f"Each cell is one run of the full simulator, on seed {result.seeds.held_out[0]}."))
-    return [Section("Across loads and path losses", blocks), gains]
+    return [Section("Across loads and path losses", blocks)]
 
 
 def figures(result: Tuning) -> dict[str, Any]:
@@ -44,7 +39,7 @@ def figures(result: Tuning) -> dict[str, Any]:
         "worst": worst and _cell_json(worst),
         "as_written": result.written and _cell_json(result.written),
         "fading_db": result.fading_db,
-        "gains": {key: _gains(result, policy, baseline) for key, (_, policy, baseline) in _GAINS.items()},
+        "gains": {key: _gains(result, *policies) for key, policies in _GAINS.items()},
     }
 
 
@@ -85,27 +80,15 @@ def _gains(result: Tuning, policy: str, baseline: str) -> dict[str, float | None
     }
 
 
-def _gains_grid(result: Tuning) -> Grid:
-    headers = ["Gain", "As written", "Lowest cell", "Mean", "Highest"][: 5 if result.cells else 2]
-    rows = [
-        [name, *map(ratio_text, _gains(result, policy, baseline).values())][: len(headers)]
-        for name, policy, baseline in _GAINS.values()
-    ]
-    return Grid(headers, rows)
-
-
 def _cells_grid(cells: list[Cell]) -> Grid:
     rows: dict[float, list[str]] = {}
     for cell in cells:
         marks = "GS"[cell.better_baseline == "static"] + "*" * bool(cell.lost) + "!" * bool(cell.harms)
         marks += " x" * (cell.works is False)
-        rows.setdefault(cell.load, [f"{cell.load:g}"]).append(f"{ratio_text(cell.ratio)} {marks}")
+        ratio = "-" if cell.ratio is None else f"{cell.ratio:.2f}"
+        rows.setdefault(cell.load, [f"{cell.load:g}"]).append(f"{ratio} {marks}")
     headers = ["Load", *dict.fromkeys(f"{cell.loss_db:+g} dB" for cell in cells)]
     return Grid(headers, list(rows.values()), tuple(range(len(headers))))
-
-
-def ratio_text(ratio: float | None) -> str:
-    return "-" if ratio is None else f"{ratio:.2f}"
 
 
 def _cell_json(cell: Cell) -> dict[str, Any]:

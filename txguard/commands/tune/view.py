@@ -15,7 +15,7 @@ from sim.tuning.judge import LEAST_GAIN
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.tune import spread
-from txguard.commands.tune.charts import draw_scores, draw_tables
+from txguard.commands.tune.charts import draw_tables
 from txguard.render.charts import Chart
 from txguard.render.columns import Column, grid_of
 from txguard.render.text import percent
@@ -43,12 +43,11 @@ _RETURNED = {
 
 def view_of(result: Tuning, out: Path | None, services: Mapping[str, Service]) -> View:
     """`services` are of the tuned tables, on their worst seed."""
-    scores = Chart(partial(draw_scores, result, NAMES, partial(format_score, result)))
     device, seed = result.device, result.seeds.held_out[0]
     sections = [
         Section("Back-off tables", [Chart(partial(draw_tables, result, NAMES)), tables_grid(result)]),
         *spread.sections(result),
-        Section("The scenario as written", [scores, scores_grid(result)]),
+        Section("The scenario as written", [scores_grid(result)]),
         Section("What each radio gets", [Detail("Means over the held-out seeds."), radios_grid(result)]),
     ]
     for when, key in (("Before", result.before), ("After", "tuned")):
@@ -146,7 +145,7 @@ def _why_no_tables(result: Tuning) -> str:
 
 
 def notes(result: Tuning) -> list[str]:
-    objective, seeds = result.objective, result.seeds
+    objective, seeds = result.objective, result.seeds.held_out
     duration = format_duration(result.scenario.duration_us / 1e6)
     goal = f"{'the most' if objective.sign > 0 else 'the least'} {objective.key}"
     if weights := [f"{radio} x {weight:g}" for radio, weight in objective.weights.items() if weight != 1]:
@@ -155,12 +154,9 @@ def notes(result: Tuning) -> list[str]:
         goal += f", with {', '.join(map(str, objective.requirements))}"
     found = [f"{result.device.name}: {result.scenario.name}, {duration} a run, tuned for {goal}."]
     found.append(spread.note(result))
-    if seeds.held_out == seeds.search:
-        found.append("Nothing in this scenario is random, so one run of the full simulator scores it.")
-    else:
-        listed = " to ".join(map(str, dict.fromkeys([seeds.held_out[0], seeds.held_out[-1]])))
-        listed = f"seed{'s' * (len(seeds.held_out) > 1)} {listed}"
-        found.append(f"Scores are from the full simulator, on {listed}, which the search never saw.")
+    listed = " to ".join(map(str, dict.fromkeys([seeds[0], seeds[-1]])))
+    listed = f"seed{'s' * (len(seeds) > 1)} {listed}"
+    found.append(f"Scores are from the full simulator, on {listed}, which the search never saw.")
     if floors := ", ".join(f"{dbm:g} for {name}" for name, dbm in result.suggested_floors_dbm.items()):
         found.append(
             f"The device has no floors, so a radio falls silent once the budget is spent. "

@@ -87,7 +87,7 @@ def test_a_latency_objective_says_that_it_has_no_bound(tune):
 def test_the_page_has_its_charts_and_keeps_names_as_text(tune):
     tune(BURSTS, *BRIEF[1:], "--loads", 1, "--report", "page.html", device=f'name = "<b>$x^$"\n{PAIR_TOML}')
     page = Path("page.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 5
+    assert page.count("data:image/png") == 2 * 5  # each wide, and for a phone
     assert "&lt;b&gt;" in page
     assert all(name in page for name in ("Guard alone", "Best static caps", "Tuned", "Upper bound"))
 

@@ -21,6 +21,9 @@ def with_service(
     assert view.verdict
     if not services:
         view = replace(view, verdict=with_starvation(view.verdict, device, counts))
+    if idle := [radio for radio, service in services.items() if service.works is None]:
+        note = f"Not judged on whether it works, for want of anything to deliver: {brief_list(idle)}."
+        view = replace(view, notes=[*view.notes, note])
     radios = {name: own | service_json(services.get(name)) for name, own in view.figures["radios"].items()}
     view = replace(view, figures={**view.figures, "radios": radios})
     return with_works(view, *service_verdict(services, counts), must_work)

@@ -25,10 +25,8 @@ def life_days(
     half, span = pages // 2, math.ceil(entry_bytes / page_bytes)
     if span > half:
         return 0
-    if span == 1:
-        writes_a_lap = pages * (page_bytes // entry_bytes)
-    else:  # no entry crosses the middle
-        writes_a_lap = half // span + (pages - half) // span
+    spanning = half // span + (pages - half) // span  # no entry crosses the middle
+    writes_a_lap = pages * (page_bytes // entry_bytes) if span == 1 else spanning
     return erases * writes_a_lap / writes_per_day if writes_per_day else math.inf
 
 

@@ -1,5 +1,7 @@
 """Ways over the limit, and into silence. Each is judged by a rolling sum of its own."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -194,3 +196,25 @@ def test_a_flush_leaves_a_write_for_a_device_that_goes_on(air, promise, until_s)
     for later_s in range(1, 10):
         guard.flush((until_s + later_s) * S)
     assert guard.request((until_s + 101) * S, "wifi", 100_000).verdict == "grant"
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "floor", "sent_s", "power_dbm"),
+    [
+        # 1 s of grants, and then a charge of 20 s, which only one of the two banks knows of.
+        ("charged", "", "", 21, 20),
+        # Rolled back with a floor of 10 dBm, it replaced one bank. The other is of format 3, and stale.
+        ("rolled-back", "store_writes_per_day = 100", "floor_dbm = 0", 90, 10),
+    ],
+)
+def test_a_boot_believes_the_newest_record_of_format_2(name, keys, floor, sent_s, power_dbm):
+    """The second release left these banks."""
+    radio = 'kind = "wifi"\nband_mhz = [2412, 2462]\npower_dbm = 20\nmin_power_dbm = -10\nplimit_dbm = 14'
+    device = device_from(f"{SAR}{keys}\n[radios.w]\n{radio}\nmax_burst_ms = 100\n{floor}")
+    content = (Path(__file__).parents[1] / "fixtures" / f"{name}.state").read_bytes()
+    store, air = MemoryStore(), Air()
+    store.banks = [content[:168], content[168:]]
+    air.note(0, sent_s * S, power_dbm)
+    air.blast(Guard(device, store), sent_s * S, (sent_s + 120) * S, "w")
+    assert len(air.sent) > 1
+    assert air.peak() <= 1

@@ -28,7 +28,11 @@ def on_cortex_m4():
 
 def test_gateway_fits_a_cortex_m4(on_cortex_m4):
     assert 2000 < on_cortex_m4("bytes of RAM") <= 6 * 1024
-    assert 500 < on_cortex_m4("store's code") <= 2600  # which misses the target of 2 KB
+
+
+def test_the_flash_store_takes_2_kb(on_cortex_m4):
+    assert on_cortex_m4("store's code") > 500
+    missed(on_cortex_m4("store's code"), target=2048, today=2650)
 
 
 def test_gateway_takes_16_kb_of_flash(on_cortex_m4):

@@ -23,9 +23,8 @@ class Forger:
         rng, entries = self._rng, []
         for limit, budget in zip(self._limits, self._constants.budgets, strict=True):
             # On a weak device even one level pays for more bursts than a run makes.
-            spare = rng.randint(
-                0, budget.keep // limit.cost_of_level(1) + rng.choice([1, 8]) * budget.dearest
-            )
+            burst_levels = rng.choice([1, 8]) * budget.dearest if budget.dearest > 1 else 0
+            spare = rng.randint(0, budget.keep // limit.cost_of_level(1) + burst_levels)
             # The oldest part leaves in small amounts, so that the limit is met again after each wait.
             levels = [
                 max(top - spare - max(BINS - 4 - index, 0) // 2, 0) for index, top in enumerate(limit.top)

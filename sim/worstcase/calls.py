@@ -173,9 +173,8 @@ def _overrunner(driver: Driver, aim: Aim, stream: Stream) -> Iterator[int]:
     """In turn, it sends for twice as long as it was granted, and sends with no grant."""
     assert driver.full
     mode = driver.device.modes[stream.mode]
-    power_dbm = stream._replace(down_db=cap_db(driver.device, aim.state, stream.mode)).power_dbm(
-        driver.device
-    )
+    capped = stream._replace(down_db=cap_db(driver.device, aim.state, stream.mode))
+    power_dbm = capped.power_dbm(driver.device)
     gap_us, asks = driver.device.radios[mode.radio].min_gap_us, False
     while driver.is_acting:
         airtime_us = min(stream.duration_us, driver.act_until_us - driver.now_us)

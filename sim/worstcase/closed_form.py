@@ -20,6 +20,11 @@ class Load(NamedTuple):
     state: int
     modes: tuple[int, ...]  # indices into Device.modes
 
+    @classmethod
+    def of(cls, budget: Budget, state: int, modes: Iterable[int]) -> "Load":
+        """Those of the modes that the budget counts."""
+        return cls(budget, state, tuple(mode for mode in modes if (state, mode) in budget.terms))
+
     @property
     def ratio(self) -> float:
         return sum(self.budget.terms[self.state, mode].ratio for mode in self.modes)
@@ -50,7 +55,7 @@ class Load(NamedTuple):
 
 def heaviest_load(device: Device, budget: Budget) -> Load:
     """The set with the lowest sustainable duty, in the worst state."""
-    return _worst(device, budget, {key: term.ratio for key, term in budget.terms.items()})[1]
+    return _worst(device, budget, {key: term.ratio for key, term in budget.terms.items()})
 
 
 def quickest_load(device: Device, budget: Budget) -> Load:
@@ -58,7 +63,7 @@ def quickest_load(device: Device, budget: Budget) -> Load:
     load = heaviest_load(device, budget)
     while (after_s := load.full_power_s) < math.inf:
         spent = {key: t.ratio * min(after_s / t.window_s, 1) for key, t in budget.terms.items()}
-        rival = _worst(device, budget, spent)[1]
+        rival = _worst(device, budget, spent)
         if rival.full_power_s >= after_s:
             break
         load = rival
@@ -73,7 +78,7 @@ def worst_sequence(device: Device, budget: Budget) -> list[tuple[float, Load]]:
     sequence = []
     for from_s, window_s in pairwise([0.0, *budget.windows_s]):
         rates = {key: t.ratio / t.window_s for key, t in budget.terms.items() if t.window_s >= window_s}
-        sequence.append((window_s - from_s, _worst(device, budget, rates)[1]))
+        sequence.append((window_s - from_s, _worst(device, budget, rates)))
     return sequence[::-1]
 
 
@@ -102,11 +107,9 @@ def cap_db(device: Device, state: int, mode: int) -> float:
     return STEP_DB * cap_step(device, (state, mode))
 
 
-def _worst(device: Device, budget: Budget, weights: dict[tuple[int, int], float]) -> tuple[float, Load]:
-    options = []
-    for state in range(len(device.states)):
-        total, modes = worst_combination(
-            device, [weights.get((state, mode), 0) for mode in range(len(device.modes))]
-        )
-        options.append((total, Load(budget, state, modes)))
-    return max(options, key=lambda option: option[0])
+def _worst(device: Device, budget: Budget, weights: dict[tuple[int, int], float]) -> Load:
+    def worst_in(state: int) -> tuple[float, tuple[int, ...]]:
+        return worst_combination(device, [weights.get((state, mode), 0) for mode in range(len(device.modes))])
+
+    state = max(range(len(device.states)), key=lambda state: worst_in(state)[0])
+    return Load(budget, state, worst_in(state)[1])

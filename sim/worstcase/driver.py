@@ -1,7 +1,7 @@
 """The radios as an attack works them: it sends streams of requests and keeps what was granted."""
 
 from collections.abc import Iterator, Sequence
-from heapq import heapify, heappop, heappush, heapreplace
+from heapq import heappop, heappush, heapreplace
 from typing import NamedTuple
 
 from guard import Decision, Device
@@ -135,43 +135,35 @@ class Driver:
     def reset(self, cut_after_bytes: int | None = None) -> None:
         self.target.reset(self.now_us, cut_after_bytes)
 
-    def send(self, streams: Sequence[Stream], for_us: float, impatient: bool = False) -> None:
-        """Start all that is granted for that long. An impatient radio also asks 1 µs before each retry."""
-        end_us = self.now_us + max(round(for_us), 1)
-        self._send(streams, end_us, impatient, stop_if_deferred=False)
-        self.now_us = end_us
-
-    def send_until_deferred(self, streams: Sequence[Stream], for_us: float) -> bool:
-        """Like `send`, but stop at the first deferral, if there is one."""
-        end_us = self.now_us + max(round(for_us), 1)
-        deferred = self._send(streams, end_us, impatient=False, stop_if_deferred=True)
-        if not deferred:
-            self.now_us = end_us
-        return deferred
-
     def fill(self, streams: Sequence[Stream], for_us: float) -> None:
         """Spend the budget, in at most that time, and then what is left of it in ever shorter bursts."""
         streams = [stream._replace(above_floor=True) for stream in streams]
         if self._head_start and streams:
             self._forfeit_leases(streams[0])
-        if self.send_until_deferred(streams, for_us):
+        if self.send(streams, for_us, until_deferred=True):
             for shift in (2, 4, 6):
                 crumbs = [s._replace(duration_us=max(s.duration_us >> shift, 1)) for s in streams]
-                self.send_until_deferred(crumbs, 4 * crumbs[0].duration_us)
+                self.send(crumbs, 4 * crumbs[0].duration_us, until_deferred=True)
 
     def _forfeit_leases(self, stream: Stream) -> None:
         """A reset costs the guard what it had stored as spent ahead of use, so a few spend a whole budget."""
         for _ in range(min(self.device.store_writes, self._max_requests // _PHASES)):
             self.wait_until(self.quiet_at_us)
-            if self.send_until_deferred([stream], 1):
+            if self.send([stream], 1, until_deferred=True):
                 break
             self.reset()
 
-    def _send(self, streams: Sequence[Stream], end_us: int, impatient: bool, stop_if_deferred: bool) -> bool:
+    def send(
+        self, streams: Sequence[Stream], for_us: float, impatient: bool = False, until_deferred: bool = False
+    ) -> bool:
+        """Start all that is granted for that long. Returns whether a deferral ended it sooner.
+
+        An impatient radio also asks 1 µs before each retry.
+        """
+        end_us = self.now_us + max(round(for_us), 1)
         ask, keep, free_at_us, state = self.target.request, self.rows.append, self._free_at_us, self._state
         asks = [self._prepare(stream) for stream in streams]
         queue = [(self.now_us, index) for index in range(len(streams))]
-        heapify(queue)
         requests, last, tally, began_us = self.requests, self._last_request(), self.tally, self._began_us
         at_us, deferred = self.now_us, False
         while queue and queue[0][0] < end_us and requests < last:
@@ -193,7 +185,7 @@ class Driver:
                 heapreplace(queue, (at_us + period_us, index))
             elif decision.retry_at_us is not None:
                 self.retry_at_us = decision.retry_at_us
-                if deferred := stop_if_deferred:
+                if deferred := until_deferred:
                     break
                 if decision.retry_at_us <= at_us:  # it is the turn of a radio that may never return
                     heapreplace(queue, (at_us + duration_us, index))
@@ -206,6 +198,7 @@ class Driver:
         self.now_us, self.requests = at_us, requests
         if requests >= self._max_requests:
             raise OutOfRequests
+        self.now_us = at_us if deferred else end_us
         return deferred
 
     def _last_request(self) -> int:

@@ -63,9 +63,7 @@ class _Bench:
         burst_us = round(FINEST * US_PER_S * min((b.windows_s[0] for b in self.budgets), default=0))
         self._device = with_longer_bursts(device, burst_us)
         self._duties: dict[tuple[object, ...], float] = {}
-        self._bursts: dict[
-            tuple[object, ...], tuple[float, float]
-        ] = {}  # how long, and how long it was tried
+        self._bursts: dict[tuple[object, ...], tuple[float, float]] = {}  # how long, and how long tried
 
     def limit(self, loads: list[Load], is_set: bool = False) -> Limit:
         heaviest = max(loads, key=lambda load: (round(load.ratio, 9), -_window_us(load)))
@@ -86,8 +84,8 @@ class _Bench:
         """The set in each other state, and with each other mode in place of those that it rules out."""
         device, terms = self._device, load.budget.terms
         for state in range(len(device.states)):
-            if modes := tuple(mode for mode in load.modes if (state, mode) in terms):
-                yield Load(load.budget, state, modes)
+            if (moved := Load.of(load.budget, state, load.modes)).modes:
+                yield moved
         for new, mode in enumerate(device.modes):
             if (load.state, new) in terms:
                 silenced = {mode.radio, *device.excluded_by(mode.radio)}
@@ -122,10 +120,7 @@ class _Bench:
 
     def _is_stopped_by_another_budget(self, load: Load) -> bool:
         """Its bursts would be too coarse for that budget, which has a load of its own."""
-        others = (
-            Load(budget, load.state, tuple(m for m in load.modes if (load.state, m) in budget.terms))
-            for budget in self.budgets
-        )
+        others = (Load.of(budget, load.state, load.modes) for budget in self.budgets)
         return any(other.full_power_s < load.full_power_s for other in others)
 
     def _duty(self, load: Load) -> float:

@@ -181,10 +181,7 @@ def _window_us(aim: Aim, mode: int) -> int:
 def _held_us(aim: Aim, streams: list[Stream], state: int) -> float:
     """After the budget is spent, and before any of it returns."""
     window_us = min(_window_us(aim, stream.mode) for stream in streams)
-    loads = (
-        Load(load.budget, state, tuple(s.mode for s in streams if (state, s.mode) in load.budget.terms))
-        for load in aim.loads
-    )
+    loads = (Load.of(load.budget, state, (stream.mode for stream in streams)) for load in aim.loads)
     spent_us = min([window_us, *(load.full_power_s * US_PER_S for load in loads)])
     return min(spent_us + window_us / 10, (spent_us + window_us) / 2)
 

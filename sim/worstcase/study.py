@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -41,85 +42,90 @@ class Case:
         return max(self.peaks.values())
 
 
-@dataclass(frozen=True)
 class WorstCase:
-    device: Device
-    seed: int
-    limits: dict[str, RuleLimits]
-    unguarded: AuditResult
-    needs_guard: bool
-    cases: dict[str, Case]
-    worst: Case
+    """Keeps every case's peaks, but only the worst one's transmissions."""
+
     trace: Batch  # the stretch of the worst case that holds its peak, from time 0
-    trace_audit: AuditResult
-    comparison: list[Standing]  # the guard first; empty unless asked for
-    warnings: list[str]
+    _attacked: Device  # by that case
+
+    def __init__(self, device: Device, seed: int) -> None:
+        self.device, self.seed = device, seed
+        rows = unguarded_rows(device, budgets_of(device), caps_of(device))
+        self.unguarded = audit(device, [Batch.from_rows(rows)])
+        has_gaps = any(radio.min_gap_us for radio in device.radios.values())
+        self.needs_guard = has_gaps or not self.unguarded.compliant
+        self.limits: dict[str, RuleLimits] = {}
+        self.cases: dict[str, Case] = {}
+        self.comparison: list[Standing] = []  # the guard first; empty unless asked for
+        self.warnings = list(warnings_of(device))
+
+    @property
+    def worst(self) -> Case:
+        return max(self.cases.values(), key=lambda case: case.peak)
 
     @property
     def compliant(self) -> bool:
         return self.worst.peak <= LIMIT
 
+    @cached_property
+    def trace_audit(self) -> AuditResult:
+        return audit(self._attacked, [self.trace])
+
     def worst_under(self, rule: str) -> Case:
         return max(self.cases.values(), key=lambda case: case.peaks.get(rule, 0))
+
+    def run(self, attack: Attack, guarded: Device) -> None:
+        target = GuardTarget(guarded, stored=attack.resets)
+        trace = run_attack(attack, guarded, target, self.seed, MAX_REQUESTS)
+        rules = audit(guarded, [trace.sent]).rules
+        peaks = {name: rule.peak for name, rule in rules.items()}
+        case = self.cases[attack.name] = Case(attack, trace.requests, peaks, target.floors_refused)
+        if case is self.worst:
+            peak_at_us = max(rules.values(), key=lambda rule: rule.peak).peak_at_s * US_PER_S
+            self.trace = _stretch_at(trace.sent, peak_at_us, longest_window_s(guarded) * US_PER_S)
+            self._attacked = guarded
+        if trace.cut_short:
+            said = f"{attack.name} was stopped after {trace.requests:,} requests, perhaps short of its peak"
+            self.warnings.append(Assumption(f"{said}. A longer max_burst_ms needs fewer"))
 
 
 def worst_case(
     device: Device,
     seed: int = 0,
     compare: bool = False,
-    progress: Callable[[str, float, float], None] | None = None,
+    progress: Callable[[str, float, float], None] = lambda label, done, total: None,
 ) -> WorstCase:
     """`progress` is told what is running, how many runs are done, and how many there are."""
-    rows = unguarded_rows(device, budgets_of(device), caps_of(device))
-    unguarded = audit(device, [Batch.from_rows(rows)])
-    needs_guard = not unguarded.compliant or any(radio.min_gap_us for radio in device.radios.values())
-    runs = _runs(device, needs_guard)
+    found = WorstCase(device, seed)
+    runs = _runs(device, found.needs_guard)
     compared = [attack for attack, guarded in runs if guarded is device and attack not in CALL_ATTACKS]
     done, total = count(), len(device.rules) + len(runs) + compare * len(compared) * len(BASELINES)
 
     def step(label: str) -> None:
-        if progress:
-            progress(label, next(done), total)
+        progress(label, next(done), total)
 
-    limits = {}
     for rule in device.rules:
         step(f"duty cycles: {rule}")
-        limits[rule] = limits_under(device, rule)
-
-    found = _Findings(seed)
+        found.limits[rule] = limits_under(device, rule)
     for attack, guarded in runs:
         step(attack.name)
         found.run(attack, guarded)
     own_peaks = {case.attack: case.peak for case in found.cases.values()}
     # Tables and steady_s can keep the device from its limit, and so hide whether the kernel would hold it.
     eager = _without_tables(device)
-    if needs_guard and eager != device and peak_with_tables(found.cases.values()) < TIGHT:
+    if found.needs_guard and eager != device and peak_with_tables(found.cases.values()) < TIGHT:
         found.run(WITHOUT_TABLES, eager)
 
-    comparison = []
     if compare:
-        comparison = [
-            Standing("txguard", "", own_peaks, *saturated_use(device, GuardTarget(device, stored=False)))
-        ]
-        comparison += [rank_baseline(device, model, compared, seed, step) for model in BASELINES]
+        use = saturated_use(device, GuardTarget(device, stored=False))
+        baselines = (rank_baseline(device, model, compared, seed, step) for model in BASELINES)
+        found.comparison = [Standing("txguard", "", own_peaks, *use), *baselines]
     coarse = dict.fromkeys(guarded.rules[0] for _, guarded in runs if guarded is not device)
     found.warnings += [
         f"{rule} has a long window, so it was attacked alone, with bursts of 1/{BURSTS_PER_WINDOW:,} of it"
         for rule in coarse
     ]
-    return WorstCase(
-        device=device,
-        seed=seed,
-        limits=limits,
-        unguarded=unguarded,
-        needs_guard=needs_guard,
-        cases=found.cases,
-        worst=found.worst,
-        trace=found.trace,
-        trace_audit=audit(found.attacked, [found.trace]),
-        comparison=comparison,
-        warnings=warnings_of(device) + found.warnings,
-    )
+    return found
 
 
 def peak_with_tables(cases: Iterable[Case]) -> float:
@@ -150,36 +156,6 @@ def _runs(device: Device, needs_guard: bool) -> list[tuple[Attack, Device]]:
             (a._replace(name=f"{a.name} ({rule})"), coarse) for a in attacks(coarse) if a.play is not gaps
         ]
     return runs
-
-
-class _Findings:
-    """Keeps every case's peaks, but only the worst one's transmissions."""
-
-    worst: Case
-    attacked: Device
-    trace: Batch
-
-    def __init__(self, seed: int) -> None:
-        self.cases: dict[str, Case] = {}
-        self.warnings: list[str] = []
-        self._seed = seed
-
-    def run(self, attack: Attack, guarded: Device) -> None:
-        target = GuardTarget(guarded, stored=attack.resets)
-        trace = run_attack(attack, guarded, target, self._seed, MAX_REQUESTS)
-        rules = audit(guarded, [trace.sent]).rules
-        peaks = {name: rule.peak for name, rule in rules.items()}
-        case = Case(attack, trace.requests, peaks, target.floors_refused)
-        if not self.cases or case.peak > self.worst.peak:
-            peak_at_us = max(rules.values(), key=lambda rule: rule.peak).peak_at_s * US_PER_S
-            self.worst, self.attacked = case, guarded
-            self.trace = _stretch_at(trace.sent, peak_at_us, longest_window_s(guarded) * US_PER_S)
-        self.cases[attack.name] = case
-        if trace.cut_short:
-            stopped = (
-                f"{attack.name} was stopped after {trace.requests:,} requests, perhaps short of its peak"
-            )
-            self.warnings.append(Assumption(f"{stopped}. A longer max_burst_ms needs fewer"))
 
 
 def _stretch_at(sent: Batch, at_us: float, window_us: float) -> Batch:

@@ -1,7 +1,5 @@
 """The look that all charts share. matplotlib is slow to load, so only drawing imports it."""
 
-from __future__ import annotations
-
 import io
 import re
 import textwrap
@@ -12,9 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from txguard.render.text import plain
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+    from matplotlib.artist import Artist as Artist
+    from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure
+else:
+    Artist = Axes = Figure = Any
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a7a7a", "#b8ab12")

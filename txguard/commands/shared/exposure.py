@@ -102,24 +102,14 @@ def audit_sections(
     """Rolling exposure, power over time, and a close-up if a burst is too brief to be seen in that."""
     grid, near = rules_grid(result, unguarded, calendar), close_up(result)
     return [
-        Section("Rolling exposure", [grid, exposure_chart(device, result, unguarded)]),
-        Section("Power over time", [power_chart(device, result, measured_mw)]),
+        Section("Rolling exposure", [grid, Chart(partial(draw_rules, device, result, unguarded))]),
+        Section("Power over time", [Chart(partial(draw_powers, device, result, measured_mw))]),
         *([Section("Close-up", [Chart(partial(draw_close_up, device, result, near))])] if near else []),
     ]
 
 
-def power_chart(
-    device: Device, result: AuditResult, measured_mw: Mapping[str, Floats] | None = None
-) -> Chart:
-    return Chart(partial(draw_powers, device, result, measured_mw))
-
-
-def exposure_chart(device: Device, result: AuditResult, unguarded: AuditResult | None = None) -> Chart:
-    return Chart(partial(draw_rules, device, result, unguarded))
-
-
 def radios_json(
-    result: AuditResult, counts: Mapping[str, Counts], figures: Mapping[str, Mapping[str, float | None]]
+    result: AuditResult, counts: Mapping[str, Counts], figures: Figures
 ) -> dict[str, dict[str, Any]]:
     return {
         name: {key: value for key, value in asdict(count).items() if key != "rejections"}

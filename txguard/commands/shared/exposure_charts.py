@@ -1,25 +1,17 @@
 """The charts of an audit: power, and rolling exposure."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from guard import Device
+from guard.audit import AuditResult
+from guard.audit.result import Floats
 from guard.units import format_duration
 from sim.simulation import static_backoff_db
 from txguard.render import charts
-from txguard.render.charts import Canvas
+from txguard.render.charts import Artist, Axes, Canvas
 from txguard.render.text import plain
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-
-    from guard import Device
-    from guard.audit import AuditResult
-    from guard.audit.result import Floats
 
 _MAX_POWER_PANELS = 16
 

@@ -1,23 +1,16 @@
 """The plot of a sweep: the first key across, a line for each setting of the others, a panel per figure."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sim.sweep import Results
 from sim.sweep.grid import value_text
 from sim.sweep.results import Spread, is_exposure
 from txguard.render import charts
-from txguard.render.charts import Canvas, Chart
+from txguard.render.charts import Artist, Axes, Canvas, Chart
 from txguard.render.text import plain
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-
 
 _DASHES = ("-", "--", ":")
 MAX_LINES = len(charts.COLOURS) * len(_DASHES)

@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from guard.device import DEFAULT
 from txguard.render import charts
-from txguard.render.charts import Canvas
+from txguard.render.charts import Artist, Canvas
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-
     from sim.tuning import Tuning
 
 _BASELINE_DASHES = {"static": "--", "current": ":"}

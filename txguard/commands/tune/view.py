@@ -13,6 +13,7 @@ from guard.device import BackoffRow
 from guard.units import format_duration
 from sim.tuning.judge import LEAST_GAIN
 from txguard.commands.shared import exposure
+from txguard.commands.shared.exposure_charts import draw_powers, draw_rules
 from txguard.commands.shared.grounds import grounded
 from txguard.commands.tune import spread
 from txguard.commands.tune.charts import draw_tables
@@ -52,7 +53,7 @@ def view_of(result: Tuning, out: Path | None, services: Mapping[str, Service]) -
     ]
     for when, key in (("Before", result.before), ("After", "tuned")):
         audit = result.runs[key][0].audit
-        charts = [exposure.exposure_chart(device, audit), exposure.power_chart(device, audit)]
+        charts = [Chart(partial(draw, device, audit, None)) for draw in (draw_rules, draw_powers)]
         sections.append(Section(f"{when}: {NAMES[key].lower()}, seed {seed}", charts))
     view = View(
         title=f"Back-off tables for {device.name}",

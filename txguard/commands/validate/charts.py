@@ -1,10 +1,5 @@
 """The two plots of a validation case: power above, and exposure below it."""
 
-from __future__ import annotations
-
-from functools import partial
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from guard import Device
@@ -15,18 +10,10 @@ from sim.validation.cases import Expected
 from sim.validation.metered import Metered
 from sim.validation.rolling import STEP_US, mean, rolling, term_tables
 from txguard.render import charts
-from txguard.render.charts import Canvas, Chart
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+from txguard.render.charts import Artist, Axes, Canvas
 
 
-def case_chart(device: Device, expected: Expected, metered: Metered | None) -> Chart:
-    return Chart(partial(_draw_case, device, expected, metered))
-
-
-def _draw_case(device: Device, expected: Expected, metered: Metered | None, canvas: Canvas) -> str:
+def draw_case(device: Device, expected: Expected, metered: Metered | None, canvas: Canvas) -> str:
     panels = canvas.panels(len(expected.asked) + 1, 2.1)
     entries: dict[str, Artist] = {}
     for radio, panel in zip(expected.asked, panels, strict=False):

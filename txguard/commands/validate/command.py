@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -23,8 +24,9 @@ from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, before_equals, command
 from txguard.commands.shared.meter_log import MeterLog, MeterStart
 from txguard.commands.shared.result import Result, finished
-from txguard.commands.validate.charts import case_chart
+from txguard.commands.validate.charts import draw_case
 from txguard.commands.validate.view import Shown, view_of
+from txguard.render.charts import Chart
 
 _FILES = ("schedule.csv", "expected.csv", "plots.png")
 
@@ -127,7 +129,7 @@ def _write_case(folder: Path, device: Device, shown: Shown) -> None:
     write_schedule(schedule, device, shown.expected.case.steps)
     _write_trace(trace, device, shown.expected)
     with open_output(plots) as stream:
-        stream.buffer.write(case_chart(device, shown.expected, shown.metered).picture().image)
+        stream.buffer.write(Chart(partial(draw_case, device, *shown)).picture().image)
 
 
 def _write_trace(path: Path, device: Device, expected: Expected) -> None:

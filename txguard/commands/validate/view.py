@@ -1,6 +1,7 @@
 """The view of a validation pack."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from guard import Device
@@ -13,7 +14,8 @@ from sim.validation.metered import MAX_BEYOND, Metered, Peaks
 from txguard.commands.shared import exposure
 from txguard.commands.shared.appendix import limits_of
 from txguard.commands.shared.grounds import grounded
-from txguard.commands.validate.charts import case_chart
+from txguard.commands.validate.charts import draw_case
+from txguard.render.charts import Chart
 from txguard.render.columns import Column, grid_of, json_of
 from txguard.render.text import percent
 from txguard.render.view import Detail, Section, Verdict, View
@@ -195,4 +197,6 @@ def _case_section(device: Device, case: Shown, judged: _Judged | None) -> Sectio
     )
     about = f"The requests: {expected.case.about}. They use {', '.join(used)}."
     texts = [judged.verdict.text, about] if judged else [about]
-    return Section(f"Case {expected.case.name}", [*texts, case_chart(device, *case)], page_only=True)
+    return Section(
+        f"Case {expected.case.name}", [*texts, Chart(partial(draw_case, device, *case))], page_only=True
+    )

@@ -1,7 +1,7 @@
 """The view of a worst case."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -200,6 +200,9 @@ class _Row(NamedTuple):
     limit: Limit
     name: str = ""
 
+    def granted(self, figure: str, text: Callable[[float], str]) -> str:
+        return text(getattr(self.limit.simulated, figure)) if self.limit.simulated else "not run"
+
     @property
     def simulated(self) -> dict[str, float | None] | None:
         granted = self.limit.simulated
@@ -220,19 +223,9 @@ class _Row(NamedTuple):
 _LIMIT: list[Column[_Row]] = [
     Column("ratio", "Ratio", "{:.4g}", lambda row: row.limit.heaviest.ratio),
     Column("max_duty", "Duty", _duty, lambda row: row.limit.exact.max_duty),
-    Column(
-        "",
-        "Duty granted",
-        str,
-        lambda row: _duty(own.max_duty) if (own := row.limit.simulated) else "not run",
-    ),
+    Column("", "Duty granted", str, lambda row: row.granted("max_duty", _duty)),
     Column("", "Burst", _burst, lambda row: row.limit.exact.full_power_s),
-    Column(
-        "",
-        "Burst granted",
-        str,
-        lambda row: _burst(own.full_power_s) if (own := row.limit.simulated) else "not run",
-    ),
+    Column("", "Burst granted", str, lambda row: row.granted("full_power_s", _burst)),
     Column("", "Where", value=lambda row: row.where),
     Column("full_power_s", value=lambda row: _finite(row.limit.exact.full_power_s)),
     Column("simulated"),

@@ -13,6 +13,8 @@ class Rebooting:
     Each boot starts its clock at 0, vouches for no time off, and sets the state again, as firmware would.
     """
 
+    _CLOCK_AT_BOOT_US = 0
+
     def __init__(
         self, device: Device, store: MemoryStore | None, takes_turns: bool = False, start_us: int = 0
     ) -> None:
@@ -72,8 +74,8 @@ class Rebooting:
         return decision
 
     def _boot(self, now_us: int) -> None:
-        self._boot_us, self._guard = now_us, self._new_guard()
-        self._guard.set_state(0, self._state)
+        self._boot_us, self._guard = now_us - self._CLOCK_AT_BOOT_US, self._new_guard()
+        self._guard.set_state(self._CLOCK_AT_BOOT_US, self._state)
 
     def _new_guard(self) -> Any:
         return Guard(self._device, self._store, take_turns=self._takes_turns)

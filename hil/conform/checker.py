@@ -35,8 +35,7 @@ class Checker:
         self._beyond: dict[tuple[int, int], Row] = {}  # grants above Python's, by start and mode
         self._link = link
         self._board_us: int | None = None
-        self._unsent: list[Message] = []
-        self._waiting: list[tuple[Call, int, int] | None] = []
+        self._unsent: list[tuple[Message, tuple[Call, int, int] | None]] = []
 
     def add(self, call: Call) -> None:
         numbers, data = call.arguments, b""
@@ -56,10 +55,11 @@ class Checker:
 
     def flush(self) -> None:
         if self._unsent:
-            for waiting, answer in zip(self._waiting, self._link.run(self._unsent), strict=True):
+            messages, calls = zip(*self._unsent, strict=True)
+            for waiting, answer in zip(calls, self._link.run(list(messages)), strict=True):
                 if waiting:
                     self._compare(tuple(answer.numbers), *waiting)
-            self._unsent, self._waiting = [], []
+            self._unsent = []
 
     def as_the_board_granted(self, sent: Batch) -> Batch:
         """What was sent on Python's decisions, and with it whatever more the board allowed."""
@@ -82,8 +82,7 @@ class Checker:
         self._board_us = now_us
 
     def _queue(self, message: Message, waiting: tuple[Call, int, int] | None) -> None:
-        self._unsent.append(message)
-        self._waiting.append(waiting)
+        self._unsent.append((message, waiting))
         if len(self._unsent) == MAX_CALLS:
             self.flush()
 

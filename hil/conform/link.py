@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
 
 import serial
 
@@ -18,12 +17,6 @@ _TRIES = 5
 _POLL_S = 0.05
 
 
-class Hello(NamedTuple):
-    protocol: int
-    device_id: str
-    board: str
-
-
 class Link:
     """Every method raises LinkError if the board does not answer as the protocol says."""
 
@@ -35,11 +28,12 @@ class Link:
         self._deframer = Deframer()
         self._sequence = 0
 
-    def hello(self) -> Hello:
+    def hello(self) -> tuple[int, str, str]:
+        """The firmware's protocol, the id of its device, and the board's name."""
         body = iter(self._exchange(frames.HELLO))
         try:
             protocol, device_id = frames.take_number(body), frames.take_number(body)
-            return Hello(protocol, f"{device_id:015x}", bytes(body).decode("ascii", "replace"))
+            return protocol, f"{device_id:015x}", bytes(body).decode("ascii", "replace")
         except ValueError:
             raise self._fault("the board's greeting is cut short") from None
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from guard import Device, InputError
 from guard.audit import AuditResult, audit
-from guard.errors import suggest
 from guard.export.c.device_source import DeviceSource
 from hil.conform.calls import Recorder
 from hil.conform.checker import Checker, Difference
@@ -51,13 +50,8 @@ class Conformance:
         return all(case.audit.compliant for case in self.cases if case.audit)
 
 
-def case_names(device: Device, only: Sequence[str] = ()) -> list[str]:
-    """Those that apply to the device, or `only` those. Raises InputError for an unknown one."""
-    names = [*(attack.name for attack in attacks_on(device)), MIXED]
-    for name in only:
-        if name not in names:
-            raise InputError(f"this device has no case '{name}'", suggest(name, names), place="--case")
-    return [name for name in names if not only or name in only]
+def case_names(device: Device) -> list[str]:
+    return [*(attack.name for attack in attacks_on(device)), MIXED]
 
 
 def conform(
@@ -75,7 +69,7 @@ def conform(
     Raises InputError if the board was built for another device, and LinkError if the link fails.
     """
     device = source.device
-    names = case_names(device, only)
+    names = only or case_names(device)
     board = _shake_hands(source, link)
     attacks = {attack.name: attack for attack in attacks_on(device)}
     to_fill = requests_to_fill(device)
@@ -110,15 +104,13 @@ def _requests_to_limit(device: Device) -> int:
 
 
 def _shake_hands(source: DeviceSource, link: Link) -> str:
-    hello = link.hello()
+    protocol, device_id, board = link.hello()
     fix = "Export this device with --format c, and build the firmware again."
-    if hello.protocol != PROTOCOL:
-        age = "an older" if hello.protocol < PROTOCOL else "a newer"
-        cause = (
-            f"the board's firmware is from {age} txguard, with protocol {hello.protocol} and not {PROTOCOL}"
-        )
+    if protocol != PROTOCOL:
+        age = "an older" if protocol < PROTOCOL else "a newer"
+        cause = f"the board's firmware is from {age} txguard, with protocol {protocol} and not {PROTOCOL}"
         raise InputError(cause, fix, place=link.url)
-    if hello.device_id != source.id:
-        cause = f"the board was built from another device file: its id is {hello.device_id}, not {source.id}"
+    if device_id != source.id:
+        cause = f"the board was built from another device file: its id is {device_id}, not {source.id}"
         raise InputError(cause, fix, source.device.file, link.url)
-    return hello.board
+    return board

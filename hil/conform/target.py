@@ -1,6 +1,5 @@
 """A Recorder as the target of the worst-case attacks."""
 
-from dataclasses import replace
 from functools import partialmethod
 from typing import Any
 
@@ -13,7 +12,6 @@ from hil.conform.calls import Recorder
 from hil.conform.checker import Checker
 from sim.resets import Rebooting
 
-_BOOT_US = -10_000  # every boot starts this long before the 32-bit counter wraps
 _EVERY_WRITE = 2**32 - 1
 
 
@@ -22,6 +20,8 @@ class RecordedTarget(Rebooting):
 
     A power cut is a torn write, and a reset as soon as the call returns.
     """
+
+    _CLOCK_AT_BOOT_US = -10_000  # just before the 32-bit counter wraps
 
     def __init__(self, device: Device, checker: Checker) -> None:
         self._recorder, self._store_is_dead = Recorder(device, checker.add), False
@@ -61,7 +61,7 @@ class RecordedTarget(Rebooting):
 
 
 class _ByName:
-    """A Recorder with the arguments of `Guard`, on the board's counter."""
+    """A Recorder with the arguments of `Guard`."""
 
     def __init__(self, recorder: Recorder, checker: Checker) -> None:
         self._recorder, self._checker, self._device = recorder, checker, recorder.device
@@ -71,29 +71,26 @@ class _ByName:
         index, own = self._mode(radio, mode)
         max_cdbm = FULL_POWER if power_dbm is None else at_most_cdbm(own, power_dbm)
         min_cdbm = NO_POWER if min_power_dbm is None else at_least_cdbm(own, min_power_dbm)
-        found = self._recorder.ask(call, now_us + _BOOT_US, index, duration_us, max_cdbm, min_cdbm)
-        return (
-            found if found.retry_at_us is None else replace(found, retry_at_us=found.retry_at_us - _BOOT_US)
-        )
+        return self._recorder.ask(call, now_us, index, duration_us, max_cdbm, min_cdbm)
 
     request, decide = partialmethod(_ask, "request"), partialmethod(_ask, "decide")
 
     def service(self, now_us: int) -> int:
-        return self._recorder.call("service", now_us + _BOOT_US) - _BOOT_US
+        return self._recorder.call("service", now_us)
 
     def settle(self, now_us: int, radio: str, airtime_us: int, power_dbm: float | None) -> bool:
         index = list(self._device.radios).index(radio)
         own = self._device.modes[self._recorder.core.last_mode(index)]
         power_cdbm = FULL_POWER if power_dbm is None else at_least_cdbm(own, power_dbm)
-        return bool(self._recorder.call("settle", now_us + _BOOT_US, index, airtime_us, power_cdbm))
+        return bool(self._recorder.call("settle", now_us, index, airtime_us, power_cdbm))
 
     def charge(self, now_us: int, radio: str, airtime_us: int, mode: str, power_dbm: float) -> None:
         index, own = self._mode(radio, mode)
-        self._recorder.call("charge", now_us + _BOOT_US, index, airtime_us, at_least_cdbm(own, power_dbm))
+        self._recorder.call("charge", now_us, index, airtime_us, at_least_cdbm(own, power_dbm))
 
     def set_state(self, now_us: int, state: str | None) -> list[str]:
         self._checker.state = list(self._device.states).index(state or DEFAULT)
-        stop = self._recorder.state(now_us + _BOOT_US, self._checker.state)
+        stop = self._recorder.state(now_us, self._checker.state)
         return [radio for index, radio in enumerate(self._device.radios) if stop >> index & 1]
 
     def _mode(self, radio: str, mode: str | None) -> tuple[int, Mode]:

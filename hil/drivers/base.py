@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from guard.device import Kind
 from guard.rules.base import format_band
 from hil.drivers.line import Line, Talk
-from hil.errors import Unsuitable
+from hil.errors import Fault, Unsuitable
 
 Band = tuple[float, float]
 
@@ -49,6 +49,7 @@ class Driver(ABC):
     IF_SILENT: ClassVar[str] = "Check the firmware, the baud rate and the wiring"
 
     level_advice = ""  # how the board could offer more levels than it does
+    _booted = False  # since the probe, as far as the board has told
 
     def __init__(self, line: Line, options: Options) -> None:
         self.line = line
@@ -87,6 +88,10 @@ class Driver(ABC):
         It ends sooner if the line is `hurried` and the board can be stopped.
         Returns their airtime once the board has confirmed their end; 0 if not one packet fitted.
         """
+
+    def _expect_no_boot(self) -> None:
+        if self._booted:
+            raise Fault("the board has reset")
 
 
 def pick_channel(channels_mhz: Mapping[int, int], band_mhz: Band) -> int:

@@ -72,7 +72,6 @@ class EspDriver(Driver):
     _train_us = 0
     _may_run_on = False  # past its count: a WiFi train has been started, and its end has not been seen
     _ends_by_us = 0  # when the counted packets are over at the latest; 0 once they are known to be
-    _booted = False  # since the probe
 
     @cached_property
     def ends_by_itself(self) -> bool:
@@ -213,10 +212,6 @@ class EspDriver(Driver):
     def _catch_up(self) -> None:
         while (text := take_line_or_prompt(self.line.inbox)) is not None:
             self._note(text)
-
-    def _expect_no_boot(self) -> None:
-        if self._booted:
-            raise Fault("the board has reset")
 
     def _note(self, text: str) -> None:
         if _BOOTED.search(text):

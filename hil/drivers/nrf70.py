@@ -41,7 +41,6 @@ class Nrf70Driver(Driver):
 
     _channels_mhz = _CHANNELS_2G4_MHZ
     _stored: dict[str, int]  # what the shell should hold
-    _booted = False  # since the probe
 
     def duty(self, kind: Kind) -> float:
         return _PACKET_US / _INTERVAL_US
@@ -127,7 +126,3 @@ class Nrf70Driver(Driver):
 
     def _note(self, text: str) -> None:
         self._booted |= bool(_BOOTED.search(text))
-
-    def _expect_no_boot(self) -> None:
-        if self._booted:
-            raise Fault("the board has reset")

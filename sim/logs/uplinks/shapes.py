@@ -116,12 +116,9 @@ _FORWARDER = {
 _TTS = "The Things Stack"
 # The first that fits is taken.
 SHAPES = (
-    Shape(_TTS, "uplink_message", _things_stack("uplink_message.", "uplink_message.settings"), "simulated"),
-    Shape(
-        _TTS,
-        "uplink_normalized",
-        _things_stack("uplink_normalized.", "uplink_normalized.settings"),
-        "simulated",
+    *(
+        Shape(_TTS, up, _things_stack(f"{up}.", f"{up}.settings"), "simulated")
+        for up in ("uplink_message", "uplink_normalized")
     ),
     Shape(_TTS, "raw_payload settings", _things_stack("", "settings")),
     Shape(_TTS, "scheduled ^name=gs.down.send", _things_stack("", "scheduled"), is_downlink=True),

@@ -36,7 +36,7 @@ def conform(
     The board runs the reference firmware from `txguard export --format c`. Its store is overwritten.
     """
     device = fit_floors(inputs.open_device(device, distance, rule))
-    source, only = DeviceSource(device), run.case_names(device, list(case))
+    source, only = DeviceSource(device), inputs.chosen_cases(run.case_names(device), case)
     with open_link(port, baud) as link:
         view = view_of(device, port, run.conform(source, link, requests, seed, only, progress))
     return finished(Result(view), None, strict)

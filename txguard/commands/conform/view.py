@@ -4,6 +4,7 @@ from typing import Any
 
 from guard import Device
 from hil.conform.calls import spell
+from hil.conform.checker import Difference
 from hil.conform.run import Case, Conformance
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
@@ -21,12 +22,16 @@ _CASE: list[Column[Case]] = [
 
 
 def view_of(device: Device, port: str, result: Conformance) -> View:
-    sections = [Section("Cases", _cases(result))]
-    if failed := next((case for case in result.cases if case.first_difference), None):
-        sections.append(Section("First difference", _difference(device, failed)))
+    blocks: list[Block] = [grid_of(_CASE, result.cases)]
+    if any(case.head_start for case in result.cases):
+        blocks.append("* Too few requests to spend the budget, so resets spent it and the peak is low.")
+    sections = [Section("Cases", blocks)]
+    first = next(((case.name, own) for case in result.cases if (own := case.first_difference)), None)
+    if first:
+        sections.append(Section("First difference", _difference(device, *first)))
     view = View(
         title=f"Conformance of {device.name}",
-        figures={"device": device.name, "port": port, **_figures(result)},
+        figures={"device": device.name, "port": port, **_figures(result, first)},
         verdict=_verdict(result),
         notes=[f'{device.name}: on "{result.board}" at {port}.'],
         sections=sections,
@@ -46,16 +51,7 @@ def _verdict(result: Conformance) -> Verdict:
     return Verdict(text, result.compliant, met=result.agrees)
 
 
-def _cases(result: Conformance) -> list[Block]:
-    blocks: list[Block] = [grid_of(_CASE, result.cases)]
-    if any(case.head_start for case in result.cases):
-        blocks.append("* Too few requests to spend the budget, so resets spent it and the peak is low.")
-    return blocks
-
-
-def _difference(device: Device, case: Case) -> list[Block]:
-    difference = case.first_difference
-    assert difference
+def _difference(device: Device, case: str, difference: Difference) -> list[Block]:
     arguments = ", ".join(f"{key} {spell(device, key, value)}" for key, value in difference.arguments.items())
     rows = []
     for key, value in difference.python.items():
@@ -63,21 +59,18 @@ def _difference(device: Device, case: Case) -> list[Block]:
         note = "" if found == value else "differs"
         rows.append([key, spell(device, key, value), spell(device, key, found), note])
     return [
-        f"First difference: {case.name}, call {difference.number:,}: {difference.call}({arguments})",
+        f"First difference: {case}, call {difference.number:,}: {difference.call}({arguments})",
         Grid(["Field", "Python", "Board", ""], rows),
     ]
 
 
-def _figures(result: Conformance) -> dict[str, Any]:
+def _figures(result: Conformance, first: tuple[str, Difference] | None) -> dict[str, Any]:
     audits = [case.audit for case in result.cases if case.audit]
     return {
         "board": result.board,
         "passed": result.agrees and result.compliant,
         **{key: sum(getattr(case, key) for case in result.cases) for key in _COUNTS},
-        "first_difference": next(
-            ({"case": c.name, **c.first_difference._asdict()} for c in result.cases if c.first_difference),
-            None,
-        ),
+        "first_difference": first and {"case": first[0], **first[1]._asdict()},
         "rules": {
             rule: {"peak": max(audit.rules[rule].peak for audit in audits)}
             for rule in (audits[0].rules if audits else ())

@@ -9,7 +9,7 @@ from guard.evaluation import Evaluation, Sum
 from guard.rules import LIMIT, RULES, Rule
 from guard.rules.base import PORTABLE_CM
 from guard.rules.fields import DensityRule
-from txguard.commands.evaluate.grids import figure, outcome, ratio_text, rounded, unit_text
+from txguard.commands.evaluate.grids import outcome, quantity, ratio_text, rounded
 from txguard.commands.shared.appendix import source_rows
 from txguard.render.view import Abridged, Block, Detail, Formula, Grid, Section
 
@@ -45,7 +45,7 @@ def opening(evaluation: Evaluation) -> list[Section]:
 
 def _fcc_category(device: Device) -> Iterator[str]:
     distances_cm = [mode.distance_cm for modes in applied(device).modes for mode in modes if mode.distance_cm]
-    if distances_cm and any(name.startswith("fcc-") for name in _law(device)):
+    if distances_cm and any(name.startswith("fcc-") and name not in device.limits for name in device.rules):
         yield (
             "The device is used at least 20 cm from the body, so it is a mobile device (47 CFR 2.1091)."
             if min(distances_cm) >= PORTABLE_CM
@@ -121,12 +121,7 @@ def _limits(table: list[list[str]], caption: str) -> Abridged:
 
 def written_out(total: Sum, rule: Rule) -> Formula:
     """Such as "a + b = 1 mW / 10 mW + 2 mW / 10 mW = 0.1000 + 0.2000 = 0.3000 ≤ 1"."""
-    fractions = [
-        " / ".join(
-            f"{figure(x, part.unit)} {unit_text(part.unit)}".rstrip() for x in (part.value, part.limit)
-        )
-        for part in total.parts
-    ]
+    fractions = [f"{quantity(p.value, p.unit)} / {quantity(p.limit, p.unit)}" for p in total.parts]
     steps = [" + ".join(part.mode.key for part in total.parts), " + ".join(fractions)]
     if len(total.parts) > 1:
         steps.append(" + ".join(ratio_text(part.value / part.limit) for part in total.parts))
@@ -202,7 +197,3 @@ def _statement(evaluation: Evaluation, rules: list[Rule]) -> Iterator[Block]:
     for state in device.states.values():
         if holds and state.distance_cm:
             yield f"In the state {state.name}, the device was evaluated at {state.distance_cm:g} cm."
-
-
-def _law(device: Device) -> list[str]:
-    return [name for name in device.rules if name not in device.limits]

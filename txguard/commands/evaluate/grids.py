@@ -35,6 +35,10 @@ def figure(value: float, unit: str) -> str:
     return f"{value:.6g}" if unit == "%" else number(value) if unit else f"{value:.1f}"
 
 
+def quantity(value: float, unit: str) -> str:
+    return f"{figure(value, unit)} {unit_text(unit)}".rstrip()
+
+
 def ratio_text(ratio: float) -> str:
     """Over the limit never reads as 1."""
     return number(max(ratio, 1.001) if ratio > LIMIT else ratio)
@@ -106,7 +110,7 @@ def modes_grid(rule: Rule, results: Sequence[ModeResult]) -> Abridged:
     def with_unit(value: float, result: ModeResult) -> str:
         if result.term.limit == math.inf:  # only its airtime counts
             return "-"
-        return f"{figure(value, result.term.unit)} {unit_text(result.term.unit) * (len(units) > 1)}".rstrip()
+        return (quantity if len(units) > 1 else figure)(value, result.term.unit)
 
     def working(key: str, text: Callable[[float], str] = number) -> Callable[[ModeResult], str]:
         return lambda result: text(result.workings[key]) if key in result.workings else "-"

@@ -17,12 +17,11 @@ from txguard.commands.evaluate.grids import (
     MOST_MODES_SHOWN,
     duty_text,
     field_grid,
-    figure,
     modes_grid,
     power_grid,
+    quantity,
     ratio_text,
     rounded,
-    unit_text,
 )
 from txguard.commands.shared.grounds import grounded
 from txguard.render.view import Block, Detail, Section, Verdict, View
@@ -173,9 +172,7 @@ def _verdict(evaluation: Evaluation) -> Iterator[str]:
 def _rounded_result(result: StateResult) -> str:
     highest = max(result.modes.values(), key=lambda alone: alone.ratio)
     term = highest.term
-    value, limit = (
-        f"{figure(x, term.unit)} {unit_text(term.unit)}".rstrip() for x in (term.value, term.limit)
-    )
+    value, limit = quantity(term.value, term.unit), quantity(term.limit, term.unit)
     reason = f"{highest.mode.key} gives {value} against {limit}, after the rule's rounding"
     if not result.compliant and highest.ratio <= LIMIT:
         reason = "the estimated SAR of the radios together is too high"
@@ -191,10 +188,8 @@ def _remedy(result: StateResult) -> str:
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
     rules, source = {}, evaluation.device.source
     for rule, states in evaluation.rules.items():
-        by_state, worst = (
-            {name: _state_json(result) for name, result in states.items()},
-            evaluation.worst_state(rule),
-        )
+        by_state = {name: _state_json(result) for name, result in states.items()}
+        worst = evaluation.worst_state(rule)
         rules[rule] = {**by_state[worst], "state": worst, "states": by_state}
     return {
         "device": evaluation.device.name,

@@ -1,12 +1,13 @@
 """Reading the arguments that the commands share. Errors name the option, such as --seed for `seed`."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from guard import Device, InputError
+from guard.errors import suggest
 from guard.files import bundled, output
 from guard.files.device_file import parse_device, read_device_file
 from guard.files.device_rules import with_options
@@ -41,6 +42,14 @@ def file_of(device: DeviceLike) -> File | None:
 
 def rule_names(rule: Sequence[str]) -> list[str]:
     return [name.strip() for given in rule for name in given.split(",")]
+
+
+def chosen_cases(names: Collection[str], only: Sequence[str]) -> list[str]:
+    """Those that --case names, in their own order, or else all."""
+    for name in only:
+        if name not in names:
+            raise InputError(f"this device has no case '{name}'", suggest(name, names), place="--case")
+    return [name for name in names if not only or name in only]
 
 
 def joined(names: Sequence[str]) -> str | None:

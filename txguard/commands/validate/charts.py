@@ -4,6 +4,7 @@ import numpy as np
 
 from guard import Device
 from guard.audit.result import Floats
+from guard.budgets import applied
 from guard.units import US_PER_S
 from sim.logs.judge import tolerances
 from sim.validation.cases import Expected
@@ -39,7 +40,7 @@ def _draw_power(
     row = asked.latest(times_us - STEP_US)
     key = asked.state[row], asked.mode[row]
     per_mw, windows_us = (table[key] for table in term_tables(device, expected.budget))
-    modes = [[state.apply(mode) for mode in device.modes] for state in device.states.values()]
+    modes = applied(device).modes
     pmax_dbm = np.array([[mode.power_dbm for mode in own] for own in modes])[key]
     floor_dbm = np.array([[mode.floor_dbm for mode in own] for own in modes], dtype=float)[key]
     plimit_dbm = _dbm(tolerances(device)[key[1]]) - _dbm(per_mw)

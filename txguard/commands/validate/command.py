@@ -62,7 +62,8 @@ def validate(
     """
     device_file = inputs.file_of(device)
     device = fit_floors(inputs.open_device(device, distance, rule))
-    cases = _chosen(cases_of(device, seed), case)
+    known = {own.name: own for own in cases_of(device, seed)}
+    cases = [known[name] for name in inputs.chosen_cases(known, case)]
     logs = _meter_logs(device, cases, meter)
     if not logs:
         reading.refuse(meanings, reading.offset_db or meter_start_s)
@@ -80,14 +81,6 @@ def validate(
     written = f"Wrote {outputs[0]}, and for each case a folder with {', '.join(_FILES)}."
     view = replace(view_of(device, seed, shown), written=[written])
     return finished(Result(view), outputs[0], strict)
-
-
-def _chosen(cases: list[Case], only: Sequence[str]) -> list[Case]:
-    names = [case.name for case in cases]
-    for name in only:
-        if name not in names:
-            raise InputError(f"this device has no case '{name}'", suggest(name, names), place="--case")
-    return [case for case in cases if not only or case.name in only]
 
 
 def _meter_logs(device: Device, cases: list[Case], given: Sequence[str]) -> list[_Log]:

@@ -197,6 +197,5 @@ def _case_section(device: Device, case: Shown, judged: _Judged | None) -> Sectio
     )
     about = f"The requests: {expected.case.about}. They use {', '.join(used)}."
     texts = [judged.verdict.text, about] if judged else [about]
-    return Section(
-        f"Case {expected.case.name}", [*texts, Chart(partial(draw_case, device, *case))], page_only=True
-    )
+    chart = Chart(partial(draw_case, device, *case))
+    return Section(f"Case {expected.case.name}", [*texts, chart], page_only=True)

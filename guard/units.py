@@ -48,6 +48,10 @@ def parse_duration_us(text: str, place: str = "") -> int:
     return round(duration_us)
 
 
+def format_us(duration_us: float) -> str:
+    return format_duration(duration_us / US_PER_S)
+
+
 def format_duration(duration_s: float) -> str:
     """A duration in the largest unit that keeps it readable."""
     for unit, unit_s, from_s in (("h", 3600, 3600), ("min", 60, 120), ("s", 1, 1), ("ms", 1e-3, 1e-3)):

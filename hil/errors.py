@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from guard import InputError
+
 
 class Fault(Exception):
     """A board did not answer as its protocol says. Stopping it and starting afresh may cure that."""
@@ -23,13 +25,8 @@ class Overpower(Hopeless):
         self.used_dbm = used_dbm
 
 
-class Unsuitable(Exception):
+class Unsuitable(InputError):
     """The board works, but the guard cannot be run on it."""
-
-    def __init__(self, cause: str, fix: str) -> None:
-        super().__init__(cause, fix)
-        self.cause = cause
-        self.fix = fix
 
 
 class Alarm(NamedTuple):

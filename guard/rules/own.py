@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from guard.device import Device, Limit, Mode
 from guard.rules.base import INSTANT, Rule, Term
-from guard.units import US_PER_S, format_duration
+from guard.units import format_duration, format_us
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class OwnRule(Rule):
             limit.duty and f"ratio = share of the window on the air / {100 * limit.duty:.6g}%",
             limit.mean_eirp_mw and f"ratio = mean EIRP over the window / {limit.mean_eirp_mw:g} mW",
             limit.max_eirp_mw and f"EIRP ≤ {limit.max_eirp_mw:g} mW",
-            limit.max_burst_us and f"each transmission ≤ {format_duration(limit.max_burst_us / US_PER_S)}",
+            limit.max_burst_us and f"each transmission ≤ {format_us(limit.max_burst_us)}",
         ]
         return cls(
             name=name,

@@ -11,7 +11,7 @@ from guard.audit import audit
 from guard.budgets import brief_list, longest_window_s, warnings_of
 from guard.errors import Assumption
 from guard.log import Batch
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_duration, format_us
 from hil.bench import boards_of
 from hil.errors import LinkError
 from hil.link.transcript import Header
@@ -126,5 +126,5 @@ def _of_boards(runner: Runner) -> Iterator[str]:
             why = "; ".join(sorted(count.rejections))
             yield Assumption(f"{radio}: {count.rejected} bursts were rejected, and so not counted: {why}")
     if record.late_stops:
-        latest = format_duration(record.latest_stop_us / US_PER_S)
+        latest = format_us(record.latest_stop_us)
         yield f"{record.late_stops} bursts ran past their margin, by up to {latest}. That was charged too"

@@ -10,7 +10,7 @@ from guard.budgets import budgets_of
 from guard.compile.floors import fit_floors, floor_dbm
 from guard.compile.plans import check_reserves
 from guard.device import Mode, Radio
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from hil.drivers import Level, Tuning
 from hil.errors import Unsuitable
 from hil.run.boards import Board
@@ -127,8 +127,8 @@ def plan_mode(device: Device, mode: Mode, board: Board, tuning: Tuning) -> Plan:
     prompt = plan._replace(board=Board(board.name, board.radios, board.port))
     if (shortest_us := prompt.board.driver.span_us(radio.kind, 1) + prompt.margin_us()) > plan.longest_us:
         raise Unsuitable(
-            f"the shortest burst of {mode.key} takes {format_duration(shortest_us / US_PER_S)} "
-            f"with its margin, and the device allows {format_duration(plan.longest_us / US_PER_S)} "
+            f"the shortest burst of {mode.key} takes {format_us(shortest_us)} "
+            f"with its margin, and the device allows {format_us(plan.longest_us)} "
             f"at {lowest_dbm:g} dBm",
             "Lengthen window_s or max_burst_ms, or lower min_power_dbm, reserve or the bench's margin_ms.",
         )

@@ -9,7 +9,7 @@ from guard.budgets import longest_window_s
 from guard.errors import Assumption
 from guard.log import Row
 from guard.policy.constants import NEVER
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from hil.bench import Bench, boards_of
 from hil.drivers import Level, Talk
 from hil.drivers.esp import LONGEST_TRAIN_US
@@ -168,7 +168,7 @@ class Runner:
                         self._guard.charge(now_us, own.radio, on_us, own.name)
             self.record.warnings.append(
                 f"the last run did not see {', '.join(past.left_on)} stop, so "
-                f"{format_duration(on_us / US_PER_S)} at full power is charged for it"
+                f"{format_us(on_us)} at full power is charged for it"
             )
 
     def _serve_all(self) -> bool:
@@ -279,7 +279,7 @@ class Runner:
             return sent_us
         self._settle(self._bursts.pop(board), 0)
         if board in self._missed:
-            lag = format_duration(board.line.lag_us / US_PER_S)
+            lag = format_us(board.line.lag_us)
             raise Fault(f"no burst can be started in its time, with answers that take up to {lag}")
         self._missed.add(board)
         return 0

@@ -14,7 +14,7 @@ from guard.audit.result import Floats, Ints
 from guard.device import Mode
 from guard.errors import Assumption
 from guard.log import Batch
-from guard.units import US_PER_S, format_duration, from_db, to_db
+from guard.units import format_us, from_db, to_db
 from sim.logs.trace import Trace
 
 SLACK_DB = 3  # by which a real transmission may read low
@@ -129,7 +129,7 @@ class Laid:
                 said = f"{count:,} samples under --threshold-dbm are no airtime"
                 yield Assumption(f"{said}, although the radio can send that low")
         if 0 < self.device.radios[mode.radio].min_gap_us < 2 * trace.step_us:
-            step = format_duration(trace.step_us / US_PER_S)
+            step = format_us(trace.step_us)
             yield Assumption(f"samples {step} apart cannot show min_gap_ms, so it is taken to be kept")
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from guard.errors import Assumption, InputError
 from guard.rules.base import Unproven
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from sim.logs.counters import FrameCounter
 from sim.logs.sheets.cells import fold, quote, unit_named
 from sim.logs.sheets.column import POWER_MW, TIME_US, Column, Floats
@@ -176,7 +176,7 @@ class RowReader:
         records["duration_us"][is_missing] = duration_us[groups[is_missing]]
         for row in np.flatnonzero(records["duration_us"] < (1 - 5 * _SAME_SHARE) * least_us[groups])[:1]:
             cell, where = self._cells(chunk, "duration")[row], place(self.sheet.source, chunk.lines[row])
-            needed = f"its size and rate need at least {format_duration(least_us[groups[row]] / US_PER_S)}"
+            needed = f"its size and rate need at least {format_us(least_us[groups[row]])}"
             said = f"{where}: {quote(cell)} in {self.sheet.label(self._at['duration'])} counts as written"
             self._doubts.setdefault("short", Assumption(f"{said}, though {needed}. Check its unit"))
 

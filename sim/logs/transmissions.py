@@ -13,7 +13,7 @@ from guard.errors import Assumption, InputError
 from guard.files.output import csv_cell, open_output
 from guard.log import Batch
 from guard.rules.base import Unproven
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from sim.logs.sheets.calendar import Calendar
 from sim.logs.sheets.doubts import Told
 from sim.logs.sheets.sheet import assumed_heading, open_sheet
@@ -71,7 +71,7 @@ class Log:
                 said = f"{logged} at {high:.4g} dBm, over its power_dbm of {mode.power_dbm:g}"
                 found.append(Assumption(f"{said}. That counts as written, and is taken to be allowed"))
             if radio.states_max_burst and span_us > radio.longest_grant_us and not as_requests:
-                said = f"{logged} as sending for {format_duration(span_us / US_PER_S)}"
+                said = f"{logged} as sending for {format_us(span_us)}"
                 said += f", over its max_burst_ms of {radio.max_burst_us / 1000:g}"
                 # WiFi and Bluetooth send many short frames, which a log may well sum into one row.
                 as_many = Assumption(f"{said}. It is taken for many bursts")

@@ -10,7 +10,7 @@ from guard import Device
 from guard.audit import AuditResult
 from guard.audit.result import Floats
 from guard.budgets import budgets_of, caps_of
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from sim.logs.judge import Laid, OnAir, Spans, judge
 from sim.logs.trace import Trace
 from sim.tally import Starvation
@@ -122,8 +122,8 @@ def _starved_s(device: Device, reading: RadioLog) -> int:
 def _too_little(readings: Mapping[str, RadioLog]) -> Iterator[str]:
     for radio, (laid, seen, watched) in readings.items():
         if laid.trace.step_us > _JITTER * STEP_US:
-            step = format_duration(laid.trace.step_us / US_PER_S)
+            step = format_us(laid.trace.step_us)
             yield f"the samples of {radio} are {step} apart, and must be at most 100 ms apart"
         unseen_us = STEP_US * float((1 - watched)[seen.start_us >= laid.plan.start_us[0]].sum())
         if unseen_us > _MAX_UNSEEN * seen.end_us[-1]:
-            yield f"the log of {radio} misses {format_duration(unseen_us / US_PER_S)} of the case"
+            yield f"the log of {radio} misses {format_us(unseen_us)} of the case"

@@ -6,6 +6,7 @@ Each gets one copy of its algorithm for each budget, and the true cost of every 
 import math
 from abc import ABC, abstractmethod
 from collections import deque
+from functools import cached_property
 from typing import ClassVar
 
 from guard import Decision, Device
@@ -133,9 +134,11 @@ class StaticCap(Baseline):
     name, seen_in = "static-cap", "most modules"
     holds_airtime = False
 
-    def __init__(self, device: Device) -> None:
-        self._sustainable_db = _sustainable_db(device)
-        super().__init__(device)
+    @cached_property
+    def _sustainable_db(self) -> float:
+        """Negative if full power is under the limit."""
+        result = audit(self._device, [Batch.from_rows(unguarded_rows(self._device, self._budgets))])
+        return to_db(max((result.rules[budget.rule].peak for budget in self._budgets), default=1))
 
     def reset(self, now_us: int, cut_after_bytes: int | None = None) -> None:
         self._down_db = self._sustainable_db
@@ -181,10 +184,3 @@ class Thresholds(StaticCap):
 
 
 BASELINES: tuple[type[Baseline], ...] = (StaticCap, FixedWindow, TokenBucket, SixtyBuckets, Thresholds)
-
-
-def _sustainable_db(device: Device) -> float:
-    """Negative if full power is under the limit."""
-    exposure = [budget for budget in budgets_of(device) if not budget.is_airtime]
-    result = audit(device, [Batch.from_rows(unguarded_rows(device, exposure))])
-    return to_db(max((result.rules[budget.rule].peak for budget in exposure), default=1))

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from guard.errors import Assumption, InputError
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from sim.logs.capture.container import HOW_TO_RECORD, BrokenFileError, check_size, read_records
 from sim.logs.capture.listener import Listener, Ppdu
 from sim.logs.capture.radiotap import LINK_TYPE, read_radiotap
@@ -180,7 +180,7 @@ def _lost_from_file(heard: _Heard, ppdus: list[Ppdu]) -> Iterator[str]:
         yield f"Left out {_count(others)} from {where}, as only WiFi is read."
     silence_us = max((b.start_us - a.start_us for a, b in pairwise(ppdus)), default=0)
     if silence_us > _SUSPECT_SILENCE_US:
-        silence = format_duration(silence_us / US_PER_S)
+        silence = format_us(silence_us)
         yield f"The capture is silent for {silence}. If its clock jumped, the duty cycle comes out too low."
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from guard.budgets import brief_list
 from guard.errors import Assumption
-from guard.units import US_PER_S, format_duration
+from guard.units import format_us
 from sim.logs.capture import Capture, Transmitter
 from txguard.render.view import Block, Grid, Section, View
 
@@ -22,7 +22,7 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
     chosen = capture.transmitter + (", the busiest," if capture.others and not was_named else "")
     notes = [
         f"Wrote {out}: {len(capture.frames):,} transmissions of {chosen} as {radio}, on {channels}.",
-        f"On the air for {_duration(capture.airtime_us)} of {_duration(capture.span_us)}, "
+        f"On the air for {format_us(capture.airtime_us)} of {format_us(capture.span_us)}, "
         f"which is {capture.airtime_us / capture.span_us:.2%}.",
     ]
     if unpowered := len(capture.frames) - powered:
@@ -53,12 +53,8 @@ def view_of(capture: Capture, radio: str, out: Path, was_named: bool) -> View:
 
 
 def other_transmitters(others: Sequence[Transmitter], counted: str) -> list[Section]:
-    rows = [[other.address, f"{other.frames:,}", _duration(other.airtime_us)] for other in others[:_LISTED]]
+    rows = [[other.address, f"{other.frames:,}", format_us(other.airtime_us)] for other in others[:_LISTED]]
     blocks: list[Block] = [Grid(["Other transmitter", counted, "Airtime"], rows)]
     if len(others) > _LISTED:
         blocks.append(f"And {len(others) - _LISTED:,} more; --json lists them all.")
     return [Section("Other transmitters", blocks)] if others else []
-
-
-def _duration(duration_us: int) -> str:
-    return format_duration(duration_us / US_PER_S)

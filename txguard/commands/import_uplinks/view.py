@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from guard.budgets import brief_list
-from guard.units import US_PER_S, format_duration
+from guard.units import US_PER_S, format_us
 from sim.logs.sheets.calendar import UNIX
 from sim.logs.uplinks import Uplinks
 from txguard.commands.import_capture.view import other_transmitters
@@ -17,7 +17,6 @@ def view_of(uplinks: Uplinks, out: Path) -> View:
     span_us = int(last["start_us"] + last["duration_us"] - first["start_us"])
     mhz = sorted(hz / 1e6 for hz in uplinks.channels)
     since = f", from {UNIX.text(first['start_us'] / US_PER_S)}" if uplinks.has_dates else ""
-    airtime, span = (format_duration(us / US_PER_S) for us in (uplinks.airtime_us, span_us))
     return View(
         title=f"Import of {uplinks.transmitter}",
         figures={
@@ -36,7 +35,7 @@ def view_of(uplinks: Uplinks, out: Path) -> View:
         notes=[
             f"Wrote {out}: {count:,} frame{'s' * (count > 1)} of {uplinks.transmitter}, "
             f"on {brief_list(list(map(str, mhz)))} MHz.",
-            f"On the air for {airtime} of {span}{since}.",
+            f"On the air for {format_us(uplinks.airtime_us)} of {format_us(span_us)}{since}.",
             uplinks.left_out,
         ],
         sections=other_transmitters(uplinks.others, "Uplinks"),

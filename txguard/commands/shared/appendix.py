@@ -8,7 +8,7 @@ from guard import Device
 from guard.budgets import Budget, applied, budgets_of, caps_of
 from guard.device import Mode
 from guard.rules.base import Rule, Term, format_band
-from guard.units import US_PER_S, format_duration, to_db
+from guard.units import format_duration, format_us, to_db
 from sim.scenario import Scenario
 from sim.scenario.flow import Backlog, Flow, Leg
 from sim.traffic.base import Traffic
@@ -97,11 +97,11 @@ def _demand(flow: Flow) -> str:
     if isinstance(demand, Backlog):
         said = "saturated" if demand.on_share else "nothing"
         if 0 < demand.on_share < 1:
-            said = f"on for {demand.on_share:.0%} of the time, in spells of {_time(demand.mean_on_us)}"
+            said = f"on for {demand.on_share:.0%} of the time, in spells of {format_us(demand.mean_on_us)}"
     else:
-        when = f"every {_time(demand.gap_us)}{' on average' * demand.is_poisson}"
+        when = f"every {format_us(demand.gap_us)}{' on average' * demand.is_poisson}"
         said = f"{demand.size_bytes:,} B {'at set times' if demand.at_us else when}"
-        said += f", due in {_time(demand.deadline_us)}" if demand.deadline_us else ""
+        said += f", due in {format_us(demand.deadline_us)}" if demand.deadline_us else ""
     return f"{said}, inbound" if flow.inbound else said
 
 
@@ -110,10 +110,6 @@ def _phy(leg: Leg) -> str:
     if phy.name == "lora":
         return f"lora, SF{phy.sf or '7 to 12'}, {phy.bandwidth_khz:g} kHz, 4/{phy.coding_rate}"
     return f"{phy.name}, {phy.width_mhz} MHz, {phy.streams} streams" if "802.11" in phy.name else phy.name
-
-
-def _time(time_us: float) -> str:
-    return format_duration(time_us / US_PER_S)
 
 
 _MODE: list[Column[Mode]] = [
@@ -138,14 +134,14 @@ _LIMIT: list[Column[dict[str, Any]]] = [
 ]
 _LINK: list[Column[_Link]] = [
     Column("", "Mode", value=lambda own: own.leg.mode.key),
-    Column("", "From", _time, lambda own: own.leg.start_us if own.flow.legs[1:] else None),
+    Column("", "From", format_us, lambda own: own.leg.start_us if own.flow.legs[1:] else None),
     Column("", "State", value=lambda own: own.leg.state if own.flow.legs[1:] else None),
     Column("", "Traffic", value=lambda own: _demand(own.flow)),
     Column("", "Link", value=lambda own: _phy(own.leg)),
     Column("", "Path loss", "{:g} dB", lambda own: own.leg.path_loss_db),
     Column("", "Shadowing", "{:g} dB", lambda own: own.flow.fading_db),
     Column("", "Sensitivity", "{:+g} dB", lambda own: own.flow.sensitivity_db or None),
-    Column("", "Beacons", _time, lambda own: own.flow.beacon_us),
+    Column("", "Beacons", format_us, lambda own: own.flow.beacon_us),
 ]
 
 

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import mul
 from typing import NamedTuple
 
 from guard.budgets import brief_list, budgets_of, cap_step, capping_rule
@@ -176,13 +177,7 @@ class _Chip:
             from_db(_sent_dbm(mode, cap_dbm) - mode.power_dbm)
             for mode, cap_dbm in zip(self._device.modes, caps_dbm, strict=True)
         ]
-        return [
-            _Sum(
-                worst_combination(self._device, [r * s for r, s in zip(ratios, shares, strict=True)])[0],
-                *names,
-            )
-            for *names, ratios in self._ratios
-        ]
+        return self._sums_at(shares)
 
     def peak(self, levels: _Levels) -> float:
         return max((total.ratio for total in self.sums(levels)), default=0)
@@ -213,6 +208,13 @@ class _Chip:
         for slot in levels:
             levels[slot] = self._highest(levels, slot, peak)
         return levels
+
+    def _sums_at(self, shares: Sequence[float]) -> list[_Sum]:
+        """With each mode at that share of its full power."""
+        return [
+            _Sum(worst_combination(self._device, list(map(mul, ratios, shares)))[0], rule, where)
+            for rule, where, ratios in self._ratios
+        ]
 
     def _keep_under_cap(self, index: int) -> None:
         """Some rules also limit the power of each single transmission."""
@@ -278,12 +280,7 @@ class _Chip:
     def _too_high(self, floors: _Levels) -> InputError:
         worst = max(self.sums(floors))
         others = [name for name in self._device.radios if name not in self.radios]
-        alone = max(
-            worst_combination(
-                self._device, [0 if own else r for r, own in zip(ratios, self._slots, strict=True)]
-            )[0]
-            for *_, ratios in self._ratios
-        )
+        alone = max(self._sums_at([not slots for slots in self._slots])).ratio
         if alone >= 1:
             cause = (
                 f"no cap can comply: {brief_list(others)}, which {self._target.name} does not control here, "

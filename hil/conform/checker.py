@@ -1,9 +1,11 @@
 """Sends recorded calls to the board, and compares its answers with Python's."""
 
 import zlib
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from guard import Device
+from guard.audit import AuditResult
 from guard.kernel.gate import FULL_POWER, NO_POWER
 from guard.log import Batch, Row
 from guard.steps import to_dbm
@@ -24,13 +26,24 @@ class Difference(NamedTuple):
     board: dict[str, int]
 
 
-class Checker:
-    """Give `add` to a Recorder, and call `flush` at the end."""
+@dataclass
+class Case:
+    name: str
+    requests: int = 0
+    resets: int = 0
+    wraps: int = 0
+    differences: int = 0
+    first_difference: Difference | None = None
+    audit: AuditResult | None = None  # of what the board granted; None where histories and clocks are made up
+    head_start: bool = False  # resets spent the budget, as the requests were too few to
 
-    def __init__(self, device: Device, link: Link) -> None:
+
+class Checker:
+    """Counts into `case`. Give `add` to a Recorder, and call `flush` at the end."""
+
+    def __init__(self, device: Device, link: Link, case: Case) -> None:
         self.true_us = self.state = 0  # of the next request, for the log
-        self.calls = self.requests = self.resets = self.wraps = self.differences = 0
-        self.first_difference: Difference | None = None
+        self._case, self._calls = case, 0
         self._device = device
         self._beyond: dict[tuple[int, int], Row] = {}  # grants above Python's, by start and mode
         self._link = link
@@ -42,7 +55,7 @@ class Checker:
         if call.name == "boot":
             self.flush()
             self._link.reset()
-            self.resets += 1
+            self._case.resets += 1
             self._board_us = None
         elif call.name == "write":
             numbers, data = (*numbers, len(call.data)), call.data
@@ -78,7 +91,7 @@ class Checker:
             board_us += _MAX_GAP_US if now_us > board_us else -_MAX_GAP_US
             self._queue(Message(_NUMBERS["clock"], [board_us % 2**32]), None)
         if self._board_us is not None:
-            self.wraps += max((now_us >> 32) - (self._board_us >> 32), 0)
+            self._case.wraps += max((now_us >> 32) - (self._board_us >> 32), 0)
         self._board_us = now_us
 
     def _queue(self, message: Message, waiting: tuple[Call, int, int] | None) -> None:
@@ -87,7 +100,7 @@ class Checker:
             self.flush()
 
     def _compare(self, results: tuple[int, ...], call: Call, true_us: int, state: int) -> None:
-        self.calls += 1
+        self._calls += 1
         arguments, fields = CALLS[call.name]
         expected = call.results
         if call.name == "read":
@@ -95,15 +108,15 @@ class Checker:
             fields = "bytes first_half_crc second_half_crc"
             expected = len(call.data), zlib.crc32(call.data[:half]), zlib.crc32(call.data[half:])
         elif call.name in ("request", "decide"):
-            self.requests += 1
+            self._case.requests += 1
             _, mode, duration_us, *_ = call.arguments
             if results[0] < VERDICTS.index("defer") and results[1] > expected[1] and duration_us:
                 power_dbm = to_dbm(self._device.modes[mode], min(max(results[1], NO_POWER), FULL_POWER))
                 self._beyond[true_us, mode] = true_us, duration_us, mode, state, power_dbm
         if results[: len(expected)] != expected:
-            self.differences += 1
-            self.first_difference = self.first_difference or Difference(
-                self.calls,
+            self._case.differences += 1
+            self._case.first_difference = self._case.first_difference or Difference(
+                self._calls,
                 call.name,
                 _named(arguments, call.arguments),
                 _named(fields, expected),

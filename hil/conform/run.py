@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from guard import Device, InputError
-from guard.audit import AuditResult, audit
+from guard.audit import audit
 from guard.export.c.device_source import DeviceSource
 from hil.conform.calls import Recorder
-from hil.conform.checker import Checker, Difference
+from hil.conform.checker import Case, Checker
 from hil.conform.exercise import exercise
 from hil.conform.frames import PROTOCOL
 from hil.conform.link import Link
@@ -21,18 +21,6 @@ _REQUESTS = 2000
 _NEAR_ENOUGH = 80_000  # requests
 MIXED_REQUESTS = 10_000
 _MAX_MIXED = 100_000  # unlike an attack, it has no end of its own
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    requests: int
-    resets: int
-    wraps: int
-    differences: int
-    first_difference: Difference | None
-    audit: AuditResult | None  # of what the board granted; None where histories and clocks are made up
-    head_start: bool  # resets spent the budget, as the requests were too few to
 
 
 @dataclass(frozen=True)
@@ -69,29 +57,25 @@ def conform(
     Raises InputError if the board was built for another device, and LinkError if the link fails.
     """
     device = source.device
-    names = only or case_names(device)
     board = _shake_hands(source, link)
     attacks = {attack.name: attack for attack in attacks_on(device)}
     to_fill = requests_to_fill(device)
-    cases = []
-    for done, name in enumerate(names):
-        progress(name, done, len(names))
-        checker = Checker(device, link)
-        most = requests or _REQUESTS
-        head_start = name != MIXED and most < 3 * to_fill
-        if name == "saturation" and not requests and (to_limit := _requests_to_limit(device)) <= _NEAR_ENOUGH:
-            most, head_start = most + to_limit, False
-        sent = None
+    cases = [Case(name) for name in only or case_names(device)]
+    for done, case in enumerate(cases):
+        progress(name := case.name, done, len(cases))
+        checker, most = Checker(device, link, case), requests or _REQUESTS
         if name == MIXED:
             most = min(requests or MIXED_REQUESTS, _MAX_MIXED)
             exercise(Recorder(device, checker.add), most, seed, on_link=True)
-        else:
-            target = RecordedTarget(device, checker)
-            sent = run_attack(attacks[name], device, target, seed, most, head_start).sent
+            checker.flush()
+            continue
+        case.head_start = most < 3 * to_fill
+        if name == "saturation" and not requests and (to_limit := _requests_to_limit(device)) <= _NEAR_ENOUGH:
+            most, case.head_start = most + to_limit, False
+        target = RecordedTarget(device, checker)
+        sent = run_attack(attacks[name], device, target, seed, most, case.head_start).sent
         checker.flush()
-        audited = None if sent is None else audit(device, [checker.as_the_board_granted(sent)])
-        counts = checker.requests, checker.resets, checker.wraps, checker.differences
-        cases.append(Case(name, *counts, checker.first_difference, audited, head_start))
+        case.audit = audit(device, [checker.as_the_board_granted(sent)])
     return Conformance(board, cases, link.resent)
 
 

@@ -233,15 +233,12 @@ def _write_log(path: str | PathLike[str] | None, result: Result) -> None:
 
 def _stub_records(bench: Bench, wires: SerialWires) -> dict[tuple[str, ...], list[Emission]]:
     """By the radios of each stub, and on the run's clock."""
-    return {
-        tuple(boards_of(bench)[name]): [_shifted(emission, wires.origin_us) for emission in stub.record]
-        for name, stub in wires.stubs.items()
-    }
 
+    def shifted(own: Emission) -> Emission:
+        end_us = None if own.end_us is None else own.end_us - wires.origin_us
+        return replace(own, start_us=own.start_us - wires.origin_us, end_us=end_us)
 
-def _shifted(emission: Emission, origin_us: int) -> Emission:
-    end_us = None if emission.end_us is None else emission.end_us - origin_us
-    return replace(emission, start_us=emission.start_us - origin_us, end_us=end_us)
+    return {tuple(boards_of(bench)[name]): [*map(shifted, stub.record)] for name, stub in wires.stubs.items()}
 
 
 @contextmanager

@@ -4,8 +4,8 @@ from typing import Any
 
 from guard import Device
 from hil.conform.calls import spell
-from hil.conform.checker import Difference
-from hil.conform.run import Case, Conformance
+from hil.conform.checker import Case, Difference
+from hil.conform.run import Conformance
 from txguard.commands.shared import exposure
 from txguard.commands.shared.grounds import grounded
 from txguard.render.columns import Column, grid_of, json_of

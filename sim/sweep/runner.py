@@ -42,15 +42,17 @@ def run_sweep(
         Row(*case, found.figures if found else {}, errors.get(index, ""))
         for index, (case, found) in enumerate(zip(cases, measured, strict=True))
     ]
-    warnings = [f"{key} has no effect: it is overridden, or nothing here uses it" for key in plan.idle_keys()]
-    if journal.is_stale:
-        warnings.append(
-            f"the inputs have changed since {journal.path} was written, so its runs were not used"
-            + (f". It is kept as {journal.backup}" if journal.backup else "")
-        )
-    warnings += _gathered([found.warnings if found else [] for found in measured])
+    warnings = [*_doubts(plan, journal), *_gathered([found.warnings if found else [] for found in measured])]
     devices = plan.devices(row.values for row in rows if not row.error)
     return Results([axis.key for axis in plan.axes], rows, resumed, warnings, crashed, devices)
+
+
+def _doubts(plan: Plan, journal: Journal) -> Iterator[str]:
+    for key in plan.idle_keys():
+        yield f"{key} has no effect: it is overridden, or nothing here uses it"
+    if journal.is_stale:
+        kept = f". It is kept as {journal.backup}" if journal.backup else ""
+        yield f"the inputs have changed since {journal.path} was written, so its runs were not used{kept}"
 
 
 def _gathered(by_run: list[list[str]]) -> Iterator[str]:

@@ -92,20 +92,12 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
     middles_us = edges_us[:-1] + tick_us / 2
     names, radios = [flow.radio for flow in flows], [device.radios[flow.radio] for flow in flows]
     slots = slots_of(trials[0])
-    watched = np.array([[_watches(device, b, name) for name in names] for b in budgets], dtype=float)
     lags = np.maximum(np.round(windows_us / tick_us), 1).astype(int).tolist()
-    set_aside = [min(share, 1) for share in set_aside_by_budget(device)]
 
     links = _Links(device, budgets, slots, middles_us, tick_us)
     first_entry = np.array([[links.follow(flow, trial.seed) for flow in trial.flows] for trial in trials])
-    offers: dict[object, Floats] = {}  # path losses share their traffic
-    for trial in trials:
-        for flow in trial.flows:
-            if (key := (flow.demand, flow.dice, trial.seed)) not in offers:
-                offers[key] = _offer(flow, trial.seed, edges_us, end_us)
-    offered = np.array([[offers[f.demand, f.dice, t.seed] for f in t.flows] for t in trials], np.float32)
-    on_share, arrived, most_queued = np.ascontiguousarray(offered.transpose(2, 3, 1, 0)[:, :, :, None])
-    sizes = [[f.demand.size_bytes if isinstance(f.demand, Messages) else 1 for f in t.flows] for t in trials]
+    on_share, arrived, most_queued = _offers(trials, edges_us, end_us)
+    sizes = np.array([[_message_bytes(flow) for flow in trial.flows] for trial in trials], float).clip(1)
     return Model(
         flows=flows,
         tick_us=tick_us,
@@ -118,18 +110,14 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
         on_share=on_share,
         arrived_bytes=arrived,
         most_queued_bytes=most_queued,
-        message_bytes=np.array(sizes, float).T[:, None],
+        message_bytes=sizes.T[:, None],
         timed_flows=[
             i for i, f in enumerate(flows) if isinstance(f.demand, Messages) and f.demand.deadline_us
         ],
-        watched=watched.reshape(len(budgets), len(flows)),
+        watched=_watched(device, budgets, names),
         airtime_budgets=[index for index, budget in enumerate(budgets) if budget.is_airtime],
         lags=lags,
-        envelopes={
-            index: _envelope(budget, lags[index], set_aside[index])
-            for index, budget in enumerate(budgets)
-            if budget.envelope or set_aside[index]
-        },
+        envelopes=_envelopes(device, budgets, lags),
         capacity=1 - _SLOT_LOSS,
         hysteresis=[radio.hysteresis for radio in radios],
         steady_ticks=np.array([[[radio.steady_us / tick_us]] for radio in radios]),
@@ -141,17 +129,38 @@ def step_count(device: Device) -> int:
     return 1 + max(bottom_step(mode, mode.min_power_dbm) for mode in device.modes)
 
 
-def _watches(device: Device, budget: Budget, radio: str) -> bool:
-    return not budget.is_airtime and any(device.modes[mode].radio == radio for _, mode in budget.terms)
+def _message_bytes(flow: Flow) -> int:
+    return flow.demand.size_bytes if isinstance(flow.demand, Messages) else 0
 
 
-def _envelope(budget: Budget, lag: int, set_aside: float) -> tuple[Ints, Floats]:
+def _watched(device: Device, budgets: list[Budget], radios: list[str]) -> Floats:
+    watched = np.zeros((len(budgets), len(radios)))
+    for row, budget in zip(watched, budgets, strict=True):
+        if not budget.is_airtime:
+            row[:] = np.isin(radios, [device.modes[mode].radio for _, mode in budget.terms])
+    return watched
+
+
+def _envelopes(device: Device, budgets: list[Budget], lags: list[int]) -> dict[int, tuple[Ints, Floats]]:
     """What is set aside for floors and reserves is lent out only as time passes."""
-    parts = _PARTS[_PARTS * lag >= 1]
-    caps = [
-        (budget.envelope.share(part) if budget.envelope else 1) - set_aside * (1 - part) for part in parts
-    ]
-    return np.ceil(parts * lag).astype(np.intp), np.array(caps)
+    found = {}
+    for index, set_aside in enumerate(set_aside_by_budget(device)):
+        if (envelope := budgets[index].envelope) or set_aside:
+            parts = _PARTS[_PARTS * lags[index] >= 1]
+            caps = [(envelope.share(part) if envelope else 1) - set_aside * (1 - part) for part in parts]
+            found[index] = np.ceil(parts * lags[index]).astype(np.intp), np.array(caps)
+    return found
+
+
+def _offers(trials: Sequence[Scenario], edges_us: Floats, end_us: int) -> NDArray[np.float32]:
+    """[row of `_offer`, tick, flow, 1, trial]"""
+    offers: dict[object, Floats] = {}  # path losses share their traffic
+    for trial in trials:
+        for flow in trial.flows:
+            if (key := (flow.demand, flow.dice, trial.seed)) not in offers:
+                offers[key] = _offer(flow, trial.seed, edges_us, end_us)
+    offered = np.array([[offers[f.demand, f.dice, t.seed] for f in t.flows] for t in trials], np.float32)
+    return np.ascontiguousarray(offered.transpose(2, 3, 1, 0)[:, :, :, None])
 
 
 def _offer(flow: Flow, seed: int, edges_us: Floats, end_us: int) -> Floats:
@@ -216,13 +225,12 @@ class _Links:
 
     def follow(self, flow: Flow, seed: int) -> Ints:
         """The first entry of the flow's link in each tick."""
-        size_bytes = flow.demand.size_bytes if isinstance(flow.demand, Messages) else 0
         # Complex numbers let numpy find the distinct pairs quickly.
         pairs, where = np.unique(_legs_at(flow, self._middles_us) + 1j * self._fades(flow, seed), False, True)
         found = []
         for pair in pairs.tolist():
             leg = flow.legs[int(pair.real)]
-            key = timeless(leg)._replace(path_loss_db=leg.path_loss_db + pair.imag), size_bytes
+            key = timeless(leg)._replace(path_loss_db=leg.path_loss_db + pair.imag), _message_bytes(flow)
             if key not in self._first_entry:
                 self._first_entry[key] = len(self._columns) * (2 * self.steps + 1)
                 self._columns.append(self._entries(flow, stretch_of(self._device, flow, key[0])))

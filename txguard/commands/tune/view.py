@@ -122,7 +122,7 @@ def _verdict_text(result: Tuning) -> str:
     if result.winner != "search":
         said = f"The search did not beat this baseline, so it is returned: {_RETURNED[result.winner]}."
     if result.retreat:
-        said += f" Bolder tables were given up, as {result.retreat}; --allow-harm lifts that."
+        said += f" Bolder tables were given up for their harm: {result.retreat}. --allow-harm lifts that."
     elif result.winner == "full_power":
         said += f" {_why_no_tables(result)}"
     return f"Within limits. {said}{spread.summary(result)}"

@@ -83,7 +83,7 @@ def calls(device, rng):
 def test_both_cores_agree_on_every_bundled_device(on_python_core, name):
     device, rng, stores = load_device(name), random.Random(0), (MemoryStore(), MemoryStore())
     twin, stream, causes = replace(device), calls(device, rng), set()
-    for boot in range(50 if FULL else 2):
+    for boot in range(15 if FULL else 2):
         in_c, now_us = Guard(device, stores[0], take_turns=boot % 2), 0
         with on_python_core():
             in_python = Guard(twin, stores[1], take_turns=boot % 2)

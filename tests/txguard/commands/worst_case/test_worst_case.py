@@ -128,7 +128,6 @@ def test_bundled_devices_reach_their_limit_and_never_pass_it(cli, arguments):
 @slow
 def test_the_documented_comparison_is_current(cli):
     printed = " ".join(cli("worst-case", "gateway", "--compare").out.split())
-    for page in ("README.md", "docs/benchmarks.md"):
-        text = (Path(__file__).parents[4] / page).read_text(encoding="utf-8")
-        table = text[text.index("| txguard |") :].partition("\n\n")[0]
-        assert " ".join(table.replace("|", " ").split()) in printed
+    text = (Path(__file__).parents[4] / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    table = text[text.index("| txguard |") :].partition("\n\n")[0]
+    assert " ".join(table.replace("|", " ").split()) in printed

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.timing import show
-from sim.logs.capture import read_capture
+from sim.logs.capture.reader import read_capture
 
 FRAMES = 60_000
 

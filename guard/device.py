@@ -191,13 +191,15 @@ class Device:
         """Whether `store_writes` bounds the writes. Otherwise they are counted by the day."""
         return not self.store_writes_per_day and (self.states_store_writes or self.store_writes != 128)
 
+    def with_radios(self, change: Callable[[Radio], Radio]) -> "Device":
+        """The device with `change` made to every radio."""
+        return replace(self, radios={name: change(radio) for name, radio in self.radios.items()})
+
     def with_modes(self, change: Callable[[Mode], Mode]) -> "Device":
         """The device with `change` made to every mode."""
-        radios = {
-            name: replace(radio, modes={key: change(mode) for key, mode in radio.modes.items()})
-            for name, radio in self.radios.items()
-        }
-        return replace(self, radios=radios)
+        return self.with_radios(
+            lambda radio: replace(radio, modes={key: change(mode) for key, mode in radio.modes.items()})
+        )
 
     def excluded_by(self, radio: str) -> set[str]:
         """The other radios that are never on the air together with this one."""

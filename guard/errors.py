@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -53,3 +53,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
         return f"Did you mean '{by_fold[near[0]]}'?"
     more = ", ..." if len(choices) > 20 else ""
     return f"Choose from: {', '.join(choices[:20])}{more}." if choices else "None is defined."
+
+
+def require_known(name: str, known: Collection[str], cause: str, file: object = "", place: str = "") -> None:
+    """Raises InputError, with the nearest known name as its fix, unless `name` is one."""
+    if name not in known:
+        raise InputError(cause, suggest(name, known), file, place)

@@ -7,6 +7,7 @@ from guard.errors import InputError
 
 US_PER_S = 1_000_000
 STEP_DB = 0.25
+NOISE_DB = 1e-9  # of floats
 DIPOLE_DBI = 2.15  # ERP = EIRP - 2.15 dB
 
 _UNIT_US = {

@@ -91,8 +91,8 @@ class _Trials:
                 yield _listed("floor_dbm", floors_dbm), _with_floors(device, floors_dbm)
         reserves = {radio: math.ceil(100 * _RESERVE_MARGIN * peak) / 100 for radio, peak in peaks.items()}
         if all(0 < share < 1 for share in reserves.values()):
-            radios = {name: replace(device.radios[name], reserve=share) for name, share in reserves.items()}
-            yield _listed("reserve", reserves), replace(device, radios={**device.radios, **radios})
+            reserved = device.with_radios(lambda r: replace(r, reserve=reserves.get(r.name, r.reserve)))
+            yield _listed("reserve", reserves), reserved
 
     def max_load(self) -> float | None:
         if not (file := self.scenario.file):

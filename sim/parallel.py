@@ -18,7 +18,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from importlib import import_module, metadata
 from itertools import islice
@@ -35,6 +35,8 @@ _MIN_IN_FLIGHT = 16
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Answers = Iterator[tuple[int, Result | Exception]]
+_Task = tuple[int, bytes, int]  # an item's index, its pickled call, and which try this is
 
 
 class WorkerDied(RuntimeError):
@@ -42,9 +44,7 @@ class WorkerDied(RuntimeError):
 
 
 class Pool(Protocol):
-    def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Iterator[tuple[int, Result | Exception]]:
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Answers[Result]:
         """Each item's index and its result or exception, as they finish. One `map` runs at a time."""
 
 
@@ -66,16 +66,12 @@ def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator
         yield _Inline()
         return
     pool = _Local(size) if scheduler is None else _Cluster(scheduler, jobs)
-    try:
+    with closing(pool):
         yield pool
-    finally:
-        pool.close()
 
 
 class _Inline:
-    def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Iterator[tuple[int, Result | Exception]]:
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Answers[Result]:
         return ((index, _attempt(function, item)) for index, item in enumerate(items))
 
 
@@ -111,12 +107,10 @@ class _Local:
         self._size = size
         self._processes: dict[Any, multiprocessing.process.BaseProcess] = {}  # by pipe
 
-    def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Iterator[tuple[int, Result | Exception]]:
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Answers[Result]:
         fresh = ((index, pickle.dumps((function, item)), 1) for index, item in enumerate(items))
-        again: deque[tuple[int, bytes, int]] = deque()
-        busy: dict[Any, tuple[int, bytes, int]] = {}
+        again: deque[_Task] = deque()
+        busy: dict[Any, _Task] = {}
         try:
             while True:
                 self._hand_out(busy, again, fresh)
@@ -144,12 +138,7 @@ class _Local:
         for pipe in list(self._processes):
             self._end(pipe)
 
-    def _hand_out(
-        self,
-        busy: dict[Any, tuple[int, bytes, int]],
-        again: deque[tuple[int, bytes, int]],
-        fresh: Iterator[tuple[int, bytes, int]],
-    ) -> None:
+    def _hand_out(self, busy: dict[Any, _Task], again: deque[_Task], fresh: Iterator[_Task]) -> None:
         given = []
         while len(busy) < self._size and (work := again.popleft() if again else next(fresh, None)):
             pipe = next((idle for idle in self._processes if idle not in busy), None) or self._start()
@@ -257,9 +246,7 @@ class _Cluster:
             raise self._error(f"no Dask scheduler answers at {self._address} ({client})", fix)
         return client
 
-    def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Iterator[tuple[int, Result | Exception]]:
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Answers[Result]:
         answer = _versioned_answer()
         fresh = enumerate(items)
         running: dict[Any, int] = {}

@@ -144,8 +144,6 @@ def _is_guard_felt(device: Device, outcome: Outcome) -> bool:
 
 def _in_one_burst(device: Device, duration_us: int) -> Device:
     """A saturated radio that waits for no other is on the air from start to end: one request does."""
-    radios = {
-        name: radio if device.excluded_by(name) else replace(radio, max_burst_us=duration_us)
-        for name, radio in device.radios.items()
-    }
-    return replace(device, radios=radios)
+    return device.with_radios(
+        lambda radio: radio if device.excluded_by(radio.name) else replace(radio, max_burst_us=duration_us)
+    )

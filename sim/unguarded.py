@@ -10,8 +10,7 @@ _LONGEST_US = 600_000_000  # the most that max_burst_ms may be
 def bare(device: Device) -> Device:
     """No rules, tables, periods or gaps. Exclusions stay, as they are the hardware's."""
     free = replace(device.with_backoff({}), rules=())
-    radios = {name: replace(radio, period_us=None, min_gap_us=0) for name, radio in free.radios.items()}
-    return replace(free, radios=radios)
+    return free.with_radios(lambda radio: replace(radio, period_us=None, min_gap_us=0))
 
 
 class Unguarded:
@@ -20,9 +19,8 @@ class Unguarded:
     def __init__(self, device: Device) -> None:
         self._radios = device.radios
         self._exclusive = {name for group in device.exclusive for name in group}
-        free = bare(device)
-        radios = {name: replace(radio, max_burst_us=_LONGEST_US) for name, radio in free.radios.items()}
-        self._air = Guard(replace(free, radios=radios), take_turns=True)
+        free = bare(device).with_radios(lambda radio: replace(radio, max_burst_us=_LONGEST_US))
+        self._air = Guard(free, take_turns=True)
         self._grants: dict[float, Decision] = {}
 
     def request(

@@ -6,7 +6,8 @@ from guard import FileStore, InputError, load_device
 from hil.bench import load_bench
 from hil.run.session import replay, run_bench
 from sim.loading import load_traffic
-from sim.logs.capture import is_capture, read_capture
+from sim.logs.capture.container import is_capture
+from sim.logs.capture.reader import read_capture
 from sim.logs.samples import read_samples
 from sim.logs.transmissions import read_transmissions
 from sim.scenario import load_scenario

@@ -10,12 +10,11 @@ from typing import NamedTuple
 from guard.budgets import brief_list, budgets_of, cap_step, capping_rule
 from guard.combinations import worst_combination
 from guard.device import DEFAULT, Device, Mode
-from guard.errors import Assumption, InputError, suggest
+from guard.errors import Assumption, InputError, require_known
 from guard.export.targets import ESP_IDF, ESP_LOWEST_CONFIG_DBM, NRF7002, Range, Target
 from guard.rules.base import LIMIT, format_band
-from guard.units import STEP_DB, from_db, steps_down, to_db
+from guard.units import NOISE_DB, STEP_DB, from_db, steps_down, to_db
 
-_NOISE_DB = 1e-9
 _DEEPEST_STEPS = 800  # from the highest power that a file may hold to the lowest
 
 _Slot = tuple[str, Range]  # one range of one radio's chip
@@ -107,8 +106,7 @@ def _controlled(device: Device, asked: Sequence[str]) -> list[str]:
     if not wifi:
         raise InputError("has no WiFi radio to cap", "Export its tables as csv or json.", device.file)
     for name in asked:
-        if name not in wifi:
-            raise InputError(f"'{name}' is no WiFi radio", suggest(name, wifi), device.file, "--radio")
+        require_known(name, wifi, f"'{name}' is no WiFi radio", device.file, "--radio")
     return [name for name in wifi if name in asked or not asked]
 
 
@@ -135,7 +133,7 @@ def _airtime_warnings(device: Device) -> Iterator[str]:
 def _sent_dbm(mode: Mode, cap_dbm: float) -> float:
     """The most that a mode sends under a cap. A radio may meet a cap between two levels with the higher."""
     levels_dbm = mode.levels_dbm or (min(cap_dbm, mode.power_dbm),)
-    return min((dbm for dbm in levels_dbm if dbm >= cap_dbm - _NOISE_DB), default=levels_dbm[0])
+    return min((dbm for dbm in levels_dbm if dbm >= cap_dbm - NOISE_DB), default=levels_dbm[0])
 
 
 class _Chip:
@@ -194,7 +192,7 @@ class _Chip:
             slot[0]
             for slot, level in levels.items()
             if self._device.radios[slot[0]].backoff
-            and self._totals_dbm[level] > self._table_dbm(slot) + _NOISE_DB
+            and self._totals_dbm[level] > self._table_dbm(slot) + NOISE_DB
         )
         return list(dict.fromkeys(above))
 
@@ -220,7 +218,7 @@ class _Chip:
         """Some rules also limit the power of each single transmission."""
         device, mode, slots = self._device, self._device.modes[index], self._slots[index]
         key = max(((state, index) for state in range(len(device.states))), key=lambda k: cap_step(device, k))
-        allowed_dbm = mode.power_dbm - STEP_DB * cap_step(device, key) + _NOISE_DB
+        allowed_dbm = mode.power_dbm - STEP_DB * cap_step(device, key) + NOISE_DB
         if _sent_dbm(mode, math.inf) <= allowed_dbm:
             return
         level = bisect_right(self._totals_dbm, allowed_dbm, key=lambda dbm: _sent_dbm(mode, dbm)) - 1
@@ -242,13 +240,13 @@ class _Chip:
     def _settable(self, slot: _Slot, power_dbm: float) -> int:
         """The cap for that power, or for the next lower that the slot's strongest mode can set."""
         levels_dbm = max(self._modes[slot], key=lambda mode: mode.power_dbm).levels_dbm
-        power_dbm = next((dbm for dbm in levels_dbm if dbm <= power_dbm + _NOISE_DB), power_dbm)
+        power_dbm = next((dbm for dbm in levels_dbm if dbm <= power_dbm + NOISE_DB), power_dbm)
         return min(max(self._round_down(power_dbm), self._floors[slot]), self._tops[slot])
 
     def _lowest(self, mode: Mode) -> int:
         if mode.levels_dbm:
             return self._round_down(mode.levels_dbm[-1])
-        return bisect_left(self._totals_dbm, mode.min_power_dbm - _NOISE_DB)
+        return bisect_left(self._totals_dbm, mode.min_power_dbm - NOISE_DB)
 
     def _highest(self, levels: _Levels, slot: _Slot, peak: float) -> int:
         higher = range(levels[slot] + 1, self._tops[slot] + 1)
@@ -262,7 +260,7 @@ class _Chip:
 
     def _round_down(self, power_dbm: float) -> int:
         """The lowest level if there is none below. The check of the rules decides whether that will do."""
-        return max(bisect_right(self._totals_dbm, power_dbm + _NOISE_DB) - 1, 0)
+        return max(bisect_right(self._totals_dbm, power_dbm + NOISE_DB) - 1, 0)
 
     def _slots_of(self, mode: Mode) -> list[_Slot]:
         target, (low_mhz, high_mhz) = self._target, mode.band_mhz

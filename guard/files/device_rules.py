@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from guard.budgets import brief_list, budgets_of
 from guard.device import Device, Kind, Limit, Mode, Radio
-from guard.errors import Assumption, InputError, suggest
+from guard.errors import Assumption, InputError, require_known
 from guard.files.device_schema import DeviceKeys, LimitKeys
 from guard.files.toml import Keys, TomlFile
 from guard.rules import RULES, rule_of, srd
@@ -35,8 +35,7 @@ def with_options(
     if rules:
         known = [*RULES, *device.limits]
         for rule in rules:
-            if rule not in known:
-                raise InputError(f"unknown rule '{rule}'", suggest(rule, known), place="--rule")
+            require_known(rule, known, f"unknown rule '{rule}'", place="--rule")
         changed = replace(changed, rules=tuple(dict.fromkeys([*rules, *device.limits])))
     _check_size(changed, max_cases)
     stale = set(_warnings(device))

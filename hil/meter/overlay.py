@@ -104,8 +104,7 @@ class _Board:
 
     def _lay(self, trace: Trace, start_s: float | None) -> Laid:
         # The bursts' timing is known from the commands, and samples would only blur it.
-        device = self._result.device
-        device = replace(device, radios={name: replace(r, min_gap_us=0) for name, r in device.radios.items()})
+        device = self._result.device.with_radios(lambda radio: replace(radio, min_gap_us=0))
         bursts = Spans.of(device, self._result.log, self.radios)
         if not len(bursts.mode):
             if not self.is_own:

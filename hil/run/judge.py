@@ -71,8 +71,7 @@ def judge(
 
 def _without_gaps_in_trains(device: Device) -> Device:
     """The guard keeps `min_gap_ms` between trains. No test firmware keeps it between a train's packets."""
-    radios = {name: r if r.kind == "srd" else replace(r, min_gap_us=0) for name, r in device.radios.items()}
-    return replace(device, radios=radios)
+    return device.with_radios(lambda radio: radio if radio.kind == "srd" else replace(radio, min_gap_us=0))
 
 
 def _as_real(device: Device, batch: Batch) -> Batch:

@@ -100,7 +100,7 @@ def for_bench(device: Device, shared: Iterable[list[str]], tunings: Mapping[str,
         return radio if radio.kind == "srd" else replace(radio, max_burst_us=max(radio.max_burst_us, own_us))
 
     while True:
-        variant = replace(device, radios={name: with_trains(radio) for name, radio in device.radios.items()})
+        variant = device.with_radios(with_trains)
         try:
             check_reserves(variant, budgets_of(variant))
         except InputError:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 from urllib.parse import parse_qsl
 
-from guard.errors import InputError, suggest
+from guard.errors import InputError, require_known
 from guard.units import parse_duration_us
 from hil.stubs.bluetooth import DtmStub, HciStub
 from hil.stubs.board import Emission, Faults, StubBoard
@@ -32,12 +32,10 @@ _TIMES = {"late": "80ms", "replug": "1s"}
 
 def make_stub(name: str, options: Iterable[tuple[str, str]] = ()) -> StubBoard:
     """`options` are a model and faults, such as ("late", "80ms") or ("banner", "")."""
-    if name not in STUBS:
-        raise InputError(f"there is no stub '{name}'", suggest(name, STUBS))
+    require_known(name, STUBS, f"there is no stub '{name}'")
     models, place, options = STUBS[name].MODELS, f"stub {name}", list(options)
     model = dict(options).get("model", models[0])
-    if model not in models:
-        raise InputError(f"unknown model '{model}'", suggest(model, models), place=place)
+    require_known(model, models, f"unknown model '{model}'", place=place)
     return STUBS[name](model, _faults(options, ["model", "excess", *_SWITCHES, *_COUNTS, *_TIMES], place))
 
 
@@ -47,8 +45,7 @@ def stub_from_url(url: str) -> StubBoard:
 
 def sensor_from_url(url: str) -> tuple[type[SensorStub], Faults]:
     name, options = _parts(url)
-    if name not in SENSORS:
-        raise InputError(f"there is no meter stub '{name}'", suggest(name, SENSORS), place="--meter")
+    require_known(name, SENSORS, f"there is no meter stub '{name}'", place="--meter")
     return SENSORS[name], _faults(options, ["excess", "late", "lose", "unplug"], f"stub {name}")
 
 
@@ -60,8 +57,7 @@ def _parts(url: str) -> tuple[str, list[tuple[str, str]]]:
 def _faults(options: list[tuple[str, str]], known: list[str], place: str) -> Faults:
     faults: dict[str, Any] = {}
     for key, value in options:
-        if key not in known:
-            raise InputError(f"unknown fault '{key}'", suggest(key, known), place=place)
+        require_known(key, known, f"unknown fault '{key}'", place=place)
         if key == "excess" and re.fullmatch(r"(-?[0-9]{1,2}(\.[0-9]+)?)?", value):
             faults["excess_db"] = float(value or 3)
         elif key in _TIMES:

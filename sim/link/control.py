@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from guard.device import Mode
 from guard.steps import powers_dbm
+from guard.units import NOISE_DB
 from sim.link.rates import Rate
-
-_NOISE_DB = 1e-9  # of floats
 
 _Loads = tuple[tuple[Rate, int, int], ...]  # each rate, with the bytes and the silence of its longest burst
 
@@ -63,7 +62,7 @@ class Link:
         """The setting of the step at or below this power, or else the lowest. The link must close."""
         if power_dbm in self.settings:
             return self.settings[power_dbm]
-        below = [dbm for dbm in self.settings if power_dbm is not None and dbm <= power_dbm + _NOISE_DB]
+        below = [dbm for dbm in self.settings if power_dbm is not None and dbm <= power_dbm + NOISE_DB]
         return self.settings[below[0] if below else min(self.settings)]
 
     def plan(self, power_dbm: float | None, waiting_bytes: int) -> Plan:
@@ -76,7 +75,7 @@ class Link:
         return self._plan
 
     def reaches(self, rate: Rate, power_dbm: float) -> bool:
-        return power_dbm + self._gain_db >= rate.sensitivity_dbm - _NOISE_DB
+        return power_dbm + self._gain_db >= rate.sensitivity_dbm - NOISE_DB
 
     def loss(self, rate: Rate, power_dbm: float) -> float:
         return _loss(power_dbm + self._gain_db - rate.sensitivity_dbm)
@@ -105,7 +104,7 @@ def _best(loads: _Loads, burst_us: int, level_dbm: float) -> Setting | None:
     usable = (
         Setting(rate, _loss(level_dbm - rate.sensitivity_dbm), size, gap_us)
         for rate, size, gap_us in loads
-        if size and level_dbm >= rate.sensitivity_dbm - _NOISE_DB
+        if size and level_dbm >= rate.sensitivity_dbm - NOISE_DB
     )
     return max(usable, key=lambda s: s.good_bytes / (burst_us + s.gap_us), default=None)
 

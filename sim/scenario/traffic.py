@@ -44,6 +44,3 @@ class Scenario(Traffic):
     def last_event_us(self) -> int:
         files_us = (flow.demand.at_us for flow in self.flows if not isinstance(flow.demand, Backlog))
         return max(chain((flow.legs[-1].start_us for flow in self.flows), *files_us))
-
-    def warnings(self) -> list[str]:
-        return list(self.doubts)

@@ -26,9 +26,9 @@ class Source(ABC):
     def next(self, now_us: int) -> Request | int | None:
         """What to send now, or the later time at which to ask again, or None if nothing more will come."""
 
-    @abstractmethod
     def sent(self, now_us: int, request: Request, power_dbm: float) -> int:
         """The request is on the air from `now_us`. Returns when to ask for the next, never before its end."""
+        return now_us + request.duration_us
 
     @abstractmethod
     def rejected(self, now_us: int, request: Request) -> None:

@@ -8,7 +8,7 @@ from guard.budgets import brief_list
 from guard.device import Mode
 from guard.errors import Assumption, suggest
 from guard.rules.base import format_band
-from sim.logs.capture import Frame
+from sim.logs.capture.reader import Frame
 from sim.logs.transmission_modes import gap_mhz
 from sim.traffic.saturated import by_exposure
 

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from guard import Device, InputError
 from guard.budgets import brief_list
-from sim.logs.capture import is_capture, read_capture
+from sim.logs.capture.container import is_capture
+from sim.logs.capture.reader import read_capture
 from sim.logs.sheets.doubts import Told
 from sim.logs.spool import Spool
 from sim.logs.transmission_modes import Names, Placer
 from sim.logs.transmission_order import Timeline, Timer
 from sim.logs.transmission_rows import RECORD
 from sim.logs.transmissions import Log, load_transmissions
-from sim.logs.uplinks import is_uplink_log
+from sim.logs.uplinks.objects import is_uplink_log
 from sim.logs.uplinks.placed import load_uplinks
 from sim.traffic.channels import place_frames
 

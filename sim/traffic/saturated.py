@@ -51,9 +51,6 @@ class _Endless(Source):
     def next(self, now_us: int) -> Request | None:
         return self._request
 
-    def sent(self, now_us: int, request: Request, power_dbm: float) -> int:
-        return now_us + request.duration_us
-
     def rejected(self, now_us: int, request: Request) -> None:
         # A burst too long for the whole budget is no reason to stay silent.
         shorter_us = request.duration_us // 2

@@ -87,9 +87,6 @@ class _Steps(Source):
             self._rows.popleft()
         return None
 
-    def sent(self, now_us: int, request: Request, power_dbm: float) -> int:
-        return now_us + request.duration_us
-
     def rejected(self, now_us: int, request: Request) -> None:
         # A shorter burst may fit the budget. If none does, the row's power is at fault.
         self._burst_us = request.duration_us // 2

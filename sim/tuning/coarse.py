@@ -16,6 +16,7 @@ from sim.tuning.policy import Policy
 
 _TINY = 1e-30
 _NOISE = 1e-12  # of a budget
+_SLOT_LOSS = 0.004  # the ledger holds a cost up to a slot too long
 _LEVELS = 101  # whole per cents of the budget
 _STARVED = 0.05  # a radio that gets less of what it asks for is out
 
@@ -55,7 +56,7 @@ class _Ledgers:
         model, due = self._model, self._due[tick % self._size]
         self.held -= due
         due.fill(0)
-        room: Floats = model.capacity - self.held
+        room: Floats = 1 - _SLOT_LOSS - self.held
         for budget, (lags, caps) in model.envelopes.items():
             totals = self._totals[budget]
             totals[tick % self._size] = self._total[budget]

@@ -10,11 +10,9 @@ from guard import Device
 from guard.audit.result import Floats
 from guard.budgets import cap_step
 from guard.compile import floors
-from guard.units import STEP_DB, from_db
+from guard.units import NOISE_DB, STEP_DB, from_db
 from sim.link import Link, Setting
 from sim.scenario.flow import Backlog, Flow, Leg, Messages
-
-NOISE_DB = 1e-9  # of floats
 
 
 class Stretch(NamedTuple):

@@ -17,18 +17,17 @@ from guard.audit.result import Floats
 from guard.budgets import Budget, budgets_of
 from guard.compile.floors import set_aside_by_budget
 from guard.steps import bottom_step
-from guard.units import STEP_DB, US_PER_S
+from guard.units import NOISE_DB, STEP_DB, US_PER_S
 from sim.link import Setting
 from sim.scenario import Scenario
 from sim.scenario.flow import Backlog, Flow, Leg, Messages
-from sim.tuning.demand import NOISE_DB, Stretch, arrived_bytes, covered_us, spells_us, stretch_of, timeless
+from sim.tuning.demand import Stretch, arrived_bytes, covered_us, spells_us, stretch_of, timeless
 from sim.tuning.policy import Slot, slots_of
 
 Ints = NDArray[np.intp]
 
 _TICKS_PER_WINDOW = 120
 _MAX_TICKS = 4000
-_SLOT_LOSS = 0.004  # the ledger holds a cost up to a slot too long
 _PARTS = np.array([0.5, *range(1, 17)]) / 16  # of a window, at which an envelope is checked
 
 
@@ -77,7 +76,6 @@ class Model:
     # By budget
     lags: list[int]  # its shortest window
     envelopes: dict[int, tuple[Ints, Floats]]  # the last so many ticks may spend so much
-    capacity: float
     # By flow
     hysteresis: list[float]
     steady_ticks: Floats  # [flow, 1, 1]
@@ -86,13 +84,13 @@ class Model:
 
 def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
     budgets, flows, end_us = budgets_of(device), trials[0].flows, trials[0].duration_us
-    windows_us = np.array([budget.windows_s[0] * US_PER_S for budget in budgets])
+    windows_us = [budget.windows_s[0] * US_PER_S for budget in budgets]
     ticks = min(math.ceil(end_us * _TICKS_PER_WINDOW / min([end_us, *windows_us])), _MAX_TICKS)
     tick_us, edges_us = end_us / ticks, np.linspace(0, end_us, ticks + 1)
     middles_us = edges_us[:-1] + tick_us / 2
     names, radios = [flow.radio for flow in flows], [device.radios[flow.radio] for flow in flows]
     slots = slots_of(trials[0])
-    lags = np.maximum(np.round(windows_us / tick_us), 1).astype(int).tolist()
+    lags = [_lag(budget.windows_s[0], tick_us) for budget in budgets]
 
     links = _Links(device, budgets, slots, middles_us, tick_us)
     first_entry = np.array([[links.follow(flow, trial.seed) for flow in trial.flows] for trial in trials])
@@ -118,7 +116,6 @@ def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
         airtime_budgets=[index for index, budget in enumerate(budgets) if budget.is_airtime],
         lags=lags,
         envelopes=_envelopes(device, budgets, lags),
-        capacity=1 - _SLOT_LOSS,
         hysteresis=[radio.hysteresis for radio in radios],
         steady_ticks=np.array([[[radio.steady_us / tick_us]] for radio in radios]),
         exclusive=[[names.index(name) for name in group if name in names] for group in device.exclusive],

@@ -10,7 +10,7 @@ import numpy as np
 
 from guard import InputError
 from guard.audit.result import Floats
-from guard.errors import suggest
+from guard.errors import require_known
 from sim.scenario import Scenario
 from sim.scenario.flow import Messages
 from sim.scenario.sources import PERCENTILES
@@ -90,8 +90,7 @@ def parse_objective(
     scenario: Scenario, goal: str = "bytes", weights: Sequence[str] = (), requirements: Sequence[str] = ()
 ) -> Objective:
     """Weights read "wifi=2", and requirements "bt.deadlines_missed=0". Raises InputError."""
-    if goal not in GOALS:
-        raise InputError(f"unknown objective '{goal}'", suggest(goal, GOALS), place="--objective")
+    require_known(goal, GOALS, f"unknown objective '{goal}'", place="--objective")
     sizes = {f.radio: f.demand.size_bytes for f in scenario.flows if isinstance(f.demand, Messages)}
     by_radio = {f.radio: 1.0 for f in scenario.flows if goal == "bytes" or f.radio in sizes}
     if not by_radio:
@@ -117,8 +116,7 @@ def _requirement(scenario: Scenario, text: str) -> Requirement:
         fix = "Write RADIO.FIGURE=LIMIT, such as bt.deadlines_missed=0."
         raise InputError(f"'{text}' is not a requirement", fix, place="--require")
     radio, key, sign, number = match.groups()
-    if key not in _KEYS:
-        raise InputError(f"unknown figure '{key}'", suggest(key, _KEYS), place="--require")
+    require_known(key, _KEYS, f"unknown figure '{key}'", place="--require")
     proper = ">=" if key in _WANTED else "<="
     if sign not in ("=", proper):
         raise InputError(f"'{text}' asks for a worse result", f"Use {proper} or =.", place="--require")
@@ -128,8 +126,7 @@ def _requirement(scenario: Scenario, text: str) -> Requirement:
 
 def _check(scenario: Scenario, radio: str, key: str, place: str) -> None:
     demands = {flow.radio: flow.demand for flow in scenario.flows}
-    if radio not in demands:
-        raise InputError(f"no radio '{radio}' has traffic", suggest(radio, demands), place=place)
+    require_known(radio, demands, f"no radio '{radio}' has traffic", place=place)
     demand = demands[radio]
     if key in _OF_MESSAGES and not isinstance(demand, Messages):
         fix = "Only periodic, poisson and file traffic has it; use longest_outage_s or throughput_mbps."

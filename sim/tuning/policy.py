@@ -64,13 +64,11 @@ def with_policy(device: Device, slots: Sequence[Slot], policy: Policy) -> Device
 def yielding(device: Device, slots: Sequence[Slot]) -> Device:
     """The device, with tables in these slots that never take a link down."""
     names = {name for state, name in slots if device.states[state].table(device.radios[name])}
-    radios = {name: replace(device.radios[name], backoff_yields=True) for name in names}
-    return replace(device, radios={**device.radios, **radios})
+    return device.with_radios(lambda own: replace(own, backoff_yields=True) if own.name in names else own)
 
 
 def with_caps(device: Device, steps: Mapping[str, int]) -> Device:
     """As a module with no guard has it: one firm cap for each radio in every state, and so no floors."""
     tables = dict(zip(steps, map(to_rows, capped(steps.values())), strict=True))
     device = with_floors(device.with_backoff(tables), {})
-    radios = {name: replace(radio, backoff_yields=False) for name, radio in device.radios.items()}
-    return replace(device, radios=radios)
+    return device.with_radios(lambda radio: replace(radio, backoff_yields=False))

@@ -1,7 +1,8 @@
 """A global search over the tables of all radios at once, on the coarse simulator."""
 
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from sim.tuning.judge import Judge, Merit
 from sim.tuning.model import Model
 from sim.tuning.policy import MAX_PERCENT, MAX_ROWS, Policy, tidy
 from sim.tuning.static import Curves
-
-Batch = tuple[Model, Judge, Sequence[Policy]]
+from sim.tuning.work import Work
 
 # Fixed, so that the number of workers cannot change a result.
 _BATCH_POLICIES = 40
@@ -23,26 +23,16 @@ _ROW_WORTH, _KEPT_ROW_WORTH = 2e-4, 1e-3
 _CAUTION_PERCENT = 4
 
 
-def merits(batch: Batch) -> list[Merit]:
-    model, judge, policies = batch
+def _merits_of(model: Model, judge: Judge, policies: Sequence[Policy]) -> list[Merit]:
     return judge.merits(estimate(model, judge.objective, policies).figures)
 
 
 class Search:
-    """`run` maps `merits` over batches, in order."""
-
-    def __init__(
-        self,
-        model: Model,
-        judge: Judge,
-        curves: Sequence[Curves],
-        seed: int,
-        run: Callable[[list[Batch]], list[list[Merit]]],
-    ) -> None:
+    def __init__(self, model: Model, judge: Judge, curves: Sequence[Curves], seed: int, work: Work) -> None:
         self._model = model
         self._judge = judge
         self._curves = Curves(*np.mean(curves, axis=0))
-        self._run = run
+        self._work = work
         self._rng = random.Random(seed)
         self._merits: dict[Policy, Merit] = {}
 
@@ -77,7 +67,7 @@ class Search:
     def _try(self, policies: Iterable[Policy]) -> None:
         new = [policy for policy in dict.fromkeys(policies) if policy not in self._merits]
         parts = [new[start : start + _BATCH_POLICIES] for start in range(0, len(new), _BATCH_POLICIES)]
-        found = self._run([(self._model, self._judge, part) for part in parts])
+        found = self._work.map(partial(_merits_of, self._model, self._judge), parts)
         self._merits.update(zip(new, (merit for part in found for merit in part), strict=True))
 
     def _ranked(self) -> list[Policy]:

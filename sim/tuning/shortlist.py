@@ -16,7 +16,7 @@ from sim.tuning.judge import Judge, by_condition, ratios
 from sim.tuning.model import Model, SolverError, build_model
 from sim.tuning.objective import Objective
 from sim.tuning.policy import Policy, Slot, capped, policy_of
-from sim.tuning.search import Search, merits
+from sim.tuning.search import Search
 from sim.tuning.static import Caps, Curves, best_caps, curves_of
 from sim.tuning.work import Work
 
@@ -64,7 +64,7 @@ def shortlist(
 
     work.progress("searching", 1, stages)
     judge = Judge(objective, means, alone, leads, allow_harm, _LEAST_GAIN)
-    search = Search(model, judge, curves, conditions[0].seed, lambda batches: work.map(merits, batches))
+    search = Search(model, judge, curves, conditions[0].seed, work)
     late_caps = _late_caps(device, conditions[0], model, curves[0])
     search.start([nothing, policy_of(device, model.slots), *late_caps])
     for done in range(rounds):

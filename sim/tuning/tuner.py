@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from guard import Device
 from guard.budgets import brief_list, longest_window_s, warnings_of
@@ -59,9 +60,9 @@ def tune(
     figures = {name: figures_of(own) for name, own in runs.items()}
     scores = {name: Score(objective.score(own).tolist()) for name, own in figures.items()}
     if objective.key == BYTES:
-        cases = [(device, replace(scenario, seed=seed), objective.weights) for seed in seeds.held_out]
+        bound = partial(upper_bound, device, weights=objective.weights)
         try:
-            scores["bound"] = Score(work.map(_bound, cases, "bounding"))
+            scores["bound"] = Score(work.map(bound, trials.written, "bounding"))
         except SolverError as error:
             warnings.append(f"the solver for the upper bound failed, so there is none: {error}")
     result = Tuning(
@@ -116,8 +117,8 @@ class _Trials:
         self._found = found
         self._conditions = [Condition(1, 0, searched[0]), *shown]
         self._work = work
-        self._written = [replace(searched[0], seed=seed) for seed in seeds]
-        self._scenarios = self._written + [replace(shortened(device, cell), seed=seeds[0]) for cell in shown]
+        self.written = [replace(searched[0], seed=seed) for seed in seeds]
+        self._scenarios = self.written + [replace(shortened(device, cell), seed=seeds[0]) for cell in shown]
         places = [[own.flows for own in searched].index(c.scenario.flows) for c in self._conditions]
         self._caps = [found.caps[place] for place in places]
         self.baselines = {"full_power": policy.with_policy(device, found.slots, ((),) * len(found.slots))}
@@ -149,14 +150,14 @@ class _Trials:
 
     def score(self, devices: Mapping[str, Device]) -> tuple[dict[str, list[Run]], list[Cell]]:
         """Each policy's runs as written, and a cell for each condition. Each has its own static caps."""
-        alone, seeds = self.baselines["full_power"], len(self._written)
+        alone, seeds = self.baselines["full_power"], len(self.written)
         caps = [*self._caps[:1] * seeds, *self._caps[1:]]
         capped = [policy.with_caps(self._device, own.steps) if own else alone for own in caps]
         runs = {name: self._run("scoring", devices[name]) for name in ("tuned", "full_power")}
         runs["static"] = self._work.simulate("scoring", list(zip(capped, self._scenarios, strict=True)))
         cells = list(self._cells(runs))
         if "current" in devices:
-            runs["current"] = self._work.simulate("scoring", [(self._device, own) for own in self._written])
+            runs["current"] = self._work.simulate("scoring", [(self._device, own) for own in self.written])
         return {name: runs[name][:seeds] for name in devices}, cells
 
     def _entrants(self) -> Iterator[tuple[str, Device]]:
@@ -198,10 +199,6 @@ def _harm_text(cells: Sequence[Cell]) -> str:
     cell = next(cell for cell in cells if cell.harms)
     where = "as written" if cell is cells[0] else f"at load {cell.load:g} and {cell.loss_db:+g} dB"
     return f"{where}, {'; '.join(map(str, cell.harms[:2]))}"
-
-
-def _bound(case: tuple[Device, Scenario, Mapping[str, float]]) -> float:
-    return upper_bound(*case)
 
 
 def _doubts(result: Tuning, cells: list[Cell], found: Shortlist) -> Iterator[str]:

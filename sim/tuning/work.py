@@ -1,19 +1,16 @@
 """The tuner's work on the pool, and its runs of the full simulator."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from guard import Device
-from sim.parallel import Pool
+from sim.parallel import Item, Pool, Result
 from sim.scenario import Scenario
 from sim.service import all_work, works
 from sim.simulation import Run, audited_run
 from sim.tuning.objective import Figures
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # the stage, and how much of it is done
 
 _REPORTS = 10  # in a stage, as each is a line in a log

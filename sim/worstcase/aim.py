@@ -73,11 +73,10 @@ def is_slow(device: Device, budget: Budget) -> bool:
 
 def with_longer_bursts(device: Device, burst_us: int) -> Device:
     """A longer burst would deepen a reserve, so a radio that has one keeps its own."""
-    radios = {
-        name: radio if radio.reserve else replace(radio, max_burst_us=max(radio.max_burst_us, burst_us))
-        for name, radio in device.radios.items()
-    }
-    return fit_floors(replace(device, radios=radios), cause="the longer bursts")
+    longer = device.with_radios(
+        lambda own: own if own.reserve else replace(own, max_burst_us=max(own.max_burst_us, burst_us))
+    )
+    return fit_floors(longer, cause="the longer bursts")
 
 
 def longest_bursts(device: Device, modes: Iterable[int]) -> list[Stream]:

@@ -112,7 +112,7 @@ def worst_case(
         found.run(attack, guarded)
     own_peaks = {case.attack: case.peak for case in found.cases.values()}
     # Tables and steady_s can keep the device from its limit, and so hide whether the kernel would hold it.
-    eager = _without_tables(device)
+    eager = device.with_radios(lambda radio: replace(radio, steady_us=0)).with_backoff({})
     if found.needs_guard and eager != device and peak_with_tables(found.cases.values()) < TIGHT:
         found.run(WITHOUT_TABLES, eager)
 
@@ -131,11 +131,6 @@ def worst_case(
 def peak_with_tables(cases: Iterable[Case]) -> float:
     """Of the cases in which the tables had a say in all that was sent."""
     return max(c.peak for c in cases if c.attack != WITHOUT_TABLES and c.attack.play is not ungranted)
-
-
-def _without_tables(device: Device) -> Device:
-    radios = {name: replace(radio, steady_us=0) for name, radio in device.radios.items()}
-    return replace(device, radios=radios).with_backoff({})
 
 
 def _runs(device: Device, needs_guard: bool) -> list[tuple[Attack, Device]]:

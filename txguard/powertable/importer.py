@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from guard.budgets import brief_list
-from guard.errors import Assumption, InputError, suggest
+from guard.errors import Assumption, InputError, require_known
 from guard.files.device_file import parse_device
 from guard.files.text import guessed_code_page
 from guard.files.toml import TomlFile
@@ -166,8 +166,7 @@ class _Import:
 
 def _check_options(options: Options) -> None:
     for rule in options.rules:
-        if rule not in RULES:
-            raise InputError(f"unknown rule {quote(rule)}", suggest(rule, RULES), place="--rule")
+        require_known(rule, RULES, f"unknown rule {quote(rule)}", place="--rule")
     for option, given, least, most in (
         ("--gain-dbi", options.gain_dbi, -60, 60),
         ("--distance", options.distance_cm, 0.01, 1_000_000),

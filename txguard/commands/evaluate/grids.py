@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TypeVar
 
 from guard.device import Mode
 from guard.evaluation import Field, ModeResult
@@ -10,10 +9,9 @@ from guard.rules import LIMIT, Rule
 from guard.rules.base import format_band
 from guard.rules.sar import SarRule
 from guard.units import DIPOLE_DBI, from_db, to_db
-from txguard.render.columns import Column, grid_of
+from txguard.render.columns import Column, Item, grid_of
 from txguard.render.view import Abridged
 
-Item = TypeVar("Item")
 Columns = Mapping[str, Callable[[Item], str]]  # by heading. A cell that does not apply is "-".
 
 MOST_MODES_SHOWN = 64  # on the terminal. Past this, it shows one mode of each radio.

@@ -9,7 +9,7 @@ from guard import Device, InputError
 from guard.budgets import budgets_of
 from guard.compile.floors import fit_floors
 from guard.compile.plans import check_reserves
-from guard.errors import suggest
+from guard.errors import require_known
 from txguard.commands.export.formats import CAPS, FORMATS, Job
 from txguard.commands.shared import inputs, options
 from txguard.commands.shared.declare import Option, command
@@ -40,8 +40,7 @@ def export(
     strict: options.Strict = False,
 ) -> Result:
     """Write back-off tables, C code, test vectors or static caps."""
-    if format not in FORMATS:
-        raise InputError(f"unknown format '{format}'", suggest(format, FORMATS), place="--format")
+    require_known(format, FORMATS, f"unknown format '{format}'", place="--format")
     for flag, given, applies, where in (
         ("--requests" if requests else "--seed", requests or seed, format == "vectors", "--format vectors"),
         ("--prefix", prefix, format == "c", "--format c"),

@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from guard import InputError
-from sim.logs.capture import read_capture
-from sim.logs.capture.reader import UNHEARD
+from sim.logs.capture.reader import UNHEARD, read_capture
 from sim.logs.transmissions import write_named_rows
 from txguard.commands.import_capture.view import view_of
 from txguard.commands.shared import inputs, options, repeats

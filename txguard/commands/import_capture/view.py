@@ -7,7 +7,8 @@ from pathlib import Path
 from guard.budgets import brief_list
 from guard.errors import Assumption
 from guard.units import format_us
-from sim.logs.capture import Capture, Transmitter
+from sim.logs.capture.reader import Capture
+from sim.logs.capture.transmitters import Transmitter
 from txguard.render.view import Block, Grid, Section, View
 
 _LISTED = 10

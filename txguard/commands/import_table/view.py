@@ -9,8 +9,7 @@ from guard.device import Device, Mode
 from guard.errors import Assumption
 from guard.evaluation import evaluate
 from guard.rules.base import format_band
-from txguard.powertable import Imported
-from txguard.powertable.result import ColumnReading
+from txguard.powertable.result import ColumnReading, Imported
 from txguard.render.columns import Column, grid_of, json_of
 from txguard.render.view import Section, View
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Annotated
 
 from sim.logs.transmissions import write_frequency_rows
-from sim.logs.uplinks import read_uplinks
 from sim.logs.uplinks.placed import power_not_taken
+from sim.logs.uplinks.reader import read_uplinks
 from txguard.commands.import_uplinks.view import view_of
 from txguard.commands.shared import inputs, options, repeats
 from txguard.commands.shared.declare import Option, command

@@ -6,7 +6,7 @@ from pathlib import Path
 from guard.budgets import brief_list
 from guard.units import US_PER_S, format_us
 from sim.logs.sheets.calendar import UNIX
-from sim.logs.uplinks import Uplinks
+from sim.logs.uplinks.reader import Uplinks
 from txguard.commands.import_capture.view import other_transmitters
 from txguard.render.view import View
 

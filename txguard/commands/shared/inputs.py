@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from guard import Device, InputError
-from guard.errors import suggest
+from guard.errors import require_known
 from guard.files import bundled, output
 from guard.files.device_file import parse_device, read_device_file
 from guard.files.device_rules import with_options
@@ -47,8 +47,7 @@ def rule_names(rule: Sequence[str]) -> list[str]:
 def chosen_cases(names: Collection[str], only: Sequence[str]) -> list[str]:
     """Those that --case names, in their own order, or else all."""
     for name in only:
-        if name not in names:
-            raise InputError(f"this device has no case '{name}'", suggest(name, names), place="--case")
+        require_known(name, names, f"this device has no case '{name}'", place="--case")
     return [name for name in names if not only or name in only]
 
 

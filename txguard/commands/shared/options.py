@@ -50,14 +50,6 @@ class Recording(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Ignored(OptionGroup):
-    """What the user says is harmless in a sheet, so that it is no assumption."""
-
-    ignore: Annotated[Sequence[str], Option("This column changes nothing. Repeat for more.", "HEADING")] = ()
-    ignore_notes: Annotated[bool, Option("The text around the table changes nothing.")] = False
-
-
-@dataclass(frozen=True)
 class Meanings(OptionGroup):
     """What the user says that the parts of a log are, where they were not understood."""
 
@@ -65,7 +57,9 @@ class Meanings(OptionGroup):
         Sequence[str],
         Option("Read a column as if headed NEW. Repeat for more.", "OLD=NEW", key=before_equals),
     ] = ()
-    ignored: Ignored = Ignored()
+    # What the user says is harmless in a sheet, so that it is no assumption
+    ignore: Annotated[Sequence[str], Option("This column changes nothing. Repeat for more.", "HEADING")] = ()
+    ignore_notes: Annotated[bool, Option("The text around the table changes nothing.")] = False
 
     def told(self) -> Told:
-        return Told(self.column, self.ignored.ignore, self.ignored.ignore_notes)
+        return Told(self.column, self.ignore, self.ignore_notes)

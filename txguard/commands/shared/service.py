@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from guard import Device
 from guard.budgets import brief_list
@@ -12,6 +11,7 @@ from txguard.commands.shared.exposure import with_starvation
 from txguard.render.view import View
 
 _NAMED_RADIOS = 3
+_UNJUDGED = Service(None, None, None)
 
 
 def with_service(
@@ -24,13 +24,9 @@ def with_service(
     if idle := [radio for radio, service in services.items() if service.works is None]:
         note = f"Not judged on whether it works, for want of anything to deliver: {brief_list(idle)}."
         view = replace(view, notes=[*view.notes, note])
-    radios = {name: own | service_json(services.get(name)) for name, own in view.figures["radios"].items()}
+    radios = {r: own | services.get(r, _UNJUDGED)._asdict() for r, own in view.figures["radios"].items()}
     view = replace(view, figures={**view.figures, "radios": radios})
     return with_works(view, *service_verdict(services, counts), must_work)
-
-
-def service_json(service: Service | None) -> dict[str, Any]:
-    return (service or Service(None, None, None))._asdict()
 
 
 def service_verdict(services: Mapping[str, Service], counts: Mapping[str, Counts]) -> tuple[bool | None, str]:

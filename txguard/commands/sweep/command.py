@@ -10,7 +10,7 @@ import numpy as np
 import tomlkit
 
 from guard import Device, InputError
-from guard.errors import suggest
+from guard.errors import require_known
 from guard.files import bundled
 from guard.files.output import open_output, write_kept
 from guard.files.rewrite import file_of
@@ -177,8 +177,7 @@ def _check_plot(picture: Path | None, metrics: list[str]) -> None:
 
 def _check_metrics(metrics: list[str], columns: Collection[str]) -> None:
     for name in metrics if columns else ():
-        if name not in columns:
-            raise InputError(f"unknown column '{name}'", suggest(name, columns), place="--metric")
+        require_known(name, columns, f"unknown column '{name}'", place="--metric")
 
 
 def _write_plot(path: Path, results: Results, metrics: list[str], title: str, is_named: bool) -> list[str]:

@@ -45,7 +45,7 @@ def view_of(
                 "Points",
                 [plot_chart(results, metrics, title), *_points(results, metrics), *_failures(results)],
             ),
-            Section("What was run", _setting(plan, results), page_only=True),
+            Section("What was run", _setting(plan), page_only=True),
         ],
         warnings=results.warnings,
         written=[f"Wrote {files}."] if files else [],
@@ -98,7 +98,7 @@ def _points(results: Results, metrics: list[str]) -> list[Block]:
     return [grid, f"And {len(rows) - _LISTED_POINTS:,} more points."] if rows[_LISTED_POINTS:] else [grid]
 
 
-def _setting(plan: Plan, results: Results) -> list[Block]:
+def _setting(plan: Plan) -> list[Block]:
     duration_us, seeds = plan.settings.duration_us, plan.seeds
     length = format_duration(duration_us / US_PER_S) if duration_us else "as long as its traffic"
     said = f"Each run lasts {length}, with --backoff {plan.settings.backoff}."

@@ -1,16 +1,12 @@
 """The chart of a tuning. `names` are those of the policies."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from guard.device import DEFAULT
+from sim.tuning import Tuning
 from txguard.render import charts
 from txguard.render.charts import Artist, Canvas
-
-if TYPE_CHECKING:
-    from sim.tuning import Tuning
 
 _BASELINE_DASHES = {"static": "--", "current": ":"}
 _MAX_PANELS = 16

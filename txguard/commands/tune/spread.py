@@ -1,14 +1,10 @@
 """The part of a tuning's view that shows loads against path losses."""
 
-from __future__ import annotations
-
 import statistics
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from sim.tuning import Cell, Tuning
 from txguard.render.view import Block, Detail, Grid, Section
-
-if TYPE_CHECKING:
-    from sim.tuning import Cell, Tuning
 
 # By JSON key: the policies that are compared
 _GAINS = {"guard": ("full_power", "static"), "table": ("tuned", "full_power"), "both": ("tuned", "static")}

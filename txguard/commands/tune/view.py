@@ -1,16 +1,17 @@
 """The view of a tuning."""
 
-from __future__ import annotations
-
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from guard.device import BackoffRow
 from guard.units import format_duration
+from sim.service import Service
+from sim.simulation import Run
+from sim.tuning import Tuning
 from sim.tuning.judge import LEAST_GAIN
 from txguard.commands.shared import exposure
 from txguard.commands.shared.exposure_charts import draw_powers, draw_rules
@@ -21,11 +22,6 @@ from txguard.render.charts import Chart
 from txguard.render.columns import Column, grid_of
 from txguard.render.text import percent
 from txguard.render.view import Detail, Grid, Section, Verdict, View
-
-if TYPE_CHECKING:
-    from sim.service import Service
-    from sim.simulation import Run
-    from sim.tuning import Tuning
 
 NAMES = {
     "full_power": "Guard alone",

@@ -11,7 +11,7 @@ import numpy as np
 
 from guard import Device, InputError
 from guard.compile.floors import fit_floors
-from guard.errors import suggest
+from guard.errors import require_known
 from guard.files.output import check_apart, csv_cell, open_output
 from guard.units import US_PER_S
 from sim.logs.samples import read_traces
@@ -95,8 +95,7 @@ def _meter_logs(device: Device, cases: list[Case], given: Sequence[str]) -> list
         if not is_named:
             cause = "no such file" if len(cases) == 1 else "the log's case is not named"
             raise InputError(cause, "Write --meter CASE=FILE.", text)
-        if target not in targets:
-            raise InputError(f"unknown case or radio '{target}'", suggest(target, targets), place="--meter")
+        require_known(target, targets, f"unknown case or radio '{target}'", place="--meter")
         name, radios = targets[target]
         if twice := [radio for log in logs if log.case == name for radio in log.radios if radio in radios]:
             raise InputError(f"{name}/{twice[0]} has two logs", "Give it one.", place="--meter")

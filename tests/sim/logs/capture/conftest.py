@@ -1,6 +1,6 @@
 import pytest
 
-from sim.logs.capture import read_capture
+from sim.logs.capture.reader import read_capture
 from tests.sim.logs.capture.build import pcap
 
 

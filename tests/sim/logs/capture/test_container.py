@@ -6,7 +6,9 @@ from itertools import pairwise
 import pytest
 
 from guard.errors import InputError
-from sim.logs.capture import Frame, container, is_capture, read_capture
+from sim.logs.capture import container
+from sim.logs.capture.container import is_capture
+from sim.logs.capture.reader import Frame, read_capture
 from tests.sim.logs.capture import build
 from tests.sim.logs.capture.build import (
     AP,

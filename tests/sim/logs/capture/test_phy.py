@@ -1,6 +1,6 @@
 import pytest
 
-from sim.logs.capture import Frame
+from sim.logs.capture.reader import Frame
 from tests.sim.logs.capture.build import data, radiotap
 
 HE_KNOWN = 0x47FC

@@ -1,7 +1,7 @@
 import pytest
 
 from guard.errors import InputError
-from sim.logs.capture import Transmitter
+from sim.logs.capture.transmitters import Transmitter
 from tests.sim.logs.capture.build import AP, EVERYONE, OTHER, STATION, data, radiotap
 
 GHOST = "02:99:99:99:99:99"

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from sim.logs.capture import read_capture
 from sim.logs.capture.container import BrokenFileError, read_records
 from sim.logs.capture.listener import Listener
 from sim.logs.capture.radiotap import read_radiotap
+from sim.logs.capture.reader import read_capture
 
 FOLDER = Path(__file__).parents[5] / "shared" / "captures"
 BG, N, AX = "bg.pcapng", "n_aggregates.pcap", "ax_80mhz.pcap.gz"

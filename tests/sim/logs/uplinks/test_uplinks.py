@@ -10,7 +10,7 @@ import pytest
 
 from guard import InputError
 from guard.files import text
-from sim.logs.uplinks import read_uplinks
+from sim.logs.uplinks.reader import read_uplinks
 
 T0 = 1_709_287_200  # 2024-03-01T10:00:00Z
 EUI = "70b3d57ed0000001"

@@ -84,13 +84,13 @@ class Model:
 
 def build_model(device: Device, trials: Sequence[Scenario]) -> Model:
     budgets, flows, end_us = budgets_of(device), trials[0].flows, trials[0].duration_us
-    windows_us = [budget.windows_s[0] * US_PER_S for budget in budgets]
+    windows_us = np.array([budget.windows_s[0] * US_PER_S for budget in budgets])
     ticks = min(math.ceil(end_us * _TICKS_PER_WINDOW / min([end_us, *windows_us])), _MAX_TICKS)
     tick_us, edges_us = end_us / ticks, np.linspace(0, end_us, ticks + 1)
     middles_us = edges_us[:-1] + tick_us / 2
     names, radios = [flow.radio for flow in flows], [device.radios[flow.radio] for flow in flows]
     slots = slots_of(trials[0])
-    lags = [_lag(budget.windows_s[0], tick_us) for budget in budgets]
+    lags = np.maximum(np.round(windows_us / tick_us), 1).astype(int).tolist()
 
     links = _Links(device, budgets, slots, middles_us, tick_us)
     first_entry = np.array([[links.follow(flow, trial.seed) for flow in trial.flows] for trial in trials])

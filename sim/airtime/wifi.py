@@ -24,6 +24,7 @@ _MODULATIONS = (
 _DATA_TONES = {20: 52, 40: 108, 80: 234, 160: 468}
 # By width: data tones, and those in a quarter of the last symbol (N_SD,short of 27.3.12.2).
 _HE_TONES = {20: (234, 60), 40: (468, 120), 80: (980, 240), 160: (1960, 492)}
+_HE_EXTENDED_RANGE = ((20, 0, 1), (20, 1, 1), (20, 2, 1))  # width in MHz, MCS and streams
 _HE_UPPER_106_TONES = (102, 24)
 # The (width, MCS, streams) that 21.5 marks as not valid.
 _VHT_GAPS = {(20, 9, n) for n in (1, 2, 4, 5, 7, 8)} | {(80, 6, 3), (80, 6, 7), (80, 9, 6), (160, 9, 3)}
@@ -175,7 +176,7 @@ def he_us(
     )
     if stbc and (streams > 1 or dcm):
         raise ValueError("HE allows STBC only with one stream and without DCM")
-    if extended_range and (width_mhz > 20 or mcs > 2 or streams > 1):
+    if extended_range and (width_mhz, mcs, streams) not in _HE_EXTENDED_RANGE:
         raise ValueError("extended range allows only 20 MHz, one stream and MCS 0 to 2")
     if upper_106_tones and (mcs or not extended_range):
         raise ValueError("the upper 106 tones are only for extended range at MCS 0")

@@ -148,7 +148,7 @@ class TestTheThreeCommands:
         """Runs a case on stubs that pass for hardware, and returns what each command makes of a log."""
         monkeypatch.setattr("hil.run.session.kind_of", lambda port: "serial")
         monkeypatch.setattr(NrpStub, "IDENTITY", "ROHDE&SCHWARZ,NRP8SN,1,0")
-        monkeypatch.setattr("txguard.commands.validate.charts._draw_case", lambda *given: "")  # for speed
+        monkeypatch.setattr("txguard.commands.validate.command.draw_case", lambda *given: "")  # for speed
         case = write_case()
         live = "--meter", "stub://nrp", "--meter-log", "m.csv", "--transcript", "t.jsonl"
         cli("hil", "d.toml", "--traffic", "schedule.csv", *live)

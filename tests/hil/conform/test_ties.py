@@ -45,7 +45,7 @@ def agrees(tmp_path_factory):
         (folder / "device.c").write_text(source.source() + SIZES)
         gcc(folder, "-c", "device.c", "reference/calls.c", REPLAY)
         recorder = Recorder(source.device, lambda call: lines.append(call.line() + "\n"))
-        exercise(recorder, MIXED_REQUESTS if FULL else 2000)
+        exercise(recorder, MIXED_REQUESTS if FULL else 3000)
         prepared[name] = folder, "".join(lines)
         assert agrees(name, "", "")
 
